@@ -1,0 +1,116 @@
+"""Checks of users' input, whose errors name the field, the place and the value."""
+
+from collections import Counter
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from wcmdp.errors import ModelError
+from wcmdp.limits import MAX_MAGNITUDE
+from wcmdp.types import Bools, Floats
+
+
+def place(field: str, axes: Sequence[str], index: Sequence[int]) -> str:
+    """Write a place as in `transitions[action=1, state=3]`."""
+    inside = ", ".join(f"{axis}={int(i)}" for axis, i in zip(axes, index, strict=False))
+    return f"{field}[{inside}]" if inside else field
+
+
+def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+    """A finite number in [low, high]."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < MAX_MAGNITUDE:
+        raise ModelError(f"{name} is {value!r}, not a finite number")
+    if not low <= float(value) <= high:
+        side = f"at least {low:,.12g}" if float(value) < low else f"at most {high:,.12g}"
+        raise ModelError(f"{name} is {value}; it must be {side}")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: float = 0, high: float = np.inf) -> int:
+    """A whole number in [low, high]; 10.0 counts as one."""
+    if not number(name, value, low, high).is_integer():
+        raise ModelError(f"{name} is {value}, not a whole number")
+    return int(value)
+
+
+def one_of(name: str, value: Any, options: Sequence[Any]) -> None:
+    if not any(type(value) is type(option) and value == option for option in options):
+        raise ModelError(f"{name} is {value!r}; choose from {', '.join(map(str, options))}")
+
+
+def array(field: str, value: Any, axes: Sequence[str], horizon: int | None = None) -> Floats:
+    """A finite array with these axes; with `horizon`, it may lead with an epoch axis."""
+    try:
+        if value is None or np.iscomplexobj(value):
+            raise TypeError
+        values = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ModelError(_first_fault(field, value, axes, horizon is not None)) from None
+    timed = horizon is not None and values.ndim == len(axes) + 1
+    if values.ndim != len(axes) + timed:
+        also = ", with or without a leading epoch axis" if horizon is not None else ""
+        raise ModelError(f"{field} has shape {values.shape}; expected [{', '.join(axes)}]{also}")
+    if timed and len(values) != horizon:
+        raise ModelError(f"{field} has {len(values)} epochs, but horizon is {horizon}")
+    forbid(field, axes, values, ~np.isfinite(values), "not a finite number")
+    forbid(field, axes, values, np.abs(values) > MAX_MAGNITUDE, f"beyond ±{MAX_MAGNITUDE:g}")
+    return values + 0.0  # turns -0.0 into 0.0, so that equal models have equal bytes
+
+
+def expect_shape(field: str, values: Floats, axes: Sequence[str], sizes: Sequence[int]) -> None:
+    if values.shape[-len(axes) :] != tuple(sizes):
+        wanted = ", ".join(f"{axis}={size}" for axis, size in zip(axes, sizes, strict=True))
+        raise ModelError(f"{field} has shape {values.shape}; expected [{wanted}]")
+
+
+def forbid(field: str, axes: Sequence[str], values: Floats, wrong: Bools, why: str) -> None:
+    """Raise at the first entry where `wrong` holds."""
+    if wrong.any():
+        index = np.unravel_index(np.argmax(wrong), wrong.shape)
+        named = ("epoch", *axes)[-values.ndim :]
+        where = place(field, named, [int(i) for i in index])
+        raise ModelError(f"{where} is {values[index]:.12g}, {why}")
+
+
+def labels(field: str, value: Any, size: int) -> tuple[str, ...]:
+    """Distinct labels as text; by default the indices."""
+    if value is None:
+        return tuple(map(str, range(size)))
+    if not _is_list(value):
+        raise ModelError(f"{field} is {value!r}; expected a list of {size} labels")
+    names = tuple(map(str, value))
+    if len(names) != size:
+        raise ModelError(f"{field} has {len(names)} labels, but the model has {size} {field}")
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ModelError(f"{field} has the label {name!r} {count} times")
+    return names
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> str:
+    """Say why nested lists are no array: a ragged row, or an entry that is no number."""
+    shape, first = [], value
+    while _is_list(first) and len(shape) <= len(axes):
+        shape.append(len(first))
+        first = first[0] if len(first) else None
+    named = ("epoch", *axes) if timed and len(shape) > len(axes) else axes
+    pending: list[tuple[tuple[int, ...], Any]] = [((), value)]
+    while pending:
+        index, item = pending.pop()
+        where = place(field, named, index)
+        if len(index) == len(shape):
+            if not isinstance(item, Real) or abs(item) > MAX_MAGNITUDE:
+                return f"{where} is {item!r:.60}, not a finite number"
+        elif not _is_list(item):
+            return f"{where} is {item!r:.60}; expected a list of {shape[len(index)]} entries"
+        elif len(item) != shape[len(index)]:
+            return f"{where} has {len(item)} entries, but the first such row has {shape[len(index)]}"
+        else:
+            pending.extend(((*index, i), item[i]) for i in reversed(range(len(item))))
+    return f"{field} is not an array of numbers"
