@@ -110,7 +110,9 @@ def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> st
         elif not _is_list(item):
             return f"{where} is {item!r:.60}; expected a list of {shape[len(index)]} entries"
         elif len(item) != shape[len(index)]:
-            return f"{where} has {len(item)} entries, but the first such row has {shape[len(index)]}"
+            return (
+                f"{where} has {len(item)} entries, but the first such row has {shape[len(index)]}"
+            )
         else:
             pending.extend(((*index, i), item[i]) for i in reversed(range(len(item))))
     return f"{field} is not an array of numbers"

@@ -77,7 +77,9 @@ def _slices(values: Any) -> Any:
     if values.ndim == 2:
         return values
     first, *rest = values.coords
-    parts = ((values.data[first == i], [c[first == i] for c in rest]) for i in range(values.shape[0]))
+    parts = (
+        (values.data[first == i], [c[first == i] for c in rest]) for i in range(values.shape[0])
+    )
     return [_slices(sparse.coo_array((d, tuple(c)), shape=values.shape[1:])) for d, c in parts]
 
 
@@ -122,7 +124,7 @@ def _stochastic(matrix: Any, used: Bools, prefix: tuple[int, ...]) -> Any:
         state, action = divmod(rows[entry], actions)
         where = _where(prefix, action, state, matrix.indices[entry])
         raise ModelError(f"{where} is {matrix.data[entry]:.12g}, not a probability")
-    sums = np.bincount(rows, matrix.data, matrix.shape[0])
+    sums = matrix.sum(axis=1)  # pairwise: a running sum of a long row drifts past ROUND_OFF
     empty = (sums == 0) & ~used.ravel()
     for row in np.flatnonzero((np.abs(sums - 1) > ROW_SUM) & ~empty)[:1]:
         state, action = divmod(int(row), actions)
