@@ -1,0 +1,80 @@
+"""Model files: YAML, JSON or NPZ, whose keys are the arguments of `Model`.
+
+A reader turns a file into a mapping, in which YAML's and JSON's scalars are still the text typed.
+`fields.build_model` then gives each scalar the meaning that its key calls for. A file is data:
+nothing in it is evaluated, imported or unpickled. `limits` has the size limits.
+"""
+
+import os
+from pathlib import Path
+
+from wcmdp.errors import ModelError
+from wcmdp.files.fields import build_model, check_keys
+from wcmdp.files.hints import decimal_comma_hint
+from wcmdp.files.json_reader import read_json
+from wcmdp.files.npz_reader import read_npz
+from wcmdp.files.text import read_text
+from wcmdp.files.write import write_model
+from wcmdp.files.yaml_reader import read_yaml
+from wcmdp.model import Model
+
+__all__ = ["load_model", "save_model"]
+
+_FORMATS = {".yaml": "yaml", ".yml": "yaml", ".json": "json", ".npz": "npz"}
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a .yaml, .yml, .json or .npz file. The model's name defaults to the file's stem.
+
+    Raises:
+        ModelError: the file is unreadable or wrong. The message is one line, led by its name.
+    """
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on a name like ~$a.yaml)
+    try:
+        return _load(path)
+    except ModelError as error:
+        raise _named(path, error) from None
+    except OSError as error:
+        raise _named(path, f"cannot be read: {error.strerror}") from None
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write a file that loads with the same digest and labels. The suffix picks the format.
+
+    The file appears whole or not at all.
+
+    Raises:
+        ModelError: the suffix is unknown, or the model is too large for that format.
+        OSError: the file cannot be written.
+    """
+    path = Path(os.path.expanduser(path))  # noqa: PTH111
+    try:
+        write_model(model, path, _format(path))
+    except ModelError as error:
+        raise _named(path, error) from None
+
+
+def _load(path: Path) -> Model:
+    if not path.exists():
+        raise ModelError(f"no such file in {path.absolute().parent}")
+    if not path.is_file():
+        raise ModelError("is a folder, not a file" if path.is_dir() else "is not a regular file")
+    kind = _format(path)
+    if kind == "npz":
+        return build_model(check_keys(read_npz(path)), path.stem)
+    text = read_text(path)
+    with decimal_comma_hint(text):
+        document = read_json(text) if kind == "json" else read_yaml(text)
+    fields = check_keys(document)
+    with decimal_comma_hint(text):
+        return build_model(fields, path.stem)
+
+
+def _format(path: Path) -> str:
+    if path.suffix.lower() not in _FORMATS:
+        raise ModelError(f"has the suffix {path.suffix!r}; choose from {', '.join(_FORMATS)}")
+    return _FORMATS[path.suffix.lower()]
+
+
+def _named(path: Path, problem: object) -> ModelError:
+    return ModelError(" ".join(f"{path.name or path}: {problem}".splitlines()))

@@ -1,0 +1,35 @@
+"""The version of the file format, and the limits on a model file, each named once."""
+
+from wcmdp.errors import ModelError
+
+FORMAT_VERSION = 1
+
+MAX_TEXT_BYTES = 256 * 2**20  # of a YAML or JSON file
+MAX_VALUES = 20_000_000  # numbers and labels in a YAML or JSON file, with its aliases expanded
+MAX_DEPTH = 16  # of lists and mappings inside each other; a model needs 5
+MAX_ARRAY_BYTES = 4 * 2**30  # of an NPZ file, and of its arrays once unpacked
+
+
+def check_text_bytes(size: int) -> None:
+    if size > MAX_TEXT_BYTES:
+        raise ModelError(
+            f"is {size:,} bytes; YAML and JSON may have at most {MAX_TEXT_BYTES:,}, so use .npz"
+        )
+
+
+def check_values(count: int) -> None:
+    if count > MAX_VALUES:
+        raise ModelError(
+            f"holds more than {MAX_VALUES:,} values, counting each use of an alias; "
+            "that is the limit for YAML and JSON, so use .npz"
+        )
+
+
+def check_depth(depth: int) -> None:
+    if depth > MAX_DEPTH:
+        raise ModelError(f"is nested more than {MAX_DEPTH} levels deep")
+
+
+def check_array_bytes(what: str, size: int) -> None:
+    if size > MAX_ARRAY_BYTES:
+        raise ModelError(f"{what} would take {size:,} bytes; the limit is {MAX_ARRAY_BYTES:,}")

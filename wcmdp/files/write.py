@@ -1,0 +1,135 @@
+"""Write a model in full form: every axis present, every float with all its digits."""
+
+import json
+import os
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import yaml
+
+from wcmdp.files import limits
+from wcmdp.files.entries import entry_table
+from wcmdp.files.fields import LABELS
+from wcmdp.files.text import depth
+from wcmdp.model import Model
+
+Quote = Callable[[str], str]
+
+
+def write_model(model: Model, path: Path, kind: str) -> None:
+    """A file past the limits is refused here, not on the day that someone loads it."""
+    fields = _fields(model)
+    arrays = [value for value in fields.values() if isinstance(value, np.ndarray)]
+    if kind == "npz":
+        limits.check_array_bytes("the arrays", sum(8 * values.size for values in arrays))
+        with _replacing(path) as file:
+            np.savez_compressed(file, **fields)
+        return
+    labels = model.n_states + model.n_actions + 2 * model.n_resources
+    limits.check_values(labels + sum(map(_values_and_lists, arrays)))
+    lists = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in fields.items()}
+    if depth(lists["transitions"]) == 2:
+        _label_entries(lists["transitions"], model)
+    data = (_json(lists) if kind == "json" else _yaml(lists)).encode(errors="backslashreplace")
+    limits.check_text_bytes(len(data))
+    with _replacing(path) as file:
+        file.write(data)
+
+
+def _fields(model: Model) -> dict[str, Any]:
+    """The keys to write. Those that hold their default are left out."""
+    fields: dict[str, Any] = {"format_version": limits.FORMAT_VERSION}
+    fields |= {key: text for key in ("name", "description") if (text := getattr(model, key))}
+    for key in LABELS:
+        labels = list(getattr(model, key))
+        if labels != [str(index) for index in range(len(labels))]:
+            fields[key] = labels
+    fields["horizon"] = model.horizon
+    if model.discount != 1:
+        fields["discount"] = model.discount
+    fields |= {"initial": model.initial, "budgets": model.budgets}
+    if model.exact.any():
+        fields["senses"] = list(model.senses)
+    fields |= {"costs": model.costs, "rewards": model.rewards}
+    if model.allowed.ndim == 3 or not model.allowed.all():
+        fields["allowed"] = model.allowed
+    is_dense = isinstance(model.transitions, np.ndarray)
+    return fields | {"transitions": model.transitions if is_dense else entry_table(model)}
+
+
+def _values_and_lists(values: Any) -> int:
+    return 1 + int(np.cumprod(values.shape).sum())
+
+
+def _label_entries(entries: list[list[Any]], model: Model) -> None:
+    """Quoted labels have one meaning, whatever the labels are; an index may look like a label."""
+    for column, labels in ((-4, model.actions), (-3, model.states), (-2, model.states)):
+        if any(label != str(index) for index, label in enumerate(labels)):
+            for entry in entries:
+                entry[column] = labels[int(entry[column])]
+
+
+def _json(fields: dict[str, Any]) -> str:
+    def layout(value: Any, indent: str) -> str:
+        if depth(value) < 2:
+            return _inline(value, lambda text: json.dumps(text, ensure_ascii=False))
+        rows = ",\n".join(f"{indent}  {layout(row, indent + '  ')}" for row in value)
+        return f"[\n{rows}\n{indent}]"
+
+    pairs = ",\n".join(f'  "{key}": {layout(value, "  ")}' for key, value in fields.items())
+    return f"{{\n{pairs}\n}}\n"
+
+
+def _yaml(fields: dict[str, Any]) -> str:
+    quoted: dict[str, str] = {}
+
+    def quote(text: str) -> str:
+        if text not in quoted:
+            quoted[text] = yaml.safe_dump(text, default_style='"', allow_unicode=True, width=2**30)
+        return quoted[text].rstrip("\n")
+
+    def layout(value: Any, indent: str) -> str:
+        if depth(value) < 2:
+            return _inline(value, quote)
+        return f"\n{indent}".join(f"- {layout(row, indent + '  ')}" for row in value)
+
+    return "".join(
+        key + (": " if depth(value) < 2 else ":\n  ") + layout(value, "  ") + "\n"
+        for key, value in fields.items()
+    )
+
+
+def _inline(value: Any, quote: Quote) -> str:
+    """A scalar or a flat list, in the syntax that YAML and JSON share."""
+    if isinstance(value, list):
+        return f"[{', '.join(_inline(item, quote) for item in value)}]"
+    if isinstance(value, str):
+        return quote(value)
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    digits = repr(value)
+    # Other YAML readers take 1e-05 for text, and 1.0e-05 for a number.
+    return digits.removesuffix(".0") if "." in digits else digits.replace("e", ".0e")
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` once it is complete."""
+    target = path.resolve()  # so that a symbolic link stays one
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        partial.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
