@@ -1,0 +1,51 @@
+"""A 95% interval for a mean gap, and the rule that says when a cell has enough replicas.
+
+Gaps are skewed: a sample that missed the large ones has both a low mean and a low variance, so
+Student's interval ends too low. If the true mean is higher by d because of jumps of size w, the
+true variance is higher by w·d. Each end is therefore at the distance d that solves
+
+    d² = t² · (variance + w·d) / replicas,
+
+with t Student's quantile. This is Student's interval at w = 0, and the score interval of a Poisson
+count when the gap is a constant plus rare jumps. w is the sample's own `jump` on the side of its
+long tail, and is never taken as zero: a sample says nothing of events that it has not met.
+"""
+
+import math
+
+from scipy.special import stdtrit
+
+from pipeline.moments import Moments
+
+TAIL = 0.025  # the chance of a miss on each side
+UNSEEN_ARMS = 2.0  # an event that no replica met is taken to misplace this many arms
+ENOUGH_REPLICAS = 20  # fewer do not show the shape of the gap's law
+
+
+def gap_interval(gaps: Moments, unit: float) -> tuple[float, float]:
+    """A 95% interval for the expected gap. `unit` > 0 is what one misplaced arm costs."""
+    if gaps.count < 2:
+        return 0.0, math.inf
+    mean = max(gaps.mean, 0.0)  # round-off can leave it just below
+    unseen = UNSEEN_ARMS * unit
+    # A handful of replicas can all miss even a common event, which misplaces some √N arms.
+    doubt = max(1.0, ENOUGH_REPLICAS / gaps.count) ** 2
+    above = _reach(gaps, doubt * max(gaps.jump, unseen, (1 - 1 / doubt) * gaps.max))
+    # No event can lower the gap by more than the whole of it.
+    below = _reach(gaps, max(-gaps.jump, 0.0))
+    below = max(below, stdtrit(gaps.count - 1, TAIL) ** 2 * min(unseen, mean) / gaps.count)
+    return max(mean - below, 0.0), mean + above
+
+
+def precise_enough(gaps: Moments, unit: float, precision: float) -> bool:
+    """Whether the interval lies within `precision` × mean of the mean."""
+    if gaps.count < ENOUGH_REPLICAS:
+        return False
+    low, high = gap_interval(gaps, unit)
+    return max(high - gaps.mean, gaps.mean - low) <= precision * gaps.mean
+
+
+def _reach(gaps: Moments, jump: float) -> float:
+    t = float(stdtrit(gaps.count - 1, 1 - TAIL))
+    shift = t**2 * jump / (2 * gaps.count)
+    return shift + math.hypot(shift, t * gaps.se)
