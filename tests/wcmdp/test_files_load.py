@@ -106,7 +106,7 @@ def test_entries_with_epochs_stay_sparse(load):
 
 
 def test_labels_are_the_text_typed(load):
-    model = load(typed(states="[1.10, 010, null]", actions="[no, 2024-01-01]", name="1e3"))
+    model = load(typed(states="[1.10,\xa0010, null]", actions="[no, 2024-01-01]", name="1e3"))
     assert model.states == ("1.10", "010", "null")
     assert (model.actions, model.name) == (("no", "2024-01-01"), "1e3")
     text = json.dumps(CLEAN)[:-1] + ', "states": [1.10, 1, false]}'
@@ -211,6 +211,8 @@ def test_a_tight_list_is_not_blamed_on_decimal_commas(fault):
         ("m.json", json.dumps(CLEAN | {"initial": [True, 0, 0]}), "initial[state=0] is 'true'"),
         ("m.json", "[1]", "expected the keys transitions"),
         ("m.json", " \n", "is empty"),
+        ("m.yaml", "a: 1\nb:\xa02\nc: 3\n", "line 2 has a no-break space"),
+        ("m.yaml", "```yaml\na: 1\n```", "at '```yaml'"),
         ("m.yaml", "# to do\n", "is empty"),
         ("m.yaml", "a: [1,\nb: 2\n", "is not valid YAML"),
         ("m.yaml", b"PK\3\4\0\0", "is not a text file"),

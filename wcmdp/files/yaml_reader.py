@@ -4,6 +4,7 @@ The tree is built from the parser's events, not by `yaml.safe_load`, which would
 `no` into False and `010` into 8, let a repeated key win silently, and nest without limit.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -73,7 +74,8 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             # Long text counts for more, or aliases of it would expand without limit.
             self.count(1 + len(event.value) // 64, level)
-            return event.value if event.style or event.tag == _CORE + "str" else Bare(event.value)
+            quoted = event.style or event.tag == _CORE + "str"
+            return event.value if quoted else Bare(event.value.strip())  # of no-break spaces
         self.count(1, level + 1)
         if isinstance(event, yaml.SequenceStartEvent):
             return [self.node(item, level + 1) for item in self.children()]
@@ -118,6 +120,11 @@ def _syntax_fault(error: Any, text: str) -> str:
     typed = "".join(text.split("\n", line + 1)[line : line + 1])
     if "\t" in typed[: column + 1]:
         fault += "; indent with spaces, not tabs"
+    elif found := re.search(r"^ *(?:-|\w+:)?\N{NO-BREAK SPACE}", text, re.MULTILINE):
+        number = text.count("\n", 0, found.start()) + 1
+        fault += f"; line {number} has a no-break space where a plain one belongs"
+    elif "cannot start" in error.problem:
+        fault += f", at {typed[column:]!r:.30}"
     elif "mapping values" in error.problem:
         fault += "; check the indentation, and put text that holds ': ' in quotes"
     return fault
