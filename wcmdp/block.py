@@ -1,0 +1,65 @@
+"""A block of replicas that run side by side: what a policy gets when it starts."""
+
+import numpy as np
+
+from wcmdp.kernels.dynamics import find_equal
+from wcmdp.kernels.sampling import new_streams
+from wcmdp.problem import Problem
+from wcmdp.types import Floats, Ints
+
+COUNTERS = (
+    "resolves",
+    "resolves_rank",
+    "resolves_unplanned",
+    "resolves_infeasible",
+    "handovers",
+    "node_limit_hits",
+    "imperfect_roundings",
+)
+
+
+class Block:
+    """Replicas first, …, first + size − 1 of a problem.
+
+    Attributes:
+        streams: the state of each replica's random stream, for the kernels.
+        tally: for each name in COUNTERS, a count a replica, for the policy to add to.
+    """
+
+    def __init__(self, problem: Problem, size: int = 1, seed: int = 0, first: int = 0) -> None:
+        self.problem = problem
+        self.size = size
+        self.streams = new_streams(seed, problem.n, first, size)
+        self.tally: dict[str, Ints] = {name: np.zeros(size, dtype=np.int64) for name in COUNTERS}
+        self.tally["handovers"] += problem.root.handed_over
+
+    def generators(self) -> list[np.random.Generator]:
+        """A NumPy generator for each replica. Ask once, at the start."""
+        return [np.random.default_rng(stream) for stream in self.streams]
+
+    def resolve(
+        self, epoch: int, counts: Ints, depth: int = 1, replicas: Ints | slice = slice(None)
+    ) -> Floats:
+        """Optimal plans [replica, epoch, state, action] from these populations, `depth` epochs long.
+
+        `counts` has a row for each of `replicas`. Equal populations are solved once.
+        """
+        problem = self.problem
+        shape = (len(counts), depth, *problem.root.plan.shape[1:])
+        if epoch == problem.epoch and (counts == problem.start).all():
+            return np.tile(problem.root.plan[:depth], (len(counts), 1, 1, 1))
+        rows, inverse = distinct(counts)
+        answers = problem.solver.solve(epoch, counts[rows] / problem.n, depth)
+        self.tally["resolves"][replicas] += 1
+        self.tally["handovers"][replicas] += answers.handed_over[inverse]
+        return (answers.plans if len(rows) == len(counts) else answers.plans[inverse]).reshape(
+            shape
+        )
+
+
+def distinct(rows: Ints) -> tuple[Ints, Ints]:
+    """The index of each distinct row's first appearance, and where each row stands among those."""
+    first = np.empty(len(rows), dtype=np.int64)
+    find_equal(rows, np.full(2 * len(rows) + 1, -1), first)
+    is_new = first == np.arange(len(rows))
+    return np.flatnonzero(is_new), (np.cumsum(is_new) - 1)[first]

@@ -1,0 +1,114 @@
+"""What whole numbers of arms can do with a model's budgets."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from wcmdp.errors import NotApplicableError
+from wcmdp.limits import BUDGET, ROUND_OFF
+from wcmdp.model import Epoch, Model
+from wcmdp.types import Floats, Ints
+
+
+def start_counts(initial: Floats, n: int) -> Ints:
+    """N · initial, rounded by largest remainder; a tie goes to the earlier state."""
+    arms = n * initial
+    counts = np.floor(arms).astype(np.int64)
+    order = np.argsort(-np.round(arms - counts, 9), kind="stable")
+    counts[order[: n - counts.sum()]] += 1
+    return counts
+
+
+def at_size(model: Model, n: int) -> Model:
+    """The model that N arms really face: a whole start, and exact budgets that they can spend."""
+    budgets = model.budgets
+    if model.exact.any():
+        rows = [_spendable(model, epoch, n) for epoch in _distinct_epochs(model)]
+        budgets = rows[0] if len(rows) == 1 else np.array(rows)
+    initial = start_counts(model.initial, n) / n
+    if np.array_equal(initial, model.initial) and np.array_equal(budgets, model.budgets):
+        return model
+    return replace(model, initial=initial, budgets=budgets)
+
+
+def perfect_rounding(model: Model, n: int | None = None) -> bool:
+    """Whether the model is known to admit a perfect rounding (the paper's Definition 2).
+
+    The test is sufficient, not necessary. It asks that each resource has a single positive cost,
+    that any two are used by nested or disjoint sets of pairs, and that the budgets buy whole
+    numbers of arms. The constraints are then totally unimodular. Without `n`, the answer is for
+    those N that make the budgets whole.
+    """
+    for epoch in map(model.at, _distinct_epochs(model)):
+        costs = (epoch.costs * epoch.allowed).reshape(model.n_resources, epoch.allowed.size)
+        binding = (epoch.budgets > 0) & (model.exact | (epoch.budgets < costs.max(axis=1)))
+        for j in np.flatnonzero(binding):
+            unit = costs[j].max()
+            if not unit or not np.isin(costs[j], (0, unit)).all():
+                return False
+            if n is not None and not model.exact[j] and not _is_whole(n * epoch.budgets[j] / unit):
+                return False
+        for left, right in combinations(costs[binding] > 0, 2):
+            if (left & right).any() and (left & ~right).any() and (right & ~left).any():
+                return False
+    return True
+
+
+def units_within(limit: float, unit: float) -> int:
+    """⌊limit / unit⌋, where 100 × 0.29 counts as 29."""
+    return int(limit * (1 + BUDGET / 2) / unit)
+
+
+def _distinct_epochs(model: Model) -> range:
+    return range(1 if model.stationary else model.horizon)
+
+
+def _is_whole(values: Floats | float) -> bool:
+    return bool(np.all(np.abs(values - np.rint(values)) <= ROUND_OFF * np.abs(values)))
+
+
+def _spendable(model: Model, epoch: int, n: int) -> Floats:
+    """Floor each exact budget to whole arms, and show that any population can spend them all."""
+    data = model.at(epoch)
+    budgets, arms, side_use = data.budgets.copy(), 0, np.zeros(model.n_resources)
+    for j in np.flatnonzero(model.exact & (budgets > 0)):
+        costs = data.costs[j][data.allowed & (data.costs[j] > 0)]
+        if not len(costs):
+            raise _refusal(model, epoch, j, "no allowed action uses it")
+        unit = costs.min()
+        if not _is_whole(costs / unit):
+            why = f"its costs are not all whole multiples of the smallest, {unit:g}"
+            raise _refusal(model, epoch, j, why)
+        needed = units_within(n * budgets[j], unit)
+        budgets[j] = needed * unit / n
+        if needed:
+            arms += needed
+            side_use += needed * _filler_costs(model, epoch, data, j, unit) * ~model.exact
+        if arms > n:
+            raise _refusal(model, epoch, j, f"at its smallest cost it takes {arms} of {n} arms")
+        for k in np.flatnonzero(side_use > n * budgets * (1 + BUDGET)):
+            why = f"spending it may pass the budget of resource {model.resources[k]!r}"
+            raise _refusal(model, epoch, j, why)
+    return budgets
+
+
+def _filler_costs(model: Model, epoch: int, data: Epoch, j: int, unit: float) -> Floats:
+    """The most that it costs, of each resource, to spend one unit of `j` and no other exact one."""
+    others = model.exact & (np.arange(model.n_resources) != j)
+    fills = data.allowed & (data.costs[j] == unit) & (data.costs[others] == 0).all(axis=0)
+    for state in np.flatnonzero(~fills.any(axis=1)):
+        why = (
+            f"all arms may be in state {model.states[state]!r}, where no allowed action "
+            f"uses just {unit:g} of it and no other exact resource"
+        )
+        raise _refusal(model, epoch, j, why)
+    cheapest = np.where(fills, data.costs.sum(axis=0), np.inf).argmin(axis=1)
+    return np.asarray(data.costs[:, np.arange(model.n_states), cheapest].max(axis=1))
+
+
+def _refusal(model: Model, epoch: int, j: int, why: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"whole arms cannot be guaranteed to meet the exact budget of resource "
+        f"{model.resources[j]!r} at epoch {epoch}: {why}; use the sense '<=' for it"
+    )

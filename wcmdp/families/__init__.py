@@ -1,0 +1,17 @@
+"""Functions that build models."""
+
+from wcmdp.families.bernoulli import bernoulli_bandit
+from wcmdp.families.counter_examples import degenerate_two_state, eight_state, three_state
+from wcmdp.families.random import random
+from wcmdp.families.screening import screening
+from wcmdp.families.two_state import two_state
+
+__all__ = [
+    "bernoulli_bandit",
+    "degenerate_two_state",
+    "eight_state",
+    "random",
+    "screening",
+    "three_state",
+    "two_state",
+]

@@ -1,0 +1,48 @@
+"""The check that every decision goes through, whoever made it."""
+
+import numpy as np
+
+from wcmdp.errors import InfeasibleActionError
+from wcmdp.kernels.arm import Rules
+from wcmdp.kernels.dynamics import first_infeasible
+from wcmdp.limits import BUDGET
+from wcmdp.model import Model
+from wcmdp.policy import Run, whole_actions
+from wcmdp.problem import Problem
+from wcmdp.types import Floats, Ints
+
+
+def checked_act(run: Run, problem: Problem, epoch: int, counts: Ints) -> tuple[Ints, Floats]:
+    """A run's actions [replica, state, action], and the budget [replica, resource] they leave."""
+    shape = (*counts.shape, problem.model.n_actions)
+    actions = whole_actions(run.act(epoch, counts.copy()), shape, epoch)
+    return actions, check_actions(problem, epoch, counts, actions)
+
+
+def check_actions(problem: Problem, epoch: int, counts: Ints, actions: Ints) -> Floats:
+    """Raise InfeasibleActionError, or return the unused budget [replica, resource]."""
+    rules = problem.rules(epoch)
+    slack = np.empty((len(counts), len(rules.limits)))
+    if (replica := first_infeasible(rules, counts, actions, slack)) >= 0:
+        fault = _fault(problem.model, rules, counts[replica], actions[replica], slack[replica])
+        raise InfeasibleActionError(f"at epoch {epoch} the policy {fault}")
+    return slack
+
+
+def _fault(model: Model, rules: Rules, counts: Ints, actions: Ints, slack: Floats) -> str:
+    for state, action in np.argwhere((actions < 0) | ((actions > 0) & ~rules.allowed)):
+        why = "" if actions[state, action] < 0 else ", where it is not allowed"
+        return (
+            f"gives action {model.actions[action]!r} to {actions[state, action]} arms "
+            f"in state {model.states[state]!r}{why}"
+        )
+    for state in np.flatnonzero(actions.sum(axis=1, dtype=float) != counts):
+        return (
+            f"gives actions to {actions[state].sum()} arms in state {model.states[state]!r}, "
+            f"which holds {counts[state]}"
+        )
+    j = int(np.argmax((slack < -BUDGET * rules.limits) | (rules.exact & (slack != 0))))
+    return (
+        f"uses {rules.limits[j] - slack[j]:.12g} of resource {model.resources[j]!r}, whose budget "
+        f"is {'exactly ' if rules.exact[j] else ''}{rules.limits[j]:.12g}"
+    )

@@ -1,0 +1,50 @@
+"""The proof that a plan is optimal: it is feasible, and it earns the dual bound at some prices."""
+
+import numpy as np
+
+from wcmdp.kernels import kernel
+from wcmdp.kernels.arm import Arm
+from wcmdp.kernels.passes import copy, dot, fill, send
+from wcmdp.limits import CERTIFICATE, ROUND_OFF
+from wcmdp.types import Floats
+
+
+@kernel
+def certified(
+    arm: Arm, start: Floats, plan: Floats, prices: Floats, values: Floats, mass: Floats, use: Floats
+) -> bool:
+    """Check `plan[epoch, pair]` from `start`; `mass` and `use` are scratch space.
+
+    `values[state]` must come from `best_response` at `prices`. The tests are written so that a
+    NaN fails them.
+    """
+    fill(mass, 0.0)
+    fill(use, 0.0)
+    copy(start, mass[0])
+    earned = size = 0.0
+    for epoch in range(len(plan)):
+        row, here = plan[epoch], mass[epoch]
+        for state in range(arm.states):
+            left = here[state]
+            for pair in range(state * arm.actions, (state + 1) * arm.actions):
+                amount = row[np.uint64(pair)]
+                if amount == 0.0:
+                    continue
+                if not (amount > 0.0 and arm.rewards[epoch, pair] > -np.inf):
+                    return False
+                send(arm, epoch, pair, amount, mass, use)
+                left -= amount
+                earned += amount * arm.rewards[epoch, pair]
+                size += amount * abs(arm.rewards[epoch, pair])
+            if not abs(left) <= CERTIFICATE:
+                return False
+
+    bound = dot(start, values)
+    for k in range(len(prices)):
+        budget, exact = arm.budgets.flat[k], arm.exact.flat[k]
+        excess = abs(use[k] - budget) if exact else use[k] - budget
+        if not (excess <= CERTIFICATE and (exact or prices[k] >= 0.0)):
+            return False
+        bound += prices[k] * budget
+        size += abs(prices[k]) * budget
+    return abs(bound - earned) <= CERTIFICATE * size + ROUND_OFF * len(plan) * arm.reward_scale[0]

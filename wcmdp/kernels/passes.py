@@ -1,0 +1,172 @@
+"""Forward and backward passes over one arm's MDP.
+
+A policy is `key[epoch, state]`, the pair that it takes there. Vectors over the budget rows are
+flat: the row of (epoch, resource) is epoch · resources + resource.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wcmdp.kernels import inline, kernel, step
+from wcmdp.kernels.arm import Arm
+from wcmdp.types import Floats, Indices
+
+
+class Reach(NamedTuple):
+    """The states that a backward pass visits: `states[epoch, : sizes[epoch]]`."""
+
+    states: Indices
+    sizes: Indices
+
+
+def everywhere(arm: Arm) -> Reach:
+    epochs = len(arm.rewards)
+    states = np.tile(np.arange(arm.states, dtype=np.uint32), (epochs, 1))
+    return Reach(states, np.full(epochs, arm.states, dtype=np.uint32))
+
+
+@inline
+def fill(values: Floats, value: float) -> None:
+    flat = values.flat
+    for i in range(values.size):
+        flat[i] = value
+
+
+@inline
+def copy(source: Floats, target: Floats) -> None:
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]
+
+
+@inline
+def add_scaled(target: Floats, factor: float, source: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@inline
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@inline
+def send(arm: Arm, epoch: int, pair: int, amount: float, mass: Floats, use: Floats) -> None:
+    """Let `amount` take `pair`: add its costs to `use`, and its arrivals to the next `mass`."""
+    epochs, resources = arm.budgets.shape
+    for j in range(resources):
+        use[epoch * resources + j] += amount * arm.costs[arm.cost_layer[epoch], j, pair]
+    if epoch + 1 == epochs:
+        return
+    layer, ahead = arm.layer[epoch], mass[epoch + 1]
+    if len(arm.dense):
+        add_scaled(ahead, amount, arm.dense[layer, pair])
+    else:
+        starts = arm.starts[layer]
+        for i in range(starts[pair], starts[pair + 1]):
+            ahead[arm.targets[i]] += amount * arm.chances[i]
+
+
+@step
+def follow(arm: Arm, key: Indices, first: int, mass: Floats, use: Floats) -> None:
+    """Move `mass[epoch, state]` forward under a policy, adding up its `use` of resources."""
+    for epoch in range(first, len(mass)):
+        here = mass[epoch]
+        for state in range(len(here)):
+            if here[state] != 0.0:
+                send(arm, epoch, key[epoch, state], here[state], mass, use)
+
+
+@inline
+def add_costs(arm: Arm, epoch: int, sign: float, weights: Floats, gain: Floats) -> None:
+    """gain[pair] += sign · Σ_j weights[epoch, j] · costs[j, pair]."""
+    resources = arm.budgets.shape[1]
+    for j in range(resources):
+        weight = weights[epoch * resources + j]
+        if weight != 0.0:
+            add_scaled(gain, sign * weight, arm.costs[arm.cost_layer[epoch], j])
+
+
+@step
+def add_future(arm: Arm, epoch: int, states: Indices, value: Floats, gain: Floats) -> None:
+    """gain[pair] += E[value(next state)], at least for the pairs of `states`."""
+    layer = arm.layer[epoch]
+    if len(arm.dense):
+        for target in range(len(value)):
+            if value[target] != 0.0:
+                add_scaled(gain, value[target], arm.dense_by_next[layer, target])
+        return
+    starts, actions = arm.starts[layer], np.uint64(arm.actions)
+    for state in states:
+        for pair in range(state * actions, state * actions + actions):
+            total = 0.0
+            for i in range(starts[pair], starts[pair + np.uint64(1)]):
+                total += arm.chances[i] * value[arm.targets[i]]
+            gain[pair] += total
+
+
+@step
+def advantages(
+    arm: Arm, key: Indices, reach: Reach, last: int, gain: Floats, value: Floats
+) -> None:
+    """Turn `gain[epoch, pair]`, paid up to epoch `last`, into the advantage over a policy."""
+    actions = np.uint64(arm.actions)
+    for epoch in range(last, -1, -1):
+        states, row = reach.states[epoch, : reach.sizes[epoch]], gain[epoch]
+        if epoch < last:
+            add_future(arm, epoch, states, value, row)
+        for state in states:
+            value[state] = own = row[key[epoch, state]]
+            for pair in range(state * actions, state * actions + actions):
+                row[pair] -= own
+
+
+@kernel
+def best_response(
+    arm: Arm, rewards: Floats, prices: Floats, reach: Reach, values: Floats, reduced: Floats
+) -> None:
+    """Backward induction for an arm that buys resources at `prices`.
+
+    It fills `values[epoch, state]` and `reduced[epoch, pair]`, what a pair loses against the best
+    of its state. With the prices, these are a feasible dual solution of the relaxation.
+    """
+    actions = np.uint64(arm.actions)
+    for epoch in range(len(rewards) - 1, -1, -1):
+        states, row = reach.states[epoch, : reach.sizes[epoch]], reduced[epoch]
+        copy(rewards[epoch], row)
+        add_costs(arm, epoch, -1.0, prices, row)
+        if epoch + 1 < len(rewards):
+            add_future(arm, epoch, states, values[epoch + 1], row)
+        for state in states:
+            best = -np.inf
+            for pair in range(state * actions, state * actions + actions):
+                best = max(best, row[pair])
+            values[epoch, state] = best
+            for pair in range(state * actions, state * actions + actions):
+                row[pair] = best - row[pair]
+
+
+@step
+def spread(arm: Arm, marks: Floats, reach: Reach) -> None:
+    """List the states that any allowed actions lead to from the non-zero `marks[epoch, state]`."""
+    actions = np.uint64(arm.actions)
+    for epoch in range(len(marks)):
+        size, starts = 0, arm.starts[arm.layer[epoch]]
+        for state in range(arm.states):
+            reach.states[epoch, size] = state
+            size += marks[epoch, state] != 0.0
+        reach.sizes[epoch] = size
+        if epoch + 1 == len(marks):
+            break
+        ahead = marks[epoch + 1]
+        if len(arm.dense):  # looking would cost more than it saves
+            fill(ahead, 1.0)
+            continue
+        for source in reach.states[epoch, :size]:
+            for pair in range(source * actions, source * actions + actions):
+                if arm.rewards[epoch, pair] > -np.inf:
+                    for i in range(starts[pair], starts[pair + np.uint64(1)]):
+                        ahead[arm.targets[i]] = 1.0

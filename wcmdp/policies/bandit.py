@@ -1,0 +1,41 @@
+"""What the policies for restless bandits (two actions, one resource) share."""
+
+import numpy as np
+
+from wcmdp.budgets import units_within
+from wcmdp.errors import NotApplicableError
+from wcmdp.kernels.arm import Rules
+from wcmdp.kernels.queue import draw_arms
+from wcmdp.model import Model
+from wcmdp.types import Ints, Streams
+
+
+def require_bandit(
+    model: Model, policy: str, *, stationary: bool = False, one_cost: bool = False
+) -> None:
+    """Raise NotApplicableError unless the model is a restless bandit of the kind asked for."""
+    if (model.n_actions, model.n_resources) != (2, 1):
+        raise NotApplicableError(
+            f"{policy} needs 2 actions and 1 resource, "
+            f"but the model has {model.n_actions} and {model.n_resources}"
+        )
+    if stationary and not model.stationary:
+        raise NotApplicableError(f"{policy} needs a model that does not vary in time")
+    costs = model.costs[..., 1]
+    if one_cost and not (model.allowed.all() and (costs == costs[..., :1]).all() and costs.all()):
+        raise NotApplicableError(
+            f"{policy} needs action 1 to be allowed in every state, at the same positive cost"
+        )
+
+
+def places(rules: Rules) -> int:
+    """How many arms can be active, when all cost the same."""
+    return units_within(rules.limits[0], rules.costs[0, 0, 1])
+
+
+def draw(streams: Streams, groups: Ints, wanted: Ints) -> Ints:
+    """For each replica, up to `wanted` arms at random from `groups[replica, ...]`."""
+    flat = np.ascontiguousarray(groups.reshape(len(groups), -1))
+    taken = np.empty_like(flat)
+    draw_arms(streams, flat, np.minimum(wanted, flat.sum(axis=1)), taken)
+    return taken.reshape(groups.shape)

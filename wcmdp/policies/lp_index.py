@@ -1,0 +1,20 @@
+"""The finite-horizon LP-index policy of Gast, Gaujal and Yan: one solve, then water-filling."""
+
+from dataclasses import dataclass
+
+from wcmdp.model import Model
+from wcmdp.policies.bandit import require_bandit
+from wcmdp.policies.priority import PriorityPolicy, Turns, water_filling
+from wcmdp.problem import Problem
+
+
+@dataclass(frozen=True)
+class LPIndex(PriorityPolicy):
+    """Each epoch has its own order, from the root plan and its duals."""
+
+    def check(self, model: Model) -> None:
+        require_bandit(model, "lp_index")
+
+    def turns(self, problem: Problem, epoch: int) -> Turns:
+        root, t = problem.root, epoch - problem.epoch
+        return water_filling(problem, epoch, root.plan[t], root.reduced_costs[t], root.prices[t, 0])

@@ -1,0 +1,57 @@
+"""LP-priority: one order for all epochs, from the stationary LP or from the user."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wcmdp.errors import NotApplicableError
+from wcmdp.model import Model
+from wcmdp.policies.bandit import require_bandit
+from wcmdp.policies.priority import PriorityPolicy, Turns, in_order, water_filling
+from wcmdp.problem import Problem
+from wcmdp.states import state_indices
+from wcmdp.stationary import relax_stationary
+from wcmdp.types import Ints
+
+
+@dataclass(frozen=True)
+class LPPriority(PriorityPolicy):
+    """`order` lists states by index or label, the most urgent first.
+
+    With a `<=` budget it may leave out states, which are then never activated.
+    """
+
+    order: Sequence[int | str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.order is not None:
+            if isinstance(self.order, str | int | float):
+                raise ValueError(f"order is {self.order!r}; expected a list of states")
+            object.__setattr__(self, "order", tuple(self.order))
+
+    def check(self, model: Model) -> None:
+        require_bandit(model, "lp_priority", stationary=self.order is None)
+        if self.order is not None:
+            self._listed(model)
+
+    def turns(self, problem: Problem, epoch: int) -> Turns:
+        return problem.once(self, lambda: self._turns(problem))
+
+    def _turns(self, problem: Problem) -> Turns:
+        if self.order is not None:
+            return in_order(self._listed(problem.model))
+        steady = relax_stationary(problem.model)
+        return water_filling(problem, 0, steady.plan, steady.reduced_costs, steady.prices[0])
+
+    def _listed(self, model: Model) -> Ints:
+        try:
+            states = state_indices("order", self.order, model)
+        except ValueError as error:
+            raise NotApplicableError(str(error)) from None
+        times = np.bincount(states, minlength=model.n_states)
+        for state in np.flatnonzero((times > 1) | ((times == 0) & model.exact[0])):
+            raise NotApplicableError(
+                f"order lists state {model.states[state]!r} {times[state]} times, not once"
+            )
+        return states

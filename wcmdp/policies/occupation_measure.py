@@ -1,0 +1,63 @@
+"""The occupation measure policy (Algorithm 3): solve once, then let each arm draw its action.
+
+An arm in state s wishes for action a with chance y*[s, a] / x*[s]. The arms are served in a fresh
+random order each epoch. One whose wish does not fit rests, and a later, cheaper wish may still fit.
+What is left of an exact budget goes to resting arms, at random.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wcmdp.block import Block
+from wcmdp.kernels.queue import new_queue, serve_wishes
+from wcmdp.limits import MASS
+from wcmdp.model import Model
+from wcmdp.policies.bandit import draw, places, require_bandit
+from wcmdp.policy import Choice, Run
+from wcmdp.problem import Problem
+from wcmdp.types import Floats, Ints
+
+
+@dataclass(frozen=True)
+class OccupationMeasure:
+    """The paper's baseline, which never re-solves."""
+
+    def check(self, model: Model) -> None:
+        if model.exact.any():
+            require_bandit(model, "with an exact budget, occupation_measure", one_cost=True)
+
+    def start(self, block: Block) -> Run:
+        return _Run(block)
+
+    def choices(
+        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+    ) -> Iterator[Choice]:
+        from wcmdp.exact.queue import served_law
+
+        law = served_law(problem.rules(epoch), wish_chances(problem, epoch), counts)
+        return (Choice(chance, actions) for chance, actions in law)
+
+
+def wish_chances(problem: Problem, epoch: int) -> Floats:
+    """The paper's μ*[state, action]; action 0 where the plan has no mass."""
+    step = problem.root.plan[epoch - problem.epoch]
+    step = np.where(step > MASS, step, 0.0)
+    step[~step.any(axis=1), 0] = 1.0
+    return np.asarray(step / step.sum(axis=1, keepdims=True))
+
+
+@dataclass
+class _Run:
+    block: Block
+
+    def act(self, epoch: int, counts: Ints) -> Ints:
+        problem, streams = self.block.problem, self.block.streams
+        rules, chances = problem.rules(epoch), wish_chances(problem, epoch)
+        actions = np.zeros((*counts.shape, problem.model.n_actions), dtype=np.int64)
+        serve_wishes(rules, chances, counts, streams, new_queue(rules, chances), actions)
+        if rules.exact.any():
+            woken = draw(streams, actions[:, :, 0], places(rules) - actions[:, :, 1].sum(axis=1))
+            actions += woken[:, :, None] * [-1, 1]
+        return actions

@@ -1,0 +1,85 @@
+"""LP-update over a rolling window: each solve looks only `window` epochs ahead."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wcmdp import checks
+from wcmdp.block import Block, distinct
+from wcmdp.budgets import perfect_rounding
+from wcmdp.policy import Choice, Run
+from wcmdp.problem import Problem
+from wcmdp.rounding import round_steps, rounding_law
+from wcmdp.solvers import make_solver
+from wcmdp.solvers.interface import Guide, Solver
+from wcmdp.types import Floats, Ints
+
+KEPT_WINDOWS = 200  # of a model that varies in time; past that, blocks build their own
+
+
+@dataclass(frozen=True)
+class RollingLPUpdate:
+    """It rounds at random where that is perfect, and down elsewhere."""
+
+    window: int = 10
+
+    def __post_init__(self) -> None:
+        checks.whole("window", self.window, 1)
+
+    def start(self, block: Block) -> Run:
+        return _Run(int(self.window), block)
+
+    def choices(
+        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+    ) -> Iterator[Choice]:
+        step = _Run(int(self.window), Block(problem)).steps(epoch, counts[None])[0]
+        return (
+            Choice(*pair) for pair in rounding_law(_rounding(problem), problem, epoch, counts, step)
+        )
+
+
+@dataclass
+class _Run:
+    window: int
+    block: Block
+
+    def act(self, epoch: int, counts: Ints) -> Ints:
+        steps = self.steps(epoch, counts)
+        return round_steps(_rounding(self.block.problem), self.block, epoch, counts, steps)
+
+    def steps(self, epoch: int, counts: Ints) -> Floats:
+        problem, tally = self.block.problem, self.block.tally
+        solver, offset = self._solver(epoch)
+        rows, inverse = distinct(counts)
+        answers = solver.solve(offset, counts[rows] / problem.n, 1)
+        tally["resolves"] += epoch > problem.epoch
+        tally["handovers"] += answers.handed_over[inverse]
+        return answers.plans[inverse].reshape(*counts.shape, -1)
+
+    def _solver(self, epoch: int) -> tuple[Solver, int]:
+        """A solver whose epochs from the offset on are this epoch's window."""
+        problem, horizon = self.block.problem, self.block.problem.model.horizon
+        length = min(self.window, horizon - epoch)
+        if problem.model.stationary:  # one window serves all; mid-run populations are typical
+            full = min(self.window, horizon - problem.epoch)
+            first = (problem.epoch + horizon - full) // 2
+            solver = problem.once(("window", full), lambda: _window(problem, first, full))
+            return solver, full - length
+        if horizon > KEPT_WINDOWS:
+            return _window(problem, epoch, length), 0
+        return problem.once(("window", length, epoch), lambda: _window(problem, epoch, length)), 0
+
+
+def _window(problem: Problem, first: int, length: int) -> Solver:
+    """The solver of `length` epochs from `first`, guided by the root plan's population there."""
+    arm = problem.arm.between(first, first + length)
+    typical = problem.root.plan[first - problem.epoch].sum(axis=1)
+    answer = make_solver(problem.solver_name, arm).solve(0, np.array([typical]), length)
+    guide = Guide(0, answer.plans[0], answer.prices[0].reshape(arm.budgets.shape))
+    return make_solver(problem.solver_name, arm, guide)
+
+
+def _rounding(problem: Problem) -> str:
+    perfect = problem.once("perfect", lambda: perfect_rounding(problem.model, problem.n))
+    return "randomized" if perfect else "floor"

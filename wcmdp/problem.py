@@ -1,0 +1,87 @@
+"""A model at one population size, with what all its replicas share."""
+
+import copy
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from wcmdp import checks, limits
+from wcmdp.budgets import at_size, start_counts
+from wcmdp.kernels.arm import Arm, Rules, pack
+from wcmdp.model import Model
+from wcmdp.relaxation import Relaxation, solve_relaxation
+from wcmdp.solvers import check_solver, make_solver
+from wcmdp.solvers.interface import Guide, Solver
+from wcmdp.types import Ints
+
+T = TypeVar("T")
+
+
+class Problem:
+    """N arms of a model, from `epoch` on. Nothing is solved until it is needed.
+
+    Attributes:
+        model: the given model with its start rounded to whole arms, and its exact budgets floored.
+        start: the arms in each state at `epoch`.
+
+    Pass `root` if `relax(problem.model, epoch=epoch, solver=solver)` is already known.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        n: int,
+        solver: str = "structured",
+        *,
+        epoch: int = 0,
+        root: Relaxation | None = None,
+    ) -> None:
+        self.n = checks.whole("n", n, 1, limits.MAX_ARMS)
+        self.epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
+        self.model = at_size(model, self.n)
+        self.start: Ints = start_counts(model.initial, self.n)
+        self.solver_name = check_solver(solver)
+        self._memo: dict[Hashable, Any] = {}
+        if root is not None:
+            self.root = copy.deepcopy(root)  # read-only arrays would compile the kernels again
+
+    @cached_property
+    def root(self) -> Relaxation:
+        """The relaxation from the start. Gaps are measured against its value."""
+        return solve_relaxation(self.arm, self.model.initial, self.epoch, self.solver_name)
+
+    @cached_property
+    def arm_loss(self) -> float:
+        """The most that one arm's wrong action in one epoch adds to the gap."""
+        reduced = self.root.reduced_costs
+        worth = np.abs(self.root.prices) * self.arm.cost_scale[self.epoch :]
+        loss = max(reduced[np.isfinite(reduced)].max(), worth.max(initial=0.0))
+        return float(loss or self.arm.reward_scale[self.epoch]) / self.n
+
+    @cached_property
+    def arm(self) -> Arm:
+        return pack(self.model)
+
+    @cached_property
+    def solver(self) -> Solver:
+        plan = self.root.plan.reshape(len(self.root.plan), -1)
+        guide = Guide(self.epoch, plan, self.root.prices * self.arm.cost_scale[self.epoch :])
+        return make_solver(self.solver_name, self.arm, guide)
+
+    def rules(self, epoch: int) -> Rules:
+        def build() -> Rules:
+            data = self.model.at(epoch)
+            whole = limits.WHOLE + limits.WHOLE_PER_ARM * self.n
+            costs, allowed = data.costs * data.allowed, data.allowed.copy()
+            return Rules(allowed, costs, self.n * data.budgets, self.model.exact, whole)
+
+        return self.once("rules", build) if self.model.stationary else build()
+
+    def once(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """`compute()`, kept under `key` for the other blocks of replicas."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        value: T = self._memo[key]
+        return value

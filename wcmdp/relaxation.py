@@ -1,0 +1,66 @@
+"""The LP relaxation: the budgets need only hold in expectation.
+
+    maximise    Σ_t rewards · y(t)
+    subject to  Σ_a y[s, a](first) = x[s]
+                Σ_a y[s, a](t + 1) = φ(y(t))[s]     dual: state_values, the λ of the docs
+                costs · y(t) ≤ budgets              dual: prices
+
+Its value bounds the expected reward per arm of every policy, for every N.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wcmdp import checks
+from wcmdp.kernels.arm import Arm, pack
+from wcmdp.limits import ROUND_OFF
+from wcmdp.model import Model, shares
+from wcmdp.solvers import make_solver
+from wcmdp.solvers.interface import duals
+from wcmdp.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """A certified optimal solution. The arrays' first row is the epoch that was solved from."""
+
+    value: float  # per arm, summed over the remaining epochs
+    plan: Floats  # [epoch, state, action], the paper's y*
+    prices: Floats  # [epoch, resource]
+    state_values: Floats  # [epoch, state], dual feasible also where the plan has no mass
+    reduced_costs: Floats  # [epoch, state, action], ≥ 0; infinite for a forbidden action
+    handed_over: bool  # whether HiGHS stood in for the structured solver
+
+
+def relax(
+    model: Model, x: ArrayLike | None = None, epoch: int = 0, *, solver: str = "structured"
+) -> Relaxation:
+    """Solve the relaxation from the shares `x` (by default `model.initial`) at `epoch`."""
+    epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
+    start = model.initial if x is None else shares("x", x, model.n_states)
+    return solve_relaxation(pack(model), start, epoch, solver)
+
+
+def solve_relaxation(whole: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:
+    arm = whole.between(epoch)
+    epochs = len(arm.rewards)
+    answers = make_solver(solver, whole).solve(epoch, np.array([start]), epochs)
+    plan, prices = answers.plans[0], answers.prices[0]
+    values, reduced = duals(arm, prices)
+    # Ties must be exact zeros, or an optimal replica would report round-off as its gap.
+    noise = ROUND_OFF * (arm.reward_scale[:, None] + np.abs(values).max(axis=1, keepdims=True))
+    reduced[reduced < noise] = 0.0
+    prices = prices.reshape(arm.budgets.shape)
+    prices[np.abs(prices) < noise] = 0.0
+    shape = (epochs, arm.states, arm.actions)
+    return Relaxation(
+        value=math.fsum(plan[plan > 0] * arm.rewards[plan > 0]),
+        plan=plan.reshape(shape),
+        prices=prices / arm.cost_scale,
+        state_values=values,
+        reduced_costs=reduced.reshape(shape),
+        handed_over=bool(answers.handed_over[0]),
+    )

@@ -1,0 +1,160 @@
+"""From a plan's first step to whole numbers of arms.
+
+A *target* is N × the step: real numbers of arms, [replica, state, action].
+
+- floor: round every action but 0 down; the arms left over rest.
+- randomized: a random walk of mean zero, through feasible points, to a whole one. Where it gets
+  stuck, which a perfect rounding rules out, the rest is floored.
+- nearest: the feasible whole action nearest in L1, by an integer program.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from wcmdp.block import Block
+from wcmdp.errors import SolverError
+from wcmdp.kernels.arm import Rules
+from wcmdp.kernels.rounding import floor_all, new_walk, next_move, walk_all
+from wcmdp.limits import BUDGET
+from wcmdp.problem import Problem
+from wcmdp.solvers.program import Program
+from wcmdp.types import Bools, Floats, Ints
+
+ROUNDINGS = ("floor", "randomized", "nearest")
+NODE_LIMIT = 10_000
+
+
+def round_steps(
+    rounding: str,
+    block: Block,
+    epoch: int,
+    counts: Ints,
+    steps: Floats,
+    node_limit: int = NODE_LIMIT,
+) -> Ints:
+    """Whole feasible actions for `steps[replica, state, action]`, which are shares."""
+    rules, targets = block.problem.rules(epoch), steps * block.problem.n
+    if rounding == "nearest":
+        actions = _largest_remainders(counts, targets)
+        settled = meets_budgets(rules, actions)  # then no other point is nearer
+    else:
+        points = targets
+        if rounding == "randomized" or rules.exact.any():  # a plain floor would underspend
+            points, stuck = targets.copy(), np.empty(len(counts), dtype=bool)
+            walk_all(rules, points, block.streams, rounding == "randomized", new_walk(rules), stuck)
+            block.tally["imperfect_roundings"] += stuck & (rounding == "randomized")
+        actions = floor(rules, counts, points)
+        if not rules.exact.any():
+            return actions
+        settled = meets_budgets(rules, actions)
+
+    known: dict[bytes, tuple[Ints, bool]] = {}
+    for r in np.flatnonzero(~settled):
+        if (key := targets[r].tobytes()) not in known:
+            known[key] = _nearest(block.problem, rules, counts[r], targets[r], node_limit)
+        actions[r], cut_short = known[key]
+        block.tally["node_limit_hits"][r] += cut_short
+    return actions
+
+
+def rounding_law(
+    rounding: str,
+    problem: Problem,
+    epoch: int,
+    counts: Ints,
+    step: Floats,
+    node_limit: int = NODE_LIMIT,
+) -> Iterator[tuple[float, Ints]]:
+    """Each result of `round_steps` for one population, with its chance."""
+    if rounding != "randomized":
+        yield (
+            1.0,
+            round_steps(rounding, Block(problem), epoch, counts[None], step[None], node_limit)[0],
+        )
+        return
+    rules, target = problem.rules(epoch), step * problem.n
+    walk, pending = new_walk(rules), [(1.0, target)]
+    while pending:
+        chance, point = pending.pop()
+        ahead, back = next_move(rules, point, walk)
+        if ahead > 0:
+            pending.append((chance * back / (ahead + back), point + ahead * walk.direction))
+            pending.append((chance * ahead / (ahead + back), point - back * walk.direction))
+        elif meets_budgets(rules, actions := floor(rules, counts[None], point[None]))[0]:
+            yield chance, actions[0]
+        else:
+            yield chance, _nearest(problem, rules, counts, target, node_limit)[0]
+
+
+def floor(rules: Rules, counts: Ints, targets: Floats) -> Ints:
+    actions = np.empty(targets.shape, dtype=np.int64)
+    floor_all(rules, counts, targets, actions)
+    return actions
+
+
+def meets_budgets(rules: Rules, actions: Ints) -> Bools:
+    excess = np.einsum("rsa,jsa->rj", actions, rules.costs) - rules.limits
+    excess[:, rules.exact] = np.abs(excess[:, rules.exact])
+    return np.asarray((excess <= BUDGET / 2 * rules.limits).all(axis=1))
+
+
+def whole_optimum(
+    problem: Problem, rules: Rules, counts: Ints, program: Program, fallback: Ints, node_limit: int
+) -> tuple[Ints, bool]:
+    """Solve a program whose leading variables are the actions; and say if it was cut short."""
+    hint = fallback.ravel().astype(float)
+    point, cut_short = problem.solver.solve_integer(program, hint, node_limit)
+    actions = fallback[None]
+    if point is not None:  # flooring a whole point undoes what the solver's tolerance overspent
+        actions = floor(rules, counts[None], np.rint(point[: fallback.size]).reshape(actions.shape))
+    if not meets_budgets(rules, actions)[0]:
+        raise SolverError(
+            "no whole action that meets the exact budgets was found; raise node_limit"
+        )
+    return actions[0], cut_short
+
+
+def _largest_remainders(counts: Ints, targets: Floats) -> Ints:
+    """The nearest whole point if there were no budgets."""
+    actions = np.floor(np.maximum(targets, 0)).astype(np.int64)
+    rank = np.argsort(np.argsort(actions - targets, axis=2, kind="stable"), axis=2)
+    return actions + (rank < (counts - actions.sum(axis=2))[:, :, None])
+
+
+def _nearest(
+    problem: Problem, rules: Rules, counts: Ints, target: Floats, node_limit: int
+) -> tuple[Ints, bool]:
+    """Minimise Σ excess, where excess ≥ actions − target. The totals agree, so that is L1 / 2.
+
+    The excess is bounded by its chord between the two integers round the target as well. That
+    is exact at whole points, and lets the LP bound do most of the search.
+    """
+    pairs, (states, actions) = target.size, target.shape
+    identity, below = sparse.eye_array(pairs), np.floor(target.ravel())
+    slope = below + 1 - target.ravel()
+    largest = rules.costs.max(axis=(1, 2))
+    scale = np.where(largest > 0, largest, 1.0)
+    limits = rules.limits / scale
+    matrix = sparse.block_array(
+        [
+            [sparse.kron(sparse.eye_array(states), np.ones((1, actions))), None],
+            [sparse.coo_array(rules.costs.reshape(-1, pairs) / scale[:, None]), None],
+            [identity, -identity],
+            [sparse.diags_array(slope), -identity],
+        ],
+        format="csr",
+    )
+    program = Program(
+        cost=np.repeat([0.0, 1.0], pairs),
+        upper=np.concatenate([(rules.allowed * counts[:, None]).ravel(), np.full(pairs, np.inf)]),
+        matrix=matrix,
+        row_lower=np.concatenate(
+            [counts, np.where(rules.exact, limits, -np.inf), np.full(2 * pairs, -np.inf)]
+        ),
+        row_upper=np.concatenate([counts, limits, target.ravel(), slope * below]),
+        integers=pairs,
+    )
+    fallback = floor(rules, counts[None], target[None])[0]
+    return whole_optimum(problem, rules, counts, program, fallback, node_limit)

@@ -1,0 +1,27 @@
+"""LP solvers for the relaxation, behind one interface."""
+
+from wcmdp.kernels.arm import Arm
+from wcmdp.solvers.highs import HighsSolver
+from wcmdp.solvers.interface import Guide, Solver
+from wcmdp.solvers.structured import StructuredSolver
+
+
+def check_solver(name: str) -> str:
+    """`structured`, `highs`, `pulp`, or `pulp:NAME` with the name of one of PuLP's solvers."""
+    if isinstance(name, str) and name.partition(":")[0] == "pulp":
+        from wcmdp.solvers.pulp import find_backend  # slow to import, and rarely wanted
+
+        find_backend(name.partition(":")[2])
+    elif name not in ("structured", "highs"):
+        raise ValueError(f"solver is {name!r}; choose from structured, highs, pulp, pulp:NAME")
+    return name
+
+
+def make_solver(name: str, arm: Arm, guide: Guide | None = None) -> Solver:
+    if check_solver(name) == "structured":
+        return StructuredSolver(arm, guide)
+    if name == "highs":
+        return HighsSolver(arm, guide)
+    from wcmdp.solvers.pulp import PulpSolver
+
+    return PulpSolver(arm, name.partition(":")[2])

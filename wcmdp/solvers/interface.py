@@ -1,0 +1,67 @@
+"""What a solver does. Everything here is in the scaled units of `Arm`."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wcmdp.kernels.arm import Arm
+from wcmdp.kernels.certificate import certified
+from wcmdp.kernels.passes import best_response, everywhere
+from wcmdp.solvers.program import Program
+from wcmdp.types import Bools, Floats
+
+
+class Guide(NamedTuple):
+    """An optimal solution from epoch `first` on. Later solves start near it."""
+
+    first: int
+    plan: Floats  # [epoch − first, pair]
+    prices: Floats  # [epoch − first, resource]
+
+    def tail(self, epoch: int) -> tuple[Floats, Floats]:
+        """The plan and the flat prices from `epoch` on."""
+        return self.plan[epoch - self.first :], self.prices[epoch - self.first :].flatten()
+
+
+class Answers(NamedTuple):
+    plans: Floats  # [start, epoch, pair]
+    prices: Floats  # [start, epoch · resource]
+    handed_over: Bools  # [start], whether HiGHS stood in for the solver asked for
+
+
+class Solver(Protocol):
+    def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        """Certified optima from each of `starts[start, state]`; of a plan, its first `depth` epochs.
+
+        An answer depends on its epoch and start alone, never on earlier calls.
+        """
+
+    def solve_integer(
+        self, program: Program, incumbent: Floats, node_limit: int
+    ) -> tuple[Floats | None, bool]:
+        """The best point found, if any, and whether the node limit cut the search short.
+
+        `incumbent` is a hint for the integer variables.
+        """
+
+
+def empty_answers(arm: Arm, starts: int, depth: int) -> Answers:
+    plans = np.empty((starts, depth, arm.rewards.shape[1]))
+    return Answers(plans, np.empty((starts, arm.budgets.size)), np.zeros(starts, dtype=bool))
+
+
+def duals(arm: Arm, prices: Floats, rewards: Floats | None = None) -> tuple[Floats, Floats]:
+    """The values [epoch, state] and reduced costs [epoch, pair] at these prices, at every state."""
+    values, reduced = np.zeros((len(arm.rewards), arm.states)), np.empty(arm.rewards.shape)
+    rewards = arm.rewards if rewards is None else rewards
+    best_response(arm, rewards, prices, everywhere(arm), values, reduced)
+    return values, reduced
+
+
+def proven(arm: Arm, start: Floats, plan: Floats, prices: Floats) -> tuple[Floats, Floats] | None:
+    """Another solver's plan and prices, cleared of wrong signs, if they pass the certificate."""
+    plan = np.where(arm.rewards > -np.inf, np.maximum(plan.reshape(arm.rewards.shape), 0.0), 0.0)
+    prices = np.where(arm.exact.ravel(), prices, np.maximum(prices, 0.0))
+    values, _ = duals(arm, prices)
+    passed = certified(arm, start, plan, prices, values[0].copy(), values, np.empty(len(prices)))
+    return (plan, prices) if passed else None

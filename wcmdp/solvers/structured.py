@@ -1,0 +1,135 @@
+"""The default solver: the structured dual simplex, with HiGHS behind it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wcmdp.kernels.arm import Arm
+from wcmdp.kernels.basis import Basis, basis_at, new_work, resource_use
+from wcmdp.kernels.simplex import solve_all
+from wcmdp.solvers.highs import HighsSolver
+from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers
+from wcmdp.solvers.program import Program
+from wcmdp.types import Bools, Floats
+
+MAX_ROWS = 320  # budget rows; the dense inverses of all epochs take about epochs · rows² · 3 bytes
+PERTURBATION = 1e-10  # of the reward scale: enough to break ties, too little to cost reward
+PIVOTS_A_ROW = 100  # then the solve starts afresh from the prices it has reached
+RESTARTS = 20
+SEARCH_NODES = 2000  # epochs × states from which a search for prices pays before a cold solve
+SEARCH_STEPS = 100
+
+
+class WarmStart(NamedTuple):
+    basis: Basis
+    prices: Floats
+    values: Floats  # [state], the best response's at those prices
+
+
+class StructuredSolver:
+    """Each solve starts from its epoch's optimal basis at the guide's population."""
+
+    def __init__(self, arm: Arm, guide: Guide | None = None) -> None:
+        self.arm = arm
+        self.guide = guide
+        self.pivots = 0
+        self._highs = HighsSolver(arm, guide)
+        self._perturbed = _perturb(arm)
+        self._warm: dict[int, WarmStart] = {}
+
+    def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        arm = self.arm.between(epoch)
+        answers, proven = empty_answers(arm, len(starts), depth), np.zeros(len(starts), dtype=bool)
+        if arm.budgets.size <= MAX_ROWS:
+            if self.guide:
+                answers, proven, _ = self._run(arm, self._warm_start(epoch), starts, depth)
+            for i in np.flatnonzero(~proven):
+                prices = answers.prices[i] if self.guide else _first_prices(arm, starts[i])
+                single, proven[i], _ = self._solve_from(epoch, prices, starts[i], depth)
+                answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
+        if not proven.all():
+            rest = self._highs.solve(epoch, starts[~proven], depth)
+            answers.plans[~proven], answers.prices[~proven] = rest.plans, rest.prices
+        return answers._replace(handed_over=~proven)
+
+    def solve_integer(
+        self, program: Program, incumbent: Floats, node_limit: int
+    ) -> tuple[Floats | None, bool]:
+        return self._highs.solve_integer(program, incumbent, node_limit)
+
+    def _warm_start(self, epoch: int) -> WarmStart:
+        assert self.guide is not None
+        if epoch not in self._warm:
+            arm = self.arm.between(epoch)
+            plan, prices = self.guide.tail(epoch)
+            planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
+            answer, proven, basis = self._solve_from(epoch, prices, planned, 1, everywhere=True)
+            warm = WarmStart(basis, answer.prices[0], duals(arm, answer.prices[0])[0][0])
+            self._warm[epoch] = warm if proven else self._start_at(epoch, prices)
+        return self._warm[epoch]
+
+    def _start_at(self, epoch: int, prices: Floats) -> WarmStart:
+        arm = self.arm.between(epoch)
+        values, reduced = duals(arm, prices, self._perturbed[epoch:])
+        return WarmStart(basis_at(arm, prices, reduced), prices, values[0])
+
+    def _solve_from(
+        self, epoch: int, prices: Floats, start: Floats, depth: int, everywhere: bool = False
+    ) -> tuple[Answers, bool, Basis]:
+        """Solve from prices alone. A restart builds W⁻¹ anew, which clears its round-off."""
+        arm, best = self.arm.between(epoch), np.inf
+        for _ in range(RESTARTS):
+            warm = self._start_at(epoch, np.nan_to_num(prices, posinf=0.0, neginf=0.0))
+            answer, proven, basis = self._run(arm, warm, start[None], depth, everywhere)
+            prices, bound = (
+                answer.prices[0],
+                warm.values @ start + warm.prices @ arm.budgets.ravel(),
+            )
+            if proven[0] or not bound < best:
+                break
+            best = bound
+        return answer, bool(proven[0]), basis
+
+    def _run(
+        self, arm: Arm, warm: WarmStart, starts: Floats, depth: int, everywhere: bool = False
+    ) -> tuple[Answers, Bools, Basis]:
+        answers = empty_answers(arm, len(starts), depth)
+        basis = Basis(*(np.copy(part) for part in warm.basis))
+        pivots, proven = np.empty(len(starts), dtype=np.int64), np.empty(len(starts), dtype=bool)
+        limit = PIVOTS_A_ROW * (arm.budgets.size + 1)
+        scratch = (basis, new_work(arm), np.empty(arm.rewards.shape))
+        outputs = (answers.plans, answers.prices, pivots, proven)
+        solve_all(arm, *warm, starts, limit, everywhere, *scratch, *outputs)
+        self.pivots += int(pivots.sum())
+        return answers, proven, basis
+
+
+def _perturb(arm: Arm) -> Floats:
+    """Rewards with a tiny fixed penalty on every action but 0: ties go to doing nothing."""
+    epochs = len(arm.rewards)
+    penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
+    penalty[:, :, 0] = 0.0
+    return arm.rewards - PERTURBATION * arm.reward_scale[:, None] * penalty.reshape(epochs, -1)
+
+
+def _first_prices(arm: Arm, start: Floats) -> Floats:
+    """Prices to start a cold solve from.
+
+    From zero, the simplex takes about one pivot for each state and epoch. On a large model it is
+    cheaper to get close first: raise the price of what is overspent, lower the others, and halve
+    a price's step when it turns round.
+    """
+    prices = np.zeros(arm.budgets.size)
+    if len(arm.rewards) * arm.states < SEARCH_NODES:
+        return prices
+    steps = 0.1 * np.repeat(arm.reward_scale, arm.budgets.shape[1])
+    lowest = np.where(arm.exact.ravel(), -np.inf, 0.0)
+    work, before = new_work(arm), np.zeros(len(prices))
+    for _ in range(SEARCH_STEPS):
+        resource_use(arm, basis_at(arm, prices, duals(arm, prices)[1]).key, start, work)
+        direction = np.sign(work.use - arm.budgets.ravel()) * (
+            (prices > lowest) | (work.use > arm.budgets.ravel())
+        )
+        steps *= np.select([direction * before > 0, direction * before < 0], [1.2, 0.5], 1.0)
+        prices, before = np.maximum(prices + steps * direction, lowest), direction
+    return prices
