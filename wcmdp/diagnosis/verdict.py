@@ -1,0 +1,85 @@
+"""Solve the relaxation, and put the rank test, the overlaps and the bounds together."""
+
+from wcmdp.budgets import perfect_rounding
+from wcmdp.diagnosis import coupling, face, rank
+from wcmdp.diagnosis.bounds import coefficients
+from wcmdp.diagnosis.result import Diagnosis
+from wcmdp.kernels.arm import Arm, pack
+from wcmdp.limits import CERTIFICATE
+from wcmdp.model import Model
+from wcmdp.problem import Problem
+from wcmdp.relaxation import Relaxation, solve_relaxation
+from wcmdp.solvers import check_solver
+
+
+def diagnose(
+    model: Model,
+    n: int | None = None,
+    *,
+    solver: str = "structured",
+    root: Relaxation | None = None,
+) -> Diagnosis:
+    """Diagnose a model; with `n`, the one that N arms face, `Problem(model, n).model`.
+
+    Pass `root` if that model's relaxation is already solved.
+    """
+    check_solver(solver)
+    if n is not None:
+        problem = Problem(model, n, solver)
+        model, n = problem.model, problem.n
+    arm = pack(model)
+    if root is None:
+        root = solve_relaxation(arm, model.initial, 0, solver)
+    _check_root(model, root)
+
+    found = rank.pattern_of(arm, root.plan)
+    outer = face.outer_pattern(arm, root, found)
+    optimal = face.explore(arm, root, found, outer)
+    plan_failures = rank.dependent_budgets(arm, found)
+    failures = plan_failures and rank.dependent_budgets(arm, optimal.pattern)
+
+    gamma = coupling.gamma(model, arm)
+    fixed, feedback = _overlaps(model, arm, gamma)
+    constants = coefficients(arm, gamma, feedback)
+    return Diagnosis(
+        bound=root.value,
+        non_degenerate=not failures,
+        conclusive=not failures or optimal.widest or bool(rank.dependent_budgets(arm, outer)),
+        unique=optimal.unique,
+        plan_full_rank=not plan_failures,
+        rank_failures=rank.describe(model, optimal.pattern, failures),
+        narrowly_non_degenerate=rank.narrowly_non_degenerate(optimal.pattern),
+        gamma=gamma,
+        tau=fixed.tau if fixed else None,
+        lambda_tau=fixed.value if fixed else None,
+        feedback_tau=feedback.tau if feedback else None,
+        feedback_lambda=feedback.value if feedback else None,
+        theorem1_coefficient=constants.theorem1,
+        theorem2_coefficient=constants.theorem2,
+        sqrt_coefficient=constants.sqrt,
+        linear_coefficient=constants.linear,
+        perfect_rounding=perfect_rounding(model, n),
+    )
+
+
+def _overlaps(
+    model: Model, arm: Arm, gamma: float | None
+) -> tuple[coupling.Overlap | None, coupling.Overlap | None]:
+    """The paper's λ^τ, and its counterpart under feedback. At τ = 1 both are γ."""
+    one_step = coupling.Overlap(1, gamma) if gamma else None
+    transitions = coupling.small_transitions(model, arm)
+    if transitions is None:
+        return one_step, one_step
+    fixed = one_step or coupling.first_lambda(transitions)
+    return fixed, coupling.best_feedback(transitions, one_step, model.horizon)
+
+
+def _check_root(model: Model, root: Relaxation) -> None:
+    shape = (model.horizon, model.n_states, model.n_actions)
+    if root.plan.shape != shape:
+        raise ValueError(f"root has a plan of shape {root.plan.shape}; this model's is {shape}")
+    if (apart := abs(root.plan[0].sum(axis=1) - model.initial).max()) > CERTIFICATE:
+        raise ValueError(
+            f"root starts {apart:.3g} away from the model's start; with n, pass "
+            "Problem(model, n).root"
+        )
