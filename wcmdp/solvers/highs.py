@@ -16,7 +16,7 @@ from wcmdp.types import Floats
 
 KEPT_COEFFICIENTS = 3_000_000  # past this, the models of other epochs are dropped
 
-_OPTIONS = {
+OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "small_matrix_value": 1e-12,
@@ -99,7 +99,7 @@ def cold_solutions(program: Program) -> Iterator[tuple[Floats, Floats]]:
 
 def load(program: Program, **options: Any) -> Any:
     highs = highspy.Highs()
-    for name, value in (_OPTIONS | options).items():
+    for name, value in (OPTIONS | options).items():
         highs.setOptionValue(name, value)
     matrix, columns = program.matrix, len(program.cost)
     highs.passModel(

@@ -1,0 +1,84 @@
+"""The relaxation as an MPS file, in the model's own units.
+
+    minimise    minus_bound:  −Σ rewards[s, a] · y_t_s_a
+    subject to  flow_t_s:     Σ_a y_t_s_a = initial[s] at t = 0, and φ(y(t − 1))[s] later
+                budget_t_j:   Σ costs[j, s, a] · y_t_s_a ≤ budgets[j], or = for an exact budget
+
+t, s, a and j are the indices of the epoch, state, action and resource. A forbidden action has no
+variable, and rewards are discounted to epoch 0.
+"""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from wcmdp.errors import TooLargeError
+from wcmdp.files.write import _replacing
+from wcmdp.limits import MAX_COEFFICIENTS
+from wcmdp.model import Model
+
+_HEADER = """\
+* A weakly coupled MDP, relaxed. Its minimum is MINUS the bound on the reward per arm.
+* y_t_s_a is the share of arms that are in state s and take action a at epoch t.
+NAME wcmdp
+"""
+
+
+def export_mps(model: Model, path: str | os.PathLike[str]) -> None:
+    """Write the LP whose minimum is `-relax(model).value`, in free MPS format with all digits.
+
+    The file minimises minus the reward. MPS has no portable way to ask for a maximum: PuLP and
+    CBC 2.10 skip an `OBJSENSE` section, and then report a wrong value as optimal. The path's
+    suffix plays no part here, but many solvers only open a file that ends in .mps.
+
+    Raises:
+        TooLargeError: the LP has more than `limits.MAX_COEFFICIENTS` coefficients.
+        OSError: the file cannot be written. It appears whole or not at all.
+    """
+    if not isinstance(model, Model):
+        raise TypeError(f"model is a {type(model).__name__}, not a wcmdp.Model")
+    total = sum(model.at(epoch).transitions.nnz for epoch in range(model.horizon - 1))
+    if total > MAX_COEFFICIENTS:
+        raise TooLargeError(
+            f"the LP written out has {total:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
+        )
+    with _replacing(Path(os.path.expanduser(path))) as file:  # noqa: PTH111
+        file.writelines(line.encode() for line in _lines(model))
+
+
+def _lines(model: Model) -> Iterator[str]:
+    epochs = range(model.horizon)
+    yield _HEADER
+    yield "ROWS\n N  minus_bound\n"
+    for t in epochs:
+        yield from (f" E  flow_{t}_{s}\n" for s in range(model.n_states))
+        for j, exact in enumerate(model.exact):
+            yield f" {'E' if exact else 'L'}  budget_{t}_{j}\n"
+    yield "COLUMNS\n"
+    for t in epochs:
+        yield from _columns(model, t)
+    yield "RHS\n"
+    yield from (_entry("rhs", f"flow_0_{s}", x) for s, x in enumerate(model.initial) if x)
+    for t in epochs:
+        yield from (_entry("rhs", f"budget_{t}_{j}", b) for j, b in enumerate(model.at(t).budgets))
+    yield "ENDATA\n"
+
+
+def _columns(model: Model, t: int) -> Iterator[str]:
+    data = model.at(t)
+    for s, a in np.argwhere(data.allowed).tolist():
+        name, pair = f"y_{t}_{s}_{a}", s * model.n_actions + a
+        yield _entry(name, "minus_bound", 0.0 - data.rewards[s, a])
+        yield _entry(name, f"flow_{t}_{s}", 1.0)
+        for j in np.flatnonzero(data.costs[:, s, a]):
+            yield _entry(name, f"budget_{t}_{j}", data.costs[j, s, a])
+        if t + 1 < model.horizon:
+            matrix = data.transitions
+            for i in range(matrix.indptr[pair], matrix.indptr[pair + 1]):
+                yield _entry(name, f"flow_{t + 1}_{matrix.indices[i]}", -matrix.data[i])
+
+
+def _entry(column: str, row: str, value: float) -> str:
+    return f"    {column}  {row}  {float(value)!r}\n"
