@@ -1,1 +1,5 @@
-"""The experiment runner."""
+"""The experiment runner: config, plan, Ray graph, Parquet tables, rates and report."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs={"reading": ["load"]})

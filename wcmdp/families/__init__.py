@@ -2,6 +2,7 @@
 
 from wcmdp.families.bernoulli import bernoulli_bandit
 from wcmdp.families.counter_examples import degenerate_two_state, eight_state, three_state
+from wcmdp.families.file import file
 from wcmdp.families.random import random
 from wcmdp.families.screening import screening
 from wcmdp.families.two_state import two_state
@@ -10,6 +11,7 @@ __all__ = [
     "bernoulli_bandit",
     "degenerate_two_state",
     "eight_state",
+    "file",
     "random",
     "screening",
     "three_state",

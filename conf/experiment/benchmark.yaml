@@ -1,0 +1,34 @@
+# @package _global_
+defaults:
+  - /model@instances.bernoulli_bandit: bernoulli_bandit
+  - /model@instances.degenerate_two_state: degenerate_two_state
+  - /model@instances.eight_state: eight_state
+  - /model@instances.random: random
+  - /model@instances.screening: screening
+  - /model@instances.three_state: three_state
+  - /model@instances.two_state: two_state
+  - override /policy:
+      - lp_update
+      - lp_update_selective
+      - lp_update_randomized
+      - lp_update_nearest
+      - lp_update_rolling
+      - milp_update
+      - occupation_measure
+      - lp_index
+      - lp_priority
+      - whittle
+      - ftva
+  - _self_
+
+# Short enough for the policies that re-solve the whole horizon; long_run has the published length.
+instances:
+  eight_state: {horizon: 100}
+  three_state: {horizon: 100}
+n: [100, 1000]
+replicas: 100
+inapplicable: skip
+report:
+  title: Every policy on every family
+  description: The policies that apply to each built-in family, ranked by gap.
+  figure: ranking

@@ -1,0 +1,5 @@
+# A model in a .yaml, .json or .npz file. horizon and discount, if set, replace the file's.
+_target_: wcmdp.families.file
+path: ???
+horizon: null
+discount: null

@@ -1,0 +1,3 @@
+ftva:
+  _target_: wcmdp.FTVA
+  virtual_start: null

@@ -1,0 +1,2 @@
+lp_index:
+  _target_: wcmdp.LPIndex

@@ -1,0 +1,3 @@
+lp_priority:
+  _target_: wcmdp.LPPriority
+  order: null

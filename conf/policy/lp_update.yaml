@@ -1,0 +1,5 @@
+lp_update:
+  _target_: wcmdp.LPUpdate
+  selective: false
+  rounding: floor
+  node_limit: 10000

@@ -1,0 +1,5 @@
+lp_update_nearest:
+  _target_: wcmdp.LPUpdate
+  selective: false
+  rounding: nearest
+  node_limit: 10000

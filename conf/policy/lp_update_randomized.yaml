@@ -1,0 +1,5 @@
+lp_update_randomized:
+  _target_: wcmdp.LPUpdate
+  selective: false
+  rounding: randomized
+  node_limit: 10000

@@ -1,0 +1,5 @@
+lp_update_selective:
+  _target_: wcmdp.LPUpdate
+  selective: true
+  rounding: floor
+  node_limit: 10000

@@ -1,0 +1,2 @@
+occupation_measure:
+  _target_: wcmdp.OccupationMeasure

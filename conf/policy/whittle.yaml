@@ -1,0 +1,2 @@
+whittle:
+  _target_: wcmdp.Whittle

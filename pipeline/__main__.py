@@ -1,0 +1,5 @@
+"""`python -m pipeline` is the `wcmdp` command."""
+
+from pipeline.cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""What a run prints. Results go to stdout; progress and faults to stderr."""
+
+import sys
+from typing import Any
+
+import pyarrow as pa
+
+from pipeline.folder import Folder
+from pipeline.plan import Plan
+from pipeline.store import BlockStore
+
+MAX_ROWS = 60
+_NOTES = {
+    "handovers": "HiGHS stood in for the solver asked for in {:,} solves (column handovers).",
+    "node_limit_hits": "{:,} integer programs reached their node_limit (column node_limit_hits).",
+    "imperfect_roundings": "Randomized rounding is not perfect here: it had to round down {:,} times.",
+}
+
+
+def show_start(plan: Plan, store: BlockStore, archive: str | None) -> None:
+    lines = [
+        f"{len(plan.instances):,} instances, {len(plan.cells):,} cells -> {store.folder.label}"
+    ]
+    lines += [f"Skipped on {entry['instance']}: {entry['reason']}" for entry in plan.skipped]
+    if store.reused:
+        lines.append(f"Reusing {store.reused:,} stored replicas.")
+    if store.damaged:
+        lines.append(f"{store.damaged} damaged files moved to superseded/damaged, to be run again.")
+    if store.set_aside:
+        lines.append(
+            f"{store.set_aside:,} stored replicas belong to other cells, models, settings, seeds or "
+            "versions; they are kept in superseded/replicas."
+        )
+    if archive:
+        lines.append(f"The earlier tables and report are kept in {archive}.")
+    print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
+
+
+def show_results(results: dict[str, pa.Table], record: dict[str, Any]) -> None:
+    summary, rates = results["summary"].to_pylist(), results["rates"].to_pylist()
+    largest = {(cell["instance"], cell["policy"]): cell for cell in summary}
+    rows = [_rate_row(rate, largest[rate["instance"], rate["policy"]]) for rate in rates[:MAX_ROWS]]
+    if rows:
+        header = ["instance", "policy", "rate", "95% interval", "theory", "largest N", "gap there"]
+        print("\n" + _table([header, *rows]))
+    if len(rates) > MAX_ROWS:
+        print(f"... and {len(rates) - MAX_ROWS:,} more in rates.parquet")
+    for column, note in _NOTES.items():
+        if count := sum(cell[column] for cell in summary):
+            print(note.format(count))
+    if short := sum(cell["precision_met"] is False for cell in summary):
+        print(f"{short} cells reached max_replicas before their precision (column precision_met).")
+    print(
+        f"\n{record['replicas_computed']:,} replicas computed and {record['replicas_reused']:,} "
+        f"reused, in {record['seconds']:.0f} s.",
+        flush=True,
+    )
+    for failure in record["failures"]:
+        print(printable(f"wcmdp: {failure['what']} failed: {failure['error']}"), file=sys.stderr)
+
+
+def show_report(folder: Folder) -> None:
+    print(printable(f"Tables: {folder.label}"))
+    print(printable(f"Report: {(folder / 'report.html').label}"), flush=True)
+
+
+def printable(text: str) -> str:
+    """Users' labels must not move the cursor or break a line."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def _rate_row(rate: dict[str, Any], cell: dict[str, Any]) -> list[str]:
+    fit, interval = rate["regime"], ""
+    if rate["regime"] == "power":
+        fit = f"N^{rate['exponent']:.2f}"
+        interval = f"[{rate['exponent_low']:.2f}, {rate['exponent_high']:.2f}]"
+    theory = "" if rate["predicted_exponent"] is None else f"N^{rate['predicted_exponent']:g}"
+    gap = f"{cell['gap_mean']:.3g} [{cell['gap_low']:.3g}, {cell['gap_high']:.3g}]"
+    return [
+        printable(rate["instance"]),
+        printable(rate["policy"]),
+        fit,
+        interval,
+        theory,
+        f"{cell['n']:,}",
+        gap,
+    ]
+
+
+def _table(rows: list[list[str]]) -> str:
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))

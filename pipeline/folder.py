@@ -1,0 +1,88 @@
+"""A run's folder: a local path or a URI that `pyarrow.fs` knows."""
+
+import os
+import posixpath
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+from pyarrow import fs
+
+from pipeline.errors import UsageError, describe
+
+PARTIAL = ".partial"  # where a local file is written before it takes its name
+
+
+@dataclass(frozen=True)
+class Folder:
+    filesystem: fs.FileSystem
+    root: str
+    label: str  # for messages; without a URI's credentials and options
+
+    @classmethod
+    def open(cls, location: str | os.PathLike[str]) -> "Folder":
+        text = os.fspath(location)
+        if "://" not in text:
+            return cls(fs.LocalFileSystem(), Path(text).expanduser().resolve().as_posix(), text)
+        try:
+            filesystem, root = fs.FileSystem.from_uri(text)
+        except (ValueError, OSError) as error:
+            why = describe(error).replace(text, redacted(text))
+            raise UsageError(f"cannot open {redacted(text)}: {why}") from None
+        return cls(filesystem, root.rstrip("/"), redacted(text).partition("?")[0])
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.filesystem, fs.LocalFileSystem)
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(self.filesystem, self.path(name), posixpath.join(self.label, name))
+
+    def path(self, name: str) -> str:
+        return posixpath.join(self.root, name) if name else self.root
+
+    def exists(self, name: str) -> bool:
+        return bool(self.filesystem.get_file_info(self.path(name)).type != fs.FileType.NotFound)
+
+    def names(self, name: str = "") -> list[str]:
+        """What a subfolder holds, sorted."""
+        selector = fs.FileSelector(self.path(name), allow_not_found=True)
+        return sorted(info.base_name for info in self.filesystem.get_file_info(selector))
+
+    def read(self, name: str) -> bytes:
+        with self.filesystem.open_input_file(self.path(name)) as file:
+            return bytes(file.read())
+
+    def write(self, name: str, content: bytes) -> None:
+        """All of it or nothing. An object store does that by itself."""
+        if not self.is_local:
+            with self.filesystem.open_output_stream(self.path(name), compression=None) as file:
+                file.write(content)
+            return
+        partial = Path(self.root, PARTIAL, uuid.uuid4().hex)
+        partial.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(content)
+            self.move(f"{PARTIAL}/{partial.name}", name)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def move(self, name: str, new_name: str) -> None:
+        if self.is_local:
+            Path(self.path(new_name)).parent.mkdir(parents=True, exist_ok=True)
+        self.filesystem.move(self.path(name), self.path(new_name))
+
+    def delete(self, name: str) -> None:
+        self.filesystem.delete_file(self.path(name))
+
+    def tidy(self) -> None:
+        """Remove what killed writers left half written."""
+        if self.is_local and self.exists(PARTIAL):
+            self.filesystem.delete_dir(self.path(PARTIAL))
+
+
+def redacted(text: str) -> str:
+    """Text without the `user:secret@` of a URI in it."""
+    before, scheme, rest = text.partition("://")
+    place, mark, options = rest.partition("?")
+    return before + scheme + place.rpartition("@")[2] + mark + options

@@ -1,0 +1,209 @@
+"""The Ray task graph of one run.
+
+    model ─┬─ root LP ── blocks of replicas ── (stored, totalled) ── summary ─┬─ rate fit ── report
+           └─ diagnosis ──────────────────────────────────────────────────────┘
+
+Edges are object references, but for one: blocks come back to the driver, because only it can be
+sure to see the output folder. It stores each and keeps running totals, so its memory stays flat.
+"""
+
+import itertools
+import time
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+
+import ray
+
+from pipeline import summary, tasks
+from pipeline.errors import describe
+from pipeline.instances import Instance
+from pipeline.plan import Plan
+from pipeline.progress import Progress
+from pipeline.schedule import CellRun
+from pipeline.store import BlockStore
+from pipeline.summary import Row
+
+TASKS_A_WORKER = 2  # one that runs and one that waits
+RETRIES = 5  # after the loss of a worker or a node; an exception is not retried
+POLL_SECONDS = 0.5
+
+
+@dataclass
+class Outcome:
+    model_facts: dict[str, Row] = field(default_factory=dict)  # by instance
+    summary: list[Row] = field(default_factory=list)
+    rates: list[Row] = field(default_factory=list)
+    failures: list[dict[str, str]] = field(default_factory=list)  # what, error, traceback
+    blocks_by_node: Counter[str] = field(default_factory=Counter)
+    computed: int = 0  # replicas
+    simulating_seconds: float = 0.0  # summed over the workers
+    worker_seconds: float = 0.0  # that the workers were available
+
+
+@dataclass(frozen=True)
+class _Pending:
+    what: str
+    on_result: Callable[[Any], None]
+    on_failure: Callable[[], None] = lambda: None
+
+
+def submit(function: Callable[..., Any], *arguments: Any) -> Any:
+    return _remote(function).remote(*arguments)
+
+
+@cache
+def _remote(function: Callable[..., Any]) -> Any:
+    return ray.remote(num_cpus=1, max_retries=RETRIES)(function)
+
+
+def _block_on_node(*arguments: Any) -> tuple[tasks.BlockResult, str]:
+    return tasks.simulate_block(*arguments), ray.get_runtime_context().get_node_id()
+
+
+class Graph:
+    def __init__(self, plan: Plan, store: BlockStore) -> None:
+        self.plan, self.config = plan, plan.config
+        self.runs = [CellRun(cell, plan.config, store) for cell in plan.cells]
+        self.outcome = Outcome()
+        self.workers = 1
+        self._ready = deque(run for run in self.runs if run.todo)
+        self._pending: dict[Any, _Pending] = {}
+        self._models: dict[str, Any] = {}
+        self._roots: dict[str, Any] = {}
+        self._optima: dict[tuple[str, int], float | None] = {}
+
+    def run(self, progress: Progress) -> Outcome:
+        self._drain(itertools.chain(self._first_blocks(), self._side_tasks()), progress)
+        self._fit_rates()
+        return self.outcome
+
+    def _drain(self, openers: Iterator[bool], progress: Progress) -> None:
+        """Keep a bounded number of tasks in flight until none is left. An opener submits one."""
+        counted = time.monotonic()
+        self._count_workers()
+        while True:
+            while len(self._pending) < self._window() and (
+                next(openers, False) or self._next_block()
+            ):
+                pass
+            if not self._pending:
+                break
+            done, _ = ray.wait(list(self._pending), timeout=POLL_SECONDS)
+            if done and len(self._pending) > 8:  # one look serves all that have finished
+                done, _ = ray.wait(list(self._pending), num_returns=len(self._pending), timeout=0)
+            for reference in done:
+                self._collect(reference)
+            if (now := time.monotonic()) - counted > POLL_SECONDS:
+                self.outcome.worker_seconds += self.workers * (now - counted)
+                counted = now
+                self._count_workers()
+                progress.update(self.runs, len(self.outcome.model_facts), self.workers)
+        self.outcome.worker_seconds += self.workers * (time.monotonic() - counted)
+
+    def _count_workers(self) -> None:
+        available = max(1, int(ray.cluster_resources().get("CPU", 0)))
+        self.workers = min(available, self.config.ray.num_cpus or available)
+
+    def _window(self) -> int:
+        capped = self.config.ray.address and self.config.ray.num_cpus
+        return min(TASKS_A_WORKER * self.workers, capped or TASKS_A_WORKER * self.workers)
+
+    def _collect(self, reference: Any) -> None:
+        pending = self._pending.pop(reference)
+        try:
+            result = ray.get(reference)
+        except ray.exceptions.RayError as error:
+            pending.on_failure()
+            if all(failure["what"] != pending.what for failure in self.outcome.failures):
+                cause = describe(getattr(error, "cause", error))
+                failure = {"what": pending.what, "error": cause, "traceback": str(error)}
+                self.outcome.failures.append(failure)
+        else:
+            pending.on_result(result)
+
+    def _first_blocks(self) -> Iterator[bool]:
+        """One small block of each cell comes first: it times the cell, and finds faults early."""
+        for run in self.runs:
+            if run.todo:
+                self._submit_block(run)
+                yield True
+
+    def _next_block(self) -> bool:
+        while self._ready and not self._ready[0].todo:
+            self._ready.popleft()
+        if self._ready:
+            self._submit_block(self._ready[0])
+        return bool(self._ready)
+
+    def _submit_block(self, run: CellRun) -> None:
+        cell, solver = run.cell, self.config.solver
+        model, replicas = self._model(cell.instance), run.next_block(self.workers)
+        if cell.root_key not in self._roots:
+            self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
+        order = tasks.BlockOrder(
+            cell.label, cell.policy, solver, self.config.seed, replicas, cell.root_key
+        )
+        reference = submit(_block_on_node, model, self._roots[cell.root_key], order)
+        self._pending[reference] = _Pending(
+            str(cell), partial(self._store, run, replicas), run.fail
+        )
+
+    def _store(self, run: CellRun, replicas: range, answer: tuple[tasks.BlockResult, str]) -> None:
+        (result, node), target = answer, run.target
+        run.finish_block(replicas, result.parquet, result.totals)
+        if run.target > target:
+            self._ready.append(run)
+        self.outcome.blocks_by_node[node] += 1
+        self.outcome.computed += len(replicas)
+        self.outcome.simulating_seconds += result.totals.seconds
+
+    def _side_tasks(self) -> Iterator[bool]:
+        """Each instance's diagnosis and, on request, each size's exact optimum."""
+        for instance in self.plan.instances:
+            model = self._models.get(instance.name, instance.model)
+            root = self._roots.get(instance.model.digest)
+            reference = submit(tasks.describe_model, model, root, self.config.solver)
+            keep = partial(self.outcome.model_facts.__setitem__, instance.name)
+            self._pending[reference] = _Pending(f"the diagnosis of {instance.name!r}", keep)
+            yield True
+        sizes = {(cell.instance.name, cell.n): cell.instance for cell in self.plan.cells}
+        for (name, n), instance in sizes.items() if self.config.optimum else ():
+            reference = submit(tasks.find_optimum, self._model(instance), n)
+            keep_optimum = partial(self._optima.__setitem__, (name, n))
+            self._pending[reference] = _Pending(f"the optimum of {name!r} at n={n}", keep_optimum)
+            yield True
+
+    def _model(self, instance: Instance) -> Any:
+        """In the object store, a model travels to each node once."""
+        if instance.name not in self._models:
+            self._models[instance.name] = ray.put(instance.model)
+        return self._models[instance.name]
+
+    def _fit_rates(self) -> None:
+        curves: dict[tuple[str, str], list[CellRun]] = defaultdict(list)
+        for run in self.runs:
+            if not run.failed:
+                curves[run.cell.instance.name, run.cell.policy_name].append(run)
+        waiting = iter(curves.items())
+        while batch := list(itertools.islice(waiting, self._window())):
+            references = [self._submit_curve(instance, runs) for (instance, _), runs in batch]
+            for rate, *cells in map(ray.get, references):
+                self.outcome.rates.append(rate)
+                self.outcome.summary.extend(cells)
+
+    def _submit_curve(self, instance: str, runs: list[CellRun]) -> list[Any]:
+        cells = [
+            submit(
+                summary.summarise_cell,
+                r.cell.label,
+                r.totals,
+                r.precise,
+                self._optima.get((instance, r.cell.n)),
+            )
+            for r in runs
+        ]
+        facts = self.outcome.model_facts.get(instance, {})
+        return [submit(summary.fit_cells, runs[0].cell.policy, facts, *cells), *cells]

@@ -1,0 +1,79 @@
+"""run.json: what was run, with what, and how it went."""
+
+import hashlib
+import json
+import platform
+import shlex
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib import metadata
+from typing import Any
+
+from pipeline.errors import UsageError
+from pipeline.folder import Folder, redacted
+from pipeline.plan import Plan, versions
+from pipeline.reading import RUN, SWEEP, read_record
+from pipeline.store import CURRENT
+from pipeline.tables import FORMAT_VERSION
+
+RESULTS = ("instances.parquet", "summary.parquet", "rates.parquet", "report.html", "figures")
+
+
+def new_record(plan: Plan) -> dict[str, Any]:
+    config = plan.config
+    wanted = [
+        sorted(cell.key for cell in plan.cells),
+        sorted((instance.name, instance.model.digest) for instance in plan.instances),
+        [config.replicas, config.precision, config.max_replicas, config.optimum],
+    ]
+    folders = [word for folder in plan.job.config_dirs for word in ("--config-dir", folder)]
+    others = {name: metadata.version(name) for name in ("ray", "hydra-core", "pyarrow")}
+    return {
+        "format_version": FORMAT_VERSION,
+        "status": "running",
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "command": command([*folders, *plan.job.overrides]),
+        "config": asdict(config) | {"out": config.out and redacted(config.out)},
+        "seed": config.seed,
+        "versions": {"python": platform.python_version(), **versions(), **others},
+        "plan": hashlib.sha256(json.dumps(wanted).encode()).hexdigest(),
+        "skipped": plan.skipped,
+        "failures": [],
+    }
+
+
+def command(arguments: list[str]) -> str:
+    return shlex.join(["wcmdp", *map(redacted, arguments)])
+
+
+def write_record(folder: Folder, record: dict[str, Any], name: str = RUN) -> None:
+    folder.write(name, json.dumps(record, indent=2, ensure_ascii=False, default=repr).encode())
+
+
+def check_folder(folder: Folder, kind: str) -> None:
+    """Refuse to write over what is not a run (RUN) or a sweep (SWEEP) of ours."""
+    names = set(folder.names())
+    if kind in names:
+        read_record(folder, kind)
+    elif clashes := names & {RUN, SWEEP, CURRENT, *RESULTS}:
+        what = "a run" if kind == RUN else "a sweep"
+        raise UsageError(
+            f"{folder.label} holds {min(clashes)} but is not the folder of {what}; give another out="
+        )
+
+
+def begin(folder: Folder, record: dict[str, Any], kind: str = RUN) -> str | None:
+    """Write the record. A different run's results move away first; this returns where to."""
+    previous = read_record(folder, kind) if folder.exists(kind) else record
+    archive = None
+    present = [name for name in RESULTS if folder.exists(name)]
+    if present and previous.get("plan") != record["plan"]:
+        archive = f"superseded/{datetime.now(UTC):%Y-%m-%d_%H-%M-%S.%f}"
+        folder.write(f"{archive}/{kind}", folder.read(kind))
+        for name in present:
+            for file in (
+                [f"{name}/{x}" for x in folder.names(name)] if name == "figures" else [name]
+            ):
+                folder.move(file, f"{archive}/{file}")
+    write_record(folder, record, kind)
+    return archive

@@ -1,0 +1,2 @@
+def render(**k):
+    return {"report.html": b""}
