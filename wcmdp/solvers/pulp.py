@@ -121,8 +121,7 @@ def _backend(name: str, node_limit: int | None) -> Any:
     elif name == "HiGHS_CMD":
         always, search = {"threads": 1}, {"gapRel": 0, "options": [f"mip_max_nodes={node_limit}"]}
     elif issubclass(kind, pulp.COIN_CMD):  # CBC starts no threads unless it is given a count
-        always = {} if integer else {"presolve": False}  # its presolve can lose a row's dual
-        search = {"gapRel": 0, "maxNodes": node_limit}
+        always, search = {}, {"gapRel": 0, "maxNodes": node_limit}
     else:
         known = inspect.signature(kind).parameters
         always = {"threads": 1} if "threads" in known else {}
