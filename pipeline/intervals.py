@@ -18,7 +18,8 @@ from scipy.special import stdtrit
 from pipeline.moments import Moments
 
 TAIL = 0.025  # the chance of a miss on each side
-UNSEEN_ARMS = 2.0  # an event that no replica met is taken to misplace this many arms
+UNSEEN_ARMS = 10.0  # when no replica met an event, one is taken to misplace this many arms
+SMALLEST_EVENT = 1e-3  # in units: smaller differences between replicas are not events
 ENOUGH_REPLICAS = 20  # fewer do not show the shape of the gap's law
 
 
@@ -27,13 +28,18 @@ def gap_interval(gaps: Moments, unit: float) -> tuple[float, float]:
     if gaps.count < 2:
         return 0.0, math.inf
     mean = max(gaps.mean, 0.0)  # round-off can leave it just below
-    unseen = UNSEEN_ARMS * unit
+    t = float(stdtrit(gaps.count - 1, 1 - TAIL))
+
+    def reach(jump: float, se: float) -> float:
+        shift = t**2 * jump / (2 * gaps.count)
+        return shift + math.hypot(shift, t * se)
+
+    unseen = _unseen_jump(gaps, unit)
     # A handful of replicas can all miss even a common event, which misplaces some √N arms.
-    doubt = max(1.0, ENOUGH_REPLICAS / gaps.count) ** 2
-    above = _reach(gaps, doubt * max(gaps.jump, unseen, (1 - 1 / doubt) * gaps.max))
-    # No event can lower the gap by more than the whole of it.
-    below = _reach(gaps, max(-gaps.jump, 0.0))
-    below = max(below, stdtrit(gaps.count - 1, TAIL) ** 2 * min(unseen, mean) / gaps.count)
+    doubt = max(1.0, ENOUGH_REPLICAS / gaps.count)
+    above = reach(doubt * max(gaps.jump, unseen, (1 - 1 / doubt) * gaps.max), gaps.se)
+    # No event can lower a replica's gap by more than the whole of it.
+    below = max(reach(max(-gaps.jump, 0.0), gaps.se), reach(min(unseen, mean), 0.0))
     return max(mean - below, 0.0), mean + above
 
 
@@ -45,7 +51,8 @@ def precise_enough(gaps: Moments, unit: float, precision: float) -> bool:
     return max(high - gaps.mean, gaps.mean - low) <= precision * gaps.mean
 
 
-def _reach(gaps: Moments, jump: float) -> float:
-    t = float(stdtrit(gaps.count - 1, 1 - TAIL))
-    shift = t**2 * jump / (2 * gaps.count)
-    return shift + math.hypot(shift, t * gaps.se)
+def _unseen_jump(gaps: Moments, unit: float) -> float:
+    """The size of event to allow for: `UNSEEN_ARMS` units if none was met, one if many were."""
+    # k jumps of size w give a standard error of √k · w / replicas.
+    events = (gaps.count * gaps.se / max(abs(gaps.jump), SMALLEST_EVENT * unit)) ** 2
+    return unit * (1 + (UNSEEN_ARMS - 1) / (1 + events))

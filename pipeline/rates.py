@@ -5,17 +5,16 @@ The power law is fitted by weighted least squares to
     log gap = log constant + exponent · log N + bend(N) + zigzag + sampling error.
 
 The bend, Σ_q u_q · (N₀/N)^q, is what small N adds to the asymptote; each u_q is normal with mean 0.
-The zigzag of rounding is independent from cell to cell. Cells below N₀ may lie anywhere near the
-line. The size of the bend, the size of the zigzag and N₀ are unknown, and a few cells cannot fix
-them, so the fit is made for each choice on a grid and the fits are averaged by their marginal
+The zigzag of rounding is independent from cell to cell. Cells below N₀ may stray from the line.
+The size of the bend, the size of the zigzag and N₀ are unknown, and a few cells cannot fix them,
+so the fit is made for each choice on a grid and the fits are averaged by their marginal
 likelihood. The interval holds the central 95% of that mixture. See docs/statistics.md.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtr, ndtri, softmax
 
 from pipeline.intervals import TAIL
@@ -30,10 +29,12 @@ BENDS = np.geomspace(0.05, 2.0, 6)
 BEND_POWERS = np.array([0.5, 1.0, 2.0])
 STRAY = 1.5  # how far from the line a cell below N₀ lies
 
-SLOWEST = -0.1  # an exponent that may be above this does not show that the gap falls
+SLOWEST = -0.15  # a slower fall is not told from none
 SHALLOW, STEEP = -0.4, -1.5  # theory gives −1/2 or −1: outside these, ask for more evidence
+PLATEAU_SHARE = 1 / 3  # a plateau counts if it is this much of the last gap
 DEEPEST_ZIGZAG = 10.0  # rounding seldom lowers N·gap by this factor at two N running
 SIGNIFICANCE = 0.01
+CLEAR = -ndtri(SIGNIFICANCE)  # the same, in standard errors
 
 
 @dataclass(frozen=True)
@@ -51,48 +52,71 @@ class Rate:
     note: str = ""
 
 
-@dataclass(frozen=True)
-class _Curve:
+class _Curve(NamedTuple):
     """The cells whose gap is told from zero, by rising N. `error` is that of `log_gap`."""
 
     n: np.ndarray
     log_gap: np.ndarray
     error: np.ndarray
 
-    def __getitem__(self, cells: slice) -> "_Curve":
-        return _Curve(self.n[cells], self.log_gap[cells], self.error[cells])
+    def since(self, start: int) -> "_Curve":
+        return _Curve(self.n[start:], self.log_gap[start:], self.error[start:])
 
-    def __len__(self) -> int:
-        return len(self.n)
+    @property
+    def last_start(self) -> int:
+        """No fit leaves out more than the first half of the cells."""
+        return min(len(self.n) // 2, len(self.n) - FEWEST_CELLS)
 
 
-def fit_rate(n: ArrayLike, mean: ArrayLike, se: ArrayLike, low: ArrayLike, high: ArrayLike) -> Rate:
+class _Fit(NamedTuple):
+    """Weighted least squares. `t` is the coefficients over standard errors grown by any misfit."""
+
+    coefficients: np.ndarray
+    t: np.ndarray
+    chi2: float
+    misfit: float  # χ² for each degree of freedom, at least 1
+    plausible: bool
+
+
+def fit_rate(
+    n: np.ndarray, mean: np.ndarray, se: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> Rate:
     """Fit the rate to independent cells, given each one's mean gap, standard error and interval."""
-    cells = np.array([n, mean, se, low, high], dtype=float)
-    curve, seen = _visible_curve(cells[:, np.lexsort(cells[::-1])])
+    curve, seen = _visible_curve(np.array([n, mean, se, low, high], dtype=float))
     if len(np.unique(curve.n)) < FEWEST_CELLS:
         return _undetermined(curve, f"Fewer than {FEWEST_CELLS} N have a gap told from zero.")
     if _is_exponential(curve):
-        return _exponential_rate(curve)
+        tail, note = curve.since(curve.last_start), "The gap falls faster than any power of N."
+        level, slope = map(float, _fit_log(tail, tail.n).coefficients)
+        constant, points, n_min = float(np.exp(level)), len(tail.n), int(tail.n[0])
+        return Rate("exponential", None, None, None, constant, -slope, points, n_min, note)
 
+    start, constant, exponent, lowest, highest = _average_power_fits(curve)
+    used, steep = curve.since(start), exponent < STEEP
     # The lengths of the runs of zeros before, between and after the visible cells.
     zeros = np.diff(np.flatnonzero(np.r_[True, seen, True])) - 1
-    rate, start = _power_rate(curve)
-    assert rate.exponent is not None and rate.exponent_high is not None
-    steep = rate.exponent < STEEP
     if zeros[-1] > (0 if steep else max(1, zeros[1:-1].max())):
         return _undetermined(curve, f"The gap is too small to see beyond N = {curve.n[-1]:.0f}.")
-    if rate.exponent_high > SLOWEST:
+    if highest >= 0 or exponent > SLOWEST:
         return _undetermined(curve, "The gap is not shown to keep falling as N grows.")
-    if rate.exponent > SHALLOW and _flattens(curve):
+    if _may_level_off(used, exponent):
         return _undetermined(curve, "The gap falls ever more slowly, and may level off.")
-    if steep and not _is_plainly_power(curve[start:]):
-        return _undetermined(curve, "The gap falls fast, but too few N show by which law.")
-    return rate
+    if steep and (_fit_log(used, used.n).plausible or not _fit_log(used, np.log(used.n)).plausible):
+        return _undetermined(curve, "The gap falls fast, but these N do not show by which law.")
+
+    note = f"The gap follows a power law from N = {used.n[0]:.0f}."
+    # A slow change from 1/N to 1/√N looks straight on log axes, so the bend can miss it.
+    mixed = _fit_sum(used, 0.5, 1.0)
+    if mixed.plausible and mixed.t[0] > CLEAR and not lowest <= -0.5 <= highest:
+        lowest, highest = min(lowest, -0.5), max(highest, -0.5)
+        note = "The slope may still be on its way to −1/2: a/√N + b/N fits too."
+    points, n_min = len(used.n), int(used.n[0])
+    return Rate("power", exponent, lowest, highest, constant, None, points, n_min, note)
 
 
 def _visible_curve(cells: np.ndarray) -> tuple[_Curve, np.ndarray]:
-    """The cells that have a logarithm worth taking, and a mask of which those are."""
+    """The cells that have a logarithm worth taking, and a mask of them in the order of N."""
+    cells = cells[:, np.lexsort(cells[::-1])]
     _, mean, _, low, high = cells
     seen = (low > 0) & (mean > np.maximum(ROUND_OFF, VISIBLE * high))
     n, mean, se, low, high = cells[:, seen]
@@ -102,47 +126,66 @@ def _visible_curve(cells: np.ndarray) -> tuple[_Curve, np.ndarray]:
 
 
 def _undetermined(curve: _Curve, note: str) -> Rate:
-    n_min = int(curve.n[0]) if len(curve) else None
-    return Rate("undetermined", points=len(curve), n_min=n_min, note=note)
+    n_min = int(curve.n[0]) if len(curve.n) else None
+    return Rate("undetermined", points=len(curve.n), n_min=n_min, note=note)
 
 
-def _power_rate(curve: _Curve) -> tuple[Rate, int]:
-    """The average of the fits over the grid, and the index of the likeliest N₀."""
-    starts = range(min(len(curve) // 2, len(curve) - FEWEST_CELLS) + 1)
-    fits = np.array([_power_fits(curve, start) for start in starts])
+def _is_exponential(curve: _Curve) -> bool:
+    """Whether N·gap falls further than rounding can take it, and ever faster on log axes."""
+    log_n, tail = np.log(curve.n), curve.since(curve.last_start)
+    scaled = curve.log_gap + log_n
+    noise = CLEAR * np.hypot(curve.error[1:], curve.error[:-1])
+    return bool(
+        len(log_n) > FEWEST_CELLS
+        and scaled.max() - scaled[-2:].max() > np.log(DEEPEST_ZIGZAG)
+        # Rounding goes up as well as down.
+        and (np.diff(scaled) < noise)[scaled.argmax() :].all()
+        and _fit_log(curve, log_n, log_n**2).t[2] < -CLEAR
+        and _fit_log(tail, np.log(tail.n)).coefficients[1] < STEEP
+        # A power law that takes over shows first in the last step.
+        and np.diff(curve.log_gap - STEEP * log_n)[-1] < noise[-1]
+    )
+
+
+def _may_level_off(curve: _Curve, exponent: float) -> bool:
+    """Whether a constant plus a/√N or a/N fits better than the curves that fall to zero."""
+    falling = min(_fit_log(curve, np.log(curve.n)).chi2, _fit_sum(curve, 0.5, 1.0).chi2)
+    margin = 0.0 if exponent > SHALLOW else CLEAR
+    return any(
+        fit.coefficients[0] > PLATEAU_SHARE
+        and fit.t[0] > CLEAR
+        and fit.chi2 + margin * fit.misfit < falling
+        for fit in (_fit_sum(curve, 0.0, 0.5), _fit_sum(curve, 0.0, 1.0))
+    )
+
+
+def _average_power_fits(curve: _Curve) -> tuple[int, float, float, float, float]:
+    """The index of the likeliest N₀, the constant, the exponent and the ends of its interval."""
+    fits = np.array([_power_fits(curve, start) for start in range(curve.last_start + 1)])
     evidence, level, slope, slope_sd = fits.swapaxes(0, 1)
     weight = softmax(evidence)
     start = int(weight.sum(axis=(1, 2)).argmax())
-    rate = Rate(
-        "power",
-        exponent=float((weight * slope).sum()),
-        exponent_low=_quantile(weight, slope, slope_sd, TAIL),
-        exponent_high=_quantile(weight, slope, slope_sd, 1 - TAIL),
-        constant=float(np.exp((weight * level).sum())),
-        points=len(curve) - start,
-        n_min=int(curve.n[start]),
-        note=f"The gap follows a power law from N = {curve.n[start]:.0f}.",
-    )
-    return rate, start
+    low, high = (_quantile(weight, slope, slope_sd, share) for share in (TAIL, 1 - TAIL))
+    return start, float(np.exp((weight * level).sum())), float((weight * slope).sum()), low, high
 
 
 def _power_fits(curve: _Curve, start: int) -> np.ndarray:
     """Log marginal likelihood, log constant, exponent and its deviation, each [zigzag, bend]."""
-    early = np.arange(len(curve)) < start
+    early = np.arange(len(curve.n)) < start
     weight = 1 / (curve.error**2 + STRAY**2 * early + ZIGZAGS[:, None] ** 2)
     bend = np.minimum(curve.n[start] / curve.n, 1.0)[:, None] ** BEND_POWERS
-    design = np.column_stack([np.ones(len(curve)), np.log(curve.n), bend])
+    design = np.column_stack([np.ones_like(curve.n), np.log(curve.n), bend])
     # A normal prior on the bend is a ridge penalty. The line itself is free.
     ridge = np.diag(np.r_[0, 0, np.ones(len(BEND_POWERS))]) / BENDS[:, None, None] ** 2
     precision = np.einsum("zc,ci,cj->zij", weight, design, design)[:, None] + ridge
-    covariance = np.linalg.inv(precision)
     target = (weight * curve.log_gap) @ design
     fit = np.linalg.solve(precision, target[:, None, :, None])[..., 0]
     misfit = np.einsum("zc,zbc->zb", weight, (curve.log_gap - fit @ design.T) ** 2)
     misfit += np.einsum("zbi,bij,zbj->zb", fit, ridge, fit)
     volume = np.linalg.slogdet(precision)[1] - np.log(weight).sum(axis=1, keepdims=True)
     evidence = -(misfit + volume) / 2 - len(BEND_POWERS) * np.log(BENDS)
-    return np.array([evidence, fit[..., 0], fit[..., 1], np.sqrt(covariance[..., 1, 1])])
+    slope_sd = np.sqrt(np.linalg.inv(precision)[..., 1, 1])
+    return np.array([evidence, fit[..., 0], fit[..., 1], slope_sd])
 
 
 def _quantile(weight: np.ndarray, mean: np.ndarray, sd: np.ndarray, share: float) -> float:
@@ -151,71 +194,29 @@ def _quantile(weight: np.ndarray, mean: np.ndarray, sd: np.ndarray, share: float
     low, high = float(parts.min()), float(parts.max())
     for _ in range(32):
         middle = (low + high) / 2
-        if (weight * ndtr((middle - mean) / sd)).sum() < share:
-            low = middle
-        else:
-            high = middle
+        below = (weight * ndtr((middle - mean) / sd)).sum() < share
+        low, high = (middle, high) if below else (low, middle)
     return middle
 
 
-def _line(curve: _Curve, x: np.ndarray) -> tuple[float, float, float]:
-    """Intercept, slope and χ² of the weighted straight line of log gap against x."""
+def _fit_log(curve: _Curve, *terms: np.ndarray) -> _Fit:
+    """Fit log gap with a constant and the terms."""
+    return _least_squares(np.column_stack([np.ones_like(curve.n), *terms]), curve.log_gap, curve)
+
+
+def _fit_sum(curve: _Curve, *powers: float) -> _Fit:
+    """Fit the gap with a sum of N^−power. A coefficient is its term's share of the last gap."""
+    terms = (curve.n[-1] / curve.n)[:, None] ** np.array(powers)
+    relative = terms * np.exp(curve.log_gap[-1] - curve.log_gap)[:, None]
+    return _least_squares(relative, np.ones_like(curve.n), curve)
+
+
+def _least_squares(terms: np.ndarray, values: np.ndarray, curve: _Curve) -> _Fit:
     error = np.hypot(curve.error, ZIGZAGS[0])
-    design = np.column_stack([np.ones(len(x)), x]) / error[:, None]
-    fit = np.linalg.lstsq(design, curve.log_gap / error)[0]
-    return float(fit[0]), float(fit[1]), float(((design @ fit - curve.log_gap / error) ** 2).sum())
-
-
-def _tail(curve: _Curve) -> _Curve:
-    """The later half of the cells, or as many as a fit needs."""
-    return curve[min(len(curve) // 2, len(curve) - FEWEST_CELLS) :]
-
-
-def _is_exponential(curve: _Curve) -> bool:
-    """Whether N·gap falls further than rounding can take it, and the fall keeps steepening."""
-    scaled = curve.log_gap + np.log(curve.n)
-    if len(curve) <= FEWEST_CELLS or scaled[:-2].max() - scaled[-2:].max() < np.log(DEEPEST_ZIGZAG):
-        return False
-    # Rounding goes up as well as down, and a power law that takes over ends the fall.
-    noise = -ndtri(SIGNIFICANCE) * np.hypot(curve.error[1:], curve.error[:-1])
-    falls = np.diff(scaled) < noise
-    if not falls[int(scaled.argmax()) :].all():
-        return False
-    tail = _tail(curve)
-    return _line(tail, np.log(tail.n))[1] < STEEP and _curvature(curve) < ndtri(SIGNIFICANCE)
-
-
-def _exponential_rate(curve: _Curve) -> Rate:
-    tail = _tail(curve)
-    level, slope, _ = _line(tail, tail.n)
-    return Rate(
-        "exponential",
-        constant=float(np.exp(level)),
-        decay=-slope,
-        points=len(tail),
-        n_min=int(tail.n[0]),
-        note="The gap falls ever faster on log axes, and further than rounding explains.",
-    )
-
-
-def _curvature(curve: _Curve) -> float:
-    """The t statistic of a parabola on log axes: positive if the fall slows down."""
-    error = np.hypot(curve.error, ZIGZAGS[0])
-    x = np.log(curve.n)
-    design = np.vander(x - x.mean(), 3) / error[:, None]
-    covariance = np.linalg.inv(design.T @ design)
-    fit = covariance @ design.T @ (curve.log_gap / error)
-    misfit = ((design @ fit - curve.log_gap / error) ** 2).sum() / max(len(curve) - 3, 1)
-    return float(fit[0] / np.sqrt(covariance[0, 0] * max(misfit, 1.0)))
-
-
-def _flattens(curve: _Curve) -> bool:
-    return _curvature(curve) > ndtri(1 - TAIL)
-
-
-def _is_plainly_power(curve: _Curve) -> bool:
-    """Whether a straight line fits against log N, and none fits against N."""
-    power, exponential = (
-        chdtrc(len(curve) - 2, _line(curve, x)[2]) for x in (np.log(curve.n), curve.n)
-    )
-    return bool(exponential < SIGNIFICANCE < power)
+    solver = np.linalg.pinv(terms / error[:, None])
+    coefficients = solver @ (values / error)
+    chi2 = float((((terms @ coefficients - values) / error) ** 2).sum())
+    freedom = len(values) - len(coefficients)
+    misfit = max(chi2 / freedom, 1.0)
+    t = coefficients / np.sqrt((solver**2).sum(axis=1) * misfit)
+    return _Fit(coefficients, t, chi2, misfit, bool(chdtrc(freedom, chi2) > SIGNIFICANCE))
