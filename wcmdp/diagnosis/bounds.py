@@ -31,9 +31,8 @@ def coefficients(arm: Arm, gamma: float | None, feedback: Overlap | None) -> Coe
     if arm.exact.any():  # a price may then be negative, and resting may be infeasible
         return Coefficients()
     rewards = arm.rewards.reshape(-1, arm.states, arm.actions)
-    spreads = rewards.max(axis=(1, 2)) - rewards[:, :, 0].min(axis=1)
-    first = _later_spans(spreads, Overlap(1, gamma or 0.0))
-    second = _later_spans(spreads, feedback) if feedback else first
+    first = later_spans(arm, Overlap(1, gamma or 0.0))
+    second = later_spans(arm, feedback) if feedback else first
     spans = np.minimum(first, second)
     floor_losses = rewards[:, :, 1:] - rewards[:, :, :1] + spans[:, None, None]
     noise = math.sqrt(arm.states) / 2
@@ -45,8 +44,9 @@ def coefficients(arm: Arm, gamma: float | None, feedback: Overlap | None) -> Coe
     )
 
 
-def _later_spans(spreads: Floats, overlap: Overlap) -> Floats:
+def later_spans(arm: Arm, overlap: Overlap) -> Floats:
     """span(t + 1) for each epoch t."""
+    spreads = arm.rewards.max(axis=1) - arm.rewards[:, :: arm.actions].min(axis=1)
     tau, horizon = overlap.tau, len(spreads)
     ahead = np.convolve(spreads, np.ones(tau))[tau - 1 :].tolist()
     spans = [0.0] * (horizon + tau)

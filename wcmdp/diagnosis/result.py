@@ -79,8 +79,8 @@ class Diagnosis:
             verdict = f"The model is degenerate: the rank test fails at {epochs}."
         else:
             verdict = (
-                f"The model may be degenerate: the best plan found fails the rank test at {epochs}, "
-                "but not all optimal plans could be examined."
+                "The model may be degenerate: the best plan found fails the rank test at "
+                f"{epochs}, but not all optimal plans could be examined."
             )
         lines = [verdict, *map(_in_words, self.rank_failures[:NAMED])]
         if failing > NAMED:

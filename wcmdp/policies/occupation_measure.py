@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcmdp.block import Block
+from wcmdp.exact.queue import served_law
 from wcmdp.kernels.queue import new_queue, serve_wishes
 from wcmdp.limits import MASS
 from wcmdp.model import Model
@@ -34,8 +35,6 @@ class OccupationMeasure:
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
     ) -> Iterator[Choice]:
-        from wcmdp.exact.queue import served_law
-
         law = served_law(problem.rules(epoch), wish_chances(problem, epoch), counts)
         return (Choice(chance, actions) for chance, actions in law)
 

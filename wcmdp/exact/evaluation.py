@@ -1,0 +1,116 @@
+"""A policy's value: carry the law of (memory, population) forward, and add up expected rewards."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from itertools import repeat
+
+import numpy as np
+
+from wcmdp.errors import InfeasibleActionError
+from wcmdp.exact import lattice
+from wcmdp.exact.stages import Stage
+from wcmdp.exact.work import CALL_WORK, DECISION_WORK, LOG_WORK, NEGLIGIBLE, PRODUCT_SPEED, Meter
+from wcmdp.feasibility import check_actions
+from wcmdp.limits import CERTIFICATE
+from wcmdp.policy import Choice, whole_actions
+from wcmdp.problem import Problem
+from wcmdp.types import Floats, Ints
+
+Chooser = Callable[[Problem, int, Ints, Hashable], Iterable[Choice]]
+Case = tuple[float, Hashable, Ints]  # chance, memory, arms [state]
+
+CHOICE_WORK = 1e3  # for each outcome of a decision, and each state that it moves arms from
+
+
+def policy_value(problem: Problem, choose: Chooser, stages: list[Stage], meter: Meter) -> float:
+    _foresee(problem, stages, meter)
+    cases: list[Case] = [(1.0, None, problem.start)]
+    earned = []
+    for epoch, stage in enumerate(stages):
+        rewards = problem.model.at(epoch).rewards
+        laws: dict[Hashable, Floats] = {}
+        for chance, memory, counts in cases:
+            choices = list(choose(problem, epoch, counts.copy(), memory))
+            meter.spend(DECISION_WORK + len(choices) * CHOICE_WORK * np.count_nonzero(counts))
+            chances, actions = _checked(problem, epoch, counts, choices)
+            chances *= chance
+            earned.append(chances @ (actions * rewards).sum(axis=(1, 2)))
+            if not len(stage.targets):
+                continue
+            by_memory = defaultdict(list)
+            for index in np.flatnonzero(chances > NEGLIGIBLE):
+                by_memory[choices[index].memory].append(index)
+            for kept, rows in by_memory.items():
+                law = _next_law(stage, counts, chances[rows], actions[rows])
+                laws[kept] = laws.get(kept, 0.0) + law
+                meter.foresee(0.0, len(laws) * len(law))
+        cases = _cases(problem, stage, laws, len(stages) - epoch - 1) if laws else []
+    return math.fsum(earned) / problem.n
+
+
+def _checked(
+    problem: Problem, epoch: int, counts: Ints, choices: list[Choice]
+) -> tuple[Floats, Ints]:
+    chances = np.array([choice.chance for choice in choices], dtype=float)
+    if not abs(chances.sum() - 1) <= CERTIFICATE or chances.min() < 0:
+        raise InfeasibleActionError(
+            f"at epoch {epoch} the policy's choices have chances that sum to {chances.sum():.12g}, "
+            f"the least being {chances.min(initial=1):.3g}; expected a probability law"
+        )
+    shape = (len(counts), problem.model.n_actions)
+    actions = np.array([whole_actions(choice.actions, shape, epoch) for choice in choices])
+    check_actions(problem, epoch, np.tile(counts, (len(actions), 1)), actions)
+    return chances, actions
+
+
+def _next_law(stage: Stage, counts: Ints, chances: Floats, actions: Ints) -> Floats:
+    """Σ_i chances[i] · (the law of the next population under actions[i])."""
+    *others, last = np.flatnonzero(counts).tolist()
+    laws, placed = chances[:, None], 0  # [outcome, landing of the arms placed so far]
+    for state in others:
+        own, sums = stage.laws(state, actions[:, state]), stage.sums(placed, counts[state])
+        if placed:
+            size = int(sums[-1, -1]) + 1
+            stage.meter.spend(CALL_WORK + len(laws) * sums.size, len(laws) * sums.size)
+            cells = sums + size * np.arange(len(laws))[:, None, None]
+            joint = laws[:, :, None] * own[:, None]
+            laws = np.bincount(cells.ravel(), joint.ravel()).reshape(-1, size)
+        else:
+            laws = laws * own
+        placed += counts[state]
+    # The last state's arms join after the outcomes are summed, which is one matrix product.
+    sums = stage.sums(placed, counts[last])
+    stage.meter.spend(CALL_WORK + sums.size * (1 + len(laws) / PRODUCT_SPEED))
+    joint = laws.T @ stage.laws(last, actions[:, last])
+    return np.bincount(sums.ravel(), joint.ravel())
+
+
+def _cases(problem: Problem, stage: Stage, laws: dict[Hashable, Floats], ahead: int) -> list[Case]:
+    likely = {memory: np.flatnonzero(law > NEGLIGIBLE) for memory, law in laws.items()}
+    total, states = sum(map(len, likely.values())), problem.model.n_states
+    # A memory multiplies the cases, by a factor that shows only now.
+    stage.meter.foresee(total * ahead * DECISION_WORK, total * states)
+    cases: list[Case] = []
+    for memory, numbers in likely.items():
+        populations = np.zeros((len(numbers), states), dtype=np.int64)
+        populations[:, stage.targets] = stage.landings(problem.n)[numbers]
+        cases += zip(laws[memory][numbers], repeat(memory), populations, strict=False)
+    return cases
+
+
+def _foresee(problem: Problem, stages: list[Stage], meter: Meter) -> None:
+    """The work of a policy with no memory and one outcome, on evenly spread populations."""
+    n, total = problem.n, 0.0
+    known: dict[Stage, float] = {}
+    for epoch, stage in enumerate(stages):
+        if stage not in known:
+            groups, boxes = min(n, len(stage.sources)), max(len(stage.targets), 1)
+            arms = max(n // max(groups, 2), 1)
+            joint = lattice.counts(np.arange(1, max(groups, 2)) * arms, boxes)
+            joint *= lattice.count(arms, boxes)
+            meter.foresee(0.0, joint.max())
+            total += len(stage.sources) * lattice.count(arms, boxes) * boxes * LOG_WORK
+            known[stage] = DECISION_WORK + groups * CALL_WORK + joint.sum() * (boxes + 1)
+        total += known[stage] * (lattice.count(n, len(stage.sources)) if epoch else 1)
+    meter.foresee(total)

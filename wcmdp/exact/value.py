@@ -1,0 +1,82 @@
+"""The expected reward per arm of a policy, or of the best one, without sampling."""
+
+from collections.abc import Hashable, Iterator
+from functools import partial
+
+import numpy as np
+
+from wcmdp.errors import NotApplicableError
+from wcmdp.exact.evaluation import Chooser, policy_value
+from wcmdp.exact.optimum import optimal_value
+from wcmdp.exact.stages import make_stages
+from wcmdp.exact.work import Meter
+from wcmdp.model import Model
+from wcmdp.policy import (
+    BlockPolicy,
+    Choice,
+    Enumerable,
+    Policy,
+    PopulationPolicy,
+    check_policy,
+    whole_actions,
+)
+from wcmdp.problem import Problem
+from wcmdp.types import Ints
+
+
+def exact_value(
+    model: Model, n: int, policy: Policy | None = None, *, solver: str = "structured"
+) -> float:
+    """The reward per arm on `Problem(model, n).model`; without a policy, the optimum.
+
+    Raises TooLargeError for a case beyond the limits in `wcmdp.exact.work`, and NotApplicableError
+    for a policy whose decisions have no known law.
+    """
+    choose = None
+    if policy is not None:
+        check_policy(policy, model)
+        choose = _chooser(policy)
+    problem = Problem(model, n, solver)
+    meter = Meter(
+        f"too large for an exact value: n={problem.n:,}, {model.n_states:,} states, "
+        f"{model.n_actions} actions and {model.horizon:,} epochs"
+    )
+    stages = make_stages(problem, meter)
+    if choose is None:
+        return optimal_value(problem, stages, meter)
+    return policy_value(problem, choose, stages, meter)
+
+
+def _chooser(policy: Policy) -> Chooser:
+    if isinstance(policy, Enumerable):
+        return policy.choices
+    if isinstance(policy, BlockPolicy):
+        raise _unknown_law(policy, "does not list its decisions")
+    return partial(_sure_choice, policy)
+
+
+def _sure_choice(
+    policy: PopulationPolicy, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+) -> Iterator[Choice]:
+    """The one decision of a policy that shows no sign of chance or memory."""
+    seeds, shape = np.random.SeedSequence(0), (len(counts), problem.model.n_actions)
+    rng = np.random.default_rng(seeds)
+    untouched = rng.bit_generator.state
+
+    def decide() -> Ints:
+        decision = policy.decide(problem.model, epoch, counts.copy(), rng)
+        return whole_actions(decision, shape, epoch).copy()
+
+    actions = decide()
+    if rng.bit_generator.state != untouched or seeds.n_children_spawned:
+        raise _unknown_law(policy, f"draws from its rng at epoch {epoch}")
+    if not np.array_equal(actions, decide()):
+        raise _unknown_law(policy, f"gave two answers for one population at epoch {epoch}")
+    yield Choice(1.0, actions)
+
+
+def _unknown_law(policy: Policy, why: str) -> NotApplicableError:
+    return NotApplicableError(
+        f"exact_value needs the law of each decision, but {type(policy).__name__} {why}; "
+        "add a method `choices(problem, epoch, counts, memory)` to it, or simulate"
+    )
