@@ -18,11 +18,14 @@ from wcmdp.kernels.arm import Arm
 from wcmdp.model import Model
 from wcmdp.types import Bools, Floats
 
-MAX_WORK = 200_000_000  # comparisons, for each of the three
-MATRIX_WORK = 50_000  # the fixed cost of each distinct transition matrix
+MAX_WORK = 200_000_000  # comparisons, for γ
+MATRIX_WORK = 100_000  # the fixed cost of each distinct transition matrix
+MAX_SEARCH = 20_000_000  # comparisons, for λ^τ
+SEQUENCE_WORK = 2_000  # the fixed cost of each sequence of actions
 CHUNK = 1_000_000  # numbers held at once
 MAX_TAU = 64
-MAX_STATES = 100  # powers of a matrix fill in, so τ > 1 is for small models only
+FEEDBACK_TAUS = (*range(1, 9), 12, 16, 24, 32, 48, MAX_TAU)  # each costs τ steps of its own
+MAX_PRODUCT = 2_000_000  # actions × states³: powers fill in, so τ > 1 is for small models only
 
 
 class Overlap(NamedTuple):
@@ -53,7 +56,7 @@ def gamma(model: Model, arm: Arm) -> float | None:
 
 def small_transitions(model: Model, arm: Arm) -> Floats | None:
     """[action, state, next], with action 0 for a forbidden one; None if large or time-varying."""
-    if arm.states > MAX_STATES or len(np.unique(arm.layer[:-1])) > 1:
+    if arm.actions * arm.states**3 > MAX_PRODUCT or len(np.unique(arm.layer[:-1])) > 1:
         return None
     ((matrix, allowed),) = _matrices(model, arm)
     dense = matrix.toarray().reshape(arm.states, arm.actions, arm.states)
@@ -67,7 +70,8 @@ def first_lambda(transitions: Floats) -> Overlap | None:
     for tau in range(1, MAX_TAU + 1):
         # The constant sequences rule out most τ without a search.
         searched = _least_overlap(constant[0], constant) > 0
-        if (work := work + (actions**tau if searched else actions) * states**3) > MAX_WORK:
+        work += (actions**tau if searched else actions) * (states**3 + SEQUENCE_WORK)
+        if work > MAX_SEARCH:
             break
         if searched:
             least = 1.0
@@ -86,13 +90,15 @@ def best_feedback(transitions: Floats, known: Overlap | None, longest: int) -> O
     With p the resting arm's law and q the other's, the overlap is at least Σ_k min(p_k, least q_k)
     and at least the least p · q. Each "least" is over feedback rules: a backward induction.
     """
-    actions, states, _ = transitions.shape
+    states = transitions.shape[1]
     best, resting, least_chance = known, np.eye(states), np.eye(states)
     for tau in range(1, min(longest, MAX_TAU) + 1):
-        if (best and tau >= best.tau / best.value) or tau**2 * actions * states**3 > MAX_WORK:
+        if best and tau >= best.tau / best.value:
             break
         resting = resting @ transitions[0]
         least_chance = (transitions @ least_chance).min(axis=0)  # [j, k]
+        if tau not in FEEDBACK_TAUS:
+            continue
         least_product = resting.T  # [j, i]
         for _ in range(tau):
             least_product = (transitions @ least_product).min(axis=0)
@@ -108,7 +114,7 @@ def _matrices(model: Model, arm: Arm) -> Iterator[tuple[Any, Bools]]:
     layers = arm.layer[: max(model.horizon - 1, 1)]
     for layer in np.unique(layers):
         epochs = np.flatnonzero(layers == layer)
-        yield model.at(int(epochs[0])).transitions, np.isfinite(arm.rewards[epochs]).any(axis=0)
+        yield model.at(int(epochs[0])).transitions, arm.rewards[epochs].max(axis=0) > -np.inf
 
 
 def _products(transitions: Floats, heads: Floats, more: int) -> Iterator[Floats]:

@@ -23,7 +23,7 @@ TIE = 1e-9  # a reduced cost or price below this share of the largest remaining 
 OPENING = 1e-8  # a mass or slack that no optimal plan raises by this much stays zero
 ENOUGH = 1e-3  # one LP raises many at once, because it gains nothing from going past this
 MAX_COEFFICIENTS = 400_000
-MAX_PAIRS = 40_000  # epochs × states × actions
+MAX_PAIRS = 16_000  # epochs × states × actions
 MAX_PIVOTS = 20_000  # in each LP; a limit on time would make the answer depend on the machine
 MAX_ROUNDS = 10
 

@@ -33,7 +33,7 @@ class RankFailure(NamedTuple):
 
 
 def pattern_of(arm: Arm, plan: Floats) -> Pattern:
-    constrains = arm.costs.any(axis=2)[arm.cost_layer]  # as in the kernel, 0 ≤ 0 does not
+    constrains = arm.costs.max(axis=2)[arm.cost_layer] > 0  # as in the kernel, 0 ≤ 0 does not
     return Pattern(plan > MASS, constrains & (arm.exact | (_unused(arm, plan) <= CERTIFICATE)))
 
 

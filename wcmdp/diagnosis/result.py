@@ -90,11 +90,12 @@ class Diagnosis:
             False: "There are several optimal plans.",
             None: "Whether the optimal plan is unique was not settled.",
         }
+        subject = "model" if self.narrowly_non_degenerate or self.unique else "best plan found"
         narrow = "passes" if self.narrowly_non_degenerate else "does not pass"
         return [
             *lines,
             uniqueness[self.unique],
-            f"The {'model' if self.unique is not None else 'plan found'} {narrow} the narrower "
+            f"The {subject} {narrow} the narrower "
             "test: in each epoch, a split state and at most one budget used up.",
         ]
 
@@ -108,7 +109,7 @@ class Diagnosis:
         else:
             lines = ["The gap of LP-update falls at least as fast as 1/N (Theorem 3)."]
             if not self.unique:
-                lines.append("With full updates, that assumes that re-solves stay near this plan.")
+                lines.append("That assumes that any re-solve stays near the solver's plan.")
         if not self.perfect_rounding:
             return [*lines, "No perfect rounding is known."]
         lines.append("A perfect rounding exists when N makes the budgets whole numbers of arms.")

@@ -75,7 +75,7 @@ def _next_law(stage: Stage, counts: Ints, chances: Floats, actions: Ints) -> Flo
             stage.meter.spend(CALL_WORK + len(laws) * sums.size, len(laws) * sums.size)
             cells = sums + size * np.arange(len(laws))[:, None, None]
             joint = laws[:, :, None] * own[:, None]
-            laws = np.bincount(cells.ravel(), joint.ravel()).reshape(-1, size)
+            laws = lattice.collect(cells, joint).reshape(-1, size)
         else:
             laws = laws * own
         placed += counts[state]
@@ -83,7 +83,7 @@ def _next_law(stage: Stage, counts: Ints, chances: Floats, actions: Ints) -> Flo
     sums = stage.sums(placed, counts[last])
     stage.meter.spend(CALL_WORK + sums.size * (1 + len(laws) / PRODUCT_SPEED))
     joint = laws.T @ stage.laws(last, actions[:, last])
-    return np.bincount(sums.ravel(), joint.ravel())
+    return lattice.collect(sums, joint)
 
 
 def _cases(problem: Problem, stage: Stage, laws: dict[Hashable, Floats], ahead: int) -> list[Case]:

@@ -44,6 +44,11 @@ def numbers_of_sums(left: Ints, right: Ints) -> Ints:
     return numbers
 
 
+def collect(numbers: Ints, chances: Floats) -> Floats:
+    """The total chance of each number."""
+    return np.asarray(np.bincount(numbers.ravel(), chances.ravel()), dtype=float)
+
+
 def multinomial(ways: Ints, chances: Floats) -> Floats:
     """The law over all `ways` when each arm picks a box independently."""
     logs = (xlogy(ways, chances) - gammaln(ways + 1)).sum(axis=1)

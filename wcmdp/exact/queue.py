@@ -75,7 +75,8 @@ def _rationed(
     mass *= weights  # [granted, wishes]
     parts = []
     while len(granted):
-        fits = ((granted @ costs.T)[:, :, None] + costs <= room[:, None]).all(axis=1)
+        excess = (granted @ costs.T)[:, :, None] + costs - room[:, None]
+        fits = excess.max(axis=1) <= 0  # [granted, kind]
         meter.spend(mass.size * fits.shape[1], mass.size * fits.shape[1])
         waiting = (
             np.maximum(wishes - granted[:, None], 0) * fits[:, None]
@@ -123,5 +124,5 @@ def _merged(parts: list[Law]) -> Law:
     """One law, with each outcome once."""
     weights, outcomes = (np.concatenate(column) for column in zip(*parts, strict=True))
     outcomes, where = np.unique(outcomes, axis=0, return_inverse=True)
-    weights = np.bincount(where.ravel(), weights)
+    weights = lattice.collect(where, weights)
     return weights[weights > 0], outcomes[weights > 0]

@@ -76,9 +76,9 @@ class Stage:
                 if arms:
                     draw = self._draw(state * len(split) + action, arms)
                     self.meter.spend(CALL_WORK + len(law) * len(draw))
-                    joint = np.outer(law, draw).ravel()
-                    law = np.bincount(self.sums(placed, arms).ravel(), joint) if placed else draw
-                    placed += arms
+                    if placed:
+                        draw = lattice.collect(self.sums(placed, arms), np.outer(law, draw))
+                    law, placed = draw, placed + arms
             return law
 
         law: Floats = self.cache.get((self, state, split), compute)
