@@ -5,7 +5,9 @@ import sys
 import warnings
 from typing import Any, NoReturn
 
+import wcmdp
 from pipeline.errors import UsageError, describe
+from pipeline.usage import help_text
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
@@ -22,13 +24,16 @@ def dispatch(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     commands = {"diagnose": diagnose, "export": export, "report": report}
     try:
-        if arguments and arguments[0] in commands and not {"-h", "--help"} & set(arguments):
+        if {"-h", "--help"} & set(arguments):
+            print(help_text())
+        elif arguments and arguments[0] in commands:
             commands[arguments[0]](arguments[1:])
-            return 0
-        return run([word for word in arguments if word not in commands])
+        else:
+            return run(arguments)
+        return 0
     except KeyboardInterrupt:
         return INTERRUPTED
-    except (UsageError, ValueError, OSError) as error:
+    except (UsageError, ValueError, OSError, wcmdp.SolverError) as error:
         _complain(describe(error))
         return MISUSED
 
@@ -56,7 +61,6 @@ def run(arguments: list[str]) -> int:
 
 
 def diagnose(arguments: list[str]) -> None:
-    import wcmdp
     from pipeline.console import printable
 
     for config, instance in _instances(arguments):
@@ -66,8 +70,6 @@ def diagnose(arguments: list[str]) -> None:
 
 
 def export(arguments: list[str]) -> None:
-    import wcmdp
-
     found = _instances(arguments)
     config, instance = found[0]
     if len(found) > 1 or config.out is None:

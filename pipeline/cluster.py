@@ -60,13 +60,29 @@ def connect(config: RayConfig, modules: set[str]) -> Iterator[None]:
     import ray
 
     try:
-        if config.address:
-            _join(config.address, modules)
-        else:
-            _start(config.num_cpus)
+        with _muted():
+            if config.address:
+                _join(config.address, modules)
+            else:
+                _start(config.num_cpus)
         yield
     finally:
-        ray.shutdown()
+        with _muted():
+            ray.shutdown()
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """Ray's C++ core logs straight to file descriptor 2, whatever the logging options say."""
+    sys.stderr.flush()
+    saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(sink, 2)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+        os.close(sink)
 
 
 def _start(num_cpus: int | None) -> None:

@@ -4,7 +4,6 @@ import os
 import sys
 import tempfile
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -13,16 +12,13 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from pipeline.errors import UsageError
+from pipeline.usage import CONFIGS, options
 
 MAX_INSTANCES = 100_000
-
-_HERE = Path(__file__).parent
-# A wheel has the configs inside this package; a checkout has them beside it.
-CONFIGS = _HERE / "conf" if (_HERE / "conf").is_dir() else _HERE.parent / "conf"
 
 
 @dataclass
@@ -80,6 +76,8 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
     @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
     def collect(composed: DictConfig) -> None:
         settings = HydraConfig.get()
+        if missing := OmegaConf.missing_keys(composed):
+            raise UsageError(f"{min(missing)} must be given")
         config = OmegaConf.to_object(composed)
         if not isinstance(config, Config):
             raise UsageError("a primary config must list `config` among its defaults")
@@ -124,13 +122,11 @@ def _reword(error: Exception) -> str:
     """Hydra's and OmegaConf's messages, on one line and without their internals."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
     cause = error.__cause__ or error.__context__
-    if isinstance(error, MissingConfigException) and error.options:
-        group, _, name = str(error.missing_cfg_file).rpartition("/")
-        return f"there is no {group} {name!r}; choose from {', '.join(error.options)}"
+    if isinstance(error, MissingConfigException) and "/" in str(error.missing_cfg_file):
+        group, _, name = str(error.missing_cfg_file).partition("/")
+        return f"there is no {group} {name!r}; choose from {', '.join(error.options or options(group))}"
     if isinstance(error, OverrideParseException):
         return f"cannot read {error.override!r}; write key=value, and key='\"a, b\"' for odd text"
-    if isinstance(error, MissingMandatoryValue):
-        return f"{error.full_key} must be given"
     if isinstance(error, OmegaConfBaseException):
         return f"{error.full_key}: {lines[0]}"
     if lines[0].startswith("Could not override"):

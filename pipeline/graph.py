@@ -70,24 +70,24 @@ class Graph:
         self.outcome = Outcome()
         self.workers = 1
         self._ready = deque(run for run in self.runs if run.todo)
+        self._untimed = self._ready.copy()
+        self._side_tasks = self._submit_side_tasks()
         self._pending: dict[Any, _Pending] = {}
         self._models: dict[str, Any] = {}
         self._roots: dict[str, Any] = {}
         self._optima: dict[tuple[str, int], float | None] = {}
 
     def run(self, progress: Progress) -> Outcome:
-        self._drain(itertools.chain(self._first_blocks(), self._side_tasks()), progress)
+        self._drain(progress)
         self._fit_rates()
         return self.outcome
 
-    def _drain(self, openers: Iterator[bool], progress: Progress) -> None:
-        """Keep a bounded number of tasks in flight until none is left. An opener submits one."""
+    def _drain(self, progress: Progress) -> None:
+        """Keep a bounded number of tasks in flight until none is left."""
         counted = time.monotonic()
         self._count_workers()
         while True:
-            while len(self._pending) < self._window() and (
-                next(openers, False) or self._next_block()
-            ):
+            while len(self._pending) < self._window() and self._next_task():
                 pass
             if not self._pending:
                 break
@@ -124,14 +124,18 @@ class Graph:
         else:
             pending.on_result(result)
 
-    def _first_blocks(self) -> Iterator[bool]:
-        """One small block of each cell comes first: it times the cell, and finds faults early."""
-        for run in self.runs:
-            if run.todo:
-                self._submit_block(run)
-                yield True
+    def _next_task(self) -> bool:
+        """Submit a task, if there is one.
 
-    def _next_block(self) -> bool:
+        Each cell first runs a few growing blocks, which time it and find its faults early. Then
+        the cells run one after another, so that a worker's solvers stay warm.
+        """
+        while self._untimed:
+            if (run := self._untimed.popleft()).todo:
+                self._submit_block(run)
+                return True
+        if next(self._side_tasks, False):
+            return True
         while self._ready and not self._ready[0].todo:
             self._ready.popleft()
         if self._ready:
@@ -153,15 +157,16 @@ class Graph:
 
     def _store(self, run: CellRun, replicas: range, answer: tuple[tasks.BlockResult, str]) -> None:
         (result, node), target = answer, run.target
-        run.finish_block(replicas, result.parquet, result.totals)
+        if run.finish_block(replicas, result.parquet, result.totals):
+            self._untimed.append(run)
         if run.target > target:
             self._ready.append(run)
         self.outcome.blocks_by_node[node] += 1
         self.outcome.computed += len(replicas)
         self.outcome.simulating_seconds += result.totals.seconds
 
-    def _side_tasks(self) -> Iterator[bool]:
-        """Each instance's diagnosis and, on request, each size's exact optimum."""
+    def _submit_side_tasks(self) -> Iterator[bool]:
+        """Each instance's diagnosis and, on request, each size's optimum: one task a step."""
         for instance in self.plan.instances:
             model = self._models.get(instance.name, instance.model)
             root = self._roots.get(instance.model.digest)

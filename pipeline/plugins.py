@@ -45,7 +45,8 @@ def module_files(name: str) -> dict[str, Path]:
     return {
         f"{name}/{path.relative_to(root).as_posix()}": path
         for root in spec.submodule_search_locations
-        for path in sorted(Path(root).rglob("*.py"))
+        for path in sorted(Path(root).rglob("*.py*"))
+        if path.suffix in (".py", ".pyi")
     }
 
 

@@ -51,12 +51,15 @@ class CellRun:
             self.todo.appendleft(waiting[size:])
         return waiting[:size]
 
-    def finish_block(self, replicas: range, parquet: bytes, totals: Totals) -> None:
+    def finish_block(self, replicas: range, parquet: bytes, totals: Totals) -> bool:
+        """Store a block. True if it was the largest yet, but still too quick to time the cell."""
         self.store.put(self.cell.key, replicas.start, replicas.stop, parquet)
         self.totals += totals
+        grew = len(replicas) > self._largest
         if len(replicas) >= self._largest:
             self._largest, self.pace = len(replicas), totals.seconds / len(replicas)
         self._review()
+        return grew and totals.seconds < self.config.ray.block_seconds / GROWTH
 
     def fail(self) -> None:
         self.failed = True

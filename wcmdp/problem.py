@@ -54,8 +54,12 @@ class Problem:
 
     @cached_property
     def arm_loss(self) -> float:
-        """The most that one arm's wrong action in one epoch adds to the gap."""
-        reduced = self.root.reduced_costs
+        """The scale of what one misplaced arm adds to the gap: a wasted budget, or a forced action.
+
+        Only an exact budget forces an action other than 0.
+        """
+        reduced = self.root.reduced_costs[self.root.plan.any(axis=2)]
+        reduced = reduced if self.model.exact.any() else reduced[:, 0]
         worth = np.abs(self.root.prices) * self.arm.cost_scale[self.epoch :]
         loss = max(reduced[np.isfinite(reduced)].max(), worth.max(initial=0.0))
         return float(loss or self.arm.reward_scale[self.epoch]) / self.n

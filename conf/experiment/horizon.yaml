@@ -1,13 +1,14 @@
 # @package _global_
 defaults:
-  - /model@instances.random: random
+  - /model@instances.dense: random
+  - /model@instances.tridiagonal: random
   - override /policy: [lp_update, occupation_measure]
   - _self_
 
-# The paper does not give its model. This one is the family's first seed, with the size of the
-# paper's rounding example and enough resources for the floor to matter.
+# The paper does not give its model. These are the family's first seed: one mixes fast, one slowly.
 instances:
-  random: {actions: 3, resources: 2}
+  dense: {actions: 3, resources: 2}
+  tridiagonal: {actions: 3, resources: 2, structure: tridiagonal}
 grid:
   horizon: [5, 10, 20, 30, 40, 50, 60]
 n: [10000, 100000]

@@ -1,0 +1,4 @@
+_target_: queues.queues
+size: 5
+arrival: 0.3
+servers: 0.35

@@ -1,0 +1,3 @@
+longest_first:
+  _target_: queues.LongestFirst
+  shortest: 1

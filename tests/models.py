@@ -1,0 +1,98 @@
+"""Awkward random models, and an LP solver that shares no code with the library."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+
+import wcmdp
+
+PUBLISHED = Path(__file__).parents[2] / "shared" / "instances"
+
+
+def published(name):
+    if not PUBLISHED.is_dir():
+        pytest.skip("the published instances are not beside this checkout")
+    return wcmdp.load_model(PUBLISHED / f"{name}.json")
+
+
+def awkward_model(seed, reward_scale=1.0, cost_scale=1.0):
+    """With ties, empty states, zero budgets, forbidden actions and data that vary in time."""
+    rng = np.random.default_rng(seed)
+    states, actions = int(rng.choice([1, 2, 4, 7, 24])), int(rng.integers(2, 5))
+    resources, horizon = int(rng.integers(0, 4)), int(rng.integers(1, 7))
+
+    def lead():
+        return (horizon,) if rng.random() < 0.3 else ()
+
+    def values(shape, low):
+        return rng.integers(low, 3, shape) * 1.0 if seed % 2 else rng.uniform(low, 2, shape)
+
+    shape = (*lead(), actions, states, states)
+    weights = values(shape, 0) * (rng.random(shape) < rng.choice([0.08, 0.4, 1]))
+    np.put_along_axis(weights, rng.integers(0, states, (*shape[:-1], 1)), 1.0, axis=-1)
+    costs = values((*lead(), resources, states, actions), 0)
+    costs[..., 0] = 0
+    allowed = rng.random((*lead(), states, actions)) < 0.85
+    allowed[..., 0] = True
+    return wcmdp.Model(
+        weights / weights.sum(axis=-1, keepdims=True),
+        values((*lead(), states, actions), -1) * reward_scale,
+        costs * cost_scale,
+        rng.choice([0, 0.1, 0.25, 0.5, 0.7, 3], (*lead(), resources)) * cost_scale,
+        some_shares(rng, states),
+        horizon,
+        allowed,
+        discount=rng.choice([1, 1, 0.8]),
+    )
+
+
+def some_shares(rng, states):
+    counts = rng.multinomial(8, rng.dirichlet(np.ones(states)))
+    return counts / 8
+
+
+def reference_value(model, x=None, epoch=0):
+    """The relaxation as the paper writes it, given to SciPy."""
+    data = [model.at(t) for t in range(epoch, model.horizon)]
+    leave = sparse.kron(sparse.eye(model.n_states), np.ones((1, model.n_actions)))
+    flows = [[None] * len(data) for _ in data]
+    for t in range(len(data)):
+        flows[t][t] = leave
+        if t:
+            flows[t][t - 1] = -data[t - 1].transitions.T
+    start = np.zeros(len(data) * model.n_states)
+    start[: model.n_states] = model.initial if x is None else x
+    use = sparse.block_diag([sparse.coo_array(d.costs.reshape(-1, leave.shape[1])) for d in data])
+    use, exact = use.toarray(), np.tile(model.exact, len(data))
+    budgets = np.concatenate([d.budgets for d in data])
+    result = linprog(
+        -np.concatenate([d.rewards.ravel() for d in data]),
+        A_ub=use[~exact],
+        b_ub=budgets[~exact],
+        A_eq=np.vstack([sparse.bmat(flows).toarray(), use[exact]]),
+        b_eq=np.concatenate([start, budgets[exact]]),
+        bounds=[(0, None if ok else 0) for d in data for ok in d.allowed.ravel()],
+    )
+    return -result.fun
+
+
+def assert_mean(values, expected, expected_se=0.0, sigmas=4):
+    """The sample's mean is within so many standard errors of what is expected."""
+    error = np.hypot(np.std(values, ddof=1) / np.sqrt(len(values)), expected_se)
+    assert abs(np.mean(values) - expected) <= sigmas * error + 1e-12
+
+
+def assert_same_law(left, right):
+    """Two samples of rows pass a chi-squared test of homogeneity at the level 1e-4."""
+    from scipy.stats import chi2_contingency
+
+    _, kinds = np.unique(np.vstack([left, right]), axis=0, return_inverse=True)
+    parts = np.split(kinds.ravel(), [len(left)])
+    table = np.array([np.bincount(part, minlength=kinds.max() + 1) for part in parts])
+    rare = table.sum(axis=0) < 20
+    table = np.column_stack([table[:, ~rare], table[:, rare].sum(axis=1) + 1])
+    assert table.shape[1] > 2
+    assert chi2_contingency(table).pvalue > 1e-4

@@ -1,0 +1,38 @@
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+
+import pytest
+
+from pipeline.cluster import LOOPBACK_ONLY
+from tests.pipeline.commands import REPOSITORY
+
+
+@dataclass
+class Cluster:
+    host: subprocess.Popen
+    address: str
+    env: dict
+
+    def tell(self, line):
+        print(line, file=self.host.stdin, flush=True)
+        assert self.host.stdout.readline() == "done\n"
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """Two nodes of one CPU each, with a token of their own."""
+    scratch = tempfile.mkdtemp(prefix="ray")  # short, since Ray's socket paths have a length limit
+    token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    env = os.environ | LOOPBACK_ONLY | token | {"RAY_TMPDIR": scratch}
+    command = [sys.executable, REPOSITORY / "tests/pipeline/cluster_host.py"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=scratch, env=env, **pipes) as host:
+        address = host.stdout.readline().strip()
+        assert address.startswith("127.0.0.1:")
+        yield Cluster(host, address, env)
+    shutil.rmtree(scratch, ignore_errors=True)
