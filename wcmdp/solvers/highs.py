@@ -1,4 +1,7 @@
-"""HiGHS, with one kept model an epoch and a warm start that does not depend on earlier solves."""
+"""HiGHS, with one kept model an epoch and a warm start that does not depend on earlier solves.
+
+From scratch its time is quadratic in the horizon, so a long one goes to `interior` first.
+"""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,10 +14,13 @@ from wcmdp.errors import SolverError
 from wcmdp.kernels.arm import Arm
 from wcmdp.limits import MASS
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers, proven
+from wcmdp.solvers.interior import solve_interior
 from wcmdp.solvers.program import MAGNIFY, Program, read_solution, relaxation_program
 from wcmdp.types import Floats
 
 KEPT_COEFFICIENTS = 3_000_000  # past this, the models of other epochs are dropped
+LONG_HORIZON = 100  # past this many epochs, the interior-point method is tried first
+WARM_HORIZON = 1000  # and past this many, it beats a warm start too
 
 OPTIONS = {
     "output_flag": False,
@@ -23,6 +29,8 @@ OPTIONS = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+# Devex pricing: the default's weights take a solve for each row before the first pivot.
+_WARM_OPTIONS = {"simplex_dual_edge_weight_strategy": 1}
 # What to try, from scratch, while the answers fail their certificate.
 _COLD_ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
@@ -42,8 +50,9 @@ class HighsSolver:
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
         arm = self.arm.between(epoch)
         answers = empty_answers(arm, len(starts), depth)
+        warm = self.guide is not None and len(arm.rewards) <= WARM_HORIZON
         for i, start in enumerate(starts):
-            answer = self._solve_warm(arm, epoch, start) if self.guide else None
+            answer = self._solve_warm(arm, epoch, start) if warm else None
             plan, answers.prices[i] = answer or solve_cold(arm, start)
             answers.plans[i] = plan[:depth]
         return answers
@@ -69,30 +78,36 @@ class HighsSolver:
                 self._bases.clear()
             plan, prices = self.guide.tail(epoch)
             planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
-            self._models[epoch] = highs = load(relaxation_program(arm, planned))
+            self._models[epoch] = highs = load(relaxation_program(arm, planned), **_WARM_OPTIONS)
             highs.setBasis(_likely_basis(arm, plan, prices))
-            run(highs)
-            self._bases[epoch] = highs.getBasis()
+            # Where the optimal path is unstable, its bases are singular to working precision.
+            self._bases[epoch] = highs.getBasis() if _answer(highs, arm, planned) else None
+        if self._bases[epoch] is None:
+            return None
         highs, masses = self._models[epoch], MAGNIFY * start
         highs.clearSolver()  # or its pricing weights would carry over from the last solve
         highs.changeRowsBounds(len(start), np.arange(len(start), dtype=np.int32), masses, masses)
         highs.setBasis(self._bases[epoch])
-        solution = _solution(highs)
-        return proven(arm, start, *read_solution(arm, *solution)) if solution else None
+        return _answer(highs, arm, start)
 
 
 def solve_cold(arm: Arm, start: Floats) -> tuple[Floats, Floats]:
+    """A certified plan and prices; a vertex unless the horizon is long."""
+    if len(arm.rewards) > LONG_HORIZON and (answer := solve_interior(arm, start)):
+        return answer
     solutions = cold_solutions(relaxation_program(arm, start))
     return next(filter(None, (proven(arm, start, *read_solution(arm, *s)) for s in solutions)))
 
 
 def cold_solutions(program: Program) -> Iterator[tuple[Floats, Floats]]:
     """A point and its row duals from each method in turn. Asking past the last raises."""
+    infeasible = False
     for options in _COLD_ATTEMPTS:
         highs = load(program, **options)
         if solution := _solution(highs):
             yield solution
-    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        infeasible |= highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+    if infeasible:
         raise SolverError("the relaxation is infeasible: no plan can spend the exact (==) budgets")
     raise _failure(highs, "give a certified optimum")
 
@@ -136,6 +151,11 @@ def _solution(highs: Any) -> tuple[Floats, Floats] | None:
     if not (solution.value_valid and solution.dual_valid):
         return None
     return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def _answer(highs: Any, arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
+    solution = _solution(highs)
+    return proven(arm, start, *read_solution(arm, *solution)) if solution else None
 
 
 def _likely_basis(arm: Arm, plan: Floats, prices: Floats) -> Any:
