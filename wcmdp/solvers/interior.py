@@ -26,7 +26,7 @@ TIE = 1e-12
 STEP_SHARE = 0.99  # of the way to the boundary
 STEP_ERROR = 0.01  # share of the residual that a step may miss, before LU replaces Cholesky
 # It stops when μ has not halved in PATIENCE steps, or in LATE_PATIENCE once it is below LATE_MU.
-PATIENCE, LATE_PATIENCE, LATE_MU = 25, 3, 1e-15
+PATIENCE, LATE_PATIENCE, LATE_MU = 50, 3, 1e-15
 
 
 def solve_interior(arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
