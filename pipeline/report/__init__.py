@@ -1,2 +1,46 @@
-def render(**k):
-    return {"report.html": b""}
+"""The report of a run or a sweep: one self-contained page, and its figures as PNG and PDF.
+
+results.py gathers the tables' rows into instances and curves. gaps.py, listings.py and each module
+of experiments/ turn those into a `Section` of text, charts and tables, and page.py lays them out.
+"""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+from pipeline.report import experiments, gaps, listings, page, runs
+from pipeline.report.drawing import paper_style
+from pipeline.report.parts import Chart, Row, name_files
+from pipeline.report.results import gather
+
+
+def render(
+    instances: pa.Table,
+    summary: pa.Table,
+    rates: pa.Table,
+    records: Mapping[str, Row],
+    command: str | None = None,
+) -> dict[str, bytes]:
+    """The report's files by name. The same arguments give the same bytes.
+
+    `records` maps each run's name to its run.json. A lone run has the name ""; otherwise the tables
+    have a column `run`. `command` is a sweep's command line, shown in place of each run's own.
+    """
+    results = gather(instances.to_pylist(), summary.to_pylist(), rates.to_pylist(), records)
+    with paper_style():
+        sections = [*experiments.sections(results, records), gaps.section(results)]
+    sections += [
+        listings.rates(results),
+        listings.cells(results),
+        listings.optima(results),
+        listings.incidents(results),
+        listings.diagnoses(results),
+        runs.reproduction(records, command),
+    ]
+    sections = [section for section in sections if section.parts]
+    paths = name_files([p for s in sections for p in s.parts if isinstance(p, Chart)])
+    alerts = runs.alerts(records) + listings.alerts(results)
+    files = {"report.html": page.write(runs.heading(records), alerts, sections, paths)}
+    for chart, path in paths.items():
+        files |= {f"{path}.png": chart.png, f"{path}.pdf": chart.pdf}
+    return files

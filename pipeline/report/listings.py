@@ -1,0 +1,170 @@
+"""The tables that every report has, and the diagnoses."""
+
+import math
+from collections.abc import Callable
+
+from pipeline.report.parts import MAX_CHARTS, MAX_ROWS, Lines, Row, Section, Table, first
+from pipeline.report.results import Curve, Instance, run_of
+from pipeline.report.text import count, interval, number, slope
+
+Entry = tuple[Instance, Curve, Row]
+LABELS = ("Run", "Instance", "Policy")
+FEW_DIAGNOSES = 4  # of a survey of many models
+INCIDENTS = {
+    "handovers": ("Hand-overs", "HiGHS stood in for the solver asked for in {:,} solves."),
+    "node_limit_hits": (
+        "Node-limit hits",
+        "{:,} integer programs reached their node_limit, so their actions may not be the best.",
+    ),
+    "imperfect_roundings": (
+        "Imperfect roundings",
+        "Randomized rounding had to round down {:,} times, so it was not unbiased.",
+    ),
+}
+
+
+def rates(instances: list[Instance]) -> Section:
+    entries = [(i, curve, rate) for i in instances for curve in i.curves for rate in curve.rates]
+    about = (
+        "Each rate is fitted to the cells of one run whose gap is told from 0. The interval is for "
+        "the exponent as N → ∞. Theory gives an exponent that the true one does not exceed."
+    )
+    return _section("Rates", about, entries, _rate, "rates.parquet")
+
+
+def cells(instances: list[Instance]) -> Section:
+    about = (
+        "The gap is estimated with a control variate, so it is less noisy than the bound minus the "
+        "mean reward, and need not equal it. Time and re-solves are per replica, and leave out the "
+        "first solve."
+    )
+    return _section("Cells", about, entries_of(instances), _cell)
+
+
+def optima(instances: list[Instance]) -> Section:
+    entries = [entry for entry in entries_of(instances) if entry[2]["optimum"] is not None]
+    about = (
+        "Where the true optimum could be computed, the gap splits into the slack of the bound, "
+        "which no policy can close, and the policy's regret. Noise can make a regret negative."
+    )
+    return _section("Distance from the optimum", about, entries, _optimum)
+
+
+def incidents(instances: list[Instance]) -> Section:
+    entries = [
+        (instance, curve, cell)
+        for instance, curve, cell in entries_of(instances)
+        if cell["precision_met"] is False or any(cell[name] for name in INCIDENTS)
+    ]
+    return _section("Incidents", "Totals over each cell's replicas.", entries, _incident)
+
+
+def alerts(instances: list[Instance]) -> list[Lines]:
+    """What a reader should know before quoting a number."""
+    rows = [cell for _, _, cell in entries_of(instances)]
+    lines = [
+        sentence.format(total)
+        for name, (_, sentence) in INCIDENTS.items()
+        if (total := sum(cell[name] or 0 for cell in rows))
+    ]
+    if short := sum(cell["precision_met"] is False for cell in rows):
+        lines.append(f"{count(short, 'cell')} reached max_replicas before the precision asked for.")
+    if lone := sum(cell["gap_high"] == math.inf for cell in rows):
+        lines.append(f"{count(lone, 'cell')} had one replica, and so no interval.")
+    return [Lines("Caveats", lines)] if lines else []
+
+
+def diagnoses(instances: list[Instance]) -> Section:
+    survey = len(instances) > MAX_CHARTS and not any(i.curves for i in instances)
+    limit = FEW_DIAGNOSES if survey else MAX_CHARTS
+    shown, note = first(instances, limit, "diagnoses", "instances.parquet")
+    result = Section("Diagnosis")
+    result.add(note)
+    for instance in shown:
+        words = instance.facts["diagnosis"] or "The diagnosis of this model did not finish."
+        result.add(Lines(instance.label, words.split("\n")))
+    return result
+
+
+def entries_of(instances: list[Instance]) -> list[Entry]:
+    return [(i, curve, cell) for i in instances for curve in i.curves for cell in curve.cells]
+
+
+def gap_columns(cell: Row) -> dict[str, str]:
+    ends = interval(cell["gap_low"], cell["gap_high"])
+    return {"Gap": number(cell["gap_mean"]), "95% interval": ends}
+
+
+def cost_columns(cell: Row) -> dict[str, str]:
+    seconds = cell["seconds_mean"]
+    return {"ms": number(seconds and 1000 * seconds), "Re-solves": number(cell["resolves_mean"])}
+
+
+def table(entries: list[Entry], columns: Callable[[Row], dict[str, str]]) -> Table:
+    rows = []
+    for instance, curve, row in entries:
+        labels = {"Instance": instance.label, "Policy": curve.label}
+        size = {"N": f"{row['n']:,}"} if "n" in row else {}
+        rows.append({"Run": run_of(row)} | labels | size | columns(row))
+    return Table(rows, words=(*LABELS, "Note"))
+
+
+def _section(
+    title: str,
+    about: str,
+    entries: list[Entry],
+    columns: Callable[[Row], dict[str, str]],
+    where: str = "summary.parquet",
+) -> Section:
+    result = Section(title)
+    if entries:
+        shown, note = first(entries, MAX_ROWS, "rows", where)
+        result.add(about, note, table(shown, columns))
+    return result
+
+
+def _rate(rate: Row) -> dict[str, str]:
+    fit = exponent = ends = ""
+    if rate["regime"] == "power":
+        exponent = slope(rate["exponent"])
+        low, high = math.floor(100 * rate["exponent_low"]), math.ceil(100 * rate["exponent_high"])
+        ends = f"[{slope(low / 100)}, {slope(high / 100)}]"
+    elif rate["regime"] == "exponential":
+        fit = f"Fitted as {number(rate['constant'])}·exp({number(-rate['decay'])}·N)"
+        fit += f" from N = {rate['n_min']:,}."
+    return {
+        "Regime": rate["regime"],
+        "Exponent": exponent,
+        "95% interval": ends,
+        "Theory": number(rate["predicted_exponent"]),
+        "Points": number(rate["points"]),
+        "Note": f"{rate['note'] or ''} {fit}".strip(),
+    }
+
+
+def _cell(cell: Row) -> dict[str, str]:
+    return {
+        "Replicas": f"{cell['replicas']:,}",
+        "Bound": number(cell["bound"], 6),
+        "Reward": number(cell["reward_mean"], 6),
+        "± s.e.": number(cell["reward_se"], 2),
+        **gap_columns(cell),
+        **cost_columns(cell),
+    }
+
+
+def _optimum(cell: Row) -> dict[str, str]:
+    slack = cell["slack"]
+    return {
+        "Bound": number(cell["bound"], 6),
+        "Optimum": number(cell["optimum"], 6),
+        "Gap": number(cell["gap_mean"]),
+        "Slack": number(slack),
+        "Regret": number(cell["regret"]),
+        "95% interval of regret": interval(cell["gap_low"] - slack, cell["gap_high"] - slack),
+    }
+
+
+def _incident(cell: Row) -> dict[str, str]:
+    counts = {title: f"{cell[n]:,}" if cell[n] else "" for n, (title, _) in INCIDENTS.items()}
+    return counts | {"Precision": "not met" if cell["precision_met"] is False else ""}

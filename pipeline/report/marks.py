@@ -1,0 +1,87 @@
+"""Gaps on a logarithmic axis, where zero has no place."""
+
+import math
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from matplotlib.transforms import ScaledTranslation, Transform
+
+from pipeline.rates import ROUND_OFF
+from pipeline.report.drawing import Canvas
+from pipeline.report.looks import GREY, Look
+from pipeline.report.parts import Row
+from pipeline.report.results import visible
+from pipeline.report.text import count
+
+GAP = "Gap per arm"
+FAINT = 0.45
+_ARROW = [(0, 0), (0, -1), (-0.2, -0.72), (0, -1), (0.2, -0.72)]
+_STROKES = [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO]
+DOWN, LEFT = Path(_ARROW, _STROKES), Path([(y, x) for x, y in _ARROW], _STROKES)
+
+
+def draw_gaps(
+    canvas: Canvas,
+    axes: Axes,
+    places: Sequence[float],
+    cells: Sequence[Row],
+    look: Look,
+    sideways: bool = False,
+    shift: float = 0.0,
+) -> list[float]:
+    """Draw each cell as a mean with its interval, as an upper limit, or as a lone replica.
+
+    Returns the values that the gap's axis must hold.
+    """
+    transform = shifted(axes, shift)
+    measured, limits, lone = [], [], []
+    for place, cell in zip(places, cells, strict=True):
+        if visible(cell):
+            measured.append((place, cell["gap_mean"], cell["gap_low"], cell["gap_high"]))
+        elif 0 < cell["gap_high"] < math.inf:
+            limits.append((place, cell["gap_high"]))
+        elif cell["gap_mean"] > ROUND_OFF:
+            lone.append((place, cell["gap_mean"]))
+
+    def plot(points: Sequence[Sequence[float]], style: Row) -> None:
+        x, y = [point[0] for point in points], [point[1] for point in points]
+        axes.plot(*((y, x) if sideways else (x, y)), linestyle="", transform=transform, **style)
+
+    if measured:
+        where, _, low, high = zip(*measured, strict=True)
+        bars = axes.hlines if sideways else axes.vlines
+        bars(where, low, high, look.colour, linewidth=0.8, transform=transform)
+        plot(measured, look.point | {"zorder": 3})
+    if limits:
+        arrow: Row = {"marker": LEFT if sideways else DOWN, "markersize": 20, "fillstyle": "none"}
+        plot(limits, arrow | {"color": look.colour, "clip_on": False})
+        plot(limits, look.point | {"markersize": 0.7 * look.point["markersize"]})
+        sample = Line2D([], [], color=GREY, linestyle="", marker=arrow["marker"])
+        sample.set(markersize=14, fillstyle="none")
+        canvas.explain("upper limit (gap not told from 0)", sample, last=True)
+    if lone:
+        plot(lone, look.point | {"alpha": FAINT})
+        sample = Line2D([], [], color=GREY, linestyle="", marker="o", markersize=4.5, alpha=FAINT)
+        canvas.explain("one replica, no interval", sample, last=True)
+    values = [value for point in (*measured, *limits, *lone) for value in point[1:]]
+    return values + [limit / 1.6 for _, limit in limits]  # room for the arrows
+
+
+def undrawn(cells: Sequence[Row]) -> str:
+    """A sentence for a caption, if there are cells that `draw_gaps` has no place for."""
+    lost = sum(c["gap_mean"] <= ROUND_OFF and not 0 < c["gap_high"] < math.inf for c in cells)
+    return f" Not drawn: {count(lost, 'cell')} with a gap of 0 and no upper limit." if lost else ""
+
+
+def shifts(curves: int) -> list[float]:
+    """Sideways steps in points, so that policies with equal gaps do not hide each other."""
+    step = min(2.5, 14 / curves) if curves > 2 else 0.0
+    return [step * (index - (curves - 1) / 2) for index in range(curves)]
+
+
+def shifted(axes: Axes, points: float) -> Transform:
+    if not points:
+        return axes.transData
+    return axes.transData + ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)

@@ -1,0 +1,78 @@
+"""What a page is made of. All text in these is plain; the page escapes it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+Row = dict[str, Any]
+Item = TypeVar("Item")
+
+MAX_CHARTS = 16  # in a section
+MAX_ROWS = 400  # in a table
+NAME_LENGTH = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    name: str  # what its file names are made of
+    caption: str
+    inches: float  # its width
+    png: bytes
+    pdf: bytes
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text by heading. A column that is empty throughout is not shown."""
+
+    rows: list[dict[str, str]]
+    caption: str = ""
+    words: tuple[str, ...] = ()  # the columns that hold words and may wrap; the rest are numbers
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in self.rows[0] if any(row[name] for row in self.rows)]
+
+
+@dataclass(frozen=True)
+class Lines:
+    title: str
+    lines: list[str]
+
+
+@dataclass(frozen=True)
+class Command:
+    text: str
+
+
+Part = str | Chart | Table | Lines | Command
+
+
+@dataclass
+class Section:
+    title: str
+    parts: list[Part] = field(default_factory=list)
+
+    def add(self, *parts: Part) -> None:
+        self.parts += [p for p in parts if (p.rows if isinstance(p, Table) else p)]
+
+
+def first(items: Sequence[Item], limit: int, what: str, where: str) -> tuple[list[Item], str]:
+    """At most `limit` items, and a sentence about the others if there are any."""
+    note = f"Only the first {limit:,} of {len(items):,} {what} are shown; all are in {where}."
+    return list(items[:limit]), note if len(items) > limit else ""
+
+
+def name_files(charts: list[Chart]) -> dict[Chart, str]:
+    """Paths without a suffix. They are lower-case ASCII, so they differ on any disk."""
+    paths: dict[Chart, str] = {}
+    for chart in charts:
+        words = re.sub(r"[^a-z0-9_]+", "-", chart.name.lower())
+        path = stem = "figures/" + words[:NAME_LENGTH].strip("-")
+        count = 1
+        while path in paths.values():
+            count += 1
+            path = f"{stem}-{count}"
+        paths[chart] = path
+    return paths
