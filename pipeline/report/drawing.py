@@ -24,6 +24,7 @@ from pipeline.report.text import escaped, shortened
 COLUMN, PAGE = 3.4, 7.0  # inches: one column of a journal, and its full width
 PANEL_HEIGHT, LINE_HEIGHT = 2.5, 0.15
 LETTERS_AN_INCH = 13
+NARROWEST_AXES = 170  # points, in a panel one column wide
 FONT = "DejaVu Sans"  # it comes with matplotlib, so figures are the same on every machine
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 STYLE = {
@@ -91,7 +92,7 @@ class Canvas:
         return Chart(name, caption, self.width, png.getvalue(), pdf.getvalue())
 
     def _draw_legend(self, entries: dict[str, Artist]) -> None:
-        labels = [wrapped(label, 46, lines=4) for label in entries]
+        labels = [wrapped(label, 47, lines=4) for label in entries]
         longest = max(len(line) for label in labels for line in label.split("\n"))
         columns = max(1, min(len(labels), int(self.width * LETTERS_AN_INCH) // (longest + 5)))
         legend = self.figure.legend(
@@ -114,25 +115,31 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
 
 def log_scale(axes: Axes, name: Literal["x", "y"], values: Sequence[float]) -> None:
     """Make an axis logarithmic, with room for these positive values and readable ticks."""
-    low, high = (min(values), max(values)) if len(values) else (0.1, 1.0)
+    low, high = (min(values), max(values)) if values else (0.1, 1.0)
     span = math.log10(high / low)
     margin = 10 ** max(0.06 * span, (0.7 - span) / 2)
     axis = axes.xaxis if name == "x" else axes.yaxis
     axes.set(**{f"{name}scale": "log", f"{name}lim": (low / margin, high * margin)})
-    if span < 1.7:
-        crowded = name == "x" and span > 0.9
+    if not values:
+        axis.set_major_locator(ticker.NullLocator())
+    elif span < 1.7:
+        crowded = name == "x" and span > 1.0
         axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if crowded else (1, 2, 5)))
     else:
-        axis.set_major_locator(ticker.LogLocator(numticks=8))
-    axis.set_major_formatter(lambda value, _: _tick(value, plain=span < 1.7 and low > 2e-3))
+        axis.set_major_locator(ticker.LogLocator(numticks=6 if name == "x" else 9))
+    plain = low > 5e-4 and high < 2e4
+    axis.set_major_formatter(lambda value, _: f"{value:,g}" if plain else _power_of_ten(value))
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def population_axis(axes: Axes, sizes: Sequence[int]) -> None:
+def population_axis(axes: Axes, sizes: Sequence[int], shift: float = 0.0) -> None:
+    """The axis of N, with room at both ends for points that are moved by `shift` points."""
     log_scale(axes, "x", sizes)
+    left, right = axes.get_xlim()
+    room = (right / left) ** (shift / (NARROWEST_AXES - 2 * shift))
+    left, right = axes.set_xlim(left / room, right * room)
     axes.set_xlabel("Arms N")
     distinct = sorted(set(sizes))
-    left, right = axes.get_xlim()
     if (np.diff(np.log(distinct)) > np.log(right / left) / 5).all():  # room to label every N
         axes.set_xticks(distinct, [f"{n:,}" for n in distinct])
 
@@ -147,9 +154,7 @@ def draw_estimates(
     axes.plot(x, mean, **look.line | look.point, **options)
 
 
-def _tick(value: float, plain: bool) -> str:
-    if plain and value < 1e5:
-        return f"{value:,g}"
+def _power_of_ten(value: float) -> str:
     digit, _, power = f"{value:.0e}".partition("e")
     return f"{digit}×10".removeprefix("1×") + str(int(power)).translate(SUPERSCRIPTS)
 

@@ -8,10 +8,10 @@ from matplotlib.lines import Line2D
 
 from pipeline.report.drawing import Canvas, log_scale, population_axis
 from pipeline.report.looks import GREY, VARIANTS, looks_of
-from pipeline.report.marks import GAP, draw_gaps, shifted, shifts, undrawn
+from pipeline.report.marks import GAP, draw_gaps, shifts, undrawn
 from pipeline.report.parts import MAX_CHARTS, Chart, Row, Section, first
 from pipeline.report.results import Curve, Instance, run_of, visible
-from pipeline.report.text import number, slope
+from pipeline.report.text import listed, number, slope, slope_interval
 
 MAX_CURVES = 14
 BELOW = 0.55  # a guide's height, as a share of the gaps that it is for
@@ -21,7 +21,7 @@ INTRODUCTION = (
     "Bars are 95% intervals. An arrow hangs from the upper end of an interval that does not tell "
     "the gap from 0. A fitted line spans the N that were fitted; a power law is the asymptote, so "
     "small N may lie off it. Dotted lines have the slope that theory predicts, at an arbitrary "
-    "height: the gap falls at least that fast as N grows."
+    "height; the gap may fall faster."
 )
 
 
@@ -79,45 +79,44 @@ def _chart(instance: Instance) -> Chart:
     canvas, curves = Canvas(), instance.curves
     (axes,) = canvas.panels
     canvas.title(axes, instance.label)
-    values, steps = [], shifts(len(curves))
+    values, steps = [], shifts(curves)
     for curve, look, shift in zip(curves, looks_of(curves), steps, strict=True):
         sizes = [cell["n"] for cell in curve.cells]
         values += draw_gaps(canvas, axes, sizes, curve.cells, look, shift=shift)
         lines = [line for rate in curve.rates if (line := fitted_line(curve, rate))]
         for n, gap in lines:
-            axes.plot(n, gap, transform=shifted(axes, shift), **look.line)
+            axes.plot(n, gap, **look.line)  # not shifted: that would make equal fits look unequal
             values += [gap[0], gap[-1]]
         sample: Row = look.line | look.point | ({} if lines else {"linestyle": ""})
         canvas.explain(_legend(curve), Line2D([], [], **sample))
     for exponent, (n, gap) in guides(curves).items():
-        _draw_guide(canvas, axes, exponent, n, gap)
+        _draw_guide(canvas, axes, curves, exponent, n, gap)
         values += [gap[0], gap[-1] / 1.4]
     cells = [cell for curve in curves for cell in curve.cells]
-    population_axis(axes, [cell["n"] for cell in cells])
+    population_axis(axes, [cell["n"] for cell in cells], max(steps))
     log_scale(axes, "y", values)
     axes.set_ylabel(GAP)
-    caption = f"{instance.label}.{SHIFTED * any(steps)}{undrawn(cells)}"
+    caption = f"Gap against N on {instance.label}.{SHIFTED * any(steps)}{undrawn(cells)}"
     return canvas.finish(f"gap-{instance.label}", caption)
 
 
 def _draw_guide(
-    canvas: Canvas, axes: Axes, exponent: float, n: np.ndarray, gap: np.ndarray
+    canvas: Canvas, axes: Axes, curves: list[Curve], exponent: float, n: np.ndarray, gap: np.ndarray
 ) -> None:
+    name = {-0.5: "1/√N", -1.0: "1/N"}.get(exponent, f"slope {number(exponent)}")
+    policies = [c.policy for c in curves for r in c.rates if r["predicted_exponent"] == exponent]
     (line,) = axes.plot(n, gap, color=GREY, linestyle=":")
-    canvas.explain("slope that theory predicts", line, last=True)
-    middle = n[0] ** 0.25 * n[1] ** 0.75, gap[0] ** 0.25 * gap[1] ** 0.75
-    name = {-0.5: "1/√N", -1.0: "1/N"}.get(exponent, number(exponent))
+    canvas.explain(f"{name}: theory for {listed(policies)}", line, last=True)
+    along = 0.9 if exponent < -0.75 else 0.45  # so that the labels of crossing lines stay apart
+    x, y = (ends[0] ** (1 - along) * ends[1] ** along for ends in (n, gap))
     axes.annotate(
-        name, middle, (-2, -2), textcoords="offset points", ha="right", va="top", color=GREY
+        name, (x, y), (-2, -2), textcoords="offset points", ha="right", va="top", color=GREY
     )
 
 
 def _legend(curve: Curve) -> str:
-    words = []
-    if len(curve.rates) == 1 and curve.rates[0]["regime"] == "power":
-        words.append(f"slope {slope(curve.rates[0]['exponent'])}")
-    elif len(curve.rates) == 1 and curve.rates[0]["regime"] == "exponential":
-        words.append("exponential")
-    if curve.rates and (predicted := curve.rates[0]["predicted_exponent"]) is not None:
-        words.append(f"theory {number(predicted)}")
-    return f"{curve.label}: {', '.join(words)}" if words else curve.label
+    if len(curve.rates) != 1 or (rate := curve.rates[0])["regime"] == "undetermined":
+        return curve.label
+    if rate["regime"] == "power":
+        return f"{curve.label}: slope {slope(rate['exponent'])} {slope_interval(rate)}"
+    return f"{curve.label}: {rate['regime']}"

@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 from pipeline.report.parts import MAX_CHARTS, MAX_ROWS, Lines, Row, Section, Table, first
 from pipeline.report.results import Curve, Instance, run_of
-from pipeline.report.text import count, interval, number, slope
+from pipeline.report.text import count, interval, number, slope, slope_interval
 
 Entry = tuple[Instance, Curve, Row]
-LABELS = ("Run", "Instance", "Policy")
 FEW_DIAGNOSES = 4  # of a survey of many models
 INCIDENTS = {
     "handovers": ("Hand-overs", "HiGHS stood in for the solver asked for in {:,} solves."),
@@ -27,16 +26,16 @@ def rates(instances: list[Instance]) -> Section:
     entries = [(i, curve, rate) for i in instances for curve in i.curves for rate in curve.rates]
     about = (
         "Each rate is fitted to the cells of one run whose gap is told from 0. The interval is for "
-        "the exponent as N → ∞. Theory gives an exponent that the true one does not exceed."
+        "the exponent as N → ∞. Theory's exponent is a bound: the gap may fall faster."
     )
     return _section("Rates", about, entries, _rate, "rates.parquet")
 
 
 def cells(instances: list[Instance]) -> Section:
     about = (
-        "The gap is estimated with a control variate, so it is less noisy than the bound minus the "
-        "mean reward, and need not equal it. Time and re-solves are per replica, and leave out the "
-        "first solve."
+        "The gap is estimated with a control variate that removes noise, so it need not equal the "
+        "bound minus the mean reward. Time and re-solves are per replica, and leave out the first "
+        "solve."
     )
     return _section("Cells", about, entries_of(instances), _cell)
 
@@ -97,7 +96,10 @@ def gap_columns(cell: Row) -> dict[str, str]:
 
 def cost_columns(cell: Row) -> dict[str, str]:
     seconds = cell["seconds_mean"]
-    return {"ms": number(seconds and 1000 * seconds), "Re-solves": number(cell["resolves_mean"])}
+    return {
+        "Time (ms)": number(seconds and 1000 * seconds),
+        "Re-solves": number(cell["resolves_mean"]),
+    }
 
 
 def table(entries: list[Entry], columns: Callable[[Row], dict[str, str]]) -> Table:
@@ -106,7 +108,7 @@ def table(entries: list[Entry], columns: Callable[[Row], dict[str, str]]) -> Tab
         labels = {"Instance": instance.label, "Policy": curve.label}
         size = {"N": f"{row['n']:,}"} if "n" in row else {}
         rows.append({"Run": run_of(row)} | labels | size | columns(row))
-    return Table(rows, words=(*LABELS, "Note"))
+    return Table(rows, words=("Run", "Instance", "Policy", "Regime", "Note"))
 
 
 def _section(
@@ -126,9 +128,7 @@ def _section(
 def _rate(rate: Row) -> dict[str, str]:
     fit = exponent = ends = ""
     if rate["regime"] == "power":
-        exponent = slope(rate["exponent"])
-        low, high = math.floor(100 * rate["exponent_low"]), math.ceil(100 * rate["exponent_high"])
-        ends = f"[{slope(low / 100)}, {slope(high / 100)}]"
+        exponent, ends = slope(rate["exponent"]), slope_interval(rate)
     elif rate["regime"] == "exponential":
         fit = f"Fitted as {number(rate['constant'])}·exp({number(-rate['decay'])}·N)"
         fit += f" from N = {rate['n_min']:,}."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -12,14 +13,12 @@ from pipeline.rates import ROUND_OFF
 from pipeline.report.drawing import Canvas
 from pipeline.report.looks import GREY, Look
 from pipeline.report.parts import Row
-from pipeline.report.results import visible
+from pipeline.report.results import Curve, visible
 from pipeline.report.text import count
 
 GAP = "Gap per arm"
 FAINT = 0.45
-_ARROW = [(0, 0), (0, -1), (-0.2, -0.72), (0, -1), (0.2, -0.72)]
-_STROKES = [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO]
-DOWN, LEFT = Path(_ARROW, _STROKES), Path([(y, x) for x, y in _ARROW], _STROKES)
+CLOSE = 1.25  # points whose gaps are within this factor overlap
 
 
 def draw_gaps(
@@ -55,11 +54,13 @@ def draw_gaps(
         bars(where, low, high, look.colour, linewidth=0.8, transform=transform)
         plot(measured, look.point | {"zorder": 3})
     if limits:
-        arrow: Row = {"marker": LEFT if sideways else DOWN, "markersize": 20, "fillstyle": "none"}
+        arrow: Row = {"marker": _arrow(sideways), "markersize": 20, "fillstyle": "none"}
         plot(limits, arrow | {"color": look.colour, "clip_on": False})
-        plot(limits, look.point | {"markersize": 0.7 * look.point["markersize"]})
-        sample = Line2D([], [], color=GREY, linestyle="", marker=arrow["marker"])
-        sample.set(markersize=14, fillstyle="none")
+        # A row has its policy's name, so there a limit need not look like an estimate.
+        cap = {"marker": "|", "markersize": 6} if sideways else {"markersize": 3.2}
+        plot(limits, look.point | cap)
+        arrow |= {"marker": _arrow(sideways, back=0.5), "markersize": 7}
+        sample = Line2D([], [], color=GREY, linestyle="", **arrow)
         canvas.explain("upper limit (gap not told from 0)", sample, last=True)
     if lone:
         plot(lone, look.point | {"alpha": FAINT})
@@ -75,13 +76,26 @@ def undrawn(cells: Sequence[Row]) -> str:
     return f" Not drawn: {count(lost, 'cell')} with a gap of 0 and no upper limit." if lost else ""
 
 
-def shifts(curves: int) -> list[float]:
-    """Sideways steps in points, so that policies with equal gaps do not hide each other."""
-    step = min(2.5, 14 / curves) if curves > 2 else 0.0
-    return [step * (index - (curves - 1) / 2) for index in range(curves)]
+def shifts(curves: Sequence[Curve]) -> list[float]:
+    """Sideways steps in points. They are 0 unless one policy's point would hide another's."""
+    cells = [cell for curve in curves for cell in curve.cells]
+    heights = sorted(
+        (cell["n"], cell["gap_mean" if visible(cell) else "gap_high"]) for cell in cells
+    )
+    hidden = any(n == m and upper <= CLOSE * lower for (n, lower), (m, upper) in pairwise(heights))
+    room = min(40.0, 80 / len({cell["n"] for cell in cells}))
+    step = min(3.5, room / len(curves)) if hidden else 0.0
+    return [step * (index - (len(curves) - 1) / 2) for index in range(len(curves))]
 
 
 def shifted(axes: Axes, points: float) -> Transform:
     if not points:
         return axes.transData
     return axes.transData + ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)
+
+
+def _arrow(sideways: bool, back: float = 0.0) -> Path:
+    """A marker that points from its place towards zero."""
+    corners = [(x, y + back) for x, y in [(0, 0), (0, -1), (-0.2, -0.72), (0, -1), (0.2, -0.72)]]
+    strokes = [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO]
+    return Path([(y, x) for x, y in corners] if sideways else corners, strokes)

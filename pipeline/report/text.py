@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from pipeline.rates import ROUND_OFF
+from pipeline.report.parts import Row
 
 LISTED = 6
 
@@ -36,6 +37,11 @@ def interval(low: float, high: float, digits: int = 3) -> str:
 
 def slope(exponent: float) -> str:
     return f"{exponent:.2f}".replace("-", "−")
+
+
+def slope_interval(rate: Row) -> str:
+    low, high = math.floor(100 * rate["exponent_low"]), math.ceil(100 * rate["exponent_high"])
+    return f"[{slope(low / 100)}, {slope(high / 100)}]"
 
 
 def count(amount: int, noun: str) -> str:

@@ -98,7 +98,7 @@ def _columns(cell: Row) -> dict[str, str]:
 def _draw(canvas: Canvas, axes: Axes, instance: Instance) -> None:
     (curve,) = instance.curves
     tag = f" [{curve.tag}]" if curve.tag else ""
-    canvas.title(axes, f"{instance.stem('budget')}{tag}, b = {instance.facts['budget']:g}")
+    canvas.title(axes, f"{instance.stem('budget')}{tag}, b={instance.facts['budget']:g}")
     sizes, look = [cell["n"] for cell in curve.cells], look_of(curve.policy)
     values = draw_gaps(canvas, axes, sizes, curve.cells, look)
     canvas.explain(f"{curve.policy}, simulated", axes.plot([], linestyle="", **look.point)[0])

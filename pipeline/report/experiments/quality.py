@@ -6,10 +6,11 @@ from matplotlib.lines import Line2D
 from pipeline.report.drawing import Canvas, draw_estimates, population_axis
 from pipeline.report.looks import GREY, INK, VARIANTS, Look, look_of
 from pipeline.report.parts import Row, Section, first
-from pipeline.report.results import Instance, grouped, tagged
+from pipeline.report.results import Instance, grouped
 from pipeline.report.text import listed
 
 MAX_PANELS = 8
+FAIRNESS = ("gamma", "resources")  # what varies within a panel
 CAPTION = (
     "Mean quality admitted, with 95% intervals. It is estimated as (bound − gap) / β, which has "
     "the mean of reward / β and less variance. A place left empty counts as quality 0."
@@ -23,7 +24,7 @@ def section(instances: list[Instance]) -> Section:
         result.add("The figure is left out: it needs results on the screening model, with β > 0.")
         return result
     copies = [pair for instance in usable for pair in instance.untangled()]
-    scenarios = grouped(copies, lambda pair: (pair[0], repr(pair[1].parameters(*_FAIRNESS))))
+    scenarios = grouped(copies, lambda pair: (pair[0], repr(pair[1].parameters(*FAIRNESS))))
     panels = [
         (tag, [instance for _, instance in members[start : start + len(VARIANTS)]])
         for (tag, _), members in scenarios.items()
@@ -36,8 +37,8 @@ def section(instances: list[Instance]) -> Section:
     # With at most one limit in each panel, "with fairness" means one thing in each.
     simple = all(_is_pair(members) for _, members in panels)
     for axes, (tag, members) in zip(canvas.panels, panels, strict=True):
-        canvas.title(axes, tagged(_title(members), tag) if simple else _names(members))
-        _draw(canvas, axes, members, simple)
+        canvas.title(axes, _title(members) if simple else _names(members))
+        _draw(canvas, axes, members, simple, tag)
     result.add(note, canvas.finish("quality", CAPTION))
     if others := [instance.label for instance in instances if not _is_screening(instance)]:
         result.add(f"Left out, as it is not the screening model with β > 0: {listed(others)}.")
@@ -47,9 +48,6 @@ def section(instances: list[Instance]) -> Section:
 def quality(cell: Row, beta: float) -> list[float]:
     """The estimate and the ends of its interval."""
     return [(cell["bound"] - cell[gap]) / beta for gap in ("gap_mean", "gap_high", "gap_low")]
-
-
-_FAIRNESS = ("gamma", "resources")
 
 
 def _is_screening(instance: Instance) -> bool:
@@ -69,11 +67,11 @@ def _names(members: list[Instance]) -> str:
 def _title(members: list[Instance]) -> str:
     facts = members[0].facts
     names = listed(i.stem("alpha", "beta", "gamma").replace("_fair", "") for i in members)
-    limits = [f", γ = {i.facts['gamma']}" for i in members if i.facts.get("gamma") is not None]
-    return f"{names}: α = {facts['alpha']:g}, β = {facts['beta']:g}{''.join(limits)}"
+    limits = [f", γ={i.facts['gamma']}" for i in members if i.facts.get("gamma") is not None]
+    return f"{names}: α={facts['alpha']:g}, β={facts['beta']:g}{''.join(limits)}"
 
 
-def _draw(canvas: Canvas, axes: Axes, members: list[Instance], simple: bool) -> None:
+def _draw(canvas: Canvas, axes: Axes, members: list[Instance], simple: bool, tag: str) -> None:
     sizes = []
     for index, instance in enumerate(members):
         beta, fair = instance.facts["beta"], instance.facts.get("gamma") is not None
@@ -83,7 +81,8 @@ def _draw(canvas: Canvas, axes: Axes, members: list[Instance], simple: bool) -> 
             look = look_of(curve.policy).varied(variant)
             estimates = [quality(cell, beta) for cell in curve.cells]
             draw_estimates(axes, [cell["n"] for cell in curve.cells], estimates, look)
-            canvas.explain(f"{curve.label}, {case}", look)
+            name = curve.policy if curve.tag == tag else curve.label  # the title has that tag
+            canvas.explain(f"{name}, {case}", look)
         # The bound is taken at the rounded start, so it can depend on N.
         bounds = {c["n"]: c["bound"] / beta for curve in instance.curves for c in curve.cells}
         n = sorted(bounds)

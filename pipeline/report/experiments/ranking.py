@@ -5,12 +5,13 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from pipeline.rates import ROUND_OFF
 from pipeline.report.drawing import LINE_HEIGHT, Canvas, log_scale, wrapped
 from pipeline.report.listings import cost_columns, gap_columns
 from pipeline.report.looks import look_of
-from pipeline.report.marks import GAP, draw_gaps, undrawn
+from pipeline.report.marks import FAINT, GAP, draw_gaps, undrawn
 from pipeline.report.parts import MAX_CHARTS, Chart, Row, Section, Table, first
-from pipeline.report.results import Curve, Instance, grouped
+from pipeline.report.results import Curve, Instance, grouped, visible
 
 Ranking = list[tuple[Curve, Row]]
 MAX_SIZES, MAX_POLICIES = 4, 24
@@ -55,7 +56,7 @@ def rank(instance: Instance) -> dict[int, Ranking]:
 
 
 def standing(cell: Row, best: Row) -> str:
-    if math.isclose(cell["gap_mean"], best["gap_mean"], abs_tol=1e-15):
+    if math.isclose(cell["gap_mean"], best["gap_mean"], abs_tol=ROUND_OFF):
         return LOWEST
     return BEHIND if cell["gap_low"] > best["gap_high"] else LEVEL
 
@@ -72,6 +73,8 @@ def _chart(label: str, rankings: dict[int, Ranking]) -> Chart:
     canvas.explain("interval of the lowest mean", Patch(color=BAND))
     cells = [cell for ranking in rankings.values() for _, cell in ranking]
     caption = f"{label}: gaps with 95% intervals. A policy that reaches the band is not beaten."
+    if not all(map(visible, cells)):
+        caption += " A faint point is a mean that is not told from 0."
     return canvas.finish(f"ranking-{label}", caption + undrawn(cells))
 
 
@@ -82,7 +85,13 @@ def _name(curve: Curve) -> str:
 def _draw(canvas: Canvas, axes: Axes, ranking: Ranking) -> None:
     values = []
     for place, (curve, cell) in enumerate(ranking):
-        values += draw_gaps(canvas, axes, [place], [cell], look_of(curve.policy), sideways=True)
+        look = look_of(curve.policy)
+        values += draw_gaps(canvas, axes, [place], [cell], look, sideways=True)
+        # The rows are in the order of their means, which upper limits alone would not show.
+        if not visible(cell) and ROUND_OFF < cell["gap_mean"] < cell["gap_high"] < math.inf:
+            ends = [cell["gap_mean"], cell["gap_high"]]
+            axes.plot(ends, [place] * 2, ":", markevery=[0], alpha=FAINT, **look.point)
+            values += ends
     log_scale(axes, "x", values)
     left, right = axes.get_xlim()
     best = ranking[0][1]

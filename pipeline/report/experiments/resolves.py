@@ -81,7 +81,7 @@ def _draw(canvas: Canvas, axes: Axes, cells: list[Row]) -> None:
         )
         canvas.explain(label, bars[0])
         bottom = bottom + heights
-    axes.bar_label(bars, [number(total, 2) for total in bottom], padding=2)
+    axes.bar_label(bars, [f"{total:,.1f}" for total in bottom], padding=2)
     axes.set_xticks(places, [f"{cell['n']:,}" for cell in cells], rotation=45 * (len(cells) > 5))
     axes.set(xlabel="Arms N", ylabel="Re-solves per replica", xlim=(-0.7, len(cells) - 0.3))
     axes.grid(axis="x", visible=False)

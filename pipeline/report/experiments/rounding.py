@@ -22,7 +22,7 @@ def section(instances: list[Instance]) -> Section:
 def _chart(instance: Instance) -> Chart:
     canvas, curves = Canvas(2, height=2.7), instance.curves
     left, right = canvas.panels
-    values, tops, steps = [], [], shifts(len(curves))
+    values, tops, steps = [], [], shifts(curves)
     for curve, look, shift in zip(curves, looks_of(curves), steps, strict=True):
         sizes = [cell["n"] for cell in curve.cells]
         values += draw_gaps(canvas, left, sizes, curve.cells, look, shift=shift)
@@ -33,7 +33,7 @@ def _chart(instance: Instance) -> Chart:
     cells = [cell for curve in curves for cell in curve.cells]
     for axes in canvas.panels:
         canvas.title(axes, instance.label)
-        population_axis(axes, [cell["n"] for cell in cells])
+        population_axis(axes, [cell["n"] for cell in cells], max(steps))
     log_scale(left, "y", values)
     left.set_ylabel(GAP)
     right.set(ylabel="N × gap", ylim=(0, 1.05 * max(tops) if max(tops) > 0 else 1))
