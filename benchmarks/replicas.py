@@ -114,7 +114,9 @@ class WarmHighs(Baseline):
         highs.addVars(len(upper), np.zeros(len(upper)), upper)
         highs.changeColsCost(len(upper), np.arange(len(upper), dtype=np.int32), -rewards)
         sides = np.append(flows, np.full(len(budgets), -np.inf)), np.append(flows, budgets)
-        highs.addRows(matrix.shape[0], *sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        highs.addRows(
+            matrix.shape[0], *sides, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
+        )
         return highs
 
     def first_step(self, epoch: int, shares: np.ndarray) -> np.ndarray:
@@ -175,11 +177,18 @@ def main() -> None:
         runs += [transitions_alone(model, n), ours(model, n, wcmdp.LPUpdate(selective=True))]
         warm, full, floor, selective = (milliseconds(run, options.seconds) for run in runs)
         ratios.append(warm / full)
-        row = [f"{slow:,.0f}", *(f"{x:.3g}" for x in (warm, full, floor, warm / full, full / floor, selective))]
+        row = [
+            f"{slow:,.0f}",
+            *(f"{x:.3g}" for x in (warm, full, floor, warm / full, full / floor, selective)),
+        ]
         print(f"| {name} | {' | '.join(row)} |", flush=True)
     print(f"\nGeometric mean of (b)/(c): {statistics.geometric_mean(ratios):.1f}")
 
-    print("\nms a replica\n| Model | Policy | N=10³ | N=10⁶ | N=10⁸ | 10⁶ / 10³ |\n" + "|---" * 6 + "|")
+    print(
+        "\nms a replica\n| Model | Policy | N=10³ | N=10⁶ | N=10⁸ | 10⁶ / 10³ |\n"
+        + "|---" * 6
+        + "|"
+    )
     for name, (model, _) in list(cases(options.seed).items())[:4]:
         for policy in (wcmdp.LPUpdate(), wcmdp.OccupationMeasure()):
             times = [milliseconds(ours(model, 10**k, policy), options.seconds) for k in (3, 6, 8)]

@@ -11,6 +11,7 @@ import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -72,19 +73,14 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
     With all jobs known, a mistake in any of them shows before Ray starts, and Ray starts once.
     """
     jobs: list[Job] = []
+    faults: list[Exception] = []
 
     @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
     def collect(composed: DictConfig) -> None:
-        settings = HydraConfig.get()
-        if missing := OmegaConf.missing_keys(composed):
-            raise UsageError(f"{min(missing)} must be given")
-        config = OmegaConf.to_object(composed)
-        if not isinstance(config, Config):
-            raise UsageError("a primary config must list `config` among its defaults")
-        sources = settings.runtime.config_sources
-        folders = tuple(s.path for s in sources if s.schema == "file" and s.path != str(CONFIGS))
-        swept = settings.mode == hydra.types.RunMode.MULTIRUN
-        jobs.append(Job(config, tuple(settings.overrides.task), folders, swept))
+        try:
+            jobs.append(_job(composed))
+        except Exception as error:  # Hydra would print a line of its own
+            faults.append(error)
 
     if any(argument.startswith("hydra/launcher=") for argument in arguments):
         raise UsageError("hydra/launcher is not used: Ray spreads the work; see ray.address")
@@ -98,9 +94,22 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
         OmegaConf.register_new_resolver("range", _range, replace=True)
         try:
             collect()
+            if faults:
+                raise faults[0]
         except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
             raise UsageError(_reword(error)) from None
     return jobs
+
+
+def _job(composed: DictConfig) -> Job:
+    if missing := OmegaConf.missing_keys(composed):
+        raise UsageError(f"{min(missing)} must be given")
+    config, settings = OmegaConf.to_object(composed), HydraConfig.get()
+    if not isinstance(config, Config):
+        raise UsageError("a primary config must list `config` among its defaults")
+    sources = settings.runtime.config_sources
+    folders = tuple(s.path for s in sources if s.schema == "file" and s.path != str(CONFIGS))
+    return Job(config, tuple(settings.overrides.task), folders, settings.mode == RunMode.MULTIRUN)
 
 
 def _range(count: int) -> Any:

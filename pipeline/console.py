@@ -39,7 +39,9 @@ def show_start(plan: Plan, store: BlockStore, archive: str | None) -> None:
 
 def show_results(results: dict[str, pa.Table], record: dict[str, Any]) -> None:
     summary, rates = results["summary"].to_pylist(), results["rates"].to_pylist()
-    rates.sort(key=lambda rate: re.sub(r"\d+", lambda digits: digits[0].zfill(20), rate["instance"]))
+    rates.sort(
+        key=lambda rate: re.sub(r"\d+", lambda digits: digits[0].zfill(20), rate["instance"])
+    )
     largest = {(cell["instance"], cell["policy"]): cell for cell in summary}
     rows = [_rate_row(rate, largest[rate["instance"], rate["policy"]]) for rate in rates[:MAX_ROWS]]
     if rows:

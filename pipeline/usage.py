@@ -38,4 +38,6 @@ def options(group: str) -> list[str]:
 
 def help_text() -> str:
     lines = [f"{group}= {', '.join(options(group))}" for group in ("experiment", "model", "policy")]
-    return _HELP.format(groups="\n".join(textwrap.fill(x, 96, subsequent_indent="  ") for x in lines))
+    return _HELP.format(
+        groups="\n".join(textwrap.fill(x, 96, subsequent_indent="  ") for x in lines)
+    )

@@ -72,7 +72,7 @@ def _spendable(model: Model, epoch: int, n: int) -> Floats:
     """Floor each exact budget to whole arms, and show that any population can spend them all."""
     data = model.at(epoch)
     budgets, arms, side_use = data.budgets.copy(), 0, np.zeros(model.n_resources)
-    for j in np.flatnonzero(model.exact & (budgets > 0)):
+    for j in np.flatnonzero(model.exact & (budgets > 0)).tolist():
         costs = data.costs[j][data.allowed & (data.costs[j] > 0)]
         if not len(costs):
             raise _refusal(model, epoch, j, "no allowed action uses it")

@@ -1,7 +1,6 @@
 """Each tolerance and size limit, named once.
 
-The solvers' tolerances apply after scaling the largest reward and each resource's largest cost
-to 1.
+The solvers' tolerances apply after scaling each resource's largest cost to 1.
 """
 
 # Tolerances
@@ -17,8 +16,7 @@ TRUNCATION = 1e-6  # share of the discounted weight that a default horizon leave
 
 # Sizes
 MAX_ARMS = 10**9
-MAX_REPLICAS = 10**9  # a cell of the pipeline, which keeps rows on disk
-MAX_LIBRARY_REPLICAS = 10**8  # a call of `simulate`, which keeps them in memory
+MAX_REPLICAS = 10**8  # a call of `simulate`, which keeps them in memory
 MAX_HORIZON = 10**6
 MAX_VARIABLES = 50_000_000  # epochs × states × actions
 MAX_COEFFICIENTS = 200_000_000  # non-zeros of an LP written out for HiGHS or PuLP

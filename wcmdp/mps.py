@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from wcmdp.errors import TooLargeError
-from wcmdp.files.write import _replacing
+from wcmdp.files.write import replacing
 from wcmdp.limits import MAX_COEFFICIENTS
 from wcmdp.model import Model
 
@@ -44,7 +44,7 @@ def export_mps(model: Model, path: str | os.PathLike[str]) -> None:
         raise TooLargeError(
             f"the LP written out has {total:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
         )
-    with _replacing(Path(os.path.expanduser(path))) as file:  # noqa: PTH111
+    with replacing(Path(os.path.expanduser(path))) as file:  # noqa: PTH111
         file.writelines(line.encode() for line in _lines(model))
 
 

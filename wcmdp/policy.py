@@ -91,7 +91,7 @@ def whole_actions(value: ArrayLike, shape: tuple[int, ...], epoch: int) -> Ints:
             raise InfeasibleActionError(
                 f"at epoch {epoch} the policy returned {wrong}, not a whole number of arms"
             )
-    return np.require(actions, np.int64, "CW")
+    return np.require(actions, np.int64, ["C", "W"])
 
 
 class _OneByOne:

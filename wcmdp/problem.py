@@ -9,7 +9,7 @@ import numpy as np
 
 from wcmdp import checks, limits
 from wcmdp.budgets import at_size, start_counts
-from wcmdp.kernels.arm import Arm, Rules, pack
+from wcmdp.kernels.arm import Arm, Rules, fitted, pack
 from wcmdp.model import Model
 from wcmdp.relaxation import Relaxation, solve_relaxation
 from wcmdp.solvers import check_solver, make_solver
@@ -50,7 +50,7 @@ class Problem:
     @cached_property
     def root(self) -> Relaxation:
         """The relaxation from the start. Gaps are measured against its value."""
-        return solve_relaxation(self.arm, self.model.initial, self.epoch, self.solver_name)
+        return solve_relaxation(self._packed, self.model.initial, self.epoch, self.solver_name)
 
     @cached_property
     def arm_loss(self) -> float:
@@ -66,6 +66,10 @@ class Problem:
 
     @cached_property
     def arm(self) -> Arm:
+        return fitted(self._packed, self.root.plan)
+
+    @cached_property
+    def _packed(self) -> Arm:
         return pack(self.model)
 
     @cached_property

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp import checks
-from wcmdp.kernels.arm import Arm, pack
+from wcmdp.kernels.arm import Arm, fitted, pack
 from wcmdp.limits import ROUND_OFF
 from wcmdp.model import Model, shares
 from wcmdp.solvers import make_solver
@@ -50,17 +50,16 @@ def solve_relaxation(whole: Arm, start: Floats, epoch: int, solver: str) -> Rela
     answers = make_solver(solver, whole).solve(epoch, np.array([start]), epochs)
     plan, prices = answers.plans[0], answers.prices[0]
     values, reduced = duals(arm, prices)
+    shape, scale = (epochs, arm.states, arm.actions), fitted(arm, plan).reward_scale[:, None]
+    reduced, prices = reduced.reshape(shape), prices.reshape(arm.budgets.shape)
     # Ties must be exact zeros, or an optimal replica would report round-off as its gap.
-    noise = ROUND_OFF * (arm.reward_scale[:, None] + np.abs(values).max(axis=1, keepdims=True))
-    reduced[reduced < noise] = 0.0
-    prices = prices.reshape(arm.budgets.shape)
-    prices[np.abs(prices) < noise] = 0.0
-    shape = (epochs, arm.states, arm.actions)
+    reduced[reduced < ROUND_OFF * (scale + np.abs(values))[:, :, None]] = 0.0
+    prices[np.abs(prices) < ROUND_OFF * scale] = 0.0
     return Relaxation(
         value=math.fsum(plan[plan > 0] * arm.rewards[plan > 0]),
         plan=plan.reshape(shape),
         prices=prices / arm.cost_scale,
         state_values=values,
-        reduced_costs=reduced.reshape(shape),
+        reduced_costs=reduced,
         handed_over=bool(answers.handed_over[0]),
     )

@@ -55,7 +55,7 @@ def simulate(
 ) -> Replicas:
     """Run a policy on N arms, `replicas` times. The bound is `Problem(model, n).root.value`."""
     check_policy(policy, model)
-    replicas = checks.whole("replicas", replicas, 1, limits.MAX_LIBRARY_REPLICAS)
+    replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
     result = run_replicas(Problem(model, n, solver), policy, 0, replicas, seed)
     if result.imperfect_roundings.any():
         warnings.warn(

@@ -12,11 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp.errors import NotApplicableError
+from wcmdp.kernels.arm import LEAST_SCALE, MISFIT
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
 from wcmdp.model import Epoch, Model
 from wcmdp.solvers.highs import cold_solutions
 from wcmdp.solvers.program import MAGNIFY, Program
-from wcmdp.types import Floats
+from wcmdp.types import Bools, Floats
 
 TIGHTENINGS = 1000
 
@@ -33,35 +34,42 @@ def relax_stationary(model: Model) -> StationaryRelaxation:
     """A certified optimum of the stationary relaxation, by HiGHS."""
     if not model.stationary:
         raise NotApplicableError("the stationary LP needs a model that does not vary in time")
-    data, states = model.at(0), model.n_states
+    data = model.at(0)
+    rewards = np.abs(data.rewards[data.allowed & (data.rewards != 0)])
+    return _solve(data, model.exact, rewards.max() if len(rewards) else 1.0)
+
+
+def _solve(data: Epoch, exact: Bools, scale: float) -> StationaryRelaxation:
+    states, actions = data.rewards.shape
     rewards = (data.rewards * data.allowed).ravel()
-    costs = (data.costs * data.allowed).reshape(model.n_resources, len(rewards))
-    reward_scale = np.abs(rewards).max() or 1.0
+    costs = (data.costs * data.allowed).reshape(len(exact), len(rewards))
     cost_scale = np.where(costs.any(axis=1), costs.max(axis=1), 1.0)
-    leaving = sparse.kron(sparse.eye_array(states), np.ones((1, model.n_actions)))
+    leaving = sparse.kron(sparse.eye_array(states), np.ones((1, actions)))
     rows = [leaving - data.transitions.T, np.ones((1, len(rewards))), costs / cost_scale[:, None]]
     upper = np.concatenate([np.zeros(states), [1.0], data.budgets / cost_scale])
-    equal = np.concatenate([np.ones(states + 1, dtype=bool), model.exact])
+    equal = np.concatenate([np.ones(states + 1, dtype=bool), exact])
     program = Program(
-        cost=-MAGNIFY * rewards / reward_scale,
+        cost=-MAGNIFY * rewards / scale,
         upper=np.where(data.allowed.ravel(), np.inf, 0.0),
         matrix=sparse.vstack([sparse.csr_array(part) for part in rows], "csr"),
         row_lower=np.where(equal, MAGNIFY * upper, -np.inf),
         row_upper=MAGNIFY * upper,
     )
     for point, row_duals in cold_solutions(program):
-        plan, duals = np.maximum(point, 0) / MAGNIFY, -row_duals * reward_scale / MAGNIFY
+        plan, duals = np.maximum(point, 0) / MAGNIFY, -row_duals * scale / MAGNIFY
+        collected = np.abs(rewards) @ plan or np.abs(rewards[rewards != 0]).min(initial=scale)
+        if (refitted := max(collected, LEAST_SCALE * np.abs(rewards).max())) < MISFIT * scale:
+            return _solve(data, exact, refitted)  # an unpaid penalty had set the scale
         prices = np.where(equal, duals, np.maximum(duals, 0))[states + 1 :] / cost_scale
         priced = np.where(data.allowed.ravel(), rewards - prices @ costs, -np.inf)
         excess = program.matrix @ plan - upper
-        gain = _advantages(data, priced, duals[:states]).max()
-        value = float(rewards @ plan)
+        gain, value = _advantages(data, priced, duals[:states]).max(), float(rewards @ plan)
         if (
             np.where(equal, np.abs(excess), excess).max() <= CERTIFICATE
-            and abs(gain + prices @ data.budgets - value) <= CERTIFICATE * reward_scale
+            and abs(gain + prices @ data.budgets - value) <= CERTIFICATE * scale
         ):
             break
-    advantages = _tightened(data, priced - gain, duals[:states], ROUND_OFF * reward_scale)
+    advantages = _tightened(data, priced - gain, duals[:states], ROUND_OFF * scale)
     reduced = advantages.max(axis=1, keepdims=True) - advantages
     return StationaryRelaxation(value, plan.reshape(reduced.shape), prices, reduced)
 

@@ -51,7 +51,9 @@ def wait_for_blocks(process, out, count):
 
 def assert_rows(out, name, model, policy, n, replicas, seed=0):
     """A cell's rows are, bit for bit, those of one call of `simulate` in this process."""
-    table = pipeline.load(out, "replicas").filter((pc.field("policy") == name) & (pc.field("n") == n))
+    table = pipeline.load(out, "replicas").filter(
+        (pc.field("policy") == name) & (pc.field("n") == n)
+    )
     expected = wcmdp.simulate(model, policy, n, replicas, seed)
     assert table["replica"].to_pylist() == list(range(replicas))
     for column in ("reward", "gap", "resolves"):

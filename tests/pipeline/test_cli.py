@@ -96,7 +96,10 @@ def test_a_cells_key_follows_what_its_rows_depend_on(tmp_path):
     def keys(*arguments):
         base = ["model=file", "model.path=m.yaml", "policy=[lp_update,ftva]", "n=[10,20]"]
         given = {argument.partition("=")[0] for argument in arguments}
-        return {c.key for c in plan(*(a for a in base if a.partition("=")[0] not in given), *arguments).cells}
+        return {
+            c.key
+            for c in plan(*(a for a in base if a.partition("=")[0] not in given), *arguments).cells
+        }
 
     text = "horizon: 2\ninitial: [1]\nbudgets: 0.5\ncosts: [0, 1]\ntransitions: [[[1]], [[1]]]\n"
     (tmp_path / "m.yaml").write_text(text + "rewards: [[0, 1]]")

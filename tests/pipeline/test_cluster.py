@@ -102,7 +102,9 @@ def test_a_sweep_into_s3_resumes_and_leaves_out_earlier_jobs(cluster, tmp_path, 
         for name, value in keys.items():
             monkeypatch.setenv(name, value)
         where = f"scheme=http&endpoint_override={endpoint}&region=us-east-1"
-        fs.FileSystem.from_uri(f"s3://dummy:hush@runs?{where}&allow_bucket_creation=true")[0].create_dir("runs")
+        fs.FileSystem.from_uri(f"s3://dummy:hush@runs?{where}&allow_bucket_creation=true")[
+            0
+        ].create_dir("runs")
         uri = f"s3://dummy:hush@runs/sweep?{where}"
         options = ["model=random", "policy=lp_update", "n=10", f"out='{uri}'"]
         options += ["replicas=16", f"ray.address={cluster.address}"]

@@ -41,7 +41,10 @@ def test_the_quick_start_shows_the_papers_point(quick_start):
 
 
 def test_the_summary_matches_the_closed_form(quick_start):
-    budgets = {row["instance"]: row["budget"] for row in pipeline.load(quick_start[0], "instances").to_pylist()}
+    budgets = {
+        row["instance"]: row["budget"]
+        for row in pipeline.load(quick_start[0], "instances").to_pylist()
+    }
     for cell in pipeline.load(quick_start[0]).to_pylist():
         assert cell["bound"] == pytest.approx(2 * budgets[cell["instance"]])
         if cell["policy"] == "lp_update":
@@ -52,7 +55,9 @@ def test_the_summary_matches_the_closed_form(quick_start):
 def test_files_have_their_declared_schema_and_version(quick_start):
     folder = quick_start[0]
     for name, schema in SCHEMAS.items():
-        stored = pq.read_schema(next(folder.glob("replicas/*" if name == "replicas" else f"{name}.*")))
+        stored = pq.read_schema(
+            next(folder.glob("replicas/*" if name == "replicas" else f"{name}.*"))
+        )
         assert list(stored)[: len(schema)] == list(schema)
         assert stored.metadata[b"wcmdp.format_version"] == b"1"
     record = json.loads((folder / "run.json").read_text())
@@ -78,7 +83,9 @@ def test_a_run_stays_on_loopback_and_resumes_after_ctrl_c_and_a_kill(tmp_path):
     for member in (psutil.Process(process.pid), *family):
         with suppress(psutil.NoSuchProcess):
             assert not any(word.endswith("dashboard.py") for word in member.cmdline())
-            addresses += [end.ip for c in member.net_connections() for end in (c.laddr, c.raddr) if end]
+            addresses += [
+                end.ip for c in member.net_connections() for end in (c.laddr, c.raddr) if end
+            ]
     assert addresses
     assert all(ipaddress.ip_address(ip.removeprefix("::ffff:")).is_loopback for ip in addresses)
     _, err = run(*options, "out=run", cwd=tmp_path, status=2)

@@ -37,7 +37,9 @@ def complete(path, stop_after=None, **options):
     while run.todo and computed != stop_after:
         blocks = [run.next_block(1) for _ in range(2) if run.todo]
         for replicas in reversed(blocks):  # they finish in any order
-            order = tasks.BlockOrder(cell.label, cell.policy, "structured", plan.config.seed, replicas, cell.root_key)
+            order = tasks.BlockOrder(
+                cell.label, cell.policy, "structured", plan.config.seed, replicas, cell.root_key
+            )
             result = tasks.simulate_block(cell.instance.model, root, order)
             run.finish_block(replicas, result.parquet, result.totals)
             computed += len(replicas)
@@ -54,7 +56,9 @@ def assert_holds(path, replicas, seed=0):
 def test_more_or_fewer_replicas_compute_only_what_is_new(tmp_path):
     rng, most = np.random.default_rng(0), 0
     for step, replicas in enumerate(rng.integers(2, 90, 14).tolist()):
-        _, computed, row = complete(tmp_path, replicas=replicas, block_size=int(rng.integers(3, 30)))
+        _, computed, row = complete(
+            tmp_path, replicas=replicas, block_size=int(rng.integers(3, 30))
+        )
         assert computed == max(replicas - most, 0)
         assert row == complete(tmp_path / f"fresh{step}", replicas=replicas, block_size=None)[2]
         assert_holds(tmp_path, replicas)
@@ -76,7 +80,9 @@ def test_another_version_reuses_nothing(tmp_path, monkeypatch):
     assert complete(tmp_path, replicas=10)[1] == 10
 
 
-@pytest.mark.parametrize("damage", [lambda b: b[:-9], lambda b: b"", lambda b: b[:30] + b"x" * 300 + b[330:]])
+@pytest.mark.parametrize(
+    "damage", [lambda b: b[:-9], lambda b: b"", lambda b: b[:30] + b"x" * 300 + b[330:]]
+)
 def test_a_damaged_file_is_computed_again(tmp_path, damage):
     complete(tmp_path, replicas=30)
     victim = sorted(tmp_path.glob("replicas/*"))[1]
@@ -120,7 +126,9 @@ def test_an_edit_to_a_plug_in_or_to_what_it_imports_changes_the_key(tmp_path):
     )
     seen = Counter()
     for mine, helper in [(1, 1), (1, 1), (2, 1), (1, 2)]:
-        (tmp_path / "mine.py").write_text(f"import numpy, json\ndef f():\n import helper\n return {mine}")
+        (tmp_path / "mine.py").write_text(
+            f"import numpy, json\ndef f():\n import helper\n return {mine}"
+        )
         (tmp_path / "helper.py").write_text(f"X = {helper}")
         seen[subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)] += 1
     assert sorted(seen.values()) == [1, 1, 2]

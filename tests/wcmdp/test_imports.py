@@ -12,4 +12,10 @@ def test_importing_the_packages_loads_nothing_heavy():
 
 
 def test_the_library_knows_nothing_of_the_pipeline():
-    assert not loaded_by("from wcmdp import *") & {"pipeline", "ray", "hydra", "pyarrow", "matplotlib"}
+    assert not loaded_by("from wcmdp import *") & {
+        "pipeline",
+        "ray",
+        "hydra",
+        "pyarrow",
+        "matplotlib",
+    }

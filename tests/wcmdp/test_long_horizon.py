@@ -1,25 +1,21 @@
 """The interior-point method against the simplex methods and closed forms; HiGHS's warm starts."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import wcmdp
+from tests.models import published
 from wcmdp import families
 from wcmdp.kernels.arm import pack
 from wcmdp.limits import MASS
 from wcmdp.solvers import banded, highs
 from wcmdp.solvers.interior import solve_interior
 
-DIRICHLET = Path(__file__).parents[3] / "shared" / "instances" / "dirichlet_582.json"
-
 
 def dirichlet(horizon):
-    if not DIRICHLET.exists():
-        pytest.skip("the shared instances are absent")
-    return replace(wcmdp.load_model(DIRICHLET), horizon=horizon)
+    return replace(published("dirichlet_582"), horizon=horizon)
 
 
 def varying(horizon):
@@ -87,12 +83,12 @@ def test_a_long_horizon_needs_no_simplex(name, no_simplex):
 
 
 @pytest.mark.parametrize(
-    ("build", "published"),
+    ("build", "bound"),
     [(families.three_state, 0.1238002), (families.eight_state, 0.0125), (dirichlet, 0.1112391)],
 )
-def test_each_further_epoch_adds_the_published_stationary_bound(build, published, no_simplex):
+def test_each_further_epoch_adds_the_published_stationary_bound(build, bound, no_simplex):
     added = wcmdp.relax(build(600)).value - wcmdp.relax(build(500)).value
-    assert added / 100 == pytest.approx(published, abs=1e-7)
+    assert added / 100 == pytest.approx(bound, abs=1e-7)
 
 
 def test_a_choice_that_pays_only_at_the_end_is_seen_from_the_start(no_simplex):

@@ -30,7 +30,9 @@ def test_the_linear_update_is_the_papers_formula(seed):
             continue
         expected = y + np.linalg.pinv(c)[:, -5:] @ (counts / 10**6 - plan[epoch].sum(axis=1))
         assert (verdicts[0] == linear_update.USABLE) == (expected.min() > -1e-12)
-        assert verdicts[0] != linear_update.USABLE or np.allclose(steps.ravel(), expected, atol=1e-12)
+        assert verdicts[0] != linear_update.USABLE or np.allclose(
+            steps.ravel(), expected, atol=1e-12
+        )
 
 
 def test_selective_updates_record_why_they_resolve():
@@ -64,7 +66,10 @@ def test_screening_matches_the_reference_figures(
     baseline = wcmdp.simulate(families.screening(), wcmdp.OccupationMeasure(), n, 1000)
     assert baseline.gap.mean() == pytest.approx(occupation_gap, rel=0.3)
     assert fair.resolves.mean() <= fair_resolves + 2
-    assert wcmdp.simulate(families.screening(gamma=None), policy, n, 60).resolves.mean() <= plain_resolves + 2
+    assert (
+        wcmdp.simulate(families.screening(gamma=None), policy, n, 60).resolves.mean()
+        <= plain_resolves + 2
+    )
     reasons = fair.resolves_rank + fair.resolves_unplanned + fair.resolves_infeasible
     assert np.array_equal(reasons, fair.resolves)
     assert not fair.handovers.any()
@@ -143,7 +148,11 @@ def test_ftva_has_the_law_of_a_loop_over_arms():
         (wcmdp.LPPriority(), replace(families.two_state(), budgets=[[0.1], [0.2]]), "vary in time"),
         (wcmdp.LPPriority([0, 1]), families.three_state(), "state '2' 0 times"),
         (wcmdp.LPPriority([0, 7]), families.two_state(), r"order\[1\] is 7"),
-        (wcmdp.FTVA(), replace(families.two_state(), costs=[[[0, 1], [0, 2]]]), "same positive cost"),
+        (
+            wcmdp.FTVA(),
+            replace(families.two_state(), costs=[[[0, 1], [0, 2]]]),
+            "same positive cost",
+        ),
     ],
 )
 def test_a_policy_that_does_not_apply_says_so(policy, model, message):

@@ -39,7 +39,8 @@ def test_families_are_the_published_instances(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "bound"), [("three_state", 0.1238002), ("eight_state", 0.0125), ("dirichlet_582", 0.1112391)]
+    ("name", "bound"),
+    [("three_state", 0.1238002), ("eight_state", 0.0125), ("dirichlet_582", 0.1112391)],
 )
 def test_stationary_bounds(name, bound):
     assert wcmdp.relax_stationary(model_named(name)).value == pytest.approx(bound, abs=1e-7)

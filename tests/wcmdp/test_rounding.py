@@ -74,14 +74,18 @@ def test_every_rounding_is_feasible_and_nearest_is_nearest(seed):
 
 def test_an_imperfect_randomized_rounding_says_so():
     with pytest.warns(UserWarning, match="not perfect"):
-        result = wcmdp.simulate(families.two_state(0.3), wcmdp.LPUpdate(rounding="randomized"), 12, 9)
+        result = wcmdp.simulate(
+            families.two_state(0.3), wcmdp.LPUpdate(rounding="randomized"), 12, 9
+        )
     assert result.imperfect_roundings.all()
 
 
 @pytest.mark.parametrize("rounding", ["floor", "randomized", "nearest"])
 def test_roundings_spend_an_exact_budget_when_several_states_split(rounding):
     model = replace(families.random(3, budget=0.45), initial=[0.3, 0.3, 0.4], senses=["=="])
-    actions, _ = rounded(rounding, wcmdp.Problem(model, 10), np.array([[1.6, 1.4], [1.7, 1.3], [2.7, 1.3]]), 20)
+    actions, _ = rounded(
+        rounding, wcmdp.Problem(model, 10), np.array([[1.6, 1.4], [1.7, 1.3], [2.7, 1.3]]), 20
+    )
     assert (actions[:, :, 1].sum(axis=1) == 4).all()
 
 
@@ -101,7 +105,9 @@ def test_milp_update_takes_the_best_whole_first_action(seed):
 
     def value(actions):
         shares = actions.ravel() / 5
-        return shares @ data.rewards.ravel() + wcmdp.relax(model, shares @ data.transitions, 1).value
+        return (
+            shares @ data.rewards.ravel() + wcmdp.relax(model, shares @ data.transitions, 1).value
+        )
 
     chosen = wcmdp.MILPUpdate().start(wcmdp.Block(problem)).act(0, problem.start[None])[0]
     assert value(chosen) == pytest.approx(max(map(value, all_feasible_actions(problem))), abs=1e-8)
@@ -109,5 +115,7 @@ def test_milp_update_takes_the_best_whole_first_action(seed):
 
 def test_a_node_limit_is_reported():
     with pytest.warns(UserWarning, match="raise node_limit"):
-        result = wcmdp.simulate(families.random(30, 4, 4, 2), wcmdp.MILPUpdate(node_limit=1), 200, 1)
+        result = wcmdp.simulate(
+            families.random(30, 4, 4, 2), wcmdp.MILPUpdate(node_limit=1), 200, 1
+        )
     assert result.node_limit_hits.any()

@@ -45,7 +45,9 @@ def test_warm_solves_are_optimal_and_forget_earlier_ones(seed):
     answers = problem.solver.solve(epoch, starts, model.horizon - epoch)
     rewards = np.array([model.at(t).rewards.ravel() for t in range(epoch, model.horizon)])
     for start, plan in zip(starts, answers.plans, strict=True):
-        assert (plan * rewards).sum() == pytest.approx(reference_value(model, start, epoch), abs=1e-8)
+        assert (plan * rewards).sum() == pytest.approx(
+            reference_value(model, start, epoch), abs=1e-8
+        )
     assert not answers.handed_over.any()
     again = wcmdp.Problem(model, 8).solver.solve(epoch, starts[::-1].copy(), model.horizon - epoch)
     assert np.array_equal(again.plans[::-1], answers.plans)
@@ -134,3 +136,21 @@ def test_a_discount_truncates_the_horizon():
 def test_wrong_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         wcmdp.relax(families.two_state(), **arguments)
+
+
+@pytest.mark.parametrize("solver", [*SOLVERS, "pulp"])
+@pytest.mark.parametrize(("size", "penalty"), [(1e-6, -1e6), (1, -1e9)])
+@pytest.mark.parametrize("where", [np.s_[0, 2], np.s_[:, 2]])
+def test_a_huge_penalty_acts_like_a_forbidden_action(solver, size, penalty, where):
+    plain = families.random(6, 3, 2, 6, seed=4)
+    rewards, allowed = size * plain.rewards, np.ones((6, 3), dtype=bool)
+    rewards[where], allowed[where] = penalty, False
+    penalised, forbidden = replace(plain, rewards=rewards), replace(plain, allowed=allowed)
+    bound = wcmdp.relax(penalised, solver=solver).value
+    assert bound == pytest.approx(size * reference_value(forbidden), rel=1e-9)
+    steady = wcmdp.relax_stationary(penalised).value
+    assert steady == pytest.approx(size * wcmdp.relax_stationary(forbidden).value, rel=1e-9)
+    for policy in (wcmdp.LPUpdate(), wcmdp.MILPUpdate()):
+        gaps = wcmdp.simulate(penalised, policy, 9, 2, solver=solver).gap
+        assert gaps == pytest.approx(size * wcmdp.simulate(forbidden, policy, 9, 2).gap, rel=1e-6)
+    assert wcmdp.diagnose(penalised).unique == wcmdp.diagnose(forbidden).unique

@@ -4,7 +4,7 @@ from wcmdp.budgets import perfect_rounding
 from wcmdp.diagnosis import coupling, face, rank
 from wcmdp.diagnosis.bounds import coefficients
 from wcmdp.diagnosis.result import Diagnosis
-from wcmdp.kernels.arm import Arm, pack
+from wcmdp.kernels.arm import Arm, fitted, pack
 from wcmdp.limits import CERTIFICATE
 from wcmdp.model import Model
 from wcmdp.problem import Problem
@@ -31,6 +31,7 @@ def diagnose(
     if root is None:
         root = solve_relaxation(arm, model.initial, 0, solver)
     _check_root(model, root)
+    arm = fitted(arm, root.plan)
 
     found = rank.pattern_of(arm, root.plan)
     outer = face.outer_pattern(arm, root, found)

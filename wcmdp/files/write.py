@@ -26,7 +26,7 @@ def write_model(model: Model, path: Path, kind: str) -> None:
     arrays = [value for value in fields.values() if isinstance(value, np.ndarray)]
     if kind == "npz":
         limits.check_array_bytes("the arrays", sum(8 * values.size for values in arrays))
-        with _replacing(path) as file:
+        with replacing(path) as file:
             np.savez_compressed(file, **fields)
         return
     labels = model.n_states + model.n_actions + 2 * model.n_resources
@@ -36,7 +36,7 @@ def write_model(model: Model, path: Path, kind: str) -> None:
         _label_entries(lists["transitions"], model)
     data = (_json(lists) if kind == "json" else _yaml(lists)).encode(errors="backslashreplace")
     limits.check_text_bytes(len(data))
-    with _replacing(path) as file:
+    with replacing(path) as file:
         file.write(data)
 
 
@@ -117,7 +117,7 @@ def _inline(value: Any, quote: Quote) -> str:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[IO[bytes]]:
+def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is complete."""
     target = path.resolve()  # so that a symbolic link stays one
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")

@@ -20,6 +20,7 @@ VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 # Without Numba's runtime, passing an array costs no atomic reference count.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _compile_seconds = 0.0
 
 
@@ -39,7 +40,11 @@ def kernel(function: F) -> F:
         # One process compiles; the others on the machine wait, then load its work.
         global _compile_seconds
         began, before = time.perf_counter(), _compile_seconds
-        with FileLock(Path(compiled.stats.cache_path, f"{function.__name__}.lock")):
+        folder = Path(compiled.stats.cache_path)
+        with FileLock(folder / f"{function.__name__}.lock"):
+            for stale in folder.glob(f"*.{function.__name__}_{'?' * len(VERSION)}-*.nb[ic]"):
+                if VERSION not in stale.name:
+                    stale.unlink(missing_ok=True)
             result = compile_or_load(signature)
         _compile_seconds = before + time.perf_counter() - began
         return result
@@ -50,11 +55,11 @@ def kernel(function: F) -> F:
 
 def step(function: F) -> F:
     """Compile a function that only kernels call."""
-    compiled: Any = njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: Any = njit(**_INTERNAL)(function)
     return compiled
 
 
 def inline(function: F) -> F:
     """Like `step`, for a function so small that a call would cost more than its work."""
-    compiled: Any = njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    compiled: Any = njit(forceinline=True, **_INTERNAL)(function)
     return compiled

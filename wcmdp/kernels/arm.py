@@ -6,18 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from wcmdp.limits import MASS
 from wcmdp.model import Model
 from wcmdp.types import Bools, Floats, Indices
 
 DENSE_SHARE = 0.2  # from this share of non-zeros on, vectorised dense loops are faster
 DENSE_ENTRIES = 4_000_000
+MISFIT = 1e-3  # a reward scale is refitted when a plan collects less than this share of it
+LEAST_SCALE = 1e-15  # of the largest reward; general solvers take no wider range of costs
 
 
 class Arm(NamedTuple):
     """Costs and budgets are divided by each resource's largest cost in the epoch."""
 
     rewards: Floats  # [epoch, pair]; -inf where forbidden, so that no maximum picks it
-    reward_scale: Floats  # [epoch], the largest |reward| from that epoch on
+    reward_scale: Floats  # [epoch], the size of the rewards that matter from that epoch on
     costs: Floats  # [cost layer, resource, pair]
     cost_layer: Indices  # [epoch]
     cost_scale: Floats  # [epoch, resource]
@@ -29,6 +32,7 @@ class Arm(NamedTuple):
     chances: Floats
     dense: Floats  # [layer, pair, next]; empty for a sparse model
     dense_by_next: Floats  # [layer, next, pair]
+    least_reward: float  # the smallest |reward| that is not zero
     states: int
     actions: int
 
@@ -72,7 +76,7 @@ def pack(model: Model) -> Arm:
     starts = stacked.indptr[pairs * np.arange(len(matrices))[:, None] + np.arange(pairs + 1)]
     return Arm(
         rewards=np.where(allowed, rewards, -np.inf),
-        reward_scale=_reward_scale(rewards),
+        reward_scale=_largest_ahead(np.abs(rewards).max(axis=1), 1.0),
         costs=costs / scale[:, :, None],
         cost_layer=cost_layer,
         cost_scale=scale[cost_layer],
@@ -84,6 +88,7 @@ def pack(model: Model) -> Arm:
         chances=stacked.data.copy(),
         dense=dense,
         dense_by_next=np.ascontiguousarray(dense.swapaxes(1, 2)),
+        least_reward=float(np.abs(rewards[rewards != 0]).min(initial=np.abs(rewards).max())),
         states=model.n_states,
         actions=model.n_actions,
     )
@@ -96,6 +101,21 @@ def _layers(items: list[Any], key: Callable[[Any], Any]) -> tuple[list[Any], Ind
     return [item for _, item in seen.values()], np.array(index, dtype=np.uint32)
 
 
-def _reward_scale(rewards: Floats) -> Floats:
-    ahead = np.maximum.accumulate(np.abs(rewards).max(axis=1)[::-1])[::-1]
-    return np.where(ahead > 0, ahead, ahead[ahead > 0].min(initial=max(ahead[0], 1.0)))
+def fitted(arm: Arm, plan: Floats) -> Arm:
+    """The arm with its reward scale set by what a plan collects, if that is far less.
+
+    Tolerances follow the scale, so a huge penalty that no plan pays would drown the other rewards.
+    """
+    plan = plan.reshape(len(plan), -1)
+    first = len(arm.rewards) - len(plan)
+    collected = (plan * np.abs(np.where(plan > MASS, arm.rewards[first:], 0.0))).sum(axis=1)
+    scale = arm.reward_scale.copy()
+    ahead = np.maximum(_largest_ahead(collected, arm.least_reward), LEAST_SCALE * scale[first:])
+    np.copyto(scale[first:], ahead, where=ahead < MISFIT * scale[first:])
+    return arm._replace(reward_scale=scale)
+
+
+def _largest_ahead(sizes: Floats, default: float) -> Floats:
+    """The maximum from each epoch on. Where that is zero, the last one that is not."""
+    ahead = np.maximum.accumulate(sizes[::-1])[::-1]
+    return np.where(ahead > 0, ahead, ahead[ahead > 0][-1] if ahead[0] > 0 else default or 1.0)

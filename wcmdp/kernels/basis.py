@@ -26,6 +26,7 @@ from wcmdp.kernels.passes import (
     fill,
     follow,
     send,
+    signed,
     spread,
 )
 from wcmdp.limits import ROUND_OFF
@@ -114,7 +115,7 @@ def settle(arm: Arm, basis: Basis, start: Floats, work: Work) -> None:
                 send(arm, epoch, index, amounts[e], mass, use)
             else:
                 use[index] += amounts[e]
-        follow(arm, basis.key, np.int64(0), mass, use)
+        follow(arm, basis.key, signed(0), mass, use)
         worst = 0.0
         for k in range(len(use)):
             use[k] = arm.budgets.flat[k] - use[k]
@@ -171,4 +172,4 @@ def resource_use(arm: Arm, key: Indices, start: Floats, work: Work) -> None:
     fill(work.mass, 0.0)
     fill(work.use, 0.0)
     copy(start, work.mass[0])
-    follow(arm, key, np.int64(0), work.mass, work.use)
+    follow(arm, key, signed(0), work.mass, work.use)

@@ -5,8 +5,10 @@ import numpy as np
 from wcmdp.kernels import kernel
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.passes import copy, dot, fill, send
-from wcmdp.limits import CERTIFICATE, ROUND_OFF
+from wcmdp.limits import CERTIFICATE
 from wcmdp.types import Floats
+
+LEAST_BUDGET = 1e-6  # the price of a zero budget still brings round-off to the bound
 
 
 @kernel
@@ -16,12 +18,13 @@ def certified(
     """Check `plan[epoch, pair]` from `start`; `mass` and `use` are scratch space.
 
     `values[state]` must come from `best_response` at `prices`. The tests are written so that a
-    NaN fails them.
+    NaN fails them. The gap is judged against the size of the terms in this very solution, so a
+    large reward that it does not use cannot loosen the test.
     """
     fill(mass, 0.0)
     fill(use, 0.0)
     copy(start, mass[0])
-    earned = size = 0.0
+    earned, size = 0.0, arm.least_reward
     for epoch in range(len(plan)):
         row, here = plan[epoch], mass[epoch]
         for state in range(arm.states):
@@ -46,5 +49,5 @@ def certified(
         if not (excess <= CERTIFICATE and (exact or prices[k] >= 0.0)):
             return False
         bound += prices[k] * budget
-        size += abs(prices[k]) * budget
-    return abs(bound - earned) <= CERTIFICATE * size + ROUND_OFF * len(plan) * arm.reward_scale[0]
+        size += abs(prices[k]) * max(budget, LEAST_BUDGET)
+    return abs(bound - earned) <= CERTIFICATE * size

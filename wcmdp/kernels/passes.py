@@ -4,9 +4,10 @@ A policy is `key[epoch, state]`, the pair that it takes there. Vectors over the 
 flat: the row of (epoch, resource) is epoch · resources + resource.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.arm import Arm
@@ -27,14 +28,19 @@ def everywhere(arm: Arm) -> Reach:
 
 
 @inline
-def fill(values: Floats, value: float) -> None:
-    flat = values.flat
-    for i in range(values.size):
-        flat[i] = value
+def signed(index: Any) -> int:
+    """An index as int64. Numba compiles a callee again for each integer type, and each literal."""
+    return np.int64(index)  # type: ignore[return-value]
 
 
 @inline
-def copy(source: Floats, target: Floats) -> None:
+def fill(values: Floats, value: float) -> None:
+    for i in range(values.size):
+        values.flat[i] = value
+
+
+@inline
+def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     for i in range(source.size):
         target.flat[i] = source.flat[i]
 
@@ -77,7 +83,7 @@ def follow(arm: Arm, key: Indices, first: int, mass: Floats, use: Floats) -> Non
         here = mass[epoch]
         for state in range(len(here)):
             if here[state] != 0.0:
-                send(arm, epoch, key[epoch, state], here[state], mass, use)
+                send(arm, epoch, signed(key[epoch, state]), here[state], mass, use)
 
 
 @inline
@@ -88,6 +94,15 @@ def add_costs(arm: Arm, epoch: int, sign: float, weights: Floats, gain: Floats) 
         weight = weights[epoch * resources + j]
         if weight != 0.0:
             add_scaled(gain, sign * weight, arm.costs[arm.cost_layer[epoch], j])
+
+
+@inline
+def expected(arm: Arm, epoch: int, pair: int, value: Floats) -> float:
+    """E[value(next state)] after a pair."""
+    starts, total = arm.starts[arm.layer[epoch]], 0.0
+    for i in range(starts[pair], starts[pair + 1]):
+        total += arm.chances[i] * value[arm.targets[i]]
+    return total
 
 
 @step

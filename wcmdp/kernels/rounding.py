@@ -8,7 +8,7 @@ import numpy as np
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.dynamics import total
-from wcmdp.kernels.passes import add_scaled, fill
+from wcmdp.kernels.passes import add_scaled, fill, signed
 from wcmdp.kernels.sampling import uniform
 from wcmdp.limits import BUDGET, RANK
 from wcmdp.types import Bools, Floats, Ints, Streams
@@ -107,7 +107,7 @@ def _completes_direction(rules: Rules, walk: Walk, k: int) -> bool:
 def _find_direction(rules: Rules, target: Floats, walk: Walk) -> bool:
     """A change of the fractional entries that keeps each state's total and each tight budget."""
     fill(walk.direction, 0.0)
-    k = np.int64(0)
+    k = signed(0)
     for s in range(target.shape[0]):
         anchor = -1
         for a in range(target.shape[1]):

@@ -28,9 +28,11 @@ from wcmdp.kernels.passes import (
     best_response,
     copy,
     dot,
+    expected,
     fill,
     follow,
     send,
+    signed,
 )
 from wcmdp.types import Bools, Floats, Ints
 
@@ -62,17 +64,20 @@ def swap_key(arm: Arm, basis: Basis, work: Work, e: int) -> None:
     """Exchange extra `e` with the key of its state. The solution stays as it is."""
     epoch, pair = basis.extras[e, 1], basis.extras[e, 2]
     state = pair // arm.actions
-    # How much of a unit of each earlier extra arrives here is its advantage for being here.
-    fill(work.gain[: epoch + 1], 0.0)
-    fill(work.gain[epoch, state * arm.actions : (state + 1) * arm.actions], 1.0)
-    advantages(arm, basis.key, work.reach, epoch, work.gain, work.value)
+    # The new row of W⁻¹ sums each extra's row, times what a unit of it adds to this key's mass.
     fill(work.row, 0.0)
+    chance = work.flow  # of getting from an earlier epoch and state to this one
+    fill(chance[epoch], 0.0)
+    chance[epoch, state] = 1.0
+    for t in range(epoch - 1, -1, -1):
+        ahead = chance[t + 1]
+        for s in work.reach.states[t, : work.reach.sizes[t]]:
+            chance[t, s] = expected(arm, t, signed(basis.key[t, s]), ahead)
     for f in range(len(basis.extras)):
         when, other = basis.extras[f, 1], basis.extras[f, 2]
-        if basis.extras[f, 0] == ACTION and when < epoch:
-            add_scaled(work.row, work.gain[when, other], basis.inverse[f])
-        elif basis.extras[f, 0] == ACTION and when == epoch and other // arm.actions == state:
-            add_scaled(work.row, -1.0, basis.inverse[f])
+        if basis.extras[f, 0] == ACTION and when <= epoch:
+            arriving = expected(arm, when, other, chance[when + 1]) if when < epoch else 0.0
+            add_scaled(work.row, arriving - chance[when, other // arm.actions], basis.inverse[f])
     copy(work.row, basis.inverse[e])
     basis.extras[e, 2], basis.key[epoch, state] = basis.key[epoch, state], pair
     work.amounts[e] = work.mass[epoch, state]
@@ -113,7 +118,7 @@ def choose_entering(arm: Arm, basis: Basis, work: Work, last: int) -> tuple[int,
             for pair in range(state * actions, state * actions + actions):
                 # `&`, not `and`: each half is a coin toss, but both together are rare.
                 if (reduced[pair] < distance * -gain[pair]) & (gain[pair] < -PIVOT):
-                    kind, when, index = ACTION, epoch, np.int64(pair)
+                    kind, when, index = ACTION, epoch, signed(pair)
                     distance = max(reduced[pair], 0.0) / -gain[pair]
     return kind, when, index, max(distance, 0.0)
 

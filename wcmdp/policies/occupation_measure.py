@@ -58,5 +58,5 @@ class _Run:
         serve_wishes(rules, chances, counts, streams, new_queue(rules, chances), actions)
         if rules.exact.any():
             woken = draw(streams, actions[:, :, 0], places(rules) - actions[:, :, 1].sum(axis=1))
-            actions += woken[:, :, None] * [-1, 1]
+            actions += woken[:, :, None] * np.array([-1, 1])
         return actions

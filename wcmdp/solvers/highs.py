@@ -1,7 +1,4 @@
-"""HiGHS, with one kept model an epoch and a warm start that does not depend on earlier solves.
-
-From scratch its time is quadratic in the horizon, so a long one goes to `interior` first.
-"""
+"""HiGHS, with one kept model an epoch and a warm start that does not depend on earlier solves."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,16 +8,13 @@ import highspy
 import numpy as np
 
 from wcmdp.errors import SolverError
-from wcmdp.kernels.arm import Arm
+from wcmdp.kernels.arm import Arm, fitted
 from wcmdp.limits import MASS
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers, proven
-from wcmdp.solvers.interior import solve_interior
 from wcmdp.solvers.program import MAGNIFY, Program, read_solution, relaxation_program
 from wcmdp.types import Floats
 
 KEPT_COEFFICIENTS = 3_000_000  # past this, the models of other epochs are dropped
-LONG_HORIZON = 100  # past this many epochs, the interior-point method is tried first
-WARM_HORIZON = 1000  # and past this many, it beats a warm start too
 
 OPTIONS = {
     "output_flag": False,
@@ -50,9 +44,8 @@ class HighsSolver:
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
         arm = self.arm.between(epoch)
         answers = empty_answers(arm, len(starts), depth)
-        warm = self.guide is not None and len(arm.rewards) <= WARM_HORIZON
         for i, start in enumerate(starts):
-            answer = self._solve_warm(arm, epoch, start) if warm else None
+            answer = self._solve_warm(arm, epoch, start) if self.guide else None
             plan, answers.prices[i] = answer or solve_cold(arm, start)
             answers.plans[i] = plan[:depth]
         return answers
@@ -92,11 +85,15 @@ class HighsSolver:
 
 
 def solve_cold(arm: Arm, start: Floats) -> tuple[Floats, Floats]:
-    """A certified plan and prices; a vertex unless the horizon is long."""
-    if len(arm.rewards) > LONG_HORIZON and (answer := solve_interior(arm, start)):
-        return answer
+    """A certified plan and prices."""
     solutions = cold_solutions(relaxation_program(arm, start))
-    return next(filter(None, (proven(arm, start, *read_solution(arm, *s)) for s in solutions)))
+    while True:
+        plan, prices = read_solution(arm, *next(solutions))
+        if answer := proven(arm, start, plan, prices):
+            return answer
+        refitted = fitted(arm, plan.reshape(arm.rewards.shape))
+        if refitted.reward_scale[0] < arm.reward_scale[0]:
+            return solve_cold(refitted, start)
 
 
 def cold_solutions(program: Program) -> Iterator[tuple[Floats, Floats]]:
@@ -121,8 +118,8 @@ def load(program: Program, **options: Any) -> Any:
         columns,
         matrix.shape[0],
         matrix.nnz,
-        highspy.MatrixFormat.kRowwise,
-        highspy.ObjSense.kMinimize,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
         0.0,
         program.cost,
         np.zeros(columns),
@@ -177,5 +174,5 @@ def _failure(highs: Any, task: str) -> SolverError:
         highs.writeModel(file.name)
     return SolverError(
         f"HiGHS could not {task} (status: {status}); the program is saved in {file.name}. "
-        "Look for rewards, costs or probabilities that differ by more than a factor of 1e9"
+        "Look for rewards, costs or probabilities that differ by more than a factor of 1e12"
     )

@@ -1,5 +1,9 @@
-"""The default solver: the structured dual simplex, with HiGHS behind it."""
+"""The default solver: the structured dual simplex, with HiGHS behind it.
 
+A horizon too long for the simplex's dense inverse goes to the interior-point method first.
+"""
+
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +13,13 @@ from wcmdp.kernels.basis import Basis, basis_at, new_work, resource_use
 from wcmdp.kernels.simplex import solve_all
 from wcmdp.solvers.highs import HighsSolver
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers
+from wcmdp.solvers.interior import solve_interior
 from wcmdp.solvers.program import Program
 from wcmdp.types import Bools, Floats
 
 MAX_ROWS = 320  # budget rows; the dense inverses of all epochs take about epochs · rows² · 3 bytes
+LONG_HORIZON = 100  # from here, the interior-point method beats HiGHS from scratch
+WARM_HORIZON = 1000  # and from here, HiGHS's warm start too
 PERTURBATION = 1e-10  # of the reward scale: enough to break ties, too little to cost reward
 PIVOTS_A_ROW = 100  # then the solve starts afresh from the prices it has reached
 RESTARTS = 20
@@ -47,6 +54,14 @@ class StructuredSolver:
                 prices = answers.prices[i] if self.guide else _first_prices(arm, starts[i])
                 single, proven[i], _ = self._solve_from(epoch, prices, starts[i], depth)
                 answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
+        elif len(arm.rewards) > (WARM_HORIZON if self.guide else LONG_HORIZON):
+            for i, start in enumerate(starts):
+                if found := solve_interior(arm, start):
+                    answers.plans[i], answers.prices[i], proven[i] = (
+                        found[0][:depth],
+                        found[1],
+                        True,
+                    )
         if not proven.all():
             rest = self._highs.solve(epoch, starts[~proven], depth)
             answers.plans[~proven], answers.prices[~proven] = rest.plans, rest.prices
@@ -65,43 +80,52 @@ class StructuredSolver:
             planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
             answer, proven, basis = self._solve_from(epoch, prices, planned, 1, everywhere=True)
             warm = WarmStart(basis, answer.prices[0], duals(arm, answer.prices[0])[0][0])
-            self._warm[epoch] = warm if proven else self._start_at(epoch, prices)
+            if not proven:
+                warm = _start_at(arm, prices, self._perturbed[epoch:])
+            self._warm[epoch] = warm
         return self._warm[epoch]
-
-    def _start_at(self, epoch: int, prices: Floats) -> WarmStart:
-        arm = self.arm.between(epoch)
-        values, reduced = duals(arm, prices, self._perturbed[epoch:])
-        return WarmStart(basis_at(arm, prices, reduced), prices, values[0])
 
     def _solve_from(
         self, epoch: int, prices: Floats, start: Floats, depth: int, everywhere: bool = False
     ) -> tuple[Answers, bool, Basis]:
-        """Solve from prices alone. A restart builds W⁻¹ anew, which clears its round-off."""
-        arm, best = self.arm.between(epoch), np.inf
-        for _ in range(RESTARTS):
-            warm = self._start_at(epoch, np.nan_to_num(prices, posinf=0.0, neginf=0.0))
-            answer, proven, basis = self._run(arm, warm, start[None], depth, everywhere)
-            prices, bound = (
-                answer.prices[0],
-                warm.values @ start + warm.prices @ arm.budgets.ravel(),
-            )
-            if proven[0] or not bound < best:
-                break
-            best = bound
-        return answer, bool(proven[0]), basis
+        """Solve from prices alone. A restart builds W⁻¹ anew, which clears its round-off.
+
+        If some rewards differ by less than the perturbation, only the true ones can pass.
+        """
+        arm = self.arm.between(epoch)
+        for rewards in (self._perturbed[epoch:], arm.rewards):
+            best = np.inf
+            for _ in range(RESTARTS):
+                warm = _start_at(arm, np.nan_to_num(prices, posinf=0.0, neginf=0.0), rewards)
+                answer, proven, basis = self._run(arm, warm, start[None], depth, everywhere)
+                if proven[0]:
+                    return answer, True, basis
+                bound = float(warm.values @ start + warm.prices @ arm.budgets.ravel())
+                if not bound < best:
+                    break
+                prices, best = answer.prices[0], bound
+        return answer, False, basis
 
     def _run(
         self, arm: Arm, warm: WarmStart, starts: Floats, depth: int, everywhere: bool = False
     ) -> tuple[Answers, Bools, Basis]:
         answers = empty_answers(arm, len(starts), depth)
-        basis = Basis(*(np.copy(part) for part in warm.basis))
+        basis = copy.deepcopy(warm.basis)
         pivots, proven = np.empty(len(starts), dtype=np.int64), np.empty(len(starts), dtype=bool)
         limit = PIVOTS_A_ROW * (arm.budgets.size + 1)
-        scratch = (basis, new_work(arm), np.empty(arm.rewards.shape))
-        outputs = (answers.plans, answers.prices, pivots, proven)
-        solve_all(arm, *warm, starts, limit, everywhere, *scratch, *outputs)
+        work, plan = new_work(arm), np.empty(arm.rewards.shape)
+        solve_all(
+            arm, *warm, starts, limit, everywhere, basis, work, plan,
+            answers.plans, answers.prices, pivots, proven,
+        )  # fmt: skip
         self.pivots += int(pivots.sum())
         return answers, proven, basis
+
+
+def _start_at(arm: Arm, prices: Floats, rewards: Floats) -> WarmStart:
+    return WarmStart(
+        basis_at(arm, prices, duals(arm, prices, rewards)[1]), prices, duals(arm, prices)[0][0]
+    )
 
 
 def _perturb(arm: Arm) -> Floats:
