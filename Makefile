@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PAPER := horizon degeneracy rates lower_bounds rounding screening resolves
 
-.PHONY: run test lint paper bench
+.PHONY: run test lint paper bench bench-scaling
 
 run: .venv/installed  ## the quick start; ARGS="..." adds options
 	$(BIN)/wcmdp $(ARGS)
@@ -20,6 +20,9 @@ paper: .venv/installed  ## every experiment of the paper; run it again to resume
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/replicas.py $(ARGS)
+
+bench-scaling: .venv/installed-test
+	$(BIN)/python benchmarks/scaling.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -122,7 +122,7 @@ def _join(address: str, modules: set[str]) -> None:
             ray.init(address=address, runtime_env=environment, **_OPTIONS)
         except ray.exceptions.AuthenticationError:
             raise UsageError(
-                f"the Ray cluster at {address} did not accept the token; put the cluster's token in "
+                f"the Ray cluster at {address} did not accept the token; put its own in "
                 "~/.ray/auth_token or RAY_AUTH_TOKEN"
             ) from None
         except (RuntimeError, ConnectionError, ValueError) as error:

@@ -133,7 +133,8 @@ def _reword(error: Exception) -> str:
     cause = error.__cause__ or error.__context__
     if isinstance(error, MissingConfigException) and "/" in str(error.missing_cfg_file):
         group, _, name = str(error.missing_cfg_file).partition("/")
-        return f"there is no {group} {name!r}; choose from {', '.join(error.options or options(group))}"
+        known = ", ".join(error.options or options(group))
+        return f"there is no {group} {name!r}; choose from {known}"
     if isinstance(error, OverrideParseException):
         return f"cannot read {error.override!r}; write key=value, and key='\"a, b\"' for odd text"
     if isinstance(error, OmegaConfBaseException):

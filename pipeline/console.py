@@ -14,7 +14,7 @@ MAX_ROWS = 60
 _NOTES = {
     "handovers": "HiGHS stood in for the solver asked for in {:,} solves (column handovers).",
     "node_limit_hits": "{:,} integer programs reached their node_limit (column node_limit_hits).",
-    "imperfect_roundings": "Randomized rounding is not perfect here: it had to round down {:,} times.",
+    "imperfect_roundings": "Randomized rounding is not perfect here: it floored {:,} times.",
 }
 
 
@@ -29,8 +29,8 @@ def show_start(plan: Plan, store: BlockStore, archive: str | None) -> None:
         lines.append(f"{store.damaged} damaged files moved to superseded/damaged, to be run again.")
     if store.set_aside:
         lines.append(
-            f"{store.set_aside:,} stored replicas belong to other cells, models, settings, seeds or "
-            "versions; they are kept in superseded/replicas."
+            f"{store.set_aside:,} stored replicas belong to other cells, models, settings, seeds "
+            "or versions; they are kept in superseded/replicas."
         )
     if archive:
         lines.append(f"The earlier tables and report are kept in {archive}.")

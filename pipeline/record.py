@@ -58,7 +58,7 @@ def check_folder(folder: Folder, kind: str) -> None:
     elif clashes := names & {RUN, SWEEP, CURRENT, *RESULTS}:
         what = "a run" if kind == RUN else "a sweep"
         raise UsageError(
-            f"{folder.label} holds {min(clashes)} but is not the folder of {what}; give another out="
+            f"{folder.label} holds {min(clashes)} but is not {what}'s folder; give another out="
         )
 
 

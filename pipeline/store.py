@@ -44,7 +44,7 @@ class BlockStore:
         self.folder.write(_name(key, Stored(first, end, CURRENT)), content)
 
     def claim(self, key: str, first: int, end: int) -> tuple[Totals, list[range]]:
-        """Take up the stored replicas in [first, end): their totals, and the ranges still missing."""
+        """Take up the stored replicas in [first, end): their totals, and the missing ranges."""
         stock = self._stock[key]
         inside = [block for block in stock if block.first < end and first < block.end]
         stock[:] = [block for block in stock if block.first >= end or block.end <= first]

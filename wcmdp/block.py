@@ -40,7 +40,7 @@ class Block:
     def resolve(
         self, epoch: int, counts: Ints, depth: int = 1, replicas: Ints | slice = slice(None)
     ) -> Floats:
-        """Optimal plans [replica, epoch, state, action] from these populations, `depth` epochs long.
+        """The first `depth` epochs of each population's plan: [replica, epoch, state, action].
 
         `counts` has a row for each of `replicas`. Equal populations are solved once.
         """

@@ -20,7 +20,7 @@ def place(field: str, axes: Sequence[str], index: Sequence[int]) -> str:
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite number in [low, high]."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < MAX_MAGNITUDE:
+    if isinstance(value, bool) or not _is_number(value):
         raise ModelError(f"{name} is {value!r}, not a finite number")
     if not low <= float(value) <= high:
         side = f"at least {low:,.12g}" if float(value) < low else f"at most {high:,.12g}"
@@ -89,13 +89,19 @@ def labels(field: str, value: Any, size: int) -> tuple[str, ...]:
     return names
 
 
+def _is_number(value: Any) -> bool:
+    size = abs(value) if isinstance(value, Real) else np.inf
+    return bool(size <= MAX_MAGNITUDE)
+
+
 def _is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> str:
     """Say why nested lists are no array: a ragged row, or an entry that is no number."""
-    shape, first = [], value
+    shape: list[int] = []
+    first = value
     while _is_list(first) and len(shape) <= len(axes):
         shape.append(len(first))
         first = first[0] if len(first) else None
@@ -105,7 +111,7 @@ def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> st
         index, item = pending.pop()
         where = place(field, named, index)
         if len(index) == len(shape):
-            if not isinstance(item, Real) or abs(item) > MAX_MAGNITUDE:
+            if not _is_number(item):
                 return f"{where} is {item!r:.60}, not a finite number"
         elif not _is_list(item):
             return f"{where} is {item!r:.60}; expected a list of {shape[len(index)]} entries"

@@ -57,7 +57,9 @@ def _solve(data: Epoch, exact: Bools, scale: float) -> StationaryRelaxation:
     )
     for point, row_duals in cold_solutions(program):
         plan, duals = np.maximum(point, 0) / MAGNIFY, -row_duals * scale / MAGNIFY
-        collected = np.abs(rewards) @ plan or np.abs(rewards[rewards != 0]).min(initial=scale)
+        collected = float(
+            np.abs(rewards) @ plan or np.abs(rewards[rewards != 0]).min(initial=scale)
+        )
         if (refitted := max(collected, LEAST_SCALE * np.abs(rewards).max())) < MISFIT * scale:
             return _solve(data, exact, refitted)  # an unpaid penalty had set the scale
         prices = np.where(equal, duals, np.maximum(duals, 0))[states + 1 :] / cost_scale

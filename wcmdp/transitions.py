@@ -33,7 +33,7 @@ def read_transitions(value: Any, allowed: Bools, horizon: int) -> tuple[Any, tup
     shared: dict[bytes, Any] = {}
     stacked = []
     for epoch, matrices in enumerate(epochs):
-        used = allowed[epoch % len(allowed)] if timed else allowed.any(axis=0)
+        used = allowed[epoch % len(allowed)] if timed else np.asarray(allowed.any(axis=0))
         prefix = (epoch,) if timed else ()
         matrix = _stochastic(_stack(matrices, states, actions, prefix), used, prefix)
         stacked.append(shared.setdefault(matrix_bytes(matrix), matrix))

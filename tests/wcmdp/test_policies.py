@@ -84,7 +84,7 @@ def test_occupation_measure_has_the_law_of_the_plain_loop(n, seed):
     left, plain = np.tile(rules.limits, (times, 1)), np.zeros((times, 3, 3), dtype=int)
     for state in queues.T:
         wish = rng.multinomial(1, plan[state] / plan[state].sum(axis=1, keepdims=True)).argmax(1)
-        action = np.where((rules.costs[:, state, wish].T <= left).all(axis=1), wish, 0)
+        action = np.where((left >= rules.costs[:, state, wish].T).all(axis=1), wish, 0)
         left -= rules.costs[:, state, action].T
         plain[np.arange(times), state, action] += 1
     fast = first_actions(wcmdp.OccupationMeasure(), problem, times)

@@ -1,7 +1,7 @@
 """Figures that other groups published, or that an independent implementation computed.
 
 The policies' rewards are means of the runs in YigeHong/rb-break-ugap-ftva and
-YigeHong/rb-focus-set, with their standard errors. The indices are from markovianbandit-pkg's README.
+YigeHong/rb-focus-set, with their standard errors. The indices are markovianbandit-pkg's.
 """
 
 from dataclasses import replace

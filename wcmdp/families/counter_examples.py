@@ -29,7 +29,7 @@ def three_state(horizon: int = 1000, budget: float = 0.4) -> Model:
 
 
 def eight_state(horizon: int = 1000, budget: float = 0.5) -> Model:
-    """A ring on which priority policies get stuck. From Hong, Xie, Chen and Wang (arXiv 2306.00196).
+    """A ring on which priority policies get stuck (Hong, Xie, Chen and Wang, arXiv 2306.00196).
 
     States 0 to 3 want action 1 and states 4 to 7 action 0. The wanted action moves an arm on with
     chance 0.1, and the other sends it back. The reward is 1 for each lap.
@@ -47,7 +47,7 @@ def eight_state(horizon: int = 1000, budget: float = 0.5) -> Model:
 
 
 def degenerate_two_state(horizon: int = 2, budget: float = 0.5) -> Model:
-    """Even the optimal policy is 1/√N below the bound. From Yan, Wang and Ying (arXiv 2410.15003)."""
+    """Even the optimum is 1/√N below the bound (Yan, Wang and Ying, arXiv 2410.15003)."""
     transitions = [[[0.9, 0.1], [0.25, 0.75]], [[0.2, 0.8], [0.7, 0.3]]]
     rewards = [[0, 1], [0, 0]]
     return _bandit("degenerate_two_state", transitions, rewards, [0.5, 0.5], budget, horizon)

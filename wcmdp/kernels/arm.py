@@ -32,6 +32,7 @@ class Arm(NamedTuple):
     chances: Floats
     dense: Floats  # [layer, pair, next]; empty for a sparse model
     dense_by_next: Floats  # [layer, next, pair]
+    every_state: Indices  # 0, 1, 2, …
     least_reward: float  # the smallest |reward| that is not zero
     states: int
     actions: int
@@ -88,6 +89,7 @@ def pack(model: Model) -> Arm:
         chances=stacked.data.copy(),
         dense=dense,
         dense_by_next=np.ascontiguousarray(dense.swapaxes(1, 2)),
+        every_state=np.arange(model.n_states, dtype=np.uint32),
         least_reward=float(np.abs(rewards[rewards != 0]).min(initial=np.abs(rewards).max())),
         states=model.n_states,
         actions=model.n_actions,

@@ -56,6 +56,7 @@ class Work(NamedTuple):
     flow: Floats  # [epoch, state]
     gain: Floats  # [epoch, pair]
     value: Floats  # [state]
+    occupied: Indices  # [state]
     use: Floats  # [K]
     row: Floats  # [K]
 
@@ -85,6 +86,7 @@ def new_work(arm: Arm) -> Work:
         flow=np.zeros(nodes),
         gain=np.zeros(arm.rewards.shape),
         value=np.zeros(arm.states),
+        occupied=arm.every_state.copy(),
         use=np.zeros(rows),
         row=np.zeros(rows),
     )
@@ -115,7 +117,7 @@ def settle(arm: Arm, basis: Basis, start: Floats, work: Work) -> None:
                 send(arm, epoch, index, amounts[e], mass, use)
             else:
                 use[index] += amounts[e]
-        follow(arm, basis.key, signed(0), mass, use)
+        follow(arm, basis.key, signed(0), mass, use, work.occupied)
         worst = 0.0
         for k in range(len(use)):
             use[k] = arm.budgets.flat[k] - use[k]
@@ -128,13 +130,17 @@ def settle(arm: Arm, basis: Basis, start: Floats, work: Work) -> None:
 
 @step
 def restrict(arm: Arm, basis: Basis, start: Floats, work: Work) -> None:
-    """Leave out of the backward passes the states that neither `start` nor an extra leads to."""
+    """Leave out of the pivots the states that neither `start` nor an extra leads to."""
     fill(work.flow, 0.0)
     copy(start, work.flow[0])
     for e in range(len(basis.extras)):
         if basis.extras[e, 0] == ACTION:
             work.flow[basis.extras[e, 1], basis.extras[e, 2] // arm.actions] = 1.0
     spread(arm, work.flow, work.reach)
+    for epoch in range(len(work.flow)):
+        for state in range(arm.states):
+            if work.flow[epoch, state] == 0.0:
+                fill(basis.reduced[epoch, state * arm.actions : (state + 1) * arm.actions], np.inf)
 
 
 @step
@@ -172,4 +178,4 @@ def resource_use(arm: Arm, key: Indices, start: Floats, work: Work) -> None:
     fill(work.mass, 0.0)
     fill(work.use, 0.0)
     copy(start, work.mass[0])
-    follow(arm, key, signed(0), work.mass, work.use)
+    follow(arm, key, signed(0), work.mass, work.use, work.occupied)

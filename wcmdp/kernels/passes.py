@@ -23,7 +23,7 @@ class Reach(NamedTuple):
 
 def everywhere(arm: Arm) -> Reach:
     epochs = len(arm.rewards)
-    states = np.tile(np.arange(arm.states, dtype=np.uint32), (epochs, 1))
+    states = np.tile(arm.every_state, (epochs, 1))
     return Reach(states, np.full(epochs, arm.states, dtype=np.uint32))
 
 
@@ -60,6 +60,32 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 @inline
+def list_nonzero(values: Floats, indices: Indices) -> int:
+    """Write the indices of the non-zeros, without a branch to mispredict; return their number."""
+    size = np.uint64(0)
+    for i in range(len(values)):
+        indices[size] = i
+        size += np.uint64(values[i] != 0.0)
+    return signed(size)
+
+
+@inline
+def add_rows(
+    target: Floats, matrix: Floats, items: Indices, rows: Indices, weights: Floats
+) -> None:
+    """target += Σ_i weights[i] · matrix[rows[i]] over `items`, four at a time for speed."""
+    whole = len(items) - len(items) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = items[k], items[k + 1], items[k + 2], items[k + 3]
+        wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
+        ra, rb, rc, rd = matrix[rows[a]], matrix[rows[b]], matrix[rows[c]], matrix[rows[d]]
+        for i in range(len(target)):
+            target[i] += (wa * ra[i] + wb * rb[i]) + (wc * rc[i] + wd * rd[i])
+    for k in range(whole, len(items)):
+        add_scaled(target, weights[items[k]], matrix[rows[items[k]]])
+
+
+@inline
 def send(arm: Arm, epoch: int, pair: int, amount: float, mass: Floats, use: Floats) -> None:
     """Let `amount` take `pair`: add its costs to `use`, and its arrivals to the next `mass`."""
     epochs, resources = arm.budgets.shape
@@ -77,13 +103,26 @@ def send(arm: Arm, epoch: int, pair: int, amount: float, mass: Floats, use: Floa
 
 
 @step
-def follow(arm: Arm, key: Indices, first: int, mass: Floats, use: Floats) -> None:
+def follow(arm: Arm, key: Indices, first: int, mass: Floats, use: Floats, scratch: Indices) -> None:
     """Move `mass[epoch, state]` forward under a policy, adding up its `use` of resources."""
+    resources = arm.budgets.shape[1]
     for epoch in range(first, len(mass)):
-        here = mass[epoch]
-        for state in range(len(here)):
-            if here[state] != 0.0:
-                send(arm, epoch, signed(key[epoch, state]), here[state], mass, use)
+        here, pairs, layer = mass[epoch], key[epoch], arm.layer[epoch]
+        occupied = scratch[: list_nonzero(here, scratch)]
+        for j in range(resources):
+            costs, total = arm.costs[arm.cost_layer[epoch], j], 0.0
+            for state in occupied:
+                total += here[state] * costs[pairs[state]]
+            use[epoch * resources + j] += total
+        if epoch + 1 == len(mass):
+            break
+        ahead, starts = mass[epoch + 1], arm.starts[layer]
+        if len(arm.dense):
+            add_rows(ahead, arm.dense[layer], occupied, pairs, here)
+            continue
+        for state in occupied:
+            for i in range(starts[pairs[state]], starts[pairs[state] + np.uint32(1)]):
+                ahead[arm.targets[i]] += here[state] * arm.chances[i]
 
 
 @inline
@@ -110,9 +149,7 @@ def add_future(arm: Arm, epoch: int, states: Indices, value: Floats, gain: Float
     """gain[pair] += E[value(next state)], at least for the pairs of `states`."""
     layer = arm.layer[epoch]
     if len(arm.dense):
-        for target in range(len(value)):
-            if value[target] != 0.0:
-                add_scaled(gain, value[target], arm.dense_by_next[layer, target])
+        add_rows(gain, arm.dense_by_next[layer], arm.every_state, arm.every_state, value)
         return
     starts, actions = arm.starts[layer], np.uint64(arm.actions)
     for state in states:
@@ -169,11 +206,8 @@ def spread(arm: Arm, marks: Floats, reach: Reach) -> None:
     """List the states that any allowed actions lead to from the non-zero `marks[epoch, state]`."""
     actions = np.uint64(arm.actions)
     for epoch in range(len(marks)):
-        size, starts = 0, arm.starts[arm.layer[epoch]]
-        for state in range(arm.states):
-            reach.states[epoch, size] = state
-            size += marks[epoch, state] != 0.0
-        reach.sizes[epoch] = size
+        starts = arm.starts[arm.layer[epoch]]
+        reach.sizes[epoch] = size = list_nonzero(marks[epoch], reach.states[epoch])
         if epoch + 1 == len(marks):
             break
         ahead = marks[epoch + 1]

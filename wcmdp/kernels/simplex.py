@@ -105,21 +105,20 @@ def pivot_row(arm: Arm, basis: Basis, work: Work, e: int, sign: float) -> int:
 
 
 @step
-def choose_entering(arm: Arm, basis: Basis, work: Work, last: int) -> tuple[int, int, int, float]:
+def choose_entering(basis: Basis, work: Work, last: int) -> tuple[int, int, int, float]:
     """The ratio test: the variable whose reduced cost reaches zero first, and that distance."""
     kind, when, index, distance = SLACK, 0, -1, np.inf
     for k in range(len(work.row)):
         if work.row[k] < -PIVOT and basis.slack_reduced[k] < distance * -work.row[k]:
             index, distance = k, basis.slack_reduced[k] / -work.row[k]
-    actions = np.uint64(arm.actions)
     for epoch in range(last + 1):
-        gain, reduced = work.gain[epoch], basis.reduced[epoch]
-        for state in work.reach.states[epoch, : work.reach.sizes[epoch]]:
-            for pair in range(state * actions, state * actions + actions):
-                # `&`, not `and`: each half is a coin toss, but both together are rare.
-                if (reduced[pair] < distance * -gain[pair]) & (gain[pair] < -PIVOT):
-                    kind, when, index = ACTION, epoch, signed(pair)
-                    distance = max(reduced[pair], 0.0) / -gain[pair]
+        gain, reduced, nearer = work.gain[epoch], basis.reduced[epoch], 0
+        for pair in range(len(gain)):  # this loop vectorises, and spares most epochs the next
+            nearer += (reduced[pair] < distance * -gain[pair]) & (gain[pair] < -PIVOT)
+        for pair in range(len(gain) if nearer else 0):
+            if (reduced[pair] < distance * -gain[pair]) & (gain[pair] < -PIVOT):
+                kind, when, index = ACTION, epoch, pair
+                distance = max(reduced[pair], 0.0) / -gain[pair]
     return kind, when, index, max(distance, 0.0)
 
 
@@ -137,7 +136,7 @@ def replace_extra(
         fill(work.flow[epoch:], 0.0)
         work.flow[epoch, index // arm.actions] = -1.0
         send(arm, epoch, index, 1.0, work.flow, column)
-        follow(arm, basis.key, epoch, work.flow, column)
+        follow(arm, basis.key, epoch, work.flow, column, work.occupied)
         basis.reduced[epoch, index] = np.inf
     first = epoch * arm.budgets.shape[1]  # the column is zero before its epoch
     pivot = dot(inverse[e, first:], column[first:])
@@ -158,7 +157,7 @@ def pivot(arm: Arm, basis: Basis, work: Work, e: int) -> bool:
     sign = 1.0 if work.amounts[e] < 0.0 else -1.0
     for _ in range(2):
         last = pivot_row(arm, basis, work, e, sign)
-        kind, epoch, index, distance = choose_entering(arm, basis, work, last)
+        kind, epoch, index, distance = choose_entering(basis, work, last)
         if index >= 0 or abs(work.amounts[e]) > -NEGATIVE:
             break
         sign = -sign  # an artificial at zero may leave in either direction

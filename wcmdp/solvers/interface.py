@@ -31,7 +31,7 @@ class Answers(NamedTuple):
 
 class Solver(Protocol):
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
-        """Certified optima from each of `starts[start, state]`; of a plan, its first `depth` epochs.
+        """Certified optima from `starts[start, state]`; of each plan, the first `depth` epochs.
 
         An answer depends on its epoch and start alone, never on earlier calls.
         """

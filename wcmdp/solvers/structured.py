@@ -50,7 +50,7 @@ class StructuredSolver:
         if arm.budgets.size <= MAX_ROWS:
             if self.guide:
                 answers, proven, _ = self._run(arm, self._warm_start(epoch), starts, depth)
-            for i in np.flatnonzero(~proven):
+            for i in np.flatnonzero(~proven).tolist():
                 prices = answers.prices[i] if self.guide else _first_prices(arm, starts[i])
                 single, proven[i], _ = self._solve_from(epoch, prices, starts[i], depth)
                 answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
