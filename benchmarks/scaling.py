@@ -28,6 +28,15 @@ class Measured:
     worker_mb: float = 0.0  # the largest seen
     record: dict = field(default_factory=dict)
 
+    @property
+    def graph(self) -> float:
+        """The seconds from the first task to the tables: no start-up and no report."""
+        return self.record["seconds"]
+
+    def __str__(self) -> str:
+        memory = f"driver {max(self.driver_mb, default=0):.0f} MB, worker {self.worker_mb:.0f} MB"
+        return f"command {self.wall:.1f} s, graph {self.graph:.1f} s, {memory}"
+
 
 def measure(*options: str) -> Measured:
     result, began = Measured(), time.perf_counter()
@@ -51,51 +60,34 @@ def measure(*options: str) -> Measured:
 
 def workers() -> None:
     one, two = (measure("experiment=screening", f"ray.num_cpus={cpus}") for cpus in (1, 2))
-    print(
-        f"screening: {one.wall:.0f} s on one worker, {two.wall:.0f} s on two, a ratio of {one.wall / two.wall:.2f}"
-    )
-    busy = two.record["simulating_seconds"]
-    print(
-        f"  simulating: {busy / two.record['worker_seconds']:.1%} of the graph's time, {busy / 2 / two.wall:.1%} of the command's"
-    )
+    print(f"screening: {one.wall:.0f} s on one worker and {two.wall:.0f} s on two")
+    print(f"  speed-up: {one.wall / two.wall:.2f}; of the graph alone: {one.graph / two.graph:.2f}")
+    busy = two.record["simulating_seconds"] / 2
+    print(f"  simulating: {busy / two.wall:.1%}; of the graph alone: {busy / two.graph:.1%}")
 
 
 def replicas() -> None:
-    for count in (10**5, 10**6, 10**7):
-        run = measure("model=two_state", "policy=lp_update", "n=100", f"replicas={count}")
-        print(
-            f"{count:,} rows: graph {run.record['seconds']:.1f} s, command {run.wall:.1f} s, driver {max(run.driver_mb, default=np.nan):.0f} MB"
-        )
-    few, many = (
-        measure("model=screening", "policy=lp_update", "n=100", f"replicas={r}")
-        for r in (2000, 20_000)
-    )
-    print(
-        f"screening, 2,000 and 20,000 replicas: graph {few.record['seconds']:.1f} s and {many.record['seconds']:.1f} s"
-    )
+    for model, counts in (("two_state", (10**5, 10**6, 10**7)), ("screening", (2000, 20_000))):
+        for count in counts:
+            run = measure(f"model={model}", "policy=lp_update", "n=100", f"replicas={count}")
+            print(f"{model}, {count:,} rows: {run}")
 
 
 def tasks() -> None:
-    count = 100_000
-    run = measure(
-        "model=two_state", "policy=lp_update", "n=100", f"replicas={count}", "ray.block_size=1"
-    )
-    tenths = " ".join(f"{max(part):.0f}" for part in np.array_split(run.driver_mb, 10))
-    print(f"{sum(run.record['blocks_by_node'].values()):,} tasks in {run.record['seconds']:.0f} s")
-    print(
-        f"  driver: {1000 * run.driver_cpu / count:.2f} ms of CPU a task; MB in each tenth: {tenths}"
-    )
+    options = ("model=two_state", "policy=lp_update", "n=100", "ray.block_size=1")
+    run = measure(*options, "replicas=100000")
+    count = sum(run.record["blocks_by_node"].values())
+    print(f"{count:,} tasks: {run}; {1000 * run.driver_cpu / count:.2f} ms of driver CPU a task")
+    print("  driver MB by tenth:", *(f"{max(x):.0f}" for x in np.array_split(run.driver_mb, 10)))
 
 
 def states() -> None:
     rng, size = np.random.default_rng(0), 5000
     rows = np.repeat(np.arange(size), 5)
+    chances = rng.dirichlet(np.ones(5), (3, size)).reshape(3, -1)
+    targets = rng.integers(size, size=chances.shape)
     transitions = [
-        sparse.csr_array(
-            (rng.dirichlet(np.ones(5), size).ravel(), (rows, rng.integers(size, size=len(rows)))),
-            (size, size),
-        )
-        for _ in range(3)
+        sparse.csr_array((chances[a], (rows, targets[a])), (size, size)) for a in range(3)
     ]
     costs = rng.uniform(0.5, 1.5, (2, size, 3)) * [0, 1, 1]
     model = wcmdp.Model(
@@ -105,9 +97,7 @@ def states() -> None:
         wcmdp.save_model(model, path := Path(folder, "large.npz"))
         policies = "policy=[lp_update,lp_update_selective,occupation_measure]"
         run = measure("model=file", f"model.path={path}", policies, "n=100000", "replicas=16")
-    print(
-        f"5,000 states, 3 actions, 20 epochs: {run.wall:.0f} s, largest worker {run.worker_mb:.0f} MB"
-    )
+    print(f"5,000 states, 3 actions, 20 epochs: {run}")
 
 
 def epochs() -> None:
@@ -117,9 +107,7 @@ def epochs() -> None:
             run = measure(
                 f"model={family}", f"model.horizon={horizon}", policies, "n=120", "replicas=8"
             )
-            print(
-                f"{family}, {horizon:,} epochs: graph {run.record['seconds']:.0f} s, largest worker {run.worker_mb:.0f} MB"
-            )
+            print(f"{family}, {horizon:,} epochs: {run}")
 
 
 def start_up() -> None:

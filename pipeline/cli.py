@@ -6,7 +6,7 @@ import warnings
 from typing import Any, NoReturn
 
 import wcmdp
-from pipeline.errors import UsageError, describe
+from pipeline.errors import ClusterError, UsageError, describe
 from pipeline.usage import help_text
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
@@ -52,6 +52,8 @@ def run(arguments: list[str]) -> int:
         reason, status = "some tasks failed; their tracebacks are in run.json", FAILED
     except KeyboardInterrupt:
         reason, status = "interrupted", INTERRUPTED
+    except ClusterError as error:
+        reason, status = f"Ray could not finish the run: {error}", FAILED
     except OSError as error:
         if not command.started:
             raise UsageError(f"cannot use out={command.out.label}: {describe(error)}") from None

@@ -17,7 +17,7 @@ from unittest import mock
 
 from pipeline import plugins
 from pipeline.config import RayConfig
-from pipeline.errors import UsageError, describe
+from pipeline.errors import ClusterError, UsageError, describe
 
 CONNECT_SECONDS = 5.0
 
@@ -66,6 +66,8 @@ def connect(config: RayConfig, modules: set[str]) -> Iterator[None]:
             else:
                 _start(config.num_cpus)
         yield
+    except ray.exceptions.RayError as error:
+        raise ClusterError(describe(getattr(error, "cause", error))) from error
     finally:
         with _muted():
             ray.shutdown()

@@ -5,6 +5,10 @@ class UsageError(Exception):
     """Something that the user can put right. The command prints it as one line."""
 
 
+class ClusterError(Exception):
+    """Ray failed outside any one cell, so the run cannot go on."""
+
+
 def describe(error: BaseException) -> str:
     """An error on one line. Its type is named only where the text would not stand alone."""
     text = " ".join(str(error).split())

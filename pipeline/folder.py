@@ -2,6 +2,7 @@
 
 import os
 import posixpath
+import re
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -83,6 +84,4 @@ class Folder:
 
 def redacted(text: str) -> str:
     """Text without the `user:secret@` of a URI in it."""
-    before, scheme, rest = text.partition("://")
-    place, mark, options = rest.partition("?")
-    return before + scheme + place.rpartition("@")[2] + mark + options
+    return re.sub(r"://[^/?]*@", "://", text)

@@ -79,7 +79,7 @@ def make_plan(job: Job) -> Plan:
         for n in sizes:
             root_key = size_problem(instance, n, config.solver).model.digest
             for name, policy in usable.items():
-                key = _cell_key(config, instance, name, n)
+                key = _cell_key(config, instance, name, policy, n)
                 plan.cells.append(Cell(instance, name, policy, n, root_key, key))
     if policies and not plan.cells:
         raise UsageError(f"no policy applies: {plan.skipped[0]['reason']}")
@@ -161,13 +161,17 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _cell_key(config: Config, instance: Instance, policy: str, n: int) -> str:
-    model, settings = instance.model, config.policy[policy]
+def _cell_key(config: Config, instance: Instance, name: str, policy: wcmdp.Policy, n: int) -> str:
+    model, settings = instance.model, config.policy[name]
     sources = plugins.plugin_modules([instance.settings, settings])
     facts = [
         [instance.name, model.digest, model.states, model.actions, model.resources],
-        [policy, settings, n, config.seed, config.solver],
-        {name: plugins.source_digest(name) for name in sources},
+        [name, settings, n, config.seed, config.solver],
+        {module: plugins.source_digest(module) for module in sources},
+        # A plug-in's constructor may have read data that its settings do not show.
+        hashlib.sha256(pickle.dumps(policy)).hexdigest()
+        if plugins.plugin_modules(settings)
+        else None,
         versions(),
     ]
     return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[:24]

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtr, ndtri, softmax
+from scipy.special import chdtrc, ndtr, ndtri, softmax, stdtrit
 
 from pipeline.intervals import TAIL
 
@@ -106,10 +106,9 @@ def fit_rate(
 
     note = f"The gap follows a power law from N = {used.n[0]:.0f}."
     # A slow change from 1/N to 1/√N looks straight on log axes, so the bend can miss it.
-    mixed = _fit_sum(used, 0.5, 1.0)
-    if mixed.plausible and mixed.t[0] > CLEAR and not lowest <= -0.5 <= highest:
+    if not lowest <= -0.5 <= highest and _has_root_term(curve, used, highest):
         lowest, highest = min(lowest, -0.5), max(highest, -0.5)
-        note = "The slope may still be on its way to −1/2: a/√N + b/N fits too."
+        note = "The slope may still be on its way to −1/2: the gap has a term in 1/√N."
     points, n_min = len(used.n), int(used.n[0])
     return Rate("power", exponent, lowest, highest, constant, None, points, n_min, note)
 
@@ -145,6 +144,24 @@ def _is_exponential(curve: _Curve) -> bool:
         # A power law that takes over shows first in the last step.
         and np.diff(curve.log_gap - STEEP * log_n)[-1] < noise[-1]
     )
+
+
+def _has_root_term(curve: _Curve, used: _Curve, highest: float) -> bool:
+    """Whether a is clearly positive in a/√N + b/N. However small, such a term wins in the end.
+
+    Rounding seldom lets the sum fit well. So where a curve is steeper than that term and is not a
+    straight line, a poor fit counts too, as does one to the last few cells.
+    """
+    if highest > -0.5 or _fit_log(curve, np.log(curve.n)).plausible:
+        whole = _fit_sum(used, 0.5, 1.0)
+        return whole.plausible and bool(whole.t[0] > CLEAR)
+    for start in range(used.last_start + 1):
+        freedom = len(used.n) - start - 2
+        fit = _fit_sum(used.since(start), 0.5, 1.0)
+        # A misfit is measured on these same few cells, hence Student's quantile.
+        if fit.t[0] > (CLEAR if fit.plausible else -stdtrit(freedom, SIGNIFICANCE)):
+            return True
+    return False
 
 
 def _may_level_off(curve: _Curve, exponent: float) -> bool:

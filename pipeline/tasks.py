@@ -68,7 +68,8 @@ def find_optimum(model: wcmdp.Model, n: int) -> float | None:
 
 
 def _problem(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> wcmdp.Problem:
-    key = (order.root_key, order.label["instance"], order.label["n"], order.solver, model.states)
+    labels = (model.name, model.states, model.actions, model.resources)
+    key = (order.root_key, order.label["n"], order.solver, labels)
     if key not in _problems:
         _problems[key] = wcmdp.Problem(model, order.label["n"], order.solver, root=root)
     _problems.move_to_end(key)

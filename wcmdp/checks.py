@@ -90,7 +90,7 @@ def labels(field: str, value: Any, size: int) -> tuple[str, ...]:
 
 
 def _is_number(value: Any) -> bool:
-    size = abs(value) if isinstance(value, Real) else np.inf
+    size: Any = abs(value) if isinstance(value, Real) else np.inf
     return bool(size <= MAX_MAGNITUDE)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from wcmdp import checks, limits
 from wcmdp.budgets import at_size, start_counts
+from wcmdp.kernels import clock
 from wcmdp.kernels.arm import Arm, Rules, fitted, pack
 from wcmdp.model import Model
 from wcmdp.relaxation import Relaxation, solve_relaxation
@@ -43,6 +44,7 @@ class Problem:
         self.model = at_size(model, self.n)
         self.start: Ints = start_counts(model.initial, self.n)
         self.solver_name = check_solver(solver)
+        self._once_seconds = 0.0
         self._memo: dict[Hashable, Any] = {}
         if root is not None:
             self.root = copy.deepcopy(root)  # read-only arrays would compile the kernels again
@@ -87,9 +89,15 @@ class Problem:
 
         return self.once("rules", build) if self.model.stationary else build()
 
+    def clock(self) -> float:
+        """Seconds, on a clock that stands still during work that all replicas share."""
+        return clock() - self._once_seconds
+
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, kept under `key` for the other blocks of replicas."""
         if key not in self._memo:
+            began, before = clock(), self._once_seconds
             self._memo[key] = compute()
+            self._once_seconds = before + clock() - began
         value: T = self._memo[key]
         return value

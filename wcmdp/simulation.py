@@ -17,7 +17,6 @@ import numpy as np
 from wcmdp import checks, limits
 from wcmdp.block import Block
 from wcmdp.feasibility import checked_act
-from wcmdp.kernels import clock
 from wcmdp.kernels.dynamics import accumulate, move
 from wcmdp.model import Model
 from wcmdp.policy import Observer, Policy, check_policy, start_run
@@ -41,7 +40,7 @@ class Replicas:
     handovers: Ints  # solves, the first too, in which HiGHS stood in for the solver asked for
     node_limit_hits: Ints  # integer programs cut short by their node limit
     imperfect_roundings: Ints  # randomized roundings that had to floor, and so were biased
-    seconds: Floats  # the block's time, shared equally; without the first solve and compiling
+    seconds: Floats  # the block's time, shared equally; without the root solve and other set-up
 
 
 def simulate(
@@ -86,8 +85,8 @@ def run_replicas(problem: Problem, policy: Policy, first: int, count: int, seed:
 
 
 def _run_block(block: Block, policy: Policy) -> Replicas:
-    problem, began = block.problem, clock()
-    model, root, arm = problem.model, problem.root, problem.arm
+    problem = block.problem
+    model, root, arm, began = problem.model, problem.root, problem.arm, problem.clock()
     run = start_run(policy, block)
     observer = run if isinstance(run, Observer) else None
     counts = np.tile(problem.start, (block.size, 1))
@@ -102,7 +101,7 @@ def _run_block(block: Block, policy: Policy) -> Replicas:
             counts, moves = _next_counts(block, epoch, actions, record=observer is not None)
             if observer:
                 observer.observe(epoch, moves)
-    seconds = np.full(block.size, (clock() - began) / block.size)
+    seconds = np.full(block.size, (problem.clock() - began) / block.size)
     return Replicas(earned / problem.n, lost / problem.n, seconds=seconds, **block.tally)
 
 

@@ -26,7 +26,7 @@ instances:
   eight_state: {horizon: 100}
   three_state: {horizon: 100}
 n: [100, 1000]
-replicas: 100
+replicas: 50
 inapplicable: skip
 report:
   title: Every policy on every family

@@ -18,14 +18,6 @@ from tests.pipeline.commands import assert_rows, finish, run, start, wait_for_bl
 from wcmdp import families
 
 
-@pytest.fixture(scope="module")
-def quick_start(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("quick")
-    out, err = run(cwd=folder)
-    (written,) = (folder / "outputs").iterdir()
-    return written, out, err
-
-
 def test_the_quick_start_shows_the_papers_point(quick_start):
     folder, out, err = quick_start
     rates = {(r["instance"], r["policy"]): r for r in pipeline.load(folder, "rates").to_pylist()}

@@ -84,6 +84,13 @@ def test_the_degenerate_example_falls_as_one_over_root_n(seed):
     assert rate.constant * 1000**rate.exponent == pytest.approx(0.19947 / 1000**0.5, rel=0.05)
 
 
+def test_a_slow_approach_to_root_n_keeps_it_in_the_interval():
+    """LP-update on scarce, fair screening. From N = 10⁶ to 10⁹ its gap is 0.0049 / √N."""
+    n = doubling(10)
+    mean = np.array([0.169, 0.195, 0.201, 0.223, 0.238, 0.278, 0.329, 0.405, 0.499, 0.65]) / n
+    assert covers(fit_rate(n, mean, 0.01 * mean, 0.98 * mean, 1.02 * mean), -0.5)
+
+
 @pytest.mark.parametrize("cells", [4, 7])
 @pytest.mark.parametrize("replicas", [100, 2000])
 def test_a_rounding_loss_falls_as_one_over_n(cells, replicas):

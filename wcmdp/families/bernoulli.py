@@ -15,9 +15,8 @@ def bernoulli_bandit(
     """Pull exactly a share `budget` of the arms each epoch; a pull pays 1 with an unknown chance.
 
     An arm's state is its record of successes and failures, and its reward the posterior mean.
-    The model is one of the benchmarks of Brown and Smith, Index policies and performance bounds
-    for dynamic selection problems (Management Science, 2020), and of Zhang and Frazier (arXiv
-    2107.11853).
+    The one-pull version is the setting of Gutin and Farias, Optimistic Gittins indices (NeurIPS
+    2016).
     """
     limit = checks.whole("horizon", horizon, 1) - 1
     states = beliefs.count_records(limit)

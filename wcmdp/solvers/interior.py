@@ -86,7 +86,7 @@ def _step(
     dz = matrix.transposed_times(dy) * live
     predicted = (x + _length(x, dx) * dx) * (z + _length(z, dz) * dz)
     mu = np.mean(x * z / scale, where=live)
-    kept = min(1.0, np.mean(predicted / scale, where=live) / mu) ** 3
+    kept = min(1.0, float(np.mean(predicted / scale, where=live) / mu)) ** 3
     # The residual falls no faster than μ. If it did, a budget of zero would get an infinite price.
     residual = (1 - kept) * residual
     dx, dy = newton(np.where(live, (kept * mu * scale - dx * dz) / x - z, 0.0), residual)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pytest
 
 from pipeline.cluster import LOOPBACK_ONLY
-from tests.pipeline.commands import REPOSITORY
+from tests.pipeline.commands import REPOSITORY, run
 
 
 @dataclass
@@ -36,3 +36,12 @@ def cluster():
         assert address.startswith("127.0.0.1:")
         yield Cluster(host, address, env)
     shutil.rmtree(scratch, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def quick_start(tmp_path_factory):
+    """The folder that a bare `wcmdp` writes, and what it prints."""
+    folder = tmp_path_factory.mktemp("quick")
+    out, err = run(cwd=folder)
+    (written,) = (folder / "outputs").iterdir()
+    return written, out, err

@@ -1,0 +1,80 @@
+"""The docs' examples run, their commands are valid, and their links and names are real."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import wcmdp
+from pipeline.config import compose_jobs
+from pipeline.instances import build_instances
+from pipeline.plan import check_options
+from pipeline.tables import SCHEMAS
+from tests.pipeline.commands import REPOSITORY, run
+
+PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
+RUN_FOR_REAL = ("tutorial", "plugins")  # other pages' commands are only composed
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    text = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    lines = [shlex.split(line, comments=True) for line in text.splitlines()]
+    return [words[1:] for words in lines if words[:1] == ["wcmdp"]]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.stem
+)
+def test_examples_run(page, tmp_path, request, monkeypatch):
+    shutil.copytree(REPOSITORY / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    for block in blocks(page, "yaml"):
+        if block.startswith("# file: "):
+            (tmp_path / block.split()[2]).write_text(block)
+    if page.stem == "outputs":
+        shutil.copytree(request.getfixturevalue("quick_start")[0], tmp_path / "outputs/quick")
+
+    for words in commands(page):
+        if words[:1] == ["diagnose"]:
+            assert "LP bound" in run(*words, cwd=tmp_path)[0]
+        elif page.stem in RUN_FOR_REAL:
+            cluster = request.getfixturevalue("cluster")
+            out, _ = run(*words, f"ray.address={cluster.address}", cwd=tmp_path, env=cluster.env)
+            assert "report.html" in out
+        else:
+            for job in compose_jobs(words):
+                check_options(job.config)
+                assert build_instances(job.config)
+
+    if code := "\n".join(blocks(page, "python")):
+        printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+        # A comment after a print shows its output, unless it is prose or cut short.
+        for shown in re.findall(r"^ *print\(.*\)  # ((?!the |\.\.\.).*)$", code, re.MULTILINE):
+            assert shown in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)$", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_every_public_name_and_column_is_documented():
+    library, outputs = (
+        (REPOSITORY / f"docs/{name}.md").read_text() for name in ("library", "outputs")
+    )
+    for name in (*wcmdp.__all__, *wcmdp.families.__all__):
+        assert re.search(rf"[`.]{name}[`(]", library), name
+    for schema in SCHEMAS.values():
+        assert [name for name in schema.names if f"`{name}`" not in outputs] == []
