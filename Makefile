@@ -8,7 +8,7 @@ run: .venv/installed  ## the quick start; ARGS="..." adds options
 	$(BIN)/wcmdp $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -100,7 +100,7 @@ def _instances(arguments: list[str]) -> list[tuple[Any, Any]]:
     found = []
     for job in compose_jobs(arguments):
         make_importable(job.config_dirs)
-        found += [(job.config, instance) for instance in build_instances(job.config)]
+        found += [(job.config, instance) for instance in build_instances(job)]
     return found
 
 

@@ -5,6 +5,7 @@ Ray reads its environment when it is imported, so no module imports it before `c
 
 import logging
 import os
+import signal
 import socket
 import sys
 import tempfile
@@ -60,17 +61,35 @@ def connect(config: RayConfig, modules: set[str]) -> Iterator[None]:
     import ray
 
     try:
-        with _muted():
+        with _muted(), _interrupts_deferred():
             if config.address:
                 _join(config.address, modules)
             else:
                 _start(config.num_cpus)
-        yield
+        # Ray announces each lost worker here, whatever the options. We retry or report it.
+        with mock.patch("ray._private.worker.print_to_stdstream"):
+            yield
     except ray.exceptions.RayError as error:
         raise ClusterError(describe(getattr(error, "cause", error))) from error
     finally:
         with _muted():
             ray.shutdown()
+
+
+@contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Ray cannot clean up a half-made start. After it, a scheduler's SIGTERM acts like Ctrl-C."""
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    try:
+        yield
+    except SystemExit:  # from the SIGTERM handler that Ray installs
+        received.append(signal.SIGTERM)
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.default_int_handler)
+    if received:
+        raise KeyboardInterrupt
 
 
 @contextmanager

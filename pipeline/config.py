@@ -10,6 +10,7 @@ from unittest import mock
 import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -65,6 +66,7 @@ class Job:
     overrides: tuple[str, ...]
     config_dirs: tuple[str, ...]
     swept: bool
+    config_name: str = "config"
 
 
 def compose_jobs(arguments: list[str]) -> list[Job]:
@@ -87,7 +89,9 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
     ConfigStore.instance().store(name="schema", node=Config)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        mock.patch.object(sys, "argv", ["wcmdp", *_with_default_experiment(arguments)]),
+        mock.patch.object(
+            sys, "argv", ["wcmdp", *_with_default_experiment(_with_quoted_paths(arguments))]
+        ),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise, so that we word the message
     ):
         OmegaConf.register_new_resolver("scratch", lambda: scratch, replace=True)
@@ -98,6 +102,8 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
                 raise faults[0]
         except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
             raise UsageError(_reword(error)) from None
+    if not jobs and _is_sweep(arguments):
+        raise UsageError("the sweep is empty")
     return jobs
 
 
@@ -109,13 +115,39 @@ def _job(composed: DictConfig) -> Job:
         raise UsageError("a primary config must list `config` among its defaults")
     sources = settings.runtime.config_sources
     folders = tuple(s.path for s in sources if s.schema == "file" and s.path != str(CONFIGS))
-    return Job(config, tuple(settings.overrides.task), folders, settings.mode == RunMode.MULTIRUN)
+    return Job(
+        config,
+        tuple(settings.overrides.task),
+        folders,
+        settings.mode == RunMode.MULTIRUN,
+        settings.job.config_name or "config",
+    )
 
 
 def _range(count: int) -> Any:
     if not 0 < count <= MAX_INSTANCES:
         raise ValueError(f"a grid takes 1 to {MAX_INSTANCES:,} values, not {count:,}")
     return OmegaConf.create(list(range(count)))
+
+
+def _is_sweep(arguments: list[str]) -> bool:
+    return "-m" in arguments or "--multirun" in arguments
+
+
+def _with_quoted_paths(arguments: list[str]) -> list[str]:
+    """A path is text as typed. Hydra would read out=1.10 as a number, and refuse `?` or a space."""
+    quoted = []
+    for word in arguments:
+        key, _, value = word.partition("=")
+        meant = value in ("", "null") or value[0] in "'\"" or "${" in value
+        if (
+            key in ("out", "model.path")
+            and not meant
+            and not ("," in value and _is_sweep(arguments))
+        ):
+            word = f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+        quoted.append(word)
+    return quoted
 
 
 def _with_default_experiment(arguments: list[str]) -> list[str]:

@@ -1,5 +1,7 @@
 """What a run prints. Results go to stdout; progress and faults to stderr."""
 
+import math
+import os
 import re
 import sys
 from typing import Any
@@ -34,7 +36,8 @@ def show_start(plan: Plan, store: BlockStore, archive: str | None) -> None:
         )
     if archive:
         lines.append(f"The earlier tables and report are kept in {archive}.")
-    print(*map(printable, lines), sep="\n", file=sys.stderr, flush=True)
+    for line in lines:
+        note(line)
 
 
 def show_results(results: dict[str, pa.Table], record: dict[str, Any]) -> None:
@@ -46,26 +49,36 @@ def show_results(results: dict[str, pa.Table], record: dict[str, Any]) -> None:
     rows = [_rate_row(rate, largest[rate["instance"], rate["policy"]]) for rate in rates[:MAX_ROWS]]
     if rows:
         header = ["instance", "policy", "rate", "95% interval", "theory", "largest N", "gap there"]
-        print("\n" + _table([header, *rows]))
+        say("\n" + _table([header, *rows]))
     if len(rates) > MAX_ROWS:
-        print(f"... and {len(rates) - MAX_ROWS:,} more in rates.parquet")
-    for column, note in _NOTES.items():
+        say(f"... and {len(rates) - MAX_ROWS:,} more in rates.parquet")
+    for column, text in _NOTES.items():
         if count := sum(cell[column] for cell in summary):
-            print(note.format(count))
+            say(text.format(count))
     if short := sum(cell["precision_met"] is False for cell in summary):
-        print(f"{short} cells reached max_replicas before their precision (column precision_met).")
-    print(
+        say(f"{short} cells reached max_replicas before their precision (column precision_met).")
+    say(
         f"\n{record['replicas_computed']:,} replicas computed and {record['replicas_reused']:,} "
         f"reused, in {record['seconds']:.0f} s.",
-        flush=True,
     )
     for failure in record["failures"]:
-        print(printable(f"wcmdp: {failure['what']} failed: {failure['error']}"), file=sys.stderr)
+        note(f"wcmdp: {failure['what']} failed: {failure['error']}")
 
 
 def show_report(folder: Folder) -> None:
-    print(printable(f"Tables: {folder.label}"))
-    print(printable(f"Report: {(folder / 'report.html').label}"), flush=True)
+    say(printable(f"Tables: {folder.label}"))
+    say(printable(f"Report: {(folder / 'report.html').label}"))
+
+
+def say(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # as after `| head`; the run goes on
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:
@@ -77,7 +90,8 @@ def _rate_row(rate: dict[str, Any], cell: dict[str, Any]) -> list[str]:
     fit, interval = rate["regime"], ""
     if rate["regime"] == "power":
         fit = f"N^{rate['exponent']:.2f}"
-        interval = f"[{rate['exponent_low']:.2f}, {rate['exponent_high']:.2f}]"
+        low, high = math.floor(100 * rate["exponent_low"]), math.ceil(100 * rate["exponent_high"])
+        interval = f"[{low / 100:.2f}, {high / 100:.2f}]"
     theory = "" if rate["predicted_exponent"] is None else f"N^{rate['predicted_exponent']:g}"
     gap = f"{cell['gap_mean']:.3g} [{cell['gap_low']:.3g}, {cell['gap_high']:.3g}]"
     return [

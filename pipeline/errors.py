@@ -9,6 +9,10 @@ class ClusterError(Exception):
     """Ray failed outside any one cell, so the run cannot go on."""
 
 
+class TaskError(Exception):
+    """What went wrong on a worker, as text."""
+
+
 def describe(error: BaseException) -> str:
     """An error on one line. Its type is named only where the text would not stand alone."""
     text = " ".join(str(error).split())

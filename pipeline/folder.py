@@ -73,6 +73,21 @@ class Folder:
             Path(self.path(new_name)).parent.mkdir(parents=True, exist_ok=True)
         self.filesystem.move(self.path(name), self.path(new_name))
 
+    def files(self, name: str) -> list[str]:
+        """The files at or below a name."""
+        if self.filesystem.get_file_info(self.path(name)).is_file:
+            return [name]
+        selector = fs.FileSelector(self.path(name), allow_not_found=True, recursive=True)
+        found = self.filesystem.get_file_info(selector)
+        return sorted(posixpath.relpath(info.path, self.root) for info in found if info.is_file)
+
+    def move_all(self, name: str, new_name: str) -> None:
+        """Move a file or a subfolder. An object store can only move files."""
+        if self.is_local:
+            self.move(name, new_name)
+        for file in [] if self.is_local else self.files(name):
+            self.move(file, new_name + file.removeprefix(name))
+
     def delete(self, name: str) -> None:
         self.filesystem.delete_file(self.path(name))
 
@@ -84,4 +99,4 @@ class Folder:
 
 def redacted(text: str) -> str:
     """Text without the `user:secret@` of a URI in it."""
-    return re.sub(r"://[^/?]*@", "://", text)
+    return re.sub(r"://[^/?:]*(:[^?]*)?@", "://", text)

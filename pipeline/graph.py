@@ -12,13 +12,13 @@ import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import ray
 
 from pipeline import summary, tasks
-from pipeline.errors import describe
+from pipeline.errors import TaskError, describe
 from pipeline.instances import Instance
 from pipeline.plan import Plan
 from pipeline.progress import Progress
@@ -51,12 +51,16 @@ class _Pending:
 
 
 def submit(function: Callable[..., Any], *arguments: Any) -> Any:
-    return _remote(function).remote(*arguments)
+    return _call.remote(function, *arguments)
 
 
-@cache
-def _remote(function: Callable[..., Any]) -> Any:
-    return ray.remote(num_cpus=1, max_retries=RETRIES)(function)
+@ray.remote(num_cpus=1, max_retries=RETRIES)
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        # A plug-in's own exception may not survive pickling, and Ray takes an exit for a crash.
+        raise TaskError(describe(error)) from error
 
 
 def _block_on_node(*arguments: Any) -> tuple[tasks.BlockResult, str]:
@@ -147,10 +151,7 @@ class Graph:
         model, replicas = self._model(cell.instance), run.next_block(self.workers)
         if cell.root_key not in self._roots:
             self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
-        order = tasks.BlockOrder(
-            cell.label, cell.policy, solver, self.config.seed, replicas, cell.root_key
-        )
-        reference = submit(_block_on_node, model, self._roots[cell.root_key], order)
+        reference = submit(_block_on_node, model, self._roots[cell.root_key], run.order(replicas))
         self._pending[reference] = _Pending(
             str(cell), partial(self._store, run, replicas), run.fail
         )

@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
 import wcmdp
-from pipeline.config import MAX_INSTANCES, Config
+from pipeline.config import MAX_INSTANCES, Job
 from pipeline.errors import UsageError, describe
 
 
@@ -25,16 +26,22 @@ class Instance:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {key: value for key, value in self.settings.items() if not key.startswith("_")}
+        return {key: value for key, value in self.settings.items() if key != "_target_"}
 
 
-def build_instances(config: Config) -> list[Instance]:
+def build_instances(job: Job) -> list[Instance]:
+    config = job.config
     entries: dict[Any, Any] = config.instances if config.model is None else {None: config.model}
     if not entries:
         raise UsageError("there is nothing to run: give model= or experiment=")
     for key, values in config.grid.items():
         if not isinstance(values, list) or not values:
             raise UsageError(f"grid.{key} is {values!r}; expected a list of values")
+        for given in job.overrides:
+            if re.match(rf"\+*(model|instances\.\w+)\.{re.escape(key)}=", given):
+                raise UsageError(
+                    f"{given} would be ignored, as the grid sets {key}; set grid.{key}"
+                )
     if (count := len(entries) * math.prod(map(len, config.grid.values()))) > MAX_INSTANCES:
         raise UsageError(f"grid makes {count:,} instances; the limit is {MAX_INSTANCES:,}")
     built = {
@@ -62,7 +69,7 @@ def find_target(where: str, settings: Any) -> Any:
 
 def call(where: str, target: Any, settings: dict[str, Any]) -> Any:
     """Call a family or a policy's class. Whatever it raises becomes one line."""
-    arguments = {key: value for key, value in settings.items() if not key.startswith("_")}
+    arguments = {key: value for key, value in settings.items() if key != "_target_"}
     try:
         for key, value in arguments.items():
             if isinstance(value, dict) and "_target_" in value:
@@ -84,11 +91,14 @@ def _expand(entry: str | None, settings: Any, grid: dict[str, Any]) -> Iterator[
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         chosen = defaults | settings | point
-        model = call(where, target, chosen)
+        model = call(where, target, settings | point)
         if not isinstance(model, wcmdp.Model):
             raise UsageError(f"{where}: {family} returned {type(model).__name__}, not a Model")
         # A sweep's instances need different names, so a lone model is named by what was changed.
-        changed = {k: v for k, v in chosen.items() if entry is None and defaults.get(k, v) != v}
+        unnamed = chosen.keys() if entry else ("_target_", "path")  # a file's model has its name
+        changed = {
+            k: v for k, v in settings.items() if k not in unnamed and defaults.get(k, ...) != v
+        }
         words = [f"{key}={_text(value)}" for key, value in sorted((changed | point).items())]
         yield Instance(
             " ".join([entry or model.name or family, *words]), entry, family, chosen, model
@@ -96,6 +106,8 @@ def _expand(entry: str | None, settings: Any, grid: dict[str, Any]) -> Iterator[
 
 
 def _plain(value: Any) -> Any:
+    """A default as a config would give it, with lists for tuples and arrays."""
+    value = value.tolist() if hasattr(value, "tolist") else value
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
 
 

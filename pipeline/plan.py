@@ -28,6 +28,7 @@ class Cell:
     policy: wcmdp.Policy
     n: int
     root_key: str  # equal for cells whose root LPs are the same
+    sources: dict[str, str]  # a hash of each module that the workers run
     key: str  # a hash of all that a replica's row depends on
 
     @property
@@ -50,6 +51,10 @@ class Plan:
         return self.job.config
 
     @property
+    def keys(self) -> set[str]:
+        return {cell.key for cell in self.cells}
+
+    @property
     def plugins(self) -> set[str]:
         settings = [instance.settings for instance in self.instances]
         return plugins.plugin_modules([self.config.policy, *settings])
@@ -70,25 +75,24 @@ def make_plan(job: Job) -> Plan:
     check_options(config)
     plugins.make_importable(job.config_dirs)
     policies = _build_policies(config)
-    plan = Plan(job, build_instances(config))
+    plan = Plan(job, build_instances(job))
+    wcmdp.Problem(wcmdp.families.two_state(), 1, config.solver)  # refuses an unknown solver
     for instance in plan.instances:
         usable = {name: p for name, p in policies.items() if _applies(plan, instance, name, p)}
         sizes = _sizes(config, instance) if usable else []
         if len(plan.cells) + len(sizes) * len(usable) > MAX_CELLS:
             raise UsageError(f"the run has more than {MAX_CELLS:,} cells; split it")
         for n in sizes:
-            root_key = size_problem(instance, n, config.solver).model.digest
-            for name, policy in usable.items():
-                key = _cell_key(config, instance, name, policy, n)
-                plan.cells.append(Cell(instance, name, policy, n, root_key, key))
+            problem = _size_problem(instance, n)
+            plan.cells += [_make_cell(config, instance, *item, problem) for item in usable.items()]
     if policies and not plan.cells:
         raise UsageError(f"no policy applies: {plan.skipped[0]['reason']}")
     return plan
 
 
-def size_problem(instance: Instance, n: int, solver: str) -> wcmdp.Problem:
+def _size_problem(instance: Instance, n: int) -> wcmdp.Problem:
     try:
-        return wcmdp.Problem(instance.model, n, solver)
+        return wcmdp.Problem(instance.model, n)
     except wcmdp.NotApplicableError as error:
         raise UsageError(f"instance {instance.name!r}, n={n}: {error}") from None
     except ValueError as error:
@@ -111,6 +115,8 @@ def check_options(config: Config) -> None:
             raise UsageError(f"{name} is {value}; it must be {side}")
     if config.precision is not None and config.max_replicas < config.replicas:
         raise UsageError(f"max_replicas is {config.max_replicas}, below replicas={config.replicas}")
+    for name in config.n_by_instance.keys() - config.instances.keys():
+        raise UsageError(f"n_by_instance has {name!r}, which is not in instances")
     if config.inapplicable not in ("error", "skip"):
         raise UsageError(f"inapplicable is {config.inapplicable!r}; choose from error, skip")
     if config.report.figure not in (None, *FIGURES):
@@ -161,17 +167,21 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _cell_key(config: Config, instance: Instance, name: str, policy: wcmdp.Policy, n: int) -> str:
+def _make_cell(
+    config: Config, instance: Instance, name: str, policy: wcmdp.Policy, problem: wcmdp.Problem
+) -> Cell:
     model, settings = instance.model, config.policy[name]
-    sources = plugins.plugin_modules([instance.settings, settings])
+    own = plugins.plugin_modules(settings)
+    sources = {module: plugins.source_digest(module) for module in sorted({"wcmdp", *own})}
     facts = [
         [instance.name, model.digest, model.states, model.actions, model.resources],
-        [name, settings, n, config.seed, config.solver],
-        {module: plugins.source_digest(module) for module in sources},
+        {
+            module: plugins.source_digest(module)
+            for module in plugins.plugin_modules(instance.settings)
+        },
+        [name, settings, sources, problem.n, config.seed, config.solver, versions()],
         # A plug-in's constructor may have read data that its settings do not show.
-        hashlib.sha256(pickle.dumps(policy)).hexdigest()
-        if plugins.plugin_modules(settings)
-        else None,
-        versions(),
+        hashlib.sha256(pickle.dumps(policy)).hexdigest() if own else None,
     ]
-    return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[:24]
+    key = hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[:24]
+    return Cell(instance, name, policy, problem.n, problem.model.digest, sources, key)

@@ -11,7 +11,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from pipeline.errors import UsageError
+
 OURS = ("wcmdp", "pipeline")
+
+_verified: set[str] = set()  # modules that were imported from the planned source
 
 
 def make_importable(folders: tuple[str, ...]) -> None:
@@ -52,6 +56,20 @@ def module_files(name: str) -> dict[str, Path]:
 
 @cache
 def source_digest(name: str) -> str:
+    """A hash of a module's source, as it was when this was first asked."""
+    return _hash_source(name)
+
+
+def check_sources(digests: dict[str, str]) -> None:
+    """Raise if this process may have imported other source than the run was planned with."""
+    fresh = {name for name in sys.modules if name.partition(".")[0] in digests} - _verified
+    for name in digests if fresh else ():
+        if _hash_source(name) != digests[name]:
+            raise UsageError(f"the source of {name} was edited during the run; run it again")
+    _verified.update(fresh)
+
+
+def _hash_source(name: str) -> str:
     digest = hashlib.sha256()
     for relative, path in module_files(name).items():
         digest.update(relative.encode() + b"\0" + path.read_bytes())

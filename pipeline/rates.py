@@ -104,7 +104,7 @@ def fit_rate(
     if steep and (_fit_log(used, used.n).plausible or not _fit_log(used, np.log(used.n)).plausible):
         return _undetermined(curve, "The gap falls fast, but these N do not show by which law.")
 
-    note = f"The gap follows a power law from N = {used.n[0]:.0f}."
+    note = f"The asymptote of a fit to the cells from N = {used.n[0]:.0f} on."
     # A slow change from 1/N to 1/√N looks straight on log axes, so the bend can miss it.
     if not lowest <= -0.5 <= highest and _has_root_term(curve, used, highest):
         lowest, highest = min(lowest, -0.5), max(highest, -0.5)

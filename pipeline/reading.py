@@ -39,7 +39,12 @@ def find_runs(folder: Folder) -> dict[str, Folder]:
         return {"": folder}
     if folder.exists(SWEEP):  # its list leaves out the jobs of earlier sweeps
         return {name: folder / name for name in read_record(folder, SWEEP)["jobs"]}
-    runs = {name: folder / name for name in folder.names() if folder.exists(f"{name}/{RUN}")}
+    runs = {
+        f"{name}/{job}" if job else name: run
+        for name in folder.names()
+        if folder.exists(f"{name}/{RUN}") or folder.exists(f"{name}/{SWEEP}")
+        for job, run in find_runs(folder / name).items()
+    }
     if not runs:
         raise FileNotFoundError(f"there is no run in {folder.label}")
     return runs

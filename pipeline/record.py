@@ -13,7 +13,7 @@ from pipeline.errors import UsageError
 from pipeline.folder import Folder, redacted
 from pipeline.plan import Plan, versions
 from pipeline.reading import RUN, SWEEP, read_record
-from pipeline.store import CURRENT
+from pipeline.store import CURRENT, SUPERSEDED
 from pipeline.tables import FORMAT_VERSION
 
 RESULTS = ("instances.parquet", "summary.parquet", "rates.parquet", "report.html", "figures")
@@ -27,6 +27,8 @@ def new_record(plan: Plan) -> dict[str, Any]:
         [config.replicas, config.precision, config.max_replicas, config.optimum],
     ]
     folders = [word for folder in plan.job.config_dirs for word in ("--config-dir", folder)]
+    if plan.job.config_name != "config":
+        folders += ["--config-name", plan.job.config_name]
     others = {name: metadata.version(name) for name in ("ray", "hydra-core", "pyarrow")}
     return {
         "format_version": FORMAT_VERSION,
@@ -63,17 +65,19 @@ def check_folder(folder: Folder, kind: str) -> None:
 
 
 def begin(folder: Folder, record: dict[str, Any], kind: str = RUN) -> str | None:
-    """Write the record. A different run's results move away first; this returns where to."""
+    """Write the record. A different run's results move away first; this returns where to.
+
+    So do the jobs of an earlier sweep that this one does not have.
+    """
     previous = read_record(folder, kind) if folder.exists(kind) else record
+    stale = [job for job in previous.get("jobs", ()) if job not in record["jobs"]]
+    if previous.get("plan") != record["plan"]:
+        stale += RESULTS
     archive = None
-    present = [name for name in RESULTS if folder.exists(name)]
-    if present and previous.get("plan") != record["plan"]:
-        archive = f"superseded/{datetime.now(UTC):%Y-%m-%d_%H-%M-%S.%f}"
+    if present := [name for name in stale if folder.exists(name)]:
+        archive = f"{SUPERSEDED}/{datetime.now(UTC):%Y-%m-%d_%H-%M-%S.%f}"
         folder.write(f"{archive}/{kind}", folder.read(kind))
         for name in present:
-            for file in (
-                [f"{name}/{x}" for x in folder.names(name)] if name == "figures" else [name]
-            ):
-                folder.move(file, f"{archive}/{file}")
+            folder.move_all(name, f"{archive}/{name}")
     write_record(folder, record, kind)
     return archive

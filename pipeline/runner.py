@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import signal
 import time
 from contextlib import ExitStack
 from datetime import datetime
@@ -18,7 +17,7 @@ from pipeline.lock import locked
 from pipeline.plan import Plan, make_plan
 from pipeline.progress import Progress
 from pipeline.reading import RUN, SWEEP, find_runs, load_from, read_record
-from pipeline.store import BlockStore
+from pipeline.store import BlockStore, inherit
 
 
 class Command:
@@ -54,8 +53,6 @@ class Command:
                 stack.enter_context(locked(folder))
             modules = set().union(*(plan.plugins for plan in self.plans))
             stack.enter_context(cluster.connect(self.plans[0].config.ray, modules))
-            # A scheduler ends a job with SIGTERM. Ray's handler would skip our clean-up.
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
 
             self.started = True
             records = [record.new_record(plan) for plan in self.plans]
@@ -77,7 +74,11 @@ class Command:
             "jobs": self.names,
             "plan": sorted(entry["plan"] for entry in records),
         }
-        record.begin(self.out, sweep, SWEEP)
+        if archive := record.begin(self.out, sweep, SWEEP):
+            console.note(f"The earlier sweep's report and other jobs are kept in {archive}.")
+        inherit(
+            self.out, {name: plan.keys for name, plan in zip(self.names, self.plans, strict=True)}
+        )
 
 
 def write_report(folder: Folder) -> None:
@@ -122,7 +123,7 @@ def _with_out(arguments: list[str], out: str) -> list[str]:
 
 def _begin(plan: Plan, folder: Folder, entry: dict[str, Any]) -> BlockStore:
     entry["archive"] = record.begin(folder, entry)
-    return BlockStore(folder, {cell.key for cell in plan.cells})
+    return BlockStore(folder, plan.keys)
 
 
 def _run_job(plan: Plan, store: BlockStore, entry: dict[str, Any]) -> None:

@@ -11,6 +11,7 @@ from pipeline.config import Config
 from pipeline.intervals import precise_enough
 from pipeline.plan import Cell
 from pipeline.store import BlockStore
+from pipeline.tasks import BlockOrder
 
 FIRST_BLOCK = 8
 GROWTH = 16
@@ -50,6 +51,18 @@ class CellRun:
         if len(waiting) > size:
             self.todo.appendleft(waiting[size:])
         return waiting[:size]
+
+    def order(self, replicas: range) -> BlockOrder:
+        cell, config = self.cell, self.config
+        return BlockOrder(
+            cell.label,
+            cell.policy,
+            config.solver,
+            config.seed,
+            replicas,
+            cell.root_key,
+            cell.sources,
+        )
 
     def finish_block(self, replicas: range, parquet: bytes, totals: Totals) -> bool:
         """Store a block. True if it was the largest yet, but still too quick to time the cell."""

@@ -16,7 +16,8 @@ from pipeline.folder import Folder
 from pipeline.tables import from_parquet, to_parquet
 
 CURRENT = "replicas"
-ASIDE = "superseded/replicas"
+SUPERSEDED = "superseded"
+ASIDE = f"{SUPERSEDED}/replicas"
 _NAME = re.compile(r"([0-9a-f]{24})-(\d+)-(\d+)\.parquet")
 
 
@@ -97,7 +98,7 @@ class BlockStore:
         except (pa.ArrowException, OSError, KeyError, UnicodeError):
             pass
         self.damaged += 1
-        self._move(key, block, "superseded/damaged")
+        self._move(key, block, f"{SUPERSEDED}/damaged")
         return None
 
     def _move(self, key: str, block: Stored, place: str) -> Stored:
@@ -105,6 +106,17 @@ class BlockStore:
         if moved != block:
             self.folder.move(_name(key, block), _name(key, moved))
         return moved
+
+
+def inherit(sweep: Folder, keys_by_job: dict[str, set[str]]) -> None:
+    """Offer each job the blocks of its cells that earlier sweeps stored under other job names."""
+    for file in sweep.files(SUPERSEDED):
+        parent, _, name = file.rpartition("/")
+        match = _NAME.fullmatch(name) if parent.endswith(f"/{CURRENT}") else None
+        for job, keys in keys_by_job.items():
+            places = [f"{job}/{place}/{name}" for place in (CURRENT, ASIDE)]
+            if match and match[1] in keys and not any(map(sweep.exists, places)):
+                sweep.write(places[1], sweep.read(file))
 
 
 def _name(key: str, block: Stored) -> str:

@@ -1,12 +1,12 @@
 """What the workers do. These are plain functions; `graph` makes Ray tasks of them."""
 
-import time
 from collections import OrderedDict
 from dataclasses import dataclass
 from typing import Any
 
 import wcmdp
 from pipeline.blocks import Totals, block_table
+from pipeline.plugins import check_sources
 from pipeline.tables import to_parquet
 
 KEPT_PROBLEMS = 16
@@ -25,13 +25,13 @@ class BlockOrder:
     seed: int
     replicas: range
     root_key: str
+    sources: dict[str, str]  # a hash of each module that the cell's key vouches for
 
 
 @dataclass(frozen=True)
 class BlockResult:
     parquet: bytes
     totals: Totals
-    seconds: float  # the whole task's
 
 
 def solve_root(model: wcmdp.Model, n: int, solver: str) -> wcmdp.Relaxation:
@@ -39,12 +39,12 @@ def solve_root(model: wcmdp.Model, n: int, solver: str) -> wcmdp.Relaxation:
 
 
 def simulate_block(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> BlockResult:
-    began = time.perf_counter()
     problem = _problem(model, root, order)
     first, count = order.replicas.start, len(order.replicas)
     replicas = wcmdp.run_replicas(problem, order.policy, first, count, order.seed)
+    check_sources(order.sources)
     table = block_table(order.label, first, replicas, problem)
-    return BlockResult(to_parquet(table), Totals.of(table), time.perf_counter() - began)
+    return BlockResult(to_parquet(table), Totals.of(table))
 
 
 def describe_model(

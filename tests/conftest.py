@@ -8,8 +8,17 @@ from dataclasses import dataclass
 
 import pytest
 
+import wcmdp
 from pipeline.cluster import LOOPBACK_ONLY
 from tests.pipeline.commands import REPOSITORY, run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests that start Ray share one process, and with it their cluster."""
+    for item in items:
+        if item.path.name in ("test_cluster.py", "test_embedded.py", "test_docs.py"):
+            item.add_marker(pytest.mark.xdist_group("ray"))
 
 
 @dataclass
@@ -26,6 +35,8 @@ class Cluster:
 @pytest.fixture(scope="session")
 def cluster():
     """Two nodes of one CPU each, with a token of their own."""
+    for policy in (wcmdp.LPUpdate(), wcmdp.OccupationMeasure()):  # compiled here, then shipped
+        wcmdp.simulate(wcmdp.families.two_state(), policy, 10, 2)
     scratch = tempfile.mkdtemp(prefix="ray")  # short, since Ray's socket paths have a length limit
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     env = os.environ | LOOPBACK_ONLY | token | {"RAY_TMPDIR": scratch}

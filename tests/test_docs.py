@@ -51,7 +51,7 @@ def test_examples_run(page, tmp_path, request, monkeypatch):
         else:
             for job in compose_jobs(words):
                 check_options(job.config)
-                assert build_instances(job.config)
+                assert build_instances(job)
 
     if code := "\n".join(blocks(page, "python")):
         printed = subprocess.check_output([sys.executable, "-c", code], text=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wcmdp import checks
 from wcmdp.kernels.dynamics import find_equal
 from wcmdp.kernels.sampling import new_streams
 from wcmdp.problem import Problem
@@ -45,6 +46,11 @@ class Block:
         `counts` has a row for each of `replicas`. Equal populations are solved once.
         """
         problem = self.problem
+        epoch = checks.whole("epoch", epoch, problem.epoch, problem.model.horizon - 1)
+        depth = checks.whole("depth", depth, 1, problem.model.horizon - epoch)
+        counts = np.require(counts, np.int64, ["C", "W"])
+        if counts.shape[1:] != problem.start.shape or (counts.sum(axis=1) != problem.n).any():
+            raise ValueError(f"counts must be [replica, state], with {problem.n} arms in each row")
         shape = (len(counts), depth, *problem.root.plan.shape[1:])
         if epoch == problem.epoch and (counts == problem.start).all():
             return np.tile(problem.root.plan[:depth], (len(counts), 1, 1, 1))

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from wcmdp.errors import ModelError
 from wcmdp.limits import MAX_MAGNITUDE
@@ -20,6 +21,7 @@ def place(field: str, axes: Sequence[str], index: Sequence[int]) -> str:
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite number in [low, high]."""
+    value = _widened(value)
     if isinstance(value, bool) or not _is_number(value):
         raise ModelError(f"{name} is {value!r}, not a finite number")
     if not low <= float(value) <= high:
@@ -36,6 +38,7 @@ def whole(name: str, value: Any, low: float = 0, high: float = np.inf) -> int:
 
 
 def one_of(name: str, value: Any, options: Sequence[Any]) -> None:
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(type(value) is type(option) and value == option for option in options):
         raise ModelError(f"{name} is {value!r}; choose from {', '.join(map(str, options))}")
 
@@ -45,7 +48,7 @@ def array(field: str, value: Any, axes: Sequence[str], horizon: int | None = Non
     try:
         if value is None or np.iscomplexobj(value):
             raise TypeError
-        values = np.array(value, dtype=np.float64, order="C")
+        values = np.array(_widened(np.asarray(value)), dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise ModelError(_first_fault(field, value, axes, horizon is not None)) from None
     timed = horizon is not None and values.ndim == len(axes) + 1
@@ -89,13 +92,21 @@ def labels(field: str, value: Any, size: int) -> tuple[str, ...]:
     return names
 
 
+def _widened(value: Any) -> Any:
+    """Short floats by way of their decimals: float32's 0.29 is too far below 0.29 for a floor."""
+    short = isinstance(value, np.ndarray | np.floating) and value.dtype in (np.float16, np.float32)
+    return value.astype(str).astype(np.float64) if short else value
+
+
 def _is_number(value: Any) -> bool:
     size: Any = abs(value) if isinstance(value, Real) else np.inf
     return bool(size <= MAX_MAGNITUDE)
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+    return isinstance(value, list | tuple | range) or (
+        getattr(value, "ndim", 0) > 0 and not sparse.issparse(value)
+    )
 
 
 def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> str:

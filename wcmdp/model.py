@@ -114,7 +114,11 @@ class Model:
             "resources": checks.labels("resources", resources, n_resources),
             "_stacked": stacked,
         }
-        for key, value in checked.items():
+        self.__setstate__(checked)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickling comes here too, so that a copy is as immutable as its original."""
+        for key, value in state.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             object.__setattr__(self, key, value)
@@ -196,13 +200,17 @@ def shares(name: str, value: ArrayLike, states: int) -> Floats:
     return values / total if abs(total - 1) > limits.ROUND_OFF else values
 
 
+def default_horizon(discount: float) -> int:
+    return math.ceil(math.log(limits.TRUNCATION) / math.log(discount))
+
+
 def _horizon(horizon: int | None, discount: float) -> int:
     if discount == 0:
         raise ModelError("discount is 0; it must be above 0")
     if horizon is None:
         if discount == 1:
             raise ModelError("horizon is missing; only a model with a discount can do without")
-        horizon = math.ceil(math.log(limits.TRUNCATION) / math.log(discount))
+        horizon = default_horizon(discount)
     horizon = checks.whole("horizon", horizon, 1, limits.MAX_HORIZON)
     if discount ** (horizon - 1) < 1 / limits.MAX_MAGNITUDE:
         raise ModelError(

@@ -12,7 +12,7 @@ from wcmdp.budgets import at_size, start_counts
 from wcmdp.kernels import clock
 from wcmdp.kernels.arm import Arm, Rules, fitted, pack
 from wcmdp.model import Model
-from wcmdp.relaxation import Relaxation, solve_relaxation
+from wcmdp.relaxation import Relaxation, check_root, solve_relaxation
 from wcmdp.solvers import check_solver, make_solver
 from wcmdp.solvers.interface import Guide, Solver
 from wcmdp.types import Ints
@@ -47,6 +47,7 @@ class Problem:
         self._once_seconds = 0.0
         self._memo: dict[Hashable, Any] = {}
         if root is not None:
+            check_root(root, self.model, self.epoch)
             self.root = copy.deepcopy(root)  # read-only arrays would compile the kernels again
 
     @cached_property

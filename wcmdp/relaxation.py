@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.kernels.arm import Arm, fitted, pack
-from wcmdp.limits import ROUND_OFF
+from wcmdp.limits import CERTIFICATE, ROUND_OFF
 from wcmdp.model import Model, shares
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import duals
@@ -62,4 +62,18 @@ def solve_relaxation(whole: Arm, start: Floats, epoch: int, solver: str) -> Rela
         state_values=values,
         reduced_costs=reduced,
         handed_over=bool(answers.handed_over[0]),
+    )
+
+
+def check_root(root: Relaxation, model: Model, epoch: int) -> None:
+    """Refuse a relaxation of another shape, start or budget: its bound would be another's."""
+    data = model.at(epoch)
+    if root.plan.shape == (model.horizon - epoch, model.n_states, model.n_actions):
+        moved = np.abs(root.plan[0].sum(axis=1) - model.initial)
+        slack = data.budgets - (data.costs * root.plan[0]).sum(axis=(1, 2))
+        margin = 2 * CERTIFICATE * data.costs.max(axis=(1, 2))
+        if (moved <= 2 * CERTIFICATE).all() and (np.abs(slack) <= margin)[model.exact].all():
+            return
+    raise ValueError(
+        "root is not this model's relaxation; for N arms, it is that of Problem(model, n).model"
     )

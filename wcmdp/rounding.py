@@ -105,7 +105,7 @@ def whole_optimum(
 ) -> tuple[Ints, bool]:
     """Solve a program whose leading variables are the actions; and say if it was cut short."""
     hint = fallback.ravel().astype(float)
-    point, cut_short = problem.solver.solve_integer(program, hint, node_limit)
+    point, cut_short = problem.solver.solve_integer(program, hint, int(node_limit))
     actions = fallback[None]
     if point is not None:  # flooring a whole point undoes what the solver's tolerance overspent
         actions = floor(rules, counts[None], np.rint(point[: fallback.size]).reshape(actions.shape))

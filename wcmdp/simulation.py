@@ -53,7 +53,6 @@ def simulate(
     solver: str = "structured",
 ) -> Replicas:
     """Run a policy on N arms, `replicas` times. The bound is `Problem(model, n).root.value`."""
-    check_policy(policy, model)
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
     result = run_replicas(Problem(model, n, solver), policy, 0, replicas, seed)
     if result.imperfect_roundings.any():
@@ -72,7 +71,9 @@ def simulate(
 
 def run_replicas(problem: Problem, policy: Policy, first: int, count: int, seed: int) -> Replicas:
     """Replicas first, …, first + count − 1. Each one's result is the same in any such range."""
-    seed = checks.whole("seed", seed)
+    check_policy(policy, problem.model)
+    seed, first = checks.whole("seed", seed), checks.whole("first", first)
+    count = checks.whole("count", count, 1, limits.MAX_REPLICAS)
     _, states, actions = problem.root.plan.shape
     numbers = max(problem.root.plan.size, min((states * actions) ** 2, 1_000_000))
     size = max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))

@@ -10,8 +10,10 @@ def main():
     os.environ.update(LOOPBACK_ONLY | QUIET)
     from ray.cluster_utils import Cluster
 
+    notice_deaths_soon = {"health_check_period_ms": 1000, "health_check_initial_delay_ms": 0}
+    head = {"num_cpus": 1, "include_dashboard": False, "_system_config": notice_deaths_soon}
     with without_api_server():
-        cluster = Cluster(True, head_node_args={"num_cpus": 1, "include_dashboard": False})
+        cluster = Cluster(True, head_node_args=head)
     try:
         node = cluster.add_node(num_cpus=1)
         print(cluster.address, flush=True)

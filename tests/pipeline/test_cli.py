@@ -3,9 +3,10 @@
 import highspy
 import pytest
 
-from pipeline import cluster
+from pipeline import cluster, record
 from pipeline.cli import dispatch
 from pipeline.config import compose_jobs
+from pipeline.folder import redacted
 from pipeline.plan import make_plan
 from pipeline.runner import job_names
 from pipeline.usage import CONFIGS
@@ -51,6 +52,11 @@ def plan(*arguments):
         ("model=screening policy=whittle", "whittle needs 2 actions"),
         ("-m model=random model.states=3,0", "states is 0"),
         ("-m model=random ray.num_cpus=1,2", "cannot be swept"),
+        ("-m seed=range(0,0)", "the sweep is empty"),
+        ("policy=[] solver=glpk", "solver is 'glpk'"),
+        ("policy=lp_update_rolling +policy.lp_update_rolling._args_=[3]", "_args_"),
+        ("+n_by_instance.degnerate=[10]", "'degnerate', which is not in instances"),
+        ("experiment=horizon model=random model.horizon=5", "set grid.horizon"),
         ("export model=two_state", "out=FILE.mps"),
         ("report nowhere", "there is no run in nowhere"),
         ("--config-dir nowhere", "nowhere"),
@@ -74,7 +80,7 @@ def test_every_experiment_plans_and_takes_the_users_model(path):
     whole = plan(f"experiment={path.stem}", "replicas=2")
     assert len(whole.instances) >= 1
     assert bool(whole.cells) == (path.stem != "degeneracy")
-    own = plan(f"experiment={path.stem}", "replicas=2", "model=random", "model.states=3")
+    own = plan(f"experiment={path.stem}", "replicas=2", "model=random", "model.budget=0.2")
     assert {instance.family for instance in own.instances} == {"random"}
 
 
@@ -128,3 +134,30 @@ def test_diagnose_and_export_need_no_ray(capsys, tmp_path):
     highs.readModel(str(tmp_path / "lp.mps"))
     highs.run()
     assert abs(highs.getObjectiveValue()) == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("text", ["1.10", "2024_01_05", "my runs, 2", "été's", "s3://b/r?a=1&b=2"])
+def test_a_path_is_taken_as_typed(text):
+    assert compose_jobs([f"out={text}"])[0].config.out == text
+
+
+def test_secrets_are_taken_out_of_uris():
+    assert redacted("out=s3://key:ab/cd@bucket/run?x=1") == "out=s3://bucket/run?x=1"
+    assert redacted("s3://bucket/me@home") == "s3://bucket/me@home"
+
+
+def test_a_plug_in_family_keeps_its_defaults_and_a_primary_config_is_recorded(tmp_path):
+    (tmp_path / "paying_family.py").write_text(
+        "import dataclasses, numpy, wcmdp\n"
+        "def paying(budget, paid=(0, 1), start=numpy.array([0.5, 0.5])):\n"
+        "    rewards = numpy.zeros((2, 2)); rewards[paid] = 1\n"
+        "    return dataclasses.replace(wcmdp.families.two_state(budget), rewards=rewards)\n"
+    )
+    (tmp_path / "mine.yaml").write_text(
+        "defaults: [config, _self_]\nmodel: {_target_: paying_family.paying, budget: 0.3}"
+    )
+    planned = plan("--config-dir", ".", "--config-name", "mine", "n=10")
+    (instance,) = planned.instances
+    assert instance.model.rewards.tolist() == [[0, 1], [0, 0]]
+    assert instance.name == "two_state budget=0.3"
+    assert record.new_record(planned)["command"].endswith("--config-name mine n=10")

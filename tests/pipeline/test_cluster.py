@@ -29,6 +29,10 @@ class Troubled(wcmdp.LPUpdate):
         time.sleep(0.05)
         return super().start(block)
 
+class Quitter:
+    def decide(self, *_):
+        raise SystemExit("no crew left")
+
 class Spendthrift:
     def decide(self, model, epoch, counts, rng):
         active = counts * (counts.sum() == 20 and epoch == 1)
@@ -59,9 +63,11 @@ def test_the_plug_in_example_runs_on_both_nodes(cluster, tmp_path):
 def test_a_failed_cell_is_named_and_the_others_finish(cluster, tmp_path):
     (tmp_path / "trouble.py").write_text(TROUBLE)
     options = ["model=two_state", "+policy.bad._target_=trouble.Spendthrift", "n=[10,20]"]
+    options += ["+policy.quit._target_=trouble.Quitter"]
     options += ["replicas=30", "optimum=true", "out=run", f"ray.address={cluster.address}"]
     _, err = run(*options, status=1, **on(cluster, tmp_path))
     assert "instance 'two_state', policy bad, n=20 failed: at epoch 1 the policy uses 20 of" in err
+    assert "policy quit, n=10 failed: SystemExit: no crew left" in err
     with pytest.warns(UserWarning, match="incomplete"):
         cells = pipeline.load(tmp_path / "run").to_pylist()
     assert [(cell["policy"], cell["n"]) for cell in cells][:2] == [("bad", 10), ("lp_update", 10)]
@@ -106,7 +112,7 @@ def test_a_sweep_into_s3_resumes_and_leaves_out_earlier_jobs(cluster, tmp_path, 
             0
         ].create_dir("runs")
         uri = f"s3://dummy:hush@runs/sweep?{where}"
-        options = ["model=random", "policy=lp_update", "n=10", f"out='{uri}'"]
+        options = ["model=random", "policy=lp_update", "n=10", f"out={uri}"]
         options += ["replicas=16", f"ray.address={cluster.address}"]
         run("-m", "model.seed=0,1", *options, cwd=tmp_path, env=cluster.env | keys)
         out, err = run("-m", "model.seed=2,1", *options, cwd=tmp_path, env=cluster.env | keys)
@@ -145,12 +151,12 @@ def test_a_killed_worker_and_a_killed_node_lose_and_duplicate_nothing(cluster, t
     (tmp_path / "trouble.py").write_text(TROUBLE)
     (tmp_path / "trouble_helper.py").write_text(f"MARKER = {str(tmp_path / 'killed')!r}")
     options = ["model=random", "policy=[]", "+policy.troubled._target_=trouble.Troubled", "n=25"]
-    options += ["replicas=500", "ray.block_size=2", "out=run", f"ray.address={cluster.address}"]
+    options += ["replicas=300", "ray.block_size=2", "out=run", f"ray.address={cluster.address}"]
     process = start(*options, **on(cluster, tmp_path))
-    wait_for_blocks(process, tmp_path / "run", 80)
+    wait_for_blocks(process, tmp_path / "run", 60)
     cluster.tell("kill node")
     cluster.tell("add node")
-    finish(process)
+    assert "raylet" not in "".join(finish(process))
     assert (tmp_path / "killed").exists()
     assert len(record(tmp_path / "run")["blocks_by_node"]) >= 2
-    assert_rows(tmp_path / "run", "troubled", families.random(), wcmdp.LPUpdate(), 25, 500)
+    assert_rows(tmp_path / "run", "troubled", families.random(), wcmdp.LPUpdate(), 25, 300)

@@ -9,14 +9,17 @@ import numpy as np
 import pyarrow.dataset as ds
 import pytest
 
+import pipeline
 import wcmdp
 from pipeline import plan as planning
-from pipeline import record, tasks
+from pipeline import plugins, record, tasks
 from pipeline.config import Config, Job, RayConfig
+from pipeline.errors import UsageError
 from pipeline.folder import Folder
 from pipeline.plan import make_plan
+from pipeline.reading import SWEEP
 from pipeline.schedule import CellRun
-from pipeline.store import BlockStore
+from pipeline.store import BlockStore, inherit
 from pipeline.summary import summarise_cell
 from wcmdp import families
 
@@ -37,10 +40,7 @@ def complete(path, stop_after=None, **options):
     while run.todo and computed != stop_after:
         blocks = [run.next_block(1) for _ in range(2) if run.todo]
         for replicas in reversed(blocks):  # they finish in any order
-            order = tasks.BlockOrder(
-                cell.label, cell.policy, "structured", plan.config.seed, replicas, cell.root_key
-            )
-            result = tasks.simulate_block(cell.instance.model, root, order)
+            result = tasks.simulate_block(cell.instance.model, root, run.order(replicas))
             run.finish_block(replicas, result.parquet, result.totals)
             computed += len(replicas)
     row = summarise_cell(cell.label, run.totals, run.precise, None)
@@ -134,3 +134,24 @@ def test_an_edit_to_a_plug_in_or_to_what_it_imports_changes_the_key(tmp_path):
         seen[subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)] += 1
     assert sorted(seen.values()) == [1, 1, 2]
     assert all(line.startswith("helper mine ") for line in seen)
+
+
+def test_a_worker_that_imported_edited_source_fails_its_block(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "edited.py").write_text("X = 1")
+    planned = {"edited": plugins.source_digest("edited")}
+    (tmp_path / "edited.py").write_text("X = 22")
+    __import__("edited")
+    with pytest.raises(UsageError, match="edited during the run"):
+        plugins.check_sources(planned)
+
+
+def test_a_renamed_job_inherits_its_blocks_and_a_folder_of_runs_includes_sweeps(tmp_path):
+    sweep, plan = Folder.open(tmp_path / "sweep"), small_plan()
+    for job in ("job", "seed-0"):
+        record.begin(sweep, {"format_version": 1, "jobs": [job], "plan": 0}, SWEEP)
+        inherit(sweep, {job: plan.keys})
+        record.begin(sweep / job, record.new_record(plan) | {"status": "complete"})
+        assert complete(tmp_path / "sweep" / job, replicas=20)[1] == (20 if job == "job" else 0)
+    assert not (tmp_path / "sweep/job").exists()
+    assert pipeline.load(tmp_path, "replicas")["run"].to_pylist() == ["sweep/seed-0"] * 20

@@ -151,9 +151,9 @@ def test_a_skipped_search_says_so(monkeypatch):
 def test_a_given_root_must_be_the_models():
     model = families.random(seed=3)
     assert diagnose(model, 7, root=wcmdp.Problem(model, 7).root) == diagnose(model, 7)
-    with pytest.raises(ValueError, match="root starts"):
+    with pytest.raises(ValueError, match="root is not"):
         diagnose(model, 7, root=wcmdp.relax(model))
-    with pytest.raises(ValueError, match="root has a plan of shape"):
+    with pytest.raises(ValueError, match="root is not"):
         diagnose(model, root=wcmdp.relax(model, epoch=1))
 
 

@@ -52,3 +52,13 @@ def test_random_models_follow_their_seed_and_structure():
 def test_wrong_settings_are_named(family, settings, message):
     with pytest.raises(wcmdp.ModelError, match=message):
         family(**settings)
+
+
+def test_a_files_truncated_horizon_follows_a_new_discount(tmp_path):
+    text = (
+        "initial: [1]\nbudgets: 1\ncosts: [0]\nrewards: [[1]]\ntransitions: [[[1]]]\ndiscount: 0.5"
+    )
+    (path := tmp_path / "m.yaml").write_text(text)
+    assert wcmdp.relax(families.file(str(path), discount=0.9)).value == pytest.approx(10, rel=1e-6)
+    path.write_text(text + "\nhorizon: 2")
+    assert wcmdp.relax(families.file(str(path), discount=0.9)).value == pytest.approx(1.9)

@@ -165,3 +165,35 @@ def test_whittle_leaves_numpy_and_the_terminal_alone(capsys):
     wcmdp.whittle_indices(families.three_state())
     assert np.geterr() == before
     assert capsys.readouterr().out == ""
+
+
+def test_lp_index_keeps_to_a_plan_that_leaves_budget_unused():
+    result = wcmdp.simulate(families.random(states=5, seed=12), wcmdp.LPIndex(), 10**8, 20)
+    assert result.gap.mean() < 1e-4  # N^-1/2
+
+
+def test_settings_may_be_numpy_values_or_whole_floats():
+    model = families.two_state(np.float32(0.29))
+    policy = wcmdp.LPUpdate(np.True_, np.str_("floor"))
+    assert wcmdp.simulate(model, policy, np.int32(100), 1e1).reward == pytest.approx([0.58] * 10)
+    with pytest.warns(UserWarning, match="raise node_limit"):
+        wcmdp.simulate(families.random(30, 4, 4, 2), wcmdp.MILPUpdate(node_limit=1.0), 200, 1)
+
+
+@pytest.mark.parametrize("policy", [wcmdp.FTVA(0), wcmdp.Whittle(), wcmdp.OccupationMeasure()])
+def test_a_budget_without_limit(policy):
+    model = replace(families.two_state(1e20, horizon=1), initial=[1, 0])
+    assert wcmdp.simulate(model, policy, 10, 2).reward.tolist() == [1, 1]
+
+
+def test_the_interfaces_for_plug_ins_check_their_arguments():
+    model = families.random(4, 2, 2, horizon=3)
+    problem = wcmdp.Problem(model, 100)
+    with pytest.raises(ValueError, match="depth is 2; it must be at most 1"):
+        wcmdp.Block(problem).resolve(2, np.full((1, 4), 25), 2)
+    with pytest.raises(ValueError, match="100 arms in each row"):
+        wcmdp.Block(problem).resolve(2, np.full((1, 3), 25))
+    with pytest.raises(ValueError, match="root is not"):
+        wcmdp.Problem(model, 7, root=wcmdp.relax(model))
+    with pytest.raises(wcmdp.NotApplicableError):
+        wcmdp.run_replicas(problem, wcmdp.LPIndex(), 0, 2, 0)

@@ -5,10 +5,9 @@ from wcmdp.diagnosis import coupling, face, rank
 from wcmdp.diagnosis.bounds import coefficients
 from wcmdp.diagnosis.result import Diagnosis
 from wcmdp.kernels.arm import Arm, fitted, pack
-from wcmdp.limits import CERTIFICATE
 from wcmdp.model import Model
 from wcmdp.problem import Problem
-from wcmdp.relaxation import Relaxation, solve_relaxation
+from wcmdp.relaxation import Relaxation, check_root, solve_relaxation
 from wcmdp.solvers import check_solver
 
 
@@ -30,7 +29,7 @@ def diagnose(
     arm = pack(model)
     if root is None:
         root = solve_relaxation(arm, model.initial, 0, solver)
-    _check_root(model, root)
+    check_root(root, model, 0)
     arm = fitted(arm, root.plan)
 
     found = rank.pattern_of(arm, root.plan)
@@ -73,14 +72,3 @@ def _overlaps(
         return one_step, one_step
     fixed = one_step or coupling.first_lambda(transitions)
     return fixed, coupling.best_feedback(transitions, one_step, model.horizon)
-
-
-def _check_root(model: Model, root: Relaxation) -> None:
-    shape = (model.horizon, model.n_states, model.n_actions)
-    if root.plan.shape != shape:
-        raise ValueError(f"root has a plan of shape {root.plan.shape}; this model's is {shape}")
-    if (apart := abs(root.plan[0].sum(axis=1) - model.initial).max()) > CERTIFICATE:
-        raise ValueError(
-            f"root starts {apart:.3g} away from the model's start; with n, pass "
-            "Problem(model, n).root"
-        )

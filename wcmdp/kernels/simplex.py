@@ -34,7 +34,7 @@ from wcmdp.kernels.passes import (
     send,
     signed,
 )
-from wcmdp.types import Bools, Floats, Ints
+from wcmdp.types import Bools, Floats
 
 NEGATIVE = -1e-12  # a smaller amount is infeasible
 PIVOT = 1e-9  # the smallest pivot, as a share of the row's largest entry in W⁻¹
@@ -190,7 +190,6 @@ def solve_all(
     plan: Floats,
     plans: Floats,
     prices: Floats,
-    pivots: Ints,
     proven: Bools,
 ) -> None:
     """Solve from each of `starts`, each time from the basis `warm`.
@@ -200,27 +199,26 @@ def solve_all(
     start can reach or, on request, `everywhere`.
     """
     for i in range(len(starts)):
-        start, current = starts[i], warm
+        start, current, pivots = starts[i], warm, 0
         fill(work.amounts, 0.0)
-        pivots[i] = 0
         while True:
             settle(arm, current, start, work)
             e, is_key = choose_leaving(arm, current, work)
-            if e < 0 or pivots[i] == max_pivots:
+            if e < 0 or pivots == max_pivots:
                 break
-            if pivots[i] == 0:
+            if pivots == 0:
                 copy_basis(warm, basis)
                 current = basis
                 if not everywhere:
                     restrict(arm, basis, start, work)
-            pivots[i] += 1
+            pivots += 1
             if is_key:
                 swap_key(arm, basis, work, e)
             if not pivot(arm, basis, work, e):
                 break
 
         read_plan(arm, current, work, plan)
-        if pivots[i] == 0:
+        if pivots == 0:
             copy(warm_prices, prices[i])
             copy(warm_values, work.value)
         else:

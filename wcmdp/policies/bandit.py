@@ -6,6 +6,7 @@ from wcmdp.budgets import units_within
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.queue import draw_arms
+from wcmdp.limits import MAX_ARMS
 from wcmdp.model import Model
 from wcmdp.types import Ints, Streams
 
@@ -30,7 +31,7 @@ def require_bandit(
 
 def places(rules: Rules) -> int:
     """How many arms can be active, when all cost the same."""
-    return units_within(rules.limits[0], rules.costs[0, 0, 1])
+    return min(units_within(rules.limits[0], rules.costs[0, 0, 1]), MAX_ARMS)
 
 
 def draw(streams: Streams, groups: Ints, wanted: Ints) -> Ints:

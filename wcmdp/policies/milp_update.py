@@ -24,7 +24,7 @@ class MILPUpdate:
         checks.whole("node_limit", self.node_limit, 1, 2**31 - 1)
 
     def start(self, block: Block) -> Run:
-        return _Run(int(self.node_limit), block)
+        return _Run(self.node_limit, block)
 
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable

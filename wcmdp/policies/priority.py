@@ -57,22 +57,18 @@ def water_filling(
     """The states that `step` activates fully, then those it splits, then the rest.
 
     Split states first get their planned number, then all their arms. Within each class the order
-    is the duals' advantage of action 1 for each unit of cost. With a `<=` budget, the last class
-    holds only the states where acting beats resting once the budget is free.
+    is the duals' advantage of action 1 for each unit of cost. With a `<=` budget, an arm is
+    activated beyond the plan only where acting beats resting once the budget is free.
     """
     rules = problem.rules(epoch)
     advantage, cost = reduced[:, 0] - reduced[:, 1], rules.costs[0, :, 1]
     index = np.divide(advantage, cost, out=np.where(advantage > 0, np.inf, -np.inf), where=cost > 0)
     order = np.argsort(-index, kind="stable")
     resting, active = (step[order] > MASS).T
-    worthwhile = rules.exact[0] | (
-        (advantage + price * cost)[order] > MASS * abs(price) * cost[order]
-    )
-    full, split, rest = (
-        order[active & ~resting],
-        order[active & resting],
-        order[~active & worthwhile],
-    )
-    turns = in_order(np.concatenate([full, split, split, rest]))
+    gain = advantage + price * cost  # of acting, if the budget were free
+    spare = rules.exact[0] | (gain > MASS * abs(price) * cost)[order]
+    full, split = order[active & ~resting], order[active & resting]
+    rest = [order[active & resting & spare], order[~active & spare]]
+    turns = in_order(np.concatenate([full, split, *rest]))
     turns.caps[len(full) : len(full) + len(split)] = problem.n * step[split, 1] + rules.whole
     return turns

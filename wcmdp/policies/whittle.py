@@ -4,6 +4,7 @@ import contextlib
 import io
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,6 +34,11 @@ def whittle_indices(model: Model) -> Floats:
 
     Raises NotApplicableError if the model is not an indexable restless bandit.
     """
+    return _indices(model).copy()
+
+
+@lru_cache(maxsize=16)  # each block checks that the policy applies
+def _indices(model: Model) -> Floats:
     require_bandit(model, "whittle", stationary=True, one_cost=True)
     if model.n_states > MAX_STATES:
         raise NotApplicableError(f"whittle takes {MAX_STATES} states at most, not {model.n_states}")

@@ -112,7 +112,8 @@ def cold_solutions(program: Program) -> Iterator[tuple[Floats, Floats]]:
 def load(program: Program, **options: Any) -> Any:
     highs = highspy.Highs()
     for name, value in (OPTIONS | options).items():
-        highs.setOptionValue(name, value)
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS refuses the option {name}={value!r}")
     matrix, columns = program.matrix, len(program.cost)
     highs.passModel(
         columns,

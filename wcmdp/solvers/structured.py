@@ -39,7 +39,6 @@ class StructuredSolver:
     def __init__(self, arm: Arm, guide: Guide | None = None) -> None:
         self.arm = arm
         self.guide = guide
-        self.pivots = 0
         self._highs = HighsSolver(arm, guide)
         self._perturbed = _perturb(arm)
         self._warm: dict[int, WarmStart] = {}
@@ -111,14 +110,13 @@ class StructuredSolver:
     ) -> tuple[Answers, Bools, Basis]:
         answers = empty_answers(arm, len(starts), depth)
         basis = copy.deepcopy(warm.basis)
-        pivots, proven = np.empty(len(starts), dtype=np.int64), np.empty(len(starts), dtype=bool)
+        proven = np.empty(len(starts), dtype=bool)
         limit = PIVOTS_A_ROW * (arm.budgets.size + 1)
         work, plan = new_work(arm), np.empty(arm.rewards.shape)
         solve_all(
             arm, *warm, starts, limit, everywhere, basis, work, plan,
-            answers.plans, answers.prices, pivots, proven,
+            answers.plans, answers.prices, proven,
         )  # fmt: skip
-        self.pivots += int(pivots.sum())
         return answers, proven, basis
 
 
