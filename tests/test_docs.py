@@ -44,6 +44,8 @@ def test_examples_run(page, tmp_path, request, monkeypatch):
     for words in commands(page):
         if words[:1] == ["diagnose"]:
             assert "LP bound" in run(*words, cwd=tmp_path)[0]
+        elif words == ["--help"]:
+            assert "experiment=" in run(*words, cwd=tmp_path)[0]
         elif page.stem in RUN_FOR_REAL:
             cluster = request.getfixturevalue("cluster")
             out, _ = run(*words, f"ray.address={cluster.address}", cwd=tmp_path, env=cluster.env)
