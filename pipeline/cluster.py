@@ -33,6 +33,7 @@ _DEFAULTS = {
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 _OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
 
@@ -80,14 +81,14 @@ def connect(config: RayConfig, modules: set[str]) -> Iterator[None]:
 def _interrupts_deferred() -> Iterator[None]:
     """Ray cannot clean up a half-made start. After it, a scheduler's SIGTERM acts like Ctrl-C."""
     received: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
+    for stop in _STOPS:
+        signal.signal(stop, lambda number, _: received.append(number))
     try:
-        yield
-    except SystemExit:  # from the SIGTERM handler that Ray installs
-        received.append(signal.SIGTERM)
+        with mock.patch("signal.signal"):  # Ray's own SIGTERM handler would exit mid-start
+            yield
     finally:
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, signal.default_int_handler)
+        for stop in _STOPS:
+            signal.signal(stop, signal.default_int_handler)
     if received:
         raise KeyboardInterrupt
 
