@@ -1,17 +1,16 @@
 """Files as people type and save them give the clean model, or a message that says why not."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from scipy import sparse
 
+from tests.models import PUBLISHED
 from wcmdp import Model, ModelError, load_model
 from wcmdp.files import yaml_reader
 
-INSTANCES = Path(__file__).parents[3] / "shared" / "instances"
 CLEAN = {
     "horizon": 10,
     "initial": [1 / 3, 2 / 3, 0],
@@ -232,7 +231,7 @@ def test_a_missing_file_and_a_folder(tmp_path):
         load_model(tmp_path)
 
 
-@pytest.mark.skipif(not INSTANCES.is_dir(), reason="the published instances are not here")
+@pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published instances are not here")
 def test_published_instances_load_as_they_are():
-    for path in INSTANCES.glob("*.json"):
+    for path in PUBLISHED.glob("*.json"):
         assert load_model(path).digest == Model(**json.loads(path.read_text())).digest
