@@ -22,7 +22,7 @@ _NOTES = {
 
 def show_start(plan: Plan, store: BlockStore, archive: str | None) -> None:
     lines = [
-        f"{len(plan.instances):,} instances, {len(plan.cells):,} cells -> {store.folder.label}"
+        f"Instances: {len(plan.instances):,}, cells: {len(plan.cells):,} -> {store.folder.label}"
     ]
     lines += [f"Skipped on {entry['instance']}: {entry['reason']}" for entry in plan.skipped]
     if store.reused:
