@@ -1,0 +1,48 @@
+format_version: 1
+name: "maintenance"
+description: "Machines that wear out, over twelve weeks. A service is quick and takes few parts; an overhaul takes the machine out for the week and makes it as good as new. The figures are made up."
+states: ["good", "worn", "failing", "broken"]
+actions: ["run", "service", "overhaul"]
+resources: ["crew days", "parts"]
+horizon: 12
+initial: [0.4, 0.3, 0.2, 0.1]
+budgets: [0.3, 0.35]
+costs:
+  - - [0, 1, 3]
+    - [0, 1, 3]
+    - [0, 1, 3]
+    - [0, 1, 3]
+  - - [0, 1, 5]
+    - [0, 1, 5]
+    - [0, 1, 5]
+    - [0, 1, 5]
+rewards:
+  - [10, 9, 0]
+  - [8, 7, 0]
+  - [5, 4, 0]
+  - [0, 0, 0]
+allowed:
+  - [true, false, false]
+  - [true, true, true]
+  - [true, true, true]
+  - [true, false, true]
+transitions:
+  - ["run", "good", "good", 0.75]
+  - ["run", "good", "worn", 0.23]
+  - ["run", "good", "broken", 0.02]
+  - ["run", "worn", "worn", 0.7]
+  - ["run", "worn", "failing", 0.25]
+  - ["run", "worn", "broken", 0.05]
+  - ["run", "failing", "failing", 0.6]
+  - ["run", "failing", "broken", 0.4]
+  - ["run", "broken", "broken", 1]
+  - ["service", "good", "good", 1]
+  - ["service", "worn", "good", 0.6]
+  - ["service", "worn", "worn", 0.4]
+  - ["service", "failing", "worn", 0.6]
+  - ["service", "failing", "failing", 0.4]
+  - ["service", "broken", "broken", 1]
+  - ["overhaul", "good", "good", 1]
+  - ["overhaul", "worn", "good", 1]
+  - ["overhaul", "failing", "good", 1]
+  - ["overhaul", "broken", "good", 1]

@@ -1,0 +1,1 @@
+"""What released versions promised. These tests stay for good, with the same expectations."""
