@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import ModelError
 from wcmdp.limits import MAX_MAGNITUDE
-from wcmdp.types import Bools, Floats
 
 
 def place(field: str, axes: Sequence[str], index: Sequence[int]) -> str:

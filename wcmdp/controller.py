@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wcmdp import checks
-from wcmdp.block import Block
-from wcmdp.feasibility import checked_act
+from wcmdp.arrays import Ints
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.feasibility import checked_act
+from wcmdp.decisions.policy import Decider, Observer, Policy, check_policy, start_decider
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.policy import Observer, Policy, Run, check_policy, start_run
-from wcmdp.problem import Problem
+from wcmdp.model.states import state_indices
 from wcmdp.solvers import check_solver
-from wcmdp.states import state_indices
-from wcmdp.types import Ints
 
 
 @dataclass(frozen=True)
 class _Decision:
     problem: Problem
-    run: Run
+    decider: Decider
     epoch: int
     pairs: Ints  # each arm's state · n_actions + action
 
@@ -28,8 +28,8 @@ class _Decision:
 class Controller:
     """Each arm's state in, each arm's action out, within the budgets.
 
-    Calls for consecutive epochs, with the same arms in the same order, continue one run of the
-    policy. Any other call starts a new run from the states given, so a new controller can take
+    Calls for consecutive epochs, with the same arms in the same order, continue one course of
+    the policy. Any other call starts afresh from the states given, so a new controller can take
     over at any epoch.
     """
 
@@ -56,26 +56,26 @@ class Controller:
 
         last, self._last = self._last, None
         if last is not None and _continues(last, epoch, indices):
-            problem, run = last.problem, last.run
+            problem, decider = last.problem, last.decider
         else:
             here = replace(model, initial=counts / len(indices))
             problem = Problem(here, len(indices), self._solver, epoch=epoch)
-            run = start_run(self.policy, Block(problem, seed=int(rng.integers(2**62))))
-        (totals,), _ = checked_act(run, problem, epoch, counts[None])
+            decider = start_decider(self.policy, Block(problem, seed=int(rng.integers(2**62))))
+        (totals,), _ = checked_act(decider, problem, epoch, counts[None])
 
         shuffled = rng.permutation(len(indices))
         by_state = shuffled[np.argsort(indices[shuffled], kind="stable")]
         pairs = np.empty_like(indices)
         pairs[by_state] = np.repeat(np.arange(totals.size), totals.ravel())
-        self._last = _Decision(problem, run, epoch, pairs)
+        self._last = _Decision(problem, decider, epoch, pairs)
         return pairs % model.n_actions
 
 
 def _continues(last: _Decision, epoch: int, states: Ints) -> bool:
-    """Whether the last run can go on. If it follows moves, tell it of them."""
+    """Whether the last decider can go on. If it follows moves, tell it of them."""
     if epoch != last.epoch + 1 or len(states) != len(last.pairs):
         return False
-    if isinstance(last.run, Observer):
+    if isinstance(last.decider, Observer):
         matrix = last.problem.model.at(last.epoch).transitions
         rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         possible = rows * matrix.shape[1] + matrix.indices
@@ -83,5 +83,5 @@ def _continues(last: _Decision, epoch: int, states: Ints) -> bool:
         if not np.isin(seen, possible).all():  # the world did what the model rules out
             return False
         moves = np.bincount(np.searchsorted(possible, seen), minlength=len(possible))
-        last.run.observe(last.epoch, moves[None])
+        last.decider.observe(last.epoch, moves[None])
     return True

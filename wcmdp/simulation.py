@@ -15,13 +15,13 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from wcmdp import checks, limits
-from wcmdp.block import Block
-from wcmdp.feasibility import checked_act
+from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.feasibility import checked_act
+from wcmdp.decisions.policy import Observer, Policy, check_policy, start_decider
 from wcmdp.kernels.dynamics import accumulate, move
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.policy import Observer, Policy, check_policy, start_run
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
 
 BLOCK_REPLICAS = 2048
 BLOCK_NUMBERS = 16_000_000  # for each replica, a policy may keep a plan or a table of pairs
@@ -88,12 +88,12 @@ def run_replicas(problem: Problem, policy: Policy, first: int, count: int, seed:
 def _run_block(block: Block, policy: Policy) -> Replicas:
     problem = block.problem
     model, root, arm, began = problem.model, problem.root, problem.arm, problem.clock()
-    run = start_run(policy, block)
-    observer = run if isinstance(run, Observer) else None
+    decider = start_decider(policy, block)
+    observer = decider if isinstance(decider, Observer) else None
     counts = np.tile(problem.start, (block.size, 1))
     earned, lost = np.zeros(block.size), np.zeros(block.size)
     for step, epoch in enumerate(range(problem.epoch, model.horizon)):
-        actions, slack = checked_act(run, problem, epoch, counts)
+        actions, slack = checked_act(decider, problem, epoch, counts)
         accumulate(actions, arm.rewards[epoch].reshape(actions.shape[1:]), earned)
         accumulate(actions, root.reduced_costs[step], lost)
         for unused, price in zip(slack.T, root.prices[step], strict=True):

@@ -5,7 +5,7 @@ import pytest
 
 import wcmdp
 from wcmdp import families
-from wcmdp.budgets import start_counts
+from wcmdp.model.budgets import start_counts
 
 
 def test_the_start_is_rounded_by_largest_remainder():

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from wcmdp import TooLargeError
-from wcmdp.exact import lattice
-from wcmdp.exact.queue import served_law
+from wcmdp.counting import lattice
 from wcmdp.kernels.arm import Rules
+from wcmdp.policies.queue_law import served_law
 
 
 def make_rules(costs, limits, exact=False):

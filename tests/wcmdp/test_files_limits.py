@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from wcmdp import ModelError, load_model, save_model
-from wcmdp.files import limits
+from wcmdp.files import sizes
 
 ARRAYS = {
     "transitions": [[0, 0, 0, 1], [0, 1, 1, 1], [1, 0, 1, 1], [1, 1, 0, 1]],
@@ -108,7 +108,7 @@ def test_nesting_and_aliases(tmp_path, name, text, message):
 def test_what_is_too_large_to_load_is_not_saved(tmp_path, monkeypatch, limit, name):
     model = load_model(npz(tmp_path))
     save_model(model, tmp_path / name)
-    monkeypatch.setattr(limits, limit, 20)
+    monkeypatch.setattr(sizes, limit, 20)
     with pytest.raises(ModelError, match=r"use \.npz"):
         load_model(tmp_path / name)
     with pytest.raises(ModelError, match=r"use \.npz"):

@@ -8,7 +8,8 @@ import pulp
 import pytest
 
 import wcmdp
-from wcmdp import families, mps
+from wcmdp import families
+from wcmdp.lp import mps
 
 
 def varying():

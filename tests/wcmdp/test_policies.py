@@ -46,9 +46,9 @@ def test_selective_updates_record_why_they_resolve():
     stay, leave = np.eye(3), np.eye(3)[[1, 1, 2]]
     costs, rewards = [[[0, 1], [0, 0], [0, 0]]], [[0, 0], [1, 1], [0, 0]]
     model = wcmdp.Model([stay, leave], rewards, costs, [1], [1, 0, 0], 2)
-    run = policy.start(block := wcmdp.Block(wcmdp.Problem(model, 4)))
-    run.act(0, np.array([[4, 0, 0]]))
-    run.act(1, np.array([[0, 3, 1]]))
+    decider = policy.start(block := wcmdp.Block(wcmdp.Problem(model, 4)))
+    decider.act(0, np.array([[4, 0, 0]]))
+    decider.act(1, np.array([[0, 3, 1]]))
     assert block.tally["resolves_unplanned"] == block.tally["resolves"] == 1
 
 

@@ -7,8 +7,8 @@ import pytest
 import wcmdp
 from tests.models import assert_mean, awkward_model
 from wcmdp import families
-from wcmdp.feasibility import check_actions
-from wcmdp.rounding import round_steps, rounding_law
+from wcmdp.decisions.feasibility import check_actions
+from wcmdp.decisions.rounding import round_steps, rounding_law
 
 
 def nested_model(senses=None):

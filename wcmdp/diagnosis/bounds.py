@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arrays import Floats
 from wcmdp.diagnosis.coupling import Overlap
 from wcmdp.kernels.arm import Arm
-from wcmdp.types import Floats
 
 
 class Coefficients(NamedTuple):

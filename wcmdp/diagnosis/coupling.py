@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wcmdp.arrays import Bools, Floats
 from wcmdp.kernels.arm import Arm
 from wcmdp.model import Model
-from wcmdp.types import Bools, Floats
 
 MAX_WORK = 200_000_000  # comparisons, for γ
 MATRIX_WORK = 100_000  # the fixed cost of each distinct transition matrix

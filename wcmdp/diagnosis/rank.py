@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.linear_update import budget_directions
 from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.model import Model
-from wcmdp.types import Bools, Floats, Ints
 
 NAMED = 3  # labels in a sentence
 

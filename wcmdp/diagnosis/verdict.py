@@ -1,13 +1,13 @@
 """Solve the relaxation, and put the rank test, the overlaps and the bounds together."""
 
-from wcmdp.budgets import perfect_rounding
 from wcmdp.diagnosis import coupling, face, rank
 from wcmdp.diagnosis.bounds import coefficients
 from wcmdp.diagnosis.result import Diagnosis
 from wcmdp.kernels.arm import Arm, fitted, pack
+from wcmdp.lp.problem import Problem
+from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
 from wcmdp.model import Model
-from wcmdp.problem import Problem
-from wcmdp.relaxation import Relaxation, check_root, solve_relaxation
+from wcmdp.model.budgets import perfect_rounding
 from wcmdp.solvers import check_solver
 
 

@@ -7,15 +7,15 @@ from itertools import repeat
 
 import numpy as np
 
+from wcmdp.arrays import Floats, Ints
+from wcmdp.counting import lattice
+from wcmdp.counting.work import CALL_WORK, DECISION_WORK, LOG_WORK, NEGLIGIBLE, PRODUCT_SPEED, Meter
+from wcmdp.decisions.feasibility import check_actions
+from wcmdp.decisions.policy import Choice, whole_actions
 from wcmdp.errors import InfeasibleActionError
-from wcmdp.exact import lattice
 from wcmdp.exact.stages import Stage
-from wcmdp.exact.work import CALL_WORK, DECISION_WORK, LOG_WORK, NEGLIGIBLE, PRODUCT_SPEED, Meter
-from wcmdp.feasibility import check_actions
 from wcmdp.limits import CERTIFICATE
-from wcmdp.policy import Choice, whole_actions
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
+from wcmdp.lp.problem import Problem
 
 Chooser = Callable[[Problem, int, Ints, Hashable], Iterable[Choice]]
 Case = tuple[float, Hashable, Ints]  # chance, memory, arms [state]

@@ -10,13 +10,13 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from wcmdp.exact import lattice
+from wcmdp.arrays import Floats, Ints
+from wcmdp.counting import lattice
+from wcmdp.counting.work import CALL_WORK, MAX_NUMBERS, PRODUCT_SPEED, Meter
 from wcmdp.exact.stages import Stage
-from wcmdp.exact.work import CALL_WORK, MAX_NUMBERS, PRODUCT_SPEED, Meter
 from wcmdp.kernels.arm import Rules
 from wcmdp.limits import BUDGET, MAX_ARMS
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
+from wcmdp.lp.problem import Problem
 
 
 def optimal_value(problem: Problem, stages: list[Stage], meter: Meter) -> float:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from wcmdp.exact import lattice
-from wcmdp.exact.work import CALL_WORK, LOG_WORK, MAX_KEPT, Meter
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
+from wcmdp.arrays import Floats, Ints
+from wcmdp.counting import lattice
+from wcmdp.counting.work import CALL_WORK, LOG_WORK, MAX_KEPT, Meter
+from wcmdp.lp.problem import Problem
 
 
 class Cache:

@@ -5,13 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from wcmdp.errors import NotApplicableError
-from wcmdp.exact.evaluation import Chooser, policy_value
-from wcmdp.exact.optimum import optimal_value
-from wcmdp.exact.stages import make_stages
-from wcmdp.exact.work import Meter
-from wcmdp.model import Model
-from wcmdp.policy import (
+from wcmdp.arrays import Ints
+from wcmdp.counting.work import Meter
+from wcmdp.decisions.policy import (
     BlockPolicy,
     Choice,
     Enumerable,
@@ -20,8 +16,12 @@ from wcmdp.policy import (
     check_policy,
     whole_actions,
 )
-from wcmdp.problem import Problem
-from wcmdp.types import Ints
+from wcmdp.errors import NotApplicableError
+from wcmdp.exact.evaluation import Chooser, policy_value
+from wcmdp.exact.optimum import optimal_value
+from wcmdp.exact.stages import make_stages
+from wcmdp.lp.problem import Problem
+from wcmdp.model import Model
 
 
 def exact_value(
@@ -29,7 +29,7 @@ def exact_value(
 ) -> float:
     """The reward per arm on `Problem(model, n).model`; without a policy, the optimum.
 
-    Raises TooLargeError for a case beyond the limits in `wcmdp.exact.work`, and NotApplicableError
+    Raises TooLargeError for a case beyond the limits in `counting.work`, and NotApplicableError
     for a policy whose decisions have no known law.
     """
     choose = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.families import beliefs
-from wcmdp.model import Model, check_size
+from wcmdp.model.model import Model, check_size
 
 
 def bernoulli_bandit(

@@ -5,7 +5,7 @@ from typing import Any
 
 from wcmdp.errors import ModelError
 from wcmdp.files import load_model
-from wcmdp.model import Model, default_horizon
+from wcmdp.model.model import Model, default_horizon
 
 
 def file(path: str, horizon: int | None = None, discount: float | None = None) -> Model:

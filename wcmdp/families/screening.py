@@ -8,7 +8,7 @@ from scipy import sparse
 from wcmdp import checks
 from wcmdp.errors import ModelError
 from wcmdp.families import beliefs
-from wcmdp.model import Model, check_size, shares
+from wcmdp.model.model import Model, check_size, shares
 
 
 def screening(

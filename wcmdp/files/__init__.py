@@ -2,7 +2,7 @@
 
 A reader turns a file into a mapping, in which YAML's and JSON's scalars are still the text typed.
 `fields.build_model` then gives each scalar the meaning that its key calls for. A file is data:
-nothing in it is evaluated, imported or unpickled. `limits` has the size limits.
+nothing in it is evaluated, imported or unpickled. `sizes` has the size limits.
 """
 
 import os

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp import checks
+from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.files.text import Bare, depth, numbers
 from wcmdp.model import Model
-from wcmdp.types import Floats, Ints
 
 COLUMNS = ("epoch", "action", "state", "next", "probability")
 _FORM = "[action, state, next, probability], with or without a leading epoch"

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from wcmdp import checks
+from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
-from wcmdp.files import limits
+from wcmdp.files import sizes
 from wcmdp.files.entries import is_entry_list, read_entries
 from wcmdp.files.hints import label_hint
 from wcmdp.files.text import depth, is_null, numbers
-from wcmdp.model import PAIR, Model, _horizon, check_size
-from wcmdp.types import Floats
+from wcmdp.model.model import PAIR, Model, _horizon, check_size
 
 KEYS = ("format_version", *inspect.signature(Model).parameters)
 REQUIRED = ("transitions", "rewards", "costs", "budgets", "initial")
@@ -28,10 +28,10 @@ def check_keys(document: Any) -> dict[str, Any]:
     fields = {key: value for key, value in document.items() if not is_null(value)}
     # The version comes first, as a newer format may have keys that this one does not know.
     version = checks.whole("format_version", _scalar(fields.pop("format_version", 1)), 1)
-    if version > limits.FORMAT_VERSION:
+    if version > sizes.FORMAT_VERSION:
         raise ModelError(
             f"format_version is {version}, but this release of wcmdp reads formats up to "
-            f"{limits.FORMAT_VERSION}; upgrade wcmdp"
+            f"{sizes.FORMAT_VERSION}; upgrade wcmdp"
         )
     for key in document:
         if key not in KEYS:
@@ -99,7 +99,7 @@ def _text(where: str, value: Any) -> str:
 def _texts(key: str, value: Any) -> list[str]:
     """A list of text; one item needs no brackets."""
     if isinstance(value, np.ndarray):
-        limits.check_array_bytes(key, 64 * value.size)
+        sizes.check_array_bytes(key, 64 * value.size)
         value = value.tolist()
     if not isinstance(value, list):
         return [_text(key, value)]
@@ -138,7 +138,7 @@ def _costs(value: Any, resources: int, states: int, actions: int) -> Any:
     costs = checks.array("costs", numbers(value), (rows, "action")[-rank:])
     if resources == 0 and costs.shape[-1] == 0:  # empty lists cannot show their inner axes
         return costs.reshape(*costs.shape, states, actions)
-    limits.check_array_bytes("costs", 8 * resources * states * actions)
+    sizes.check_array_bytes("costs", 8 * resources * states * actions)
     if costs.shape == (resources, actions):
         return np.broadcast_to(costs[:, None], (resources, states, actions))
     if resources == 1 and costs.shape in ((actions,), (states, actions)):

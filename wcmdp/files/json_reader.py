@@ -4,12 +4,12 @@ import json
 from typing import Any
 
 from wcmdp.errors import ModelError
-from wcmdp.files import limits
+from wcmdp.files import sizes
 from wcmdp.files.text import Bare
 
 
 def read_json(text: str) -> Any:
-    limits.check_values(text.count(",") + text.count("["))
+    sizes.check_values(text.count(",") + text.count("["))
     try:
         document = json.loads(
             text, parse_int=Bare, parse_float=Bare, parse_constant=Bare, object_pairs_hook=_mapping
@@ -17,7 +17,7 @@ def read_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         raise ModelError(_syntax_fault(error)) from None
     except RecursionError:
-        raise ModelError(f"is nested more than {limits.MAX_DEPTH} levels deep") from None
+        raise ModelError(f"is nested more than {sizes.MAX_DEPTH} levels deep") from None
     return _as_text(document, 1)
 
 
@@ -36,7 +36,7 @@ def _as_text(node: Any, level: int) -> Any:
         return node
     if node is None or isinstance(node, bool):
         return Bare(json.dumps(node))
-    limits.check_depth(level)
+    sizes.check_depth(level)
     if isinstance(node, list):
         return [_as_text(item, level + 1) for item in node]
     return {key: _as_text(value, level + 1) for key, value in node.items()}

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from wcmdp.errors import ModelError
-from wcmdp.files import limits
-from wcmdp.model import check_size
+from wcmdp.files import sizes
+from wcmdp.model.model import check_size
 
 
 def read_npz(path: Path) -> dict[str, Any]:
-    limits.check_array_bytes("the file", path.stat().st_size)
+    sizes.check_array_bytes("the file", path.stat().st_size)
     with path.open("rb") as file:
         try:
             return _read_archive(zipfile.ZipFile(file))
@@ -33,7 +33,7 @@ def _read_archive(archive: zipfile.ZipFile) -> dict[str, Any]:
         members[key] = member
         with archive.open(member) as stream:
             size += max(member.file_size, _unpacked_bytes(key, stream))
-        limits.check_array_bytes(f"unpacked, the arrays up to {key:.60}", size)
+        sizes.check_array_bytes(f"unpacked, the arrays up to {key:.60}", size)
     fields = {}
     for key, member in members.items():
         with archive.open(member) as stream:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from wcmdp.errors import ModelError
-from wcmdp.files import limits
+from wcmdp.files import sizes
 
 _FLAGS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 
@@ -19,7 +19,7 @@ class Bare(str):
 
 def read_text(path: Path) -> str:
     """Decode UTF-8, -16 or -32, with or without a byte-order mark, or else Windows-1252."""
-    limits.check_text_bytes(path.stat().st_size)
+    sizes.check_text_bytes(path.stat().st_size)
     data = path.read_bytes()
     encoding = json.detect_encoding(data)  # goes by marks and zero bytes, so it suits YAML too
     try:

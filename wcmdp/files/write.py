@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 import yaml
 
-from wcmdp.files import limits
+from wcmdp.files import sizes
 from wcmdp.files.entries import entry_table
 from wcmdp.files.fields import LABELS
 from wcmdp.files.text import depth
@@ -25,24 +25,24 @@ def write_model(model: Model, path: Path, kind: str) -> None:
     fields = _fields(model)
     arrays = [value for value in fields.values() if isinstance(value, np.ndarray)]
     if kind == "npz":
-        limits.check_array_bytes("the arrays", sum(8 * values.size for values in arrays))
+        sizes.check_array_bytes("the arrays", sum(8 * values.size for values in arrays))
         with replacing(path) as file:
             np.savez_compressed(file, **fields)
         return
     labels = model.n_states + model.n_actions + 2 * model.n_resources
-    limits.check_values(labels + sum(map(_values_and_lists, arrays)))
+    sizes.check_values(labels + sum(map(_values_and_lists, arrays)))
     lists = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in fields.items()}
     if depth(lists["transitions"]) == 2:
         _label_entries(lists["transitions"], model)
     data = (_json(lists) if kind == "json" else _yaml(lists)).encode(errors="backslashreplace")
-    limits.check_text_bytes(len(data))
+    sizes.check_text_bytes(len(data))
     with replacing(path) as file:
         file.write(data)
 
 
 def _fields(model: Model) -> dict[str, Any]:
     """The keys to write. Those that hold their default are left out."""
-    fields: dict[str, Any] = {"format_version": limits.FORMAT_VERSION}
+    fields: dict[str, Any] = {"format_version": sizes.FORMAT_VERSION}
     fields |= {key: text for key in ("name", "description") if (text := getattr(model, key))}
     for key in LABELS:
         labels = list(getattr(model, key))

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from wcmdp.errors import ModelError
-from wcmdp.files import limits
+from wcmdp.files import sizes
 from wcmdp.files.text import Bare
 
 _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -20,7 +20,7 @@ _TAGS = {None, "!"} | {_CORE + tag for tag in ("str", "int", "float", "bool", "n
 
 
 def read_yaml(text: str) -> Any:
-    limits.check_values(text.count(","))  # refuses most oversized files before parsing them
+    sizes.check_values(text.count(","))  # refuses most oversized files before parsing them
     try:
         documents = _Builder(yaml.parse(text, _PARSER)).documents()
     except yaml.MarkedYAMLError as error:
@@ -102,10 +102,10 @@ class _Builder:
 
     def count(self, values: int, level: int) -> None:
         self.values += values
-        limits.check_values(self.values)
+        sizes.check_values(self.values)
         if level > self.deepest:
             self.deepest = level
-            limits.check_depth(level)
+            sizes.check_depth(level)
 
 
 def _line(event: Any) -> int:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arrays import Bools, Floats, Indices
 from wcmdp.limits import MASS
 from wcmdp.model import Model
-from wcmdp.types import Bools, Floats, Indices
 
 DENSE_SHARE = 0.2  # from this share of non-zeros on, vectorised dense loops are faster
 DENSE_ENTRIES = 4_000_000

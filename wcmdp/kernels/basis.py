@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arrays import Floats, Indices, Ints
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.passes import (
@@ -30,7 +31,6 @@ from wcmdp.kernels.passes import (
     spread,
 )
 from wcmdp.limits import ROUND_OFF
-from wcmdp.types import Floats, Indices, Ints
 
 ACTION, SLACK, ARTIFICIAL = 0, 1, 2
 REFINEMENTS = 4

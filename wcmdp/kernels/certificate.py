@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from wcmdp.arrays import Floats
 from wcmdp.kernels import kernel
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.passes import copy, dot, fill, send
 from wcmdp.limits import CERTIFICATE
-from wcmdp.types import Floats
 
 LEAST_BUDGET = 1e-6  # the price of a zero budget still brings round-off to the bound
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.arm import Arm, Rules
 from wcmdp.kernels.sampling import multinomial, uniform
 from wcmdp.limits import BUDGET
-from wcmdp.types import Floats, Ints, Streams
 
 ONE_BY_ONE = 4  # up to this many arms a possible next state, single draws beat binomials
 

@@ -6,11 +6,11 @@ arms within the split states. C*(t) has full rank just when those budgets' costs
 each state's planned actions, are linearly independent.
 """
 
+from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.passes import add_scaled, dot, fill
 from wcmdp.limits import BUDGET, CERTIFICATE, MASS, RANK
-from wcmdp.types import Floats, Ints
 
 USABLE, RANK_FAILS, UNPLANNED, INFEASIBLE = 0, 1, 2, 3
 

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wcmdp.arrays import Floats, Indices
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.arm import Arm
-from wcmdp.types import Floats, Indices
 
 
 class Reach(NamedTuple):

@@ -1,9 +1,9 @@
 """Spend one budget on states in a given order."""
 
+from wcmdp.arrays import Ints
 from wcmdp.kernels import kernel
 from wcmdp.kernels.arm import Rules
 from wcmdp.limits import BUDGET
-from wcmdp.types import Ints
 
 
 @kernel

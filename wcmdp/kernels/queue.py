@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.sampling import multinomial, take_at_random
 from wcmdp.limits import BUDGET
-from wcmdp.types import Floats, Ints, Streams
 
 DEPTH = 34  # halvings of the largest population, and some spare
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.dynamics import total
 from wcmdp.kernels.passes import add_scaled, fill, signed
 from wcmdp.kernels.sampling import uniform
 from wcmdp.limits import BUDGET, RANK
-from wcmdp.types import Bools, Floats, Ints, Streams
 
 
 @step

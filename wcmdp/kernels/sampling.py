@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import inline, kernel, step
-from wcmdp.types import Floats, Ints, Streams
 
 _LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(512)])
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)

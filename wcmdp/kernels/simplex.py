@@ -6,6 +6,7 @@ drives out one negative variable at the price of two forward passes and one back
 
 import numpy as np
 
+from wcmdp.arrays import Bools, Floats
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.basis import (
@@ -34,7 +35,6 @@ from wcmdp.kernels.passes import (
     send,
     signed,
 )
-from wcmdp.types import Bools, Floats
 
 NEGATIVE = -1e-12  # a smaller amount is infeasible
 PIVOT = 1e-9  # the smallest pivot, as a share of the row's largest entry in W⁻¹

@@ -1,9 +1,9 @@
 """Move arms and their virtual twins, given how the real arms moved."""
 
+from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.sampling import binomial, multinomial, take_at_random
-from wcmdp.types import Floats, Ints, Streams
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from wcmdp.budgets import units_within
+from wcmdp.arrays import Ints, Streams
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.queue import draw_arms
 from wcmdp.limits import MAX_ARMS
 from wcmdp.model import Model
-from wcmdp.types import Ints, Streams
+from wcmdp.model.budgets import units_within
 
 
 def require_bandit(

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcmdp.block import Block
+from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.twins import draw_advice, move_twins
 from wcmdp.limits import MASS
+from wcmdp.lp.stationary import relax_stationary
 from wcmdp.model import Model
+from wcmdp.model.states import state_indices
 from wcmdp.policies.bandit import draw, places, require_bandit
-from wcmdp.policy import Run
-from wcmdp.states import state_indices
-from wcmdp.stationary import relax_stationary
-from wcmdp.types import Floats, Ints
 
 MAX_STATES = 300  # each replica keeps (2 × states)² counts
 
@@ -39,7 +39,7 @@ class FTVA:
         if self.virtual_start is not None:
             state_indices("virtual_start", [self.virtual_start], model)
 
-    def start(self, block: Block) -> Run:
+    def start(self, block: Block) -> Decider:
         problem, states = block.problem, block.problem.model.n_states
         twins = np.zeros((block.size, states, states), dtype=np.int64)
         if self.virtual_start is None:
@@ -48,7 +48,7 @@ class FTVA:
         else:
             (state,) = state_indices("virtual_start", [self.virtual_start], problem.model)
             twins[:, :, state] = problem.start
-        return _Run(block, problem.once("advice", lambda: _advice(problem.model)), twins)
+        return _Decider(block, problem.once("advice", lambda: _advice(problem.model)), twins)
 
 
 def _advice(model: Model) -> Floats:
@@ -59,7 +59,7 @@ def _advice(model: Model) -> Floats:
     return np.asarray(plan[:, 1] / plan.sum(axis=1))
 
 
-class _Run:
+class _Decider:
     def __init__(self, block: Block, advice: Floats, twins: Ints) -> None:
         self.block, self.advice = block, advice
         self.twins = twins  # [replica, real state, virtual state]

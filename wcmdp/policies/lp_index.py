@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.policies.bandit import require_bandit
 from wcmdp.policies.priority import PriorityPolicy, Turns, water_filling
-from wcmdp.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wcmdp.arrays import Ints
 from wcmdp.errors import NotApplicableError
+from wcmdp.lp.problem import Problem
+from wcmdp.lp.stationary import relax_stationary
 from wcmdp.model import Model
+from wcmdp.model.states import state_indices
 from wcmdp.policies.bandit import require_bandit
 from wcmdp.policies.priority import PriorityPolicy, Turns, in_order, water_filling
-from wcmdp.problem import Problem
-from wcmdp.states import state_indices
-from wcmdp.stationary import relax_stationary
-from wcmdp.types import Ints
 
 
 @dataclass(frozen=True)

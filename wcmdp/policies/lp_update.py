@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from wcmdp import checks
-from wcmdp.block import Block
+from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.policy import Choice, Decider
+from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.kernels import linear_update
-from wcmdp.policy import Choice, Run
-from wcmdp.problem import Problem
-from wcmdp.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
-from wcmdp.types import Floats, Ints
+from wcmdp.lp.problem import Problem
 
 _REASONS = {
     linear_update.RANK_FAILS: "resolves_rank",
@@ -38,7 +38,7 @@ class LPUpdate:
         checks.one_of("rounding", self.rounding, ROUNDINGS)
         checks.whole("node_limit", self.node_limit, 1, 2**31 - 1)
 
-    def start(self, block: Block) -> Run:
+    def start(self, block: Block) -> Decider:
         return _Selective(self, block) if self.selective else _Full(self, block)
 
     def choices(self, problem: Problem, epoch: int, counts: Ints, memory: Any) -> Iterator[Choice]:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wcmdp import checks
-from wcmdp.block import Block, distinct
-from wcmdp.policy import Choice, Run
-from wcmdp.problem import Problem
-from wcmdp.rounding import NODE_LIMIT, round_steps, whole_optimum
+from wcmdp.arrays import Ints
+from wcmdp.decisions.block import Block, distinct
+from wcmdp.decisions.policy import Choice, Decider
+from wcmdp.decisions.rounding import NODE_LIMIT, round_steps, whole_optimum
+from wcmdp.lp.problem import Problem
 from wcmdp.solvers.program import relaxation_program
-from wcmdp.types import Ints
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,8 @@ class MILPUpdate:
     def __post_init__(self) -> None:
         checks.whole("node_limit", self.node_limit, 1, 2**31 - 1)
 
-    def start(self, block: Block) -> Run:
-        return _Run(self.node_limit, block)
+    def start(self, block: Block) -> Decider:
+        return _Decider(self.node_limit, block)
 
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
@@ -33,7 +33,7 @@ class MILPUpdate:
 
 
 @dataclass
-class _Run:
+class _Decider:
     node_limit: int
     block: Block
 

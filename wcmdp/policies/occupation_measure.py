@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcmdp.block import Block
-from wcmdp.exact.queue import served_law
+from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.kernels.queue import new_queue, serve_wishes
 from wcmdp.limits import MASS
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.policies.bandit import draw, places, require_bandit
-from wcmdp.policy import Choice, Run
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
+from wcmdp.policies.queue_law import served_law
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class OccupationMeasure:
         if model.exact.any():
             require_bandit(model, "with an exact budget, occupation_measure", one_cost=True)
 
-    def start(self, block: Block) -> Run:
-        return _Run(block)
+    def start(self, block: Block) -> Decider:
+        return _Decider(block)
 
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
@@ -48,7 +48,7 @@ def wish_chances(problem: Problem, epoch: int) -> Floats:
 
 
 @dataclass
-class _Run:
+class _Decider:
     block: Block
 
     def act(self, epoch: int, counts: Ints) -> Ints:

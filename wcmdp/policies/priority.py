@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.block import Block
+from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.kernels.priority import activate_in_order
 from wcmdp.limits import MASS, MAX_ARMS
-from wcmdp.policy import Choice, Run
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
+from wcmdp.lp.problem import Problem
 
 
 class Turns(NamedTuple):
@@ -26,17 +26,17 @@ class PriorityPolicy(ABC):
     @abstractmethod
     def turns(self, problem: Problem, epoch: int) -> Turns: ...
 
-    def start(self, block: Block) -> Run:
-        return _Run(self, block.problem)
+    def start(self, block: Block) -> Decider:
+        return _Decider(self, block.problem)
 
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
     ) -> Iterator[Choice]:
-        yield Choice(1.0, _Run(self, problem).act(epoch, counts[None])[0])
+        yield Choice(1.0, _Decider(self, problem).act(epoch, counts[None])[0])
 
 
 @dataclass
-class _Run:
+class _Decider:
     policy: PriorityPolicy
     problem: Problem
 

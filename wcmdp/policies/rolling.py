@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcmdp import checks
-from wcmdp.block import Block, distinct
-from wcmdp.budgets import perfect_rounding
-from wcmdp.policy import Choice, Run
-from wcmdp.problem import Problem
-from wcmdp.rounding import round_steps, rounding_law
+from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.block import Block, distinct
+from wcmdp.decisions.policy import Choice, Decider
+from wcmdp.decisions.rounding import round_steps, rounding_law
+from wcmdp.lp.problem import Problem
+from wcmdp.model.budgets import perfect_rounding
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import Guide, Solver
-from wcmdp.types import Floats, Ints
 
 KEPT_WINDOWS = 200  # of a model that varies in time; past that, blocks build their own
 
@@ -27,20 +27,20 @@ class RollingLPUpdate:
     def __post_init__(self) -> None:
         checks.whole("window", self.window, 1)
 
-    def start(self, block: Block) -> Run:
-        return _Run(int(self.window), block)
+    def start(self, block: Block) -> Decider:
+        return _Decider(int(self.window), block)
 
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
     ) -> Iterator[Choice]:
-        step = _Run(int(self.window), Block(problem)).steps(epoch, counts[None])[0]
+        step = _Decider(int(self.window), Block(problem)).steps(epoch, counts[None])[0]
         return (
             Choice(*pair) for pair in rounding_law(_rounding(problem), problem, epoch, counts, step)
         )
 
 
 @dataclass
-class _Run:
+class _Decider:
     window: int
     block: Block
 

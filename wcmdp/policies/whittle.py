@@ -8,12 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from wcmdp.arrays import Floats
 from wcmdp.errors import NotApplicableError
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.policies.bandit import require_bandit
 from wcmdp.policies.priority import PriorityPolicy, Turns, in_order
-from wcmdp.problem import Problem
-from wcmdp.types import Floats
 
 MAX_STATES = 3000  # the algorithm is dense and cubic
 

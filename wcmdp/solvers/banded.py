@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dpbtrf, dpbtrs
 
+from wcmdp.arrays import Floats
 from wcmdp.kernels.arm import Arm
-from wcmdp.types import Floats
 
 MAX_ENTRIES = 200_000_000  # of a band, at 8 bytes each
 CHUNK = 100_000  # numbers worked on at once, to stay in the processor's cache

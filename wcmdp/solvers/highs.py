@@ -7,12 +7,12 @@ from typing import Any
 import highspy
 import numpy as np
 
+from wcmdp.arrays import Floats
 from wcmdp.errors import SolverError
 from wcmdp.kernels.arm import Arm, fitted
 from wcmdp.limits import MASS
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers, proven
 from wcmdp.solvers.program import MAGNIFY, Program, read_solution, relaxation_program
-from wcmdp.types import Floats
 
 KEPT_COEFFICIENTS = 3_000_000  # past this, the models of other epochs are dropped
 

@@ -4,11 +4,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from wcmdp.arrays import Bools, Floats
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.passes import best_response, everywhere
 from wcmdp.solvers.program import Program
-from wcmdp.types import Bools, Floats
 
 
 class Guide(NamedTuple):

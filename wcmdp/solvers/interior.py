@@ -14,11 +14,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wcmdp.arrays import Floats
 from wcmdp.kernels.arm import Arm
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
 from wcmdp.solvers.banded import Banded, Newton, fits
 from wcmdp.solvers.interface import duals, proven
-from wcmdp.types import Floats
 
 # The path ends when each entry is round-off or has a z below TIE. That is far past what the
 # certificate needs, and clears the plan of dust; further on, round-off would start to break ties.

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from wcmdp.arrays import Floats
 from wcmdp.solvers.program import Program
-from wcmdp.types import Floats
 
 PRINTED = 1e-7  # the relative error of a number printed to 8 digits, with a margin
 RIDGE = 1e-14  # lets the equations be dependent, as they are at a degenerate vertex

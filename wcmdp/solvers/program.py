@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arrays import Floats
 from wcmdp.errors import TooLargeError
 from wcmdp.kernels.arm import Arm
 from wcmdp.limits import MAX_COEFFICIENTS
-from wcmdp.types import Floats
 
 # General solvers have absolute tolerances. Scaling the data up to this size makes them finer.
 MAGNIFY = 1024.0

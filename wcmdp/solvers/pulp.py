@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pulp
 
+from wcmdp.arrays import Floats
 from wcmdp.errors import SolverError
 from wcmdp.kernels.arm import Arm
 from wcmdp.solvers import highs
 from wcmdp.solvers.interface import Answers, empty_answers, proven
 from wcmdp.solvers.polish import polish
 from wcmdp.solvers.program import Program, read_solution, relaxation_program
-from wcmdp.types import Floats
 
 DEFAULT = "HiGHS"  # always installed, so `solver=pulp` means the same on every machine
 FEASIBLE = 1e-5  # backends accept a point this far from whole, or from a row's bound

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arrays import Bools, Floats
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.basis import Basis, basis_at, new_work, resource_use
 from wcmdp.kernels.simplex import solve_all
@@ -15,7 +16,6 @@ from wcmdp.solvers.highs import HighsSolver
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers
 from wcmdp.solvers.interior import solve_interior
 from wcmdp.solvers.program import Program
-from wcmdp.types import Bools, Floats
 
 MAX_ROWS = 320  # budget rows; the dense inverses of all epochs take about epochs · rows² · 3 bytes
 LONG_HORIZON = 100  # from here, the interior-point method beats HiGHS from scratch

@@ -13,14 +13,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from wcmdp.block import Block
+from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.decisions.block import Block
 from wcmdp.errors import SolverError
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.rounding import floor_all, new_walk, next_move, walk_all
 from wcmdp.limits import BUDGET
-from wcmdp.problem import Problem
+from wcmdp.lp.problem import Problem
 from wcmdp.solvers.program import Program
-from wcmdp.types import Bools, Floats, Ints
 
 ROUNDINGS = ("floor", "randomized", "nearest")
 NODE_LIMIT = 10_000

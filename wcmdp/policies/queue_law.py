@@ -11,11 +11,11 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import gammaln
 
-from wcmdp.exact import lattice
-from wcmdp.exact.work import NEGLIGIBLE, Meter
+from wcmdp.arrays import Floats, Ints
+from wcmdp.counting import lattice
+from wcmdp.counting.work import NEGLIGIBLE, Meter
 from wcmdp.kernels.arm import Rules
 from wcmdp.limits import BUDGET
-from wcmdp.types import Floats, Ints
 
 MAX_WORK = 3e7  # for one population; an exact value needs this for each of them
 

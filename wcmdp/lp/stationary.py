@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.arm import LEAST_SCALE, MISFIT
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
 from wcmdp.model import Epoch, Model
 from wcmdp.solvers.highs import cold_solutions
 from wcmdp.solvers.program import MAGNIFY, Program
-from wcmdp.types import Bools, Floats
 
 TIGHTENINGS = 1000
 

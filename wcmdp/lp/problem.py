@@ -8,14 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from wcmdp import checks, limits
-from wcmdp.budgets import at_size, start_counts
+from wcmdp.arrays import Ints
 from wcmdp.kernels import clock
 from wcmdp.kernels.arm import Arm, Rules, fitted, pack
+from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
 from wcmdp.model import Model
-from wcmdp.relaxation import Relaxation, check_root, solve_relaxation
+from wcmdp.model.budgets import at_size, start_counts
 from wcmdp.solvers import check_solver, make_solver
 from wcmdp.solvers.interface import Guide, Solver
-from wcmdp.types import Ints
 
 T = TypeVar("T")
 

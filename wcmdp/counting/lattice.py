@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from wcmdp.types import Floats, Ints
+from wcmdp.arrays import Floats, Ints
 
 LOG_HUGE = 230.0  # sizes are capped at about 1e100, so that their products stay finite
 

@@ -1,4 +1,4 @@
-"""What a policy is. A policy holds settings only; what changes during a run lives in its `Run`.
+"""What a policy is. A policy holds settings only; what changes over the epochs is in its `Decider`.
 
 Any policy may also have `check(model)`, which raises NotApplicableError, and `choices`, which
 `exact_value` needs from a policy that is random or has a memory.
@@ -10,21 +10,21 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp.block import Block
+from wcmdp.arrays import Ints
+from wcmdp.decisions.block import Block
 from wcmdp.errors import InfeasibleActionError
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.problem import Problem
-from wcmdp.types import Ints
 
 
-class Run(Protocol):
+class Decider(Protocol):
     def act(self, epoch: int, counts: Ints) -> Ints:
         """From arms [replica, state] to arms [replica, state, action]. Epochs come in order."""
 
 
 @runtime_checkable
 class Observer(Protocol):
-    """A run that follows individual moves."""
+    """A decider that follows individual moves."""
 
     def observe(self, epoch: int, moves: Ints) -> None:
         """`moves[replica, i]` arms took the i-th non-zero of `model.at(epoch).transitions`."""
@@ -34,7 +34,7 @@ class Observer(Protocol):
 class BlockPolicy(Protocol):
     """A policy that decides for a block of replicas at once."""
 
-    def start(self, block: Block) -> Run: ...
+    def start(self, block: Block) -> Decider: ...
 
 
 @runtime_checkable
@@ -72,7 +72,7 @@ def check_policy(policy: Policy, model: Model) -> None:
         policy.check(model)
 
 
-def start_run(policy: Policy, block: Block) -> Run:
+def start_decider(policy: Policy, block: Block) -> Decider:
     if isinstance(policy, BlockPolicy):
         return policy.start(block)
     return _OneByOne(policy, block.problem.model, block.generators())

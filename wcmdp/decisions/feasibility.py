@@ -2,20 +2,22 @@
 
 import numpy as np
 
+from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.policy import Decider, whole_actions
 from wcmdp.errors import InfeasibleActionError
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.dynamics import first_infeasible
 from wcmdp.limits import BUDGET
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.policy import Run, whole_actions
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
 
 
-def checked_act(run: Run, problem: Problem, epoch: int, counts: Ints) -> tuple[Ints, Floats]:
-    """A run's actions [replica, state, action], and the budget [replica, resource] they leave."""
+def checked_act(
+    decider: Decider, problem: Problem, epoch: int, counts: Ints
+) -> tuple[Ints, Floats]:
+    """The actions [replica, state, action], and the budget [replica, resource] they leave."""
     shape = (*counts.shape, problem.model.n_actions)
-    actions = whole_actions(run.act(epoch, counts.copy()), shape, epoch)
+    actions = whole_actions(decider.act(epoch, counts.copy()), shape, epoch)
     return actions, check_actions(problem, epoch, counts, actions)
 
 

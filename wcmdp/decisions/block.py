@@ -3,10 +3,10 @@
 import numpy as np
 
 from wcmdp import checks
+from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels.dynamics import find_equal
 from wcmdp.kernels.sampling import new_streams
-from wcmdp.problem import Problem
-from wcmdp.types import Floats, Ints
+from wcmdp.lp.problem import Problem
 
 COUNTERS = (
     "resolves",

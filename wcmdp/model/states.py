@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wcmdp.model import Model
-from wcmdp.types import Ints
+from wcmdp.arrays import Ints
+from wcmdp.model.model import Model
 
 
 def state_indices(field: str, values: Any, model: Model) -> Ints:

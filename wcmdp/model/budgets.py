@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
+from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.limits import BUDGET, ROUND_OFF
-from wcmdp.model import Epoch, Model
-from wcmdp.types import Floats, Ints
+from wcmdp.model.model import Epoch, Model
 
 
 def start_counts(initial: Floats, n: int) -> Ints:

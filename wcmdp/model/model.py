@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp import checks, limits
+from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import ModelError
-from wcmdp.transitions import matrix_bytes, read_transitions
-from wcmdp.types import Bools, Floats
+from wcmdp.model.transitions import matrix_bytes, read_transitions
 
 PAIR = ("state", "action")
 

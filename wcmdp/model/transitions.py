@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp import checks
+from wcmdp.arrays import Bools
 from wcmdp.errors import ModelError
 from wcmdp.limits import ROUND_OFF, ROW_SUM
-from wcmdp.types import Bools
 
 AXES = ("action", "state", "next")
 

@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp import checks
+from wcmdp.arrays import Floats
 from wcmdp.kernels.arm import Arm, fitted, pack
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
-from wcmdp.model import Model, shares
+from wcmdp.model.model import Model, shares
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import duals
-from wcmdp.types import Floats
 
 
 @dataclass(frozen=True, eq=False)

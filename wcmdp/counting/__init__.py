@@ -1,0 +1,1 @@
+"""Populations as numbered lattice points, and the limits on enumerating them."""

@@ -1,0 +1,1 @@
+"""The relaxations of a model, and the problem that N arms face."""

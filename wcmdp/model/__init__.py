@@ -1,0 +1,5 @@
+"""A checked model, and what whole numbers of arms make of it."""
+
+from wcmdp.model.model import Epoch, Model
+
+__all__ = ["Epoch", "Model"]
