@@ -1,5 +1,5 @@
 defaults:
-  - schema  # the types, in pipeline/config.py
+  - schema  # the types, in pipeline/setup/config.py
   - _self_
   - model: null
   - policy: [lp_update, occupation_measure]

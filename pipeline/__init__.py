@@ -1,5 +1,7 @@
-"""The experiment runner: config, plan, Ray graph, Parquet tables, rates and report."""
+"""The experiment runner: config, cells, Ray graph, Parquet tables, rates and report."""
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs={"reading": ["load"]})
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"storage.reading": ["load"]}
+)

@@ -1,5 +1,5 @@
 """`python -m pipeline` is the `wcmdp` command."""
 
-from pipeline.cli import main
+from pipeline.command.cli import main
 
 main()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pytest
 
 import wcmdp
-from pipeline.cluster import LOOPBACK_ONLY
+from pipeline.graph.cluster import LOOPBACK_ONLY
 from tests.pipeline.commands import REPOSITORY, run
 
 

@@ -9,10 +9,10 @@ import sys
 import pytest
 
 import wcmdp
-from pipeline.config import compose_jobs
-from pipeline.instances import build_instances
-from pipeline.plan import check_options
-from pipeline.tables import SCHEMAS
+from pipeline.setup.config import compose_jobs
+from pipeline.setup.instances import build_instances
+from pipeline.setup.workload import check_options
+from pipeline.storage.tables import SCHEMAS
 from tests.pipeline.commands import REPOSITORY, run
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]

@@ -1,6 +1,7 @@
 """The public names. `__init__.py` loads each on first use; type checkers read this file."""
 
 from . import families as families
+from . import statistics as statistics
 from .controller import Controller as Controller
 from .decisions.block import Block as Block
 from .decisions.policy import Choice as Choice

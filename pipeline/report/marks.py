@@ -9,12 +9,12 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation, Transform
 
-from pipeline.rates import ROUND_OFF
 from pipeline.report.drawing import Canvas
 from pipeline.report.looks import GREY, Look
 from pipeline.report.parts import Row
 from pipeline.report.results import Curve, visible
 from pipeline.report.text import count
+from wcmdp.statistics import ZERO_GAP
 
 GAP = "Gap per arm"
 FAINT = 0.45
@@ -41,7 +41,7 @@ def draw_gaps(
             measured.append((place, cell["gap_mean"], cell["gap_low"], cell["gap_high"]))
         elif 0 < cell["gap_high"] < math.inf:
             limits.append((place, cell["gap_high"]))
-        elif cell["gap_mean"] > ROUND_OFF:
+        elif cell["gap_mean"] > ZERO_GAP:
             lone.append((place, cell["gap_mean"]))
 
     def plot(points: Sequence[Sequence[float]], style: Row) -> None:
@@ -72,7 +72,7 @@ def draw_gaps(
 
 def undrawn(cells: Sequence[Row]) -> str:
     """A sentence for a caption, if there are cells that `draw_gaps` has no place for."""
-    lost = sum(c["gap_mean"] <= ROUND_OFF and not 0 < c["gap_high"] < math.inf for c in cells)
+    lost = sum(c["gap_mean"] <= ZERO_GAP and not 0 < c["gap_high"] < math.inf for c in cells)
     return f" Not drawn: {count(lost, 'cell')} with a gap of 0 and no upper limit." if lost else ""
 
 

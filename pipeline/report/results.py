@@ -10,10 +10,10 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from pipeline.rates import ROUND_OFF, VISIBLE
 from pipeline.report.parts import Item, Row
 from pipeline.report.text import listed, natural
-from pipeline.tables import INSTANCES
+from pipeline.storage.tables import INSTANCES
+from wcmdp.statistics import VISIBLE, ZERO_GAP
 
 Key = TypeVar("Key", bound=Hashable)
 SAMPLING = ("seed", "replicas", "precision")  # these change the sample, not what is measured
@@ -96,7 +96,7 @@ def gather(
 
 def visible(cell: Row) -> bool:
     """Whether the gap is told from zero, by the rule of the rate fit."""
-    floor = max(ROUND_OFF, VISIBLE * cell["gap_high"])
+    floor = max(ZERO_GAP, VISIBLE * cell["gap_high"])
     return bool(cell["gap_low"] > 0 and cell["gap_mean"] > floor)
 
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from pipeline.rates import ROUND_OFF
 from pipeline.report.parts import Row
+from wcmdp.statistics import ZERO_GAP
 
 LISTED = 6
 
@@ -14,7 +14,7 @@ LISTED = 6
 def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return ""
-    if abs(value) < ROUND_OFF:
+    if abs(value) < ZERO_GAP:
         return "0"
     return exact_number(value, digits)
 

@@ -3,7 +3,7 @@
 import os
 import sys
 
-from pipeline.cluster import LOOPBACK_ONLY, QUIET, without_api_server
+from pipeline.graph.cluster import LOOPBACK_ONLY, QUIET, without_api_server
 
 
 def main():

@@ -16,7 +16,7 @@ TIMEOUT = 240
 
 
 def start(*arguments, cwd, env=None, prelude=""):
-    script = f"{prelude}\nfrom pipeline.cli import main; main()"
+    script = f"{prelude}\nfrom pipeline.command.cli import main; main()"
     return subprocess.Popen(
         [sys.executable, "-c", script, *map(str, arguments)],
         cwd=cwd,

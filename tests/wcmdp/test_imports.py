@@ -8,7 +8,7 @@ def loaded_by(code):
 
 
 def test_importing_the_packages_loads_nothing_heavy():
-    assert not loaded_by("import wcmdp, pipeline.cli") & {"numpy", "numba", "ray", "hydra"}
+    assert not loaded_by("import wcmdp, pipeline.command.cli") & {"numpy", "numba", "ray", "hydra"}
 
 
 def test_the_library_knows_nothing_of_the_pipeline():

@@ -3,12 +3,12 @@
 from matplotlib.ticker import MaxNLocator
 from scipy.special import betaincinv
 
-from pipeline.intervals import TAIL
 from pipeline.report.drawing import Canvas, draw_estimates
 from pipeline.report.looks import GREY, INK, Look
 from pipeline.report.parts import MAX_ROWS, Row, Section, Table, first
 from pipeline.report.results import Instance, grouped
 from pipeline.report.text import count, interval
+from wcmdp.statistics import TAIL
 
 MAX_PANELS = 8
 DRAWN = ("seed", "states")  # what varies within a panel

@@ -5,13 +5,13 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from pipeline.rates import ROUND_OFF
 from pipeline.report.drawing import LINE_HEIGHT, Canvas, log_scale, wrapped
 from pipeline.report.listings import cost_columns, gap_columns
 from pipeline.report.looks import look_of
 from pipeline.report.marks import FAINT, GAP, draw_gaps, undrawn
 from pipeline.report.parts import MAX_CHARTS, Chart, Row, Section, Table, first
 from pipeline.report.results import Curve, Instance, grouped, visible
+from wcmdp.statistics import ZERO_GAP
 
 Ranking = list[tuple[Curve, Row]]
 MAX_SIZES, MAX_POLICIES = 4, 24
@@ -56,7 +56,7 @@ def rank(instance: Instance) -> dict[int, Ranking]:
 
 
 def standing(cell: Row, best: Row) -> str:
-    if math.isclose(cell["gap_mean"], best["gap_mean"], abs_tol=ROUND_OFF):
+    if math.isclose(cell["gap_mean"], best["gap_mean"], abs_tol=ZERO_GAP):
         return LOWEST
     return BEHIND if cell["gap_low"] > best["gap_high"] else LEVEL
 
@@ -88,7 +88,7 @@ def _draw(canvas: Canvas, axes: Axes, ranking: Ranking) -> None:
         look = look_of(curve.policy)
         values += draw_gaps(canvas, axes, [place], [cell], look, sideways=True)
         # The rows are in the order of their means, which upper limits alone would not show.
-        if not visible(cell) and ROUND_OFF < cell["gap_mean"] < cell["gap_high"] < math.inf:
+        if not visible(cell) and ZERO_GAP < cell["gap_mean"] < cell["gap_high"] < math.inf:
             ends = [cell["gap_mean"], cell["gap_high"]]
             axes.plot(ends, [place] * 2, ":", markevery=[0], alpha=FAINT, **look.point)
             values += ends

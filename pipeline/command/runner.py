@@ -1,0 +1,176 @@
+"""Carry out the jobs of one command: check them all, start Ray once, run each, write its tables."""
+
+import hashlib
+import os
+import re
+import time
+from contextlib import ExitStack
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pipeline.command import console, record
+from pipeline.errors import UsageError
+from pipeline.graph import cluster
+from pipeline.graph.progress import Progress
+from pipeline.setup.config import Job
+from pipeline.setup.workload import Workload, make_workload
+from pipeline.storage import tables
+from pipeline.storage.folder import Folder
+from pipeline.storage.lock import locked
+from pipeline.storage.reading import RUN, SWEEP, find_runs, load_from, read_record
+from pipeline.storage.store import BlockStore, inherit
+
+
+class Command:
+    """The checked workloads of a command line, and the folder of each."""
+
+    def __init__(self, jobs: list[Job], arguments: list[str]) -> None:
+        self.workloads = [make_workload(job) for job in jobs]
+        if (
+            len({job.config.ray.address for job in jobs})
+            + len({job.config.ray.num_cpus for job in jobs})
+            > 2
+        ):
+            raise UsageError("ray.address and ray.num_cpus cannot be swept: Ray starts once")
+        if len({job.config.out for job in jobs}) > 1:
+            raise UsageError("out cannot vary in a sweep; each job gets a subfolder of it")
+        given = jobs[0].config.out
+        out = given or f"outputs/{datetime.now():%Y-%m-%d_%H-%M-%S}_{os.urandom(2).hex()}"
+        self.out, self.swept = Folder.open(out), jobs[0].swept
+        self.names = job_names(jobs) if self.swept else [""]
+        self.started = False
+        self.line = record.command(arguments)
+        self.resume_line = record.command(arguments if given else _with_out(arguments, out))
+
+    def run(self) -> bool:
+        """Whether every task succeeded."""
+        folders = [self.out / name for name in self.names] if self.swept else [self.out]
+        with ExitStack() as stack:
+            if self.swept:
+                record.check_folder(self.out, SWEEP)
+                stack.enter_context(locked(self.out))
+            for folder in folders:
+                record.check_folder(folder, RUN)
+                stack.enter_context(locked(folder))
+            modules = set().union(*(workload.plugins for workload in self.workloads))
+            stack.enter_context(cluster.connect(self.workloads[0].config.ray, modules))
+
+            self.started = True
+            records = [record.new_record(workload) for workload in self.workloads]
+            if self.swept:
+                self._begin_sweep(records)
+            # Every folder is cleared of other runs' rows before any job can be interrupted.
+            stores = [_begin(*job) for job in zip(self.workloads, folders, records, strict=True)]
+            for workload, store, entry in zip(self.workloads, stores, records, strict=True):
+                _run_job(workload, store, entry)
+        if self.swept:
+            write_report(self.out)
+            console.show_report(self.out)
+        return not any(entry["failures"] for entry in records)
+
+    def _begin_sweep(self, records: list[dict[str, Any]]) -> None:
+        sweep = {
+            "format_version": tables.FORMAT_VERSION,
+            "command": self.line,
+            "jobs": self.names,
+            "plan": sorted(entry["plan"] for entry in records),
+        }
+        if archive := record.begin(self.out, sweep, SWEEP):
+            console.note(f"The earlier sweep's report and other jobs are kept in {archive}.")
+        inherit(
+            self.out,
+            {
+                name: workload.keys
+                for name, workload in zip(self.names, self.workloads, strict=True)
+            },
+        )
+
+
+def write_report(folder: Folder) -> None:
+    """Build the report of a run or a sweep from its stored tables."""
+    from pipeline.report import render
+
+    for name, content in render(**report_inputs(folder)).items():
+        folder.write(name, content)
+
+
+def report_inputs(folder: Folder) -> dict[str, Any]:
+    runs = find_runs(folder)
+    sweep = read_record(folder, SWEEP) if folder.exists(SWEEP) else None
+    return {
+        **{name: load_from(runs, name) for name in ("instances", "summary", "rates")},
+        "records": {name: read_record(run) for name, run in runs.items()},
+        "command": sweep and sweep["command"],
+    }
+
+
+def job_names(jobs: list[Job]) -> list[str]:
+    """Folder names made of the swept values, so that they do not depend on the sweep's order."""
+    shared = set.intersection(*(set(job.overrides) for job in jobs))
+    names = []
+    for job in jobs:
+        text = ",".join(sorted(set(job.overrides) - shared)) or "job"
+        # `=` would make dataset readers take the folder for a partition.
+        name = re.sub(r"[^A-Za-z0-9_.,-]+", "-", text).strip("-.")[:80]
+        if name != text.replace("=", "-") or name != name.lower():
+            name += "-" + hashlib.sha256(text.encode()).hexdigest()[:8]
+        names.append(name)
+    if len(set(names)) < len(names):
+        raise UsageError("the sweep has the same job twice")
+    return names
+
+
+def _with_out(arguments: list[str], out: str) -> list[str]:
+    overrides = [i for i, word in enumerate(arguments) if "=" in word and word[0] != "-"]
+    after = overrides[-1] + 1 if overrides else len(arguments)
+    return [*arguments[:after], f"out={Path(out).as_posix()}", *arguments[after:]]
+
+
+def _begin(workload: Workload, folder: Folder, entry: dict[str, Any]) -> BlockStore:
+    entry["archive"] = record.begin(folder, entry)
+    return BlockStore(folder, workload.keys)
+
+
+def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> None:
+    import ray
+
+    from pipeline.graph.graph import Graph, submit
+
+    folder, began = store.folder, time.monotonic()
+    graph = Graph(workload, store)
+    console.show_start(workload, store, entry["archive"])
+    progress = Progress(len(workload.instances))
+    try:
+        outcome = graph.run(progress)
+    finally:
+        progress.close()
+
+    results = {
+        "instances": tables.instances_table(workload.instances, outcome.model_facts),
+        "summary": tables.from_rows(outcome.summary, tables.SUMMARY),
+        "rates": tables.from_rows(outcome.rates, tables.RATES),
+    }
+    for name, table in results.items():
+        folder.write(f"{name}.parquet", tables.to_parquet(table))
+    entry |= {
+        "status": "failed" if outcome.failures else "complete",
+        "failures": outcome.failures,
+        "replicas_computed": outcome.computed,
+        "replicas_reused": store.reused,
+        "blocks_by_node": outcome.blocks_by_node,
+        "seconds": time.monotonic() - began,
+        "worker_seconds": outcome.worker_seconds,
+        "simulating_seconds": outcome.simulating_seconds,
+    }
+    record.write_record(folder, entry)
+    console.show_results(results, entry)
+    for name, content in ray.get(submit(_render, results, entry)).items():
+        folder.write(name, content)
+    console.show_report(folder)
+
+
+def _render(results: dict[str, Any], entry: dict[str, Any]) -> dict[str, bytes]:
+    from pipeline.report import render  # matplotlib loads on the worker only
+
+    return render(**results, records={"": entry})

@@ -1,0 +1,1 @@
+"""The Ray task graph. Importing this package does not import Ray."""

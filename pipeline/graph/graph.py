@@ -1,0 +1,221 @@
+"""The Ray task graph of one run.
+
+    model ─┬─ root LP ── blocks of replicas ── (stored, totalled) ── summary ─┬─ rate fit ── report
+           └─ diagnosis ──────────────────────────────────────────────────────┘
+
+Edges are object references, but for one: blocks come back to the driver, because only it can be
+sure to see the output folder. It stores each and keeps running totals, so its memory stays flat.
+"""
+
+import itertools
+import time
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import ray
+
+from pipeline.errors import TaskError, describe
+from pipeline.graph import summary, tasks
+from pipeline.graph.progress import Progress
+from pipeline.graph.schedule import Schedule
+from pipeline.graph.summary import Row
+from pipeline.setup.instances import Instance
+from pipeline.setup.workload import Workload
+from pipeline.storage.store import BlockStore
+
+TASKS_A_WORKER = 2  # one that runs and one that waits
+RETRIES = 5  # after the loss of a worker or a node; an exception is not retried
+POLL_SECONDS = 0.5
+
+
+@dataclass
+class Outcome:
+    model_facts: dict[str, Row] = field(default_factory=dict)  # by instance
+    summary: list[Row] = field(default_factory=list)
+    rates: list[Row] = field(default_factory=list)
+    failures: list[dict[str, str]] = field(default_factory=list)  # what, error, traceback
+    blocks_by_node: Counter[str] = field(default_factory=Counter)
+    computed: int = 0  # replicas
+    simulating_seconds: float = 0.0  # summed over the workers
+    worker_seconds: float = 0.0  # that the workers were available
+
+
+@dataclass(frozen=True)
+class _Pending:
+    what: str
+    on_result: Callable[[Any], None]
+    on_failure: Callable[[], None] = lambda: None
+
+
+def submit(function: Callable[..., Any], *arguments: Any) -> Any:
+    return _call.remote(function, *arguments)
+
+
+@ray.remote(num_cpus=1, max_retries=RETRIES)
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return function(*arguments)
+    except (Exception, SystemExit) as error:
+        # A plug-in's own exception may not survive pickling, and Ray takes an exit for a crash.
+        raise TaskError(describe(error)) from error
+
+
+def _block_on_node(*arguments: Any) -> tuple[tasks.BlockResult, str]:
+    return tasks.simulate_block(*arguments), ray.get_runtime_context().get_node_id()
+
+
+class Graph:
+    def __init__(self, workload: Workload, store: BlockStore) -> None:
+        self.workload, self.config = workload, workload.config
+        self.schedules = [Schedule(cell, workload.config, store) for cell in workload.cells]
+        self.outcome = Outcome()
+        self.workers = 1
+        self._ready = deque(schedule for schedule in self.schedules if schedule.todo)
+        self._untimed = self._ready.copy()
+        self._side_tasks = self._submit_side_tasks()
+        self._pending: dict[Any, _Pending] = {}
+        self._models: dict[str, Any] = {}
+        self._roots: dict[str, Any] = {}
+        self._optima: dict[tuple[str, int], float | None] = {}
+
+    def run(self, progress: Progress) -> Outcome:
+        self._drain(progress)
+        self._fit_rates()
+        return self.outcome
+
+    def _drain(self, progress: Progress) -> None:
+        """Keep a bounded number of tasks in flight until none is left."""
+        counted = time.monotonic()
+        self._count_workers()
+        while True:
+            while len(self._pending) < self._window() and self._next_task():
+                pass
+            if not self._pending:
+                break
+            done, _ = ray.wait(list(self._pending), timeout=POLL_SECONDS)
+            if done and len(self._pending) > 8:  # one look serves all that have finished
+                done, _ = ray.wait(list(self._pending), num_returns=len(self._pending), timeout=0)
+            for reference in done:
+                self._collect(reference)
+            if (now := time.monotonic()) - counted > POLL_SECONDS:
+                self.outcome.worker_seconds += self.workers * (now - counted)
+                counted = now
+                self._count_workers()
+                progress.update(self.schedules, len(self.outcome.model_facts), self.workers)
+        self.outcome.worker_seconds += self.workers * (time.monotonic() - counted)
+
+    def _count_workers(self) -> None:
+        available = max(1, int(ray.cluster_resources().get("CPU", 0)))
+        self.workers = min(available, self.config.ray.num_cpus or available)
+
+    def _window(self) -> int:
+        capped = self.config.ray.address and self.config.ray.num_cpus
+        return min(TASKS_A_WORKER * self.workers, capped or TASKS_A_WORKER * self.workers)
+
+    def _collect(self, reference: Any) -> None:
+        pending = self._pending.pop(reference)
+        try:
+            result = ray.get(reference)
+        except ray.exceptions.RayError as error:
+            pending.on_failure()
+            if all(failure["what"] != pending.what for failure in self.outcome.failures):
+                cause = describe(getattr(error, "cause", error))
+                failure = {"what": pending.what, "error": cause, "traceback": str(error)}
+                self.outcome.failures.append(failure)
+        else:
+            pending.on_result(result)
+
+    def _next_task(self) -> bool:
+        """Submit a task, if there is one.
+
+        Each cell first runs a few growing blocks, which time it and find its faults early. Then
+        the cells run one after another, so that a worker's solvers stay warm.
+        """
+        while self._untimed:
+            if (schedule := self._untimed.popleft()).todo:
+                self._submit_block(schedule)
+                return True
+        if next(self._side_tasks, False):
+            return True
+        while self._ready and not self._ready[0].todo:
+            self._ready.popleft()
+        if self._ready:
+            self._submit_block(self._ready[0])
+        return bool(self._ready)
+
+    def _submit_block(self, schedule: Schedule) -> None:
+        cell, solver = schedule.cell, self.config.solver
+        model, replicas = self._model(cell.instance), schedule.next_block(self.workers)
+        if cell.root_key not in self._roots:
+            self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
+        reference = submit(
+            _block_on_node, model, self._roots[cell.root_key], schedule.order(replicas)
+        )
+        self._pending[reference] = _Pending(
+            str(cell), partial(self._store, schedule, replicas), schedule.fail
+        )
+
+    def _store(
+        self, schedule: Schedule, replicas: range, answer: tuple[tasks.BlockResult, str]
+    ) -> None:
+        (result, node), target = answer, schedule.target
+        if schedule.finish_block(replicas, result.parquet, result.totals):
+            self._untimed.append(schedule)
+        if schedule.target > target:
+            self._ready.append(schedule)
+        self.outcome.blocks_by_node[node] += 1
+        self.outcome.computed += len(replicas)
+        self.outcome.simulating_seconds += result.totals.seconds
+
+    def _submit_side_tasks(self) -> Iterator[bool]:
+        """Each instance's diagnosis and, on request, each size's optimum: one task a step."""
+        for instance in self.workload.instances:
+            model = self._models.get(instance.name, instance.model)
+            root = self._roots.get(instance.model.digest)
+            reference = submit(tasks.describe_model, model, root, self.config.solver)
+            keep = partial(self.outcome.model_facts.__setitem__, instance.name)
+            self._pending[reference] = _Pending(f"the diagnosis of {instance.name!r}", keep)
+            yield True
+        sizes = {(cell.instance.name, cell.n): cell.instance for cell in self.workload.cells}
+        for (name, n), instance in sizes.items() if self.config.optimum else ():
+            reference = submit(tasks.find_optimum, self._model(instance), n)
+            keep_optimum = partial(self._optima.__setitem__, (name, n))
+            self._pending[reference] = _Pending(f"the optimum of {name!r} at n={n}", keep_optimum)
+            yield True
+
+    def _model(self, instance: Instance) -> Any:
+        """In the object store, a model travels to each node once."""
+        if instance.name not in self._models:
+            self._models[instance.name] = ray.put(instance.model)
+        return self._models[instance.name]
+
+    def _fit_rates(self) -> None:
+        curves: dict[tuple[str, str], list[Schedule]] = defaultdict(list)
+        for schedule in self.schedules:
+            if not schedule.failed:
+                curves[schedule.cell.instance.name, schedule.cell.policy_name].append(schedule)
+        waiting = iter(curves.items())
+        while batch := list(itertools.islice(waiting, self._window())):
+            references = [
+                self._submit_curve(instance, schedules) for (instance, _), schedules in batch
+            ]
+            for rate, *cells in map(ray.get, references):
+                self.outcome.rates.append(rate)
+                self.outcome.summary.extend(cells)
+
+    def _submit_curve(self, instance: str, schedules: list[Schedule]) -> list[Any]:
+        cells = [
+            submit(
+                summary.summarise_cell,
+                r.cell.label,
+                r.totals,
+                r.precise,
+                self._optima.get((instance, r.cell.n)),
+            )
+            for r in schedules
+        ]
+        facts = self.outcome.model_facts.get(instance, {})
+        return [submit(summary.fit_cells, schedules[0].cell.policy, facts, *cells), *cells]

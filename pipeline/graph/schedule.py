@@ -1,0 +1,94 @@
+"""Which replicas of a cell are still to run, and how to cut them into blocks.
+
+A replica's row does not depend on its block, so blocks may be sized by the clock.
+"""
+
+import math
+from collections import deque
+
+from pipeline.graph.tasks import BlockOrder
+from pipeline.setup.config import Config
+from pipeline.setup.workload import Cell
+from pipeline.storage.store import BlockStore
+from pipeline.storage.totals import Totals
+from wcmdp.statistics import precise_enough
+
+FIRST_BLOCK = 8
+GROWTH = 16
+LARGEST_BLOCK = 50_000
+
+
+class Schedule:
+    def __init__(self, cell: Cell, config: Config, store: BlockStore) -> None:
+        self.cell, self.config, self.store = cell, config, store
+        self.totals = Totals()
+        self.target = 0
+        self.todo: deque[range] = deque()
+        self.failed = False
+        self.pace: float | None = None  # seconds a replica, in the largest block so far
+        self._largest = 0
+        self._extend(config.replicas)
+        self._review()
+
+    @property
+    def remaining(self) -> int:
+        return 0 if self.failed else self.target - self.totals.gap.count
+
+    @property
+    def precise(self) -> bool | None:
+        if self.config.precision is None:
+            return None
+        return precise_enough(self.totals.gap, self.totals.arm_loss, self.config.precision)
+
+    def next_block(self, workers: int) -> range:
+        size = FIRST_BLOCK
+        if self.pace is not None:
+            # Blocks never shrink: on a long horizon, much of a block's time is a fixed cost.
+            timely = int(self.config.ray.block_seconds / max(self.pace, 1e-9))
+            size = max(self._largest, min(timely, GROWTH * self._largest, LARGEST_BLOCK))
+        size = self.config.ray.block_size or min(size, math.ceil(self.target / workers))
+        waiting = self.todo.popleft()
+        if len(waiting) > size:
+            self.todo.appendleft(waiting[size:])
+        return waiting[:size]
+
+    def order(self, replicas: range) -> BlockOrder:
+        cell, config = self.cell, self.config
+        return BlockOrder(
+            cell.label,
+            cell.policy,
+            config.solver,
+            config.seed,
+            replicas,
+            cell.root_key,
+            cell.sources,
+        )
+
+    def finish_block(self, replicas: range, parquet: bytes, totals: Totals) -> bool:
+        """Store a block. True if it was the largest yet, but still too quick to time the cell."""
+        self.store.put(self.cell.key, replicas.start, replicas.stop, parquet)
+        self.totals += totals
+        grew = len(replicas) > self._largest
+        if len(replicas) >= self._largest:
+            self._largest, self.pace = len(replicas), totals.seconds / len(replicas)
+        self._review()
+        return grew and totals.seconds < self.config.ray.block_seconds / GROWTH
+
+    def fail(self) -> None:
+        self.failed = True
+        self.todo.clear()
+
+    def _review(self) -> None:
+        """Precision is judged only on whole targets, so the order of arrival plays no part."""
+        while self.totals.gap.count == self.target and not self.failed:
+            if self.precise is not False or self.target >= self.config.max_replicas:
+                self.store.release(self.cell.key)
+                return
+            self._extend(min(2 * self.target, self.config.max_replicas))
+
+    def _extend(self, target: int) -> None:
+        stored, missing = self.store.claim(self.cell.key, self.target, target)
+        if stored.gap.count:
+            self.totals += stored
+        self.target = target
+        self.todo.extend(missing)

@@ -1,0 +1,80 @@
+"""What the workers do. These are plain functions; `graph` makes Ray tasks of them."""
+
+from collections import OrderedDict
+from dataclasses import dataclass
+from typing import Any
+
+import wcmdp
+from pipeline.setup.plugins import check_sources
+from pipeline.storage.tables import to_parquet
+from pipeline.storage.totals import Totals, block_table
+
+KEPT_PROBLEMS = 16
+KEPT_VARIABLES = 2_000_000
+STATIONARY_STATES = 2000  # a larger model's stationary LP can take longer than its simulation
+
+# A worker keeps its last problems, whose solvers are warm.
+_problems: OrderedDict[tuple[Any, ...], wcmdp.Problem] = OrderedDict()
+
+
+@dataclass(frozen=True)
+class BlockOrder:
+    label: dict[str, Any]  # instance, policy, n
+    policy: wcmdp.Policy
+    solver: str
+    seed: int
+    replicas: range
+    root_key: str
+    sources: dict[str, str]  # a hash of each module that the cell's key vouches for
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    parquet: bytes
+    totals: Totals
+
+
+def solve_root(model: wcmdp.Model, n: int, solver: str) -> wcmdp.Relaxation:
+    return wcmdp.Problem(model, n, solver).root
+
+
+def simulate_block(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> BlockResult:
+    problem = _problem(model, root, order)
+    first, count = order.replicas.start, len(order.replicas)
+    replicas = wcmdp.run_replicas(problem, order.policy, first, count, order.seed)
+    check_sources(order.sources)
+    table = block_table(order.label, first, replicas, problem)
+    return BlockResult(to_parquet(table), Totals.of(table))
+
+
+def describe_model(
+    model: wcmdp.Model, root: wcmdp.Relaxation | None, solver: str
+) -> dict[str, Any]:
+    """A model's columns in instances.parquet."""
+    diagnosis = wcmdp.diagnose(model, solver=solver, root=root)
+    steady = model.stationary and model.n_states <= STATIONARY_STATES
+    return {
+        **diagnosis.columns(),
+        "diagnosis": "\n".join(diagnosis.explain()),
+        "stationary_bound": wcmdp.relax_stationary(model).value if steady else None,
+    }
+
+
+def find_optimum(model: wcmdp.Model, n: int) -> float | None:
+    try:
+        return wcmdp.exact_value(model, n)
+    except wcmdp.TooLargeError:
+        return None
+
+
+def _problem(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> wcmdp.Problem:
+    labels = (model.name, model.states, model.actions, model.resources)
+    key = (order.root_key, order.label["n"], order.solver, labels)
+    if key not in _problems:
+        _problems[key] = wcmdp.Problem(model, order.label["n"], order.solver, root=root)
+    _problems.move_to_end(key)
+    while len(_problems) > KEPT_PROBLEMS or (
+        len(_problems) > 1 and sum(p.root.plan.size for p in _problems.values()) > KEPT_VARIABLES
+    ):
+        _problems.popitem(last=False)
+    return _problems[key]

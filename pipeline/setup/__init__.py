@@ -1,0 +1,1 @@
+"""From a command line to checked models, policies and cells, before Ray starts."""

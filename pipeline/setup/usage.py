@@ -1,0 +1,43 @@
+"""Where the configs are, and the help text. It does without Hydra, which is slow to start."""
+
+import textwrap
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel has the configs inside this package; a checkout has them beside it.
+CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+_HELP = """\
+wcmdp: how fast does each policy's gap to the LP bound close as N grows?
+
+  wcmdp                                          the quick start
+  wcmdp experiment=screening replicas=200        an experiment of the paper
+  wcmdp model=file model.path=clinic.yaml 'policy=[lp_update,milp_update]' 'n=[20,100]'
+  wcmdp -m model=random model.seed=0,1,2         a sweep
+  wcmdp diagnose model=two_state model.budget=0.5
+  wcmdp export model=screening out=screening.mps
+  wcmdp report FOLDER                            rebuild a report from the tables
+
+{groups}
+
+Options:
+  n=[20,100]        population sizes           seed=0            the random seed
+  replicas=400      replicas a cell            out=FOLDER|URI    the same one resumes
+  precision=0.05    add replicas until each gap is known this well, up to max_replicas=
+  optimum=true      add the exact optimum to small cells
+  solver=NAME       structured, highs, pulp or pulp:NAME
+  ray.num_cpus=2    workers                    ray.address=HOST:PORT   join a cluster
+
+--cfg job prints the whole config, --config-dir DIR adds your own, and --hydra-help lists
+Hydra's flags."""
+
+
+def options(group: str) -> list[str]:
+    return sorted(path.stem for path in (CONFIGS / group).glob("*.yaml"))
+
+
+def help_text() -> str:
+    lines = [f"{group}= {', '.join(options(group))}" for group in ("experiment", "model", "policy")]
+    return _HELP.format(
+        groups="\n".join(textwrap.fill(x, 96, subsequent_indent="  ") for x in lines)
+    )

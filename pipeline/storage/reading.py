@@ -1,0 +1,88 @@
+"""Read the tables of a run, or of every run of a sweep."""
+
+import json
+import os
+import warnings
+from typing import Any
+
+import pyarrow as pa
+
+from pipeline.storage.folder import Folder
+from pipeline.storage.tables import FORMAT_VERSION, SCHEMAS, concatenate, from_parquet, in_order
+
+RUN, SWEEP = "run.json", "sweep.json"
+
+
+def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
+    """One table of a run, as a sorted `pyarrow.Table`: summary, rates, instances or replicas.
+
+    `path` is a folder or a URI. If it holds several runs, as a sweep's does, the rows of all of
+    them are returned, with a column `run` that names each one's subfolder.
+    """
+    if table not in SCHEMAS:
+        raise ValueError(f"table is {table!r}; choose from {', '.join(SCHEMAS)}")
+    runs = find_runs(Folder.open(path))
+    return load_from(runs, table)
+
+
+def load_from(runs: dict[str, Folder], table: str) -> pa.Table:
+    parts = []
+    for name, folder in runs.items():
+        part = _read_table(folder, table)
+        parts.append(part.append_column("run", pa.repeat(name, len(part))) if name else part)
+    return concatenate(parts)
+
+
+def find_runs(folder: Folder) -> dict[str, Folder]:
+    """The runs in a folder, by subfolder; a lone run has the name ""."""
+    if folder.exists(RUN):
+        return {"": folder}
+    if folder.exists(SWEEP):  # its list leaves out the jobs of earlier sweeps
+        return {name: folder / name for name in read_record(folder, SWEEP)["jobs"]}
+    runs = {
+        f"{name}/{job}" if job else name: run
+        for name in folder.names()
+        if folder.exists(f"{name}/{RUN}") or folder.exists(f"{name}/{SWEEP}")
+        for job, run in find_runs(folder / name).items()
+    }
+    if not runs:
+        raise FileNotFoundError(f"there is no run in {folder.label}")
+    return runs
+
+
+def read_record(folder: Folder, name: str = RUN) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads(folder.read(name))
+        version = int(record["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{folder.label}/{name} is damaged, or was not written by wcmdp") from None
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{folder.label} has format {version}, and this wcmdp reads up to {FORMAT_VERSION}; "
+            "upgrade it"
+        )
+    return record
+
+
+def _read_table(folder: Folder, table: str) -> pa.Table:
+    status = read_record(folder)["status"] if folder.exists(RUN) else "not started"
+    if table == "replicas":
+        names = [f"replicas/{n}" for n in folder.names("replicas") if n.endswith(".parquet")]
+    elif folder.exists(f"{table}.parquet"):
+        names = [f"{table}.parquet"]
+    else:
+        raise FileNotFoundError(
+            f"{folder.label} has no {table} yet; run its command again to finish"
+        )
+    if status != "complete":
+        warnings.warn(f"the run in {folder.label} is incomplete ({status})", stacklevel=4)
+    parts = []
+    for name in names:
+        try:
+            parts.append(from_parquet(folder.read(name)))
+        except (pa.ArrowException, OSError) as error:
+            raise ValueError(
+                f"cannot read {folder.label}/{name} ({error}); run its command again to repair it"
+            ) from None
+    whole = pa.concat_tables(parts) if parts else SCHEMAS[table].empty_table()
+    return in_order(whole).replace_schema_metadata(SCHEMAS[table].metadata)

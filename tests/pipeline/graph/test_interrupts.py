@@ -1,0 +1,28 @@
+"""A signal that comes while Ray starts takes effect once the start is whole."""
+
+import signal
+import sys
+
+import pytest
+
+from pipeline.graph.cluster import _interrupts_deferred
+
+STOPS = (signal.SIGINT, signal.SIGTERM)
+
+
+@pytest.fixture(autouse=True)
+def handlers_restored():
+    before = {stop: signal.getsignal(stop) for stop in STOPS}
+    yield
+    for stop, handler in before.items():
+        signal.signal(stop, handler)
+
+
+@pytest.mark.parametrize("stop", STOPS)
+def test_the_start_finishes_before_the_interrupt(stop):
+    finished = False
+    with pytest.raises(KeyboardInterrupt), _interrupts_deferred():
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # as ray.init does
+        signal.raise_signal(stop)
+        finished = True
+    assert finished

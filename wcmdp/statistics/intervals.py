@@ -1,0 +1,58 @@
+"""A 95% interval for a mean gap, and the rule that says when a cell has enough replicas.
+
+Gaps are skewed: a sample that missed the large ones has both a low mean and a low variance, so
+Student's interval ends too low. If the true mean is higher by d because of jumps of size w, the
+true variance is higher by w·d. Each end is therefore at the distance d that solves
+
+    d² = t² · (variance + w·d) / replicas,
+
+with t Student's quantile. This is Student's interval at w = 0, and the score interval of a Poisson
+count when the gap is a constant plus rare jumps. w is the sample's own `jump` on the side of its
+long tail, and is never taken as zero: a sample says nothing of events that it has not met.
+"""
+
+import math
+
+from scipy.special import stdtrit
+
+from wcmdp.statistics.moments import Moments
+
+TAIL = 0.025  # the chance of a miss on each side
+UNSEEN_ARMS = 10.0  # when no replica met an event, one is taken to misplace this many arms
+SMALLEST_EVENT = 1e-3  # in units: smaller differences between replicas are not events
+ENOUGH_REPLICAS = 20  # fewer do not show the shape of the gap's law
+
+
+def gap_interval(gaps: Moments, unit: float) -> tuple[float, float]:
+    """A 95% interval for the expected gap. `unit` > 0 is what one misplaced arm costs."""
+    if gaps.count < 2:
+        return 0.0, math.inf
+    mean = max(gaps.mean, 0.0)  # round-off can leave it just below
+    t = float(stdtrit(gaps.count - 1, 1 - TAIL))
+
+    def reach(jump: float, se: float) -> float:
+        shift = t**2 * jump / (2 * gaps.count)
+        return shift + math.hypot(shift, t * se)
+
+    unseen = _unseen_jump(gaps, unit)
+    # A handful of replicas can all miss even a common event, which misplaces some √N arms.
+    doubt = max(1.0, ENOUGH_REPLICAS / gaps.count)
+    above = reach(doubt * max(gaps.jump, unseen, (1 - 1 / doubt) * gaps.max), gaps.se)
+    # No event can lower a replica's gap by more than the whole of it.
+    below = max(reach(max(-gaps.jump, 0.0), gaps.se), reach(min(unseen, mean), 0.0))
+    return max(mean - below, 0.0), mean + above
+
+
+def precise_enough(gaps: Moments, unit: float, precision: float) -> bool:
+    """Whether the interval lies within `precision` × mean of the mean."""
+    if gaps.count < ENOUGH_REPLICAS:
+        return False
+    low, high = gap_interval(gaps, unit)
+    return max(high - gaps.mean, gaps.mean - low) <= precision * gaps.mean
+
+
+def _unseen_jump(gaps: Moments, unit: float) -> float:
+    """The size of event to allow for: `UNSEEN_ARMS` units if none was met, one if many were."""
+    # k jumps of size w give a standard error of √k · w / replicas.
+    events = (gaps.count * gaps.se / max(abs(gaps.jump), SMALLEST_EVENT * unit)) ** 2
+    return unit * (1 + (UNSEEN_ARMS - 1) / (1 + events))
