@@ -122,7 +122,7 @@ def test_a_different_run_archives_the_tables_and_the_same_run_does_not(tmp_path)
 
 def test_an_edit_to_a_plug_in_or_to_what_it_imports_changes_the_key(tmp_path):
     script = (
-        "from pipeline import plugins\n"
+        "from pipeline.setup import plugins\n"
         "names = sorted(plugins.plugin_modules({'_target_': 'mine.f'}))\n"
         "print(*names, *map(plugins.source_digest, names))"
     )
