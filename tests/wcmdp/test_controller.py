@@ -43,6 +43,15 @@ def test_a_late_start_uses_that_epochs_budget():
     assert wcmdp.Controller(model, wcmdp.LPUpdate()).act(2, ["hot"] * 10).sum() == 5
 
 
+@pytest.mark.parametrize("policy", POLICIES[:6])
+def test_a_late_start_ignores_an_exact_budget_that_is_past(policy):
+    model = replace(LABELLED, budgets=[[0.3], [1.5], [0.55], [0.3]], senses=["=="])
+    controller = wcmdp.Controller(model, policy)
+    assert [controller.act(epoch, ["hot"] * 10).sum() for epoch in (2, 3)] == [5, 3]
+    with pytest.raises(wcmdp.NotApplicableError, match="at epoch 1"):
+        controller.act(0, ["hot"] * 10)
+
+
 def test_arms_in_one_state_are_drawn_fairly_from_the_seed():
     def act(seed, epoch=0, states=("hot", "cold") * 5):
         return wcmdp.Controller(LABELLED, wcmdp.LPUpdate(), seed).act(epoch, states)

@@ -20,12 +20,20 @@ def start_counts(initial: Floats, n: int) -> Ints:
     return counts
 
 
-def at_size(model: Model, n: int) -> Model:
-    """The model that N arms really face: a whole start, and exact budgets that they can spend."""
+def at_size(model: Model, n: int, first: int = 0) -> Model:
+    """The model that N arms really face: a whole start, and exact budgets that they can spend.
+
+    Epochs before `first` are past, and may have had other arms, so they are not checked.
+    """
     budgets = model.budgets
     if model.exact.any():
-        rows = [_spendable(model, epoch, n) for epoch in _distinct_epochs(model)]
-        budgets = rows[0] if len(rows) == 1 else np.array(rows)
+        if model.stationary:
+            budgets = _spendable(model, first, n)
+        else:
+            past = [model.at(epoch).budgets for epoch in range(first)]
+            budgets = np.array(
+                past + [_spendable(model, t, n) for t in range(first, model.horizon)]
+            )
     initial = start_counts(model.initial, n) / n
     if np.array_equal(initial, model.initial) and np.array_equal(budgets, model.budgets):
         return model
