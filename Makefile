@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 PAPER := horizon degeneracy rates lower_bounds rounding screening resolves
 
-.PHONY: run test lint paper bench bench-scaling
+.PHONY: run test test-lowest lint paper bench bench-scaling
 
 run: .venv/installed  ## the quick start; ARGS="..." adds options
 	$(BIN)/wcmdp $(ARGS)
 
 test: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+test-lowest: $(LOWEST)/installed  ## the tests, at the lowest versions that pyproject.toml allows
+	$(LOWEST)/bin/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -34,3 +38,13 @@ $(BIN)/python:
 .venv/installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@ .venv/installed
+
+# Only the package's own dependencies are held low; the test tools are the newest that fit them.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet uv
+	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct \
+		--output-file $(LOWEST)/versions.txt pyproject.toml
+	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST) \
+		--constraint $(LOWEST)/versions.txt --editable ".[test]"
+	touch $@
