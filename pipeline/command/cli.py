@@ -1,6 +1,7 @@
 """The `wcmdp` command. Heavy modules load only when needed, so that --help is instant."""
 
 import io
+import logging
 import sys
 import warnings
 from typing import Any, NoReturn
@@ -16,6 +17,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with a read-only home
     warnings.formatwarning = _one_line_warning
     sys.exit(dispatch(sys.argv[1:]))
 

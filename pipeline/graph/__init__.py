@@ -1,1 +1,10 @@
 """The Ray task graph. Importing this package does not import Ray."""
+
+from pathlib import Path
+
+from pipeline.graph import shipping
+from pipeline.setup import finder
+
+# A worker imports this package for a task's function, before it unpickles any plug-in's object.
+finder.inherit()
+shipping.use_spares(Path(__file__).parents[2])

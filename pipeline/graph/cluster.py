@@ -5,19 +5,20 @@ Ray reads its environment when it is imported, so no module imports it before `c
 
 import logging
 import os
+import secrets
 import signal
 import socket
 import sys
 import tempfile
-import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 from pipeline.errors import ClusterError, UsageError, describe
-from pipeline.setup import plugins
+from pipeline.graph import machine, shipping
+from pipeline.setup import finder, plugins
 from pipeline.setup.config import RayConfig
 
 CONNECT_SECONDS = 5.0
@@ -33,6 +34,7 @@ _DEFAULTS = {
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
+_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets it for the driver of a job
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 _OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
@@ -51,30 +53,54 @@ def without_api_server() -> Iterator[None]:
         yield
 
 
+def address_of(config: RayConfig) -> str | None:
+    """The cluster to join, if any. Outside a job, RAY_ADDRESS is often meant for other tools."""
+    return config.address or (os.environ.get("RAY_ADDRESS") if _JOB in os.environ else None)
+
+
 @contextmanager
 def connect(config: RayConfig, modules: set[str]) -> Iterator[None]:
     """Ray, for the length of the block. `modules` are the user's plug-ins."""
-    os.environ.update(QUIET if config.address else QUIET | LOOPBACK_ONLY)
+    address = address_of(config)
+    os.environ.update(QUIET if address else QUIET | LOOPBACK_ONLY)
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
-    if config.address:
-        _check_reachable(config.address)
+    if address:
+        _check_reachable(address)
+    else:
+        _make_token()
     import ray
 
-    try:
-        with _muted(), _interrupts_deferred():
-            if config.address:
-                _join(config.address, modules)
-            else:
-                _start(config.num_cpus)
-        # Ray announces each lost worker here, whatever the options. We retry or report it.
-        with mock.patch("ray._private.worker.print_to_stdstream"):
-            yield
-    except ray.exceptions.RayError as error:
-        raise ClusterError(describe(getattr(error, "cause", error))) from error
-    finally:
-        with _muted():
-            ray.shutdown()
+    with ExitStack() as after_shutdown:
+        try:
+            with _muted(), _interrupts_deferred():
+                if address:
+                    _join(address, modules)
+                else:
+                    folder = after_shutdown.enter_context(machine.ray_folder())
+                    _start(config.num_cpus or machine.usable_cpus(), folder, modules)
+            if address and (why := why_waiting(ray.cluster_resources(), ray.available_resources())):
+                print(why, file=sys.stderr, flush=True)
+            # Ray announces each lost worker here, whatever the options. We retry or report it.
+            with mock.patch("ray._private.worker.print_to_stdstream"):
+                yield
+        except ray.exceptions.RayError as error:
+            raise ClusterError(describe(getattr(error, "cause", error))) from error
+        finally:
+            with _muted():
+                ray.shutdown()
+
+
+def why_waiting(total: dict[str, float], free: dict[str, float]) -> str | None:
+    """Why a cluster with these resources cannot begin. The tasks wait: it may be about to grow."""
+    if total.get("CPU", 0) < 1:
+        return (
+            "The cluster has no CPUs, so the run waits for a node that has some. "
+            "If none is on its way, check --num-cpus on the nodes."
+        )
+    if free.get("CPU", 0) < 1:
+        return "Other jobs hold all of the cluster's CPUs, so the run waits for one."
+    return None
 
 
 @contextmanager
@@ -107,16 +133,29 @@ def _muted() -> Iterator[None]:
         os.close(sink)
 
 
-def _start(num_cpus: int | None) -> None:
+def _make_token() -> None:
+    """A token for this run alone. Ray would write one to the home, which may be read-only."""
+    os.environ.setdefault("RAY_AUTH_MODE", "token")
+    if not os.environ.get("RAY_AUTH_TOKEN"):
+        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+
+
+def _start(num_cpus: int, folder: str, modules: set[str]) -> None:
     import ray
     from ray._private import ray_constants
+    from ray.job_config import JobConfig
 
     if ray_constants.ENABLE_RAY_CLUSTER:
         raise UsageError("Ray was imported before wcmdp could confine it to loopback")
-    workers = _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    os.environ.setdefault("RAY_AUTH_MODE", "token")
-    with without_api_server(), mock.patch.dict(os.environ, workers):
-        ray.init(address="local", include_dashboard=False, num_cpus=num_cpus, **_OPTIONS)
+    environment = _ONE_THREAD | finder.bequest(filter(plugins.is_users, modules))
+    environment |= {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "RAY_TMPDIR": folder}
+    # Ray puts the working folder first on the workers' `sys.path`, unless the job has its own.
+    own_folder = mock.patch.object(JobConfig, "_runtime_env_has_working_dir", lambda _: True)
+    with without_api_server(), own_folder, mock.patch.dict(os.environ, environment):
+        try:
+            ray.init(address="local", include_dashboard=False, num_cpus=num_cpus, **_OPTIONS)
+        except (OSError, RuntimeError, ValueError) as error:
+            raise UsageError(f"cannot start Ray in {folder}: {describe(error)}") from None
 
 
 def _check_reachable(address: str) -> None:
@@ -137,8 +176,10 @@ def _check_reachable(address: str) -> None:
 def _join(address: str, modules: set[str]) -> None:
     import ray
 
-    with tempfile.TemporaryDirectory() as scratch:
-        archive = _pack(Path(scratch, "code.zip"), sorted({*plugins.OURS, *modules}))
+    # In a Ray job, the workers get our working_dir in place of the job's, and keep the rest.
+    ours_first = mock.patch.dict(os.environ, RAY_OVERRIDE_JOB_RUNTIME_ENV="1")
+    with tempfile.TemporaryDirectory() as scratch, ours_first:
+        archive = shipping.pack(Path(scratch, "code.zip"), modules)
         environment = {"working_dir": str(archive), "env_vars": _ONE_THREAD}
         try:
             ray.init(address=address, runtime_env=environment, **_OPTIONS)
@@ -151,18 +192,3 @@ def _join(address: str, modules: set[str]) -> None:
             raise UsageError(
                 f"cannot join the Ray cluster at {address}: {describe(error)}"
             ) from None
-
-
-def _pack(archive: Path, modules: list[str]) -> Path:
-    """The modules' source, and the kernels compiled here, which a node with a like CPU can use."""
-    files = {
-        name: path for module in modules for name, path in plugins.module_files(module).items()
-    }
-    kernels = files["wcmdp/kernels/__init__.py"].parent
-    for path in kernels.glob("__pycache__/*.nb[ic]"):
-        files[f"wcmdp/kernels/__pycache__/{path.name}"] = path
-    with zipfile.ZipFile(archive, "w") as packed:
-        for name, path in sorted(files.items()):
-            # Undated entries give the same code the same hash, so nodes keep their copy.
-            packed.writestr(zipfile.ZipInfo(name), path.read_bytes(), zipfile.ZIP_DEFLATED)
-    return archive

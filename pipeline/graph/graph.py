@@ -18,7 +18,7 @@ from typing import Any
 import ray
 
 from pipeline.errors import TaskError, describe
-from pipeline.graph import summary, tasks
+from pipeline.graph import cluster, summary, tasks
 from pipeline.graph.progress import Progress
 from pipeline.graph.schedule import Schedule
 from pipeline.graph.summary import Row
@@ -73,6 +73,7 @@ class Graph:
         self.schedules = [Schedule(cell, workload.config, store) for cell in workload.cells]
         self.outcome = Outcome()
         self.workers = 1
+        self._cpus = 0
         self._ready = deque(schedule for schedule in self.schedules if schedule.todo)
         self._untimed = self._ready.copy()
         self._side_tasks = self._submit_side_tasks()
@@ -104,15 +105,17 @@ class Graph:
                 self.outcome.worker_seconds += self.workers * (now - counted)
                 counted = now
                 self._count_workers()
-                progress.update(self.schedules, len(self.outcome.model_facts), self.workers)
+                workers = min(self.workers, self._cpus)
+                progress.update(self.schedules, len(self.outcome.model_facts), workers)
         self.outcome.worker_seconds += self.workers * (time.monotonic() - counted)
 
     def _count_workers(self) -> None:
-        available = max(1, int(ray.cluster_resources().get("CPU", 0)))
+        self._cpus = int(ray.cluster_resources().get("CPU", 0))
+        available = max(1, self._cpus)  # waiting tasks are what makes an autoscaler add nodes
         self.workers = min(available, self.config.ray.num_cpus or available)
 
     def _window(self) -> int:
-        capped = self.config.ray.address and self.config.ray.num_cpus
+        capped = cluster.address_of(self.config.ray) and self.config.ray.num_cpus
         return min(TASKS_A_WORKER * self.workers, capped or TASKS_A_WORKER * self.workers)
 
     def _collect(self, reference: Any) -> None:

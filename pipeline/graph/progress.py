@@ -9,6 +9,8 @@ from tqdm import tqdm
 from pipeline.graph.schedule import Schedule
 
 LINE_SECONDS = 10.0
+STARTING = "starting (a first run compiles the kernels)"
+NO_CPUS = "waiting, since the cluster has no CPUs"
 
 
 class Progress:
@@ -21,7 +23,7 @@ class Progress:
     def update(self, schedules: list[Schedule], diagnosed: int, workers: int) -> None:
         elapsed = time.monotonic() - self.began
         if schedules:
-            share, left = _estimate(schedules, workers)
+            share, left = _estimate(schedules, max(1, workers))
             done, total = (
                 sum(schedule.totals.gap.count for schedule in schedules),
                 sum(schedule.target for schedule in schedules),
@@ -31,6 +33,10 @@ class Progress:
             share = diagnosed / self.instances
             left = elapsed * (1 - share) / share if share else None
             text = f"{diagnosed:,} of {self.instances:,} models"
+        if not workers:
+            text, left = f"{text}, {NO_CPUS}", None
+        elif left is None:
+            text, left = STARTING, None
         text += f", {tqdm.format_interval(elapsed)} gone"
         text += "" if left is None else f", about {tqdm.format_interval(left)} left"
         if not self.bar.disable:

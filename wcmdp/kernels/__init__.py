@@ -9,8 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from filelock import FileLock
 from numba import njit
+
+from wcmdp.kernels import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,18 +34,14 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk."""
     # Numba's cache misses edits to callees in other files; a new name starts a new cache.
     function.__qualname__ += f"_{VERSION}"
-    compiled: Any = njit(cache=True, **_OPTIONS)(function)
+    with cache.located():
+        compiled: Any = njit(cache=True, **_OPTIONS)(function)
     compile_or_load = compiled.compile
 
     def in_turn(signature: Any) -> Any:
-        # One process compiles; the others on the machine wait, then load its work.
         global _compile_seconds
         began, before = time.perf_counter(), _compile_seconds
-        folder = Path(compiled.stats.cache_path)
-        with FileLock(folder / f"{function.__name__}.lock"):
-            for stale in folder.glob(f"*.{function.__name__}_{'?' * len(VERSION)}-*.nb[ic]"):
-                if VERSION not in stale.name:
-                    stale.unlink(missing_ok=True)
+        with cache.turn(Path(compiled.stats.cache_path), function.__name__, VERSION):
             result = compile_or_load(signature)
         _compile_seconds = before + time.perf_counter() - began
         return result

@@ -29,9 +29,7 @@ def test_the_quick_start_shows_the_papers_point(quick_start):
     assert len(rates) == 4
     assert "N^-1.00" in out
     assert f"{folder.name}/report.html" in out
-    assert all(
-        line.startswith("Instances: 2") or " replicas, " in line for line in err.splitlines()
-    )
+    assert all(line.startswith("Instances: 2") or " gone" in line for line in err.splitlines())
 
 
 def test_the_summary_matches_the_closed_form(quick_start):
