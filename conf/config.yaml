@@ -9,7 +9,7 @@ n: [20, 40, 80, 160, 320, 640, 1280, 2560, 5120, 10240]
 replicas: 400
 
 hydra:
-  # The pipeline names and writes its own folders, which may be URIs.
+  # Hydra itself writes to a scratch folder. A dir that the user sets gets the results, as out= does.
   run: {dir: "${scratch:}"}
   sweep: {dir: "${scratch:}"}
   output_subdir: null

@@ -22,7 +22,7 @@ LAYERS = {
         "checks",
         "limits errors arrays",
     ],
-    "pipeline": ["__main__", "command", "report graph", "storage", "setup", "errors"],
+    "pipeline": ["__main__", "command", "report graph", "storage", "setup", "errors interrupts"],
 }
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}
 

@@ -2,18 +2,21 @@
 
 import io
 import logging
+import signal
 import sys
 import warnings
 from typing import Any, NoReturn
 
 import wcmdp
 from pipeline.errors import ClusterError, UsageError, describe
-from pipeline.setup.usage import help_text
+from pipeline.interrupts import uninterrupted
+from pipeline.setup.usage import command_line, help_text
 
 FAILED, MISUSED, INTERRUPTED = 1, 2, 130
 
 
 def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -28,6 +31,8 @@ def dispatch(arguments: list[str]) -> int:
     try:
         if {"-h", "--help"} & set(arguments):
             print(help_text())
+        elif "--version" in arguments:
+            print(f"wcmdp {wcmdp.__version__}")
         elif arguments and arguments[0] in commands:
             commands[arguments[0]](arguments[1:])
         else:
@@ -41,13 +46,17 @@ def dispatch(arguments: list[str]) -> int:
 
 
 def run(arguments: list[str]) -> int:
-    from pipeline.setup.config import compose_jobs
-
-    if not (jobs := compose_jobs(arguments)):  # --cfg and --info only print
-        return 0
-    from pipeline.command.runner import Command
-
-    command = Command(jobs, arguments)
+    try:
+        with uninterrupted():  # an extension module would turn the interrupt into an ImportError
+            from pipeline.setup.config import compose_jobs
+        if not (jobs := compose_jobs(arguments)):  # --cfg and --info only print
+            return 0
+        with uninterrupted():
+            from pipeline.command.runner import Command
+        command = Command(jobs, arguments)
+    except KeyboardInterrupt:
+        _complain(f"interrupted before anything was written. To resume: {command_line(arguments)}")
+        return INTERRUPTED
     try:
         if command.run():
             return 0

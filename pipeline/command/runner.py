@@ -6,7 +6,6 @@ import re
 import time
 from contextlib import ExitStack
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 from pipeline.command import console, record
@@ -14,11 +13,13 @@ from pipeline.errors import UsageError
 from pipeline.graph import cluster
 from pipeline.graph.progress import Progress
 from pipeline.setup.config import Job
+from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload, make_workload
 from pipeline.storage import tables
 from pipeline.storage.folder import Folder
 from pipeline.storage.lock import locked
 from pipeline.storage.reading import RUN, SWEEP, find_runs, load_from, read_record
+from pipeline.storage.reports import store_report
 from pipeline.storage.store import BlockStore, inherit
 
 
@@ -33,15 +34,14 @@ class Command:
             > 2
         ):
             raise UsageError("ray.address and ray.num_cpus cannot be swept: Ray starts once")
-        if len({job.config.out for job in jobs}) > 1:
+        if len({job.out for job in jobs}) > 1:
             raise UsageError("out cannot vary in a sweep; each job gets a subfolder of it")
-        given = jobs[0].config.out
-        out = given or f"outputs/{datetime.now():%Y-%m-%d_%H-%M-%S}_{os.urandom(2).hex()}"
+        out = jobs[0].out or f"outputs/{datetime.now():%Y-%m-%d_%H-%M-%S}_{os.urandom(2).hex()}"
         self.out, self.swept = Folder.open(out), jobs[0].swept
         self.names = job_names(jobs) if self.swept else [""]
         self.started = False
-        self.line = record.command(arguments)
-        self.resume_line = record.command(arguments if given else _with_out(arguments, out))
+        self.line = command_line(arguments)
+        self.resume_line = command_line(_with_out(arguments, out))
 
     def run(self) -> bool:
         """Whether every task succeeded."""
@@ -91,8 +91,7 @@ def write_report(folder: Folder) -> None:
     """Build the report of a run or a sweep from its stored tables."""
     from pipeline.report import render
 
-    for name, content in render(**report_inputs(folder)).items():
-        folder.write(name, content)
+    store_report(folder, render(**report_inputs(folder)))
 
 
 def report_inputs(folder: Folder) -> dict[str, Any]:
@@ -122,9 +121,11 @@ def job_names(jobs: list[Job]) -> list[str]:
 
 
 def _with_out(arguments: list[str], out: str) -> list[str]:
-    overrides = [i for i, word in enumerate(arguments) if "=" in word and word[0] != "-"]
-    after = overrides[-1] + 1 if overrides else len(arguments)
-    return [*arguments[:after], f"out={Path(out).as_posix()}", *arguments[after:]]
+    """Arguments that name this very folder, which one named after the time would not do again."""
+    typed = [word for word in arguments if word.lstrip("+").startswith("out=")]
+    if typed and not re.search(r"\$\{|^\+*out=(null)?$", typed[-1]):
+        return arguments
+    return [*(word for word in arguments if word not in typed), f"out={out}"]
 
 
 def _begin(workload: Workload, folder: Folder, entry: dict[str, Any]) -> BlockStore:
@@ -165,8 +166,7 @@ def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> No
     }
     record.write_record(folder, entry)
     console.show_results(results, entry)
-    for name, content in ray.get(submit(_render, results, entry)).items():
-        folder.write(name, content)
+    store_report(folder, ray.get(submit(_render, results, entry)))
     console.show_report(folder)
 
 

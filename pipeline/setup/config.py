@@ -3,22 +3,25 @@
 import os
 import sys
 import tempfile
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import asdict, dataclass, field
 from typing import Any
 from unittest import mock
 
 import hydra
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from pipeline.errors import UsageError
-from pipeline.setup.usage import CONFIGS, options
+from pipeline.setup.arguments import for_hydra, key_of
+from pipeline.setup.hints import mend, reword
+from pipeline.setup.loading import guided_loading, users_folder
+from pipeline.setup.usage import CONFIGS
 
 MAX_INSTANCES = 100_000
 
@@ -67,6 +70,12 @@ class Job:
     config_dirs: tuple[str, ...]
     swept: bool
     config_name: str = "config"
+    hydra_dir: str | None = None  # the user's hydra.run.dir, or hydra.sweep.dir in a sweep
+
+    @property
+    def out(self) -> str | None:
+        """The folder asked for."""
+        return self.config.out or self.hydra_dir
 
 
 def compose_jobs(arguments: list[str]) -> list[Job]:
@@ -84,14 +93,12 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
         except Exception as error:  # Hydra would print a line of its own
             faults.append(error)
 
-    if any(argument.startswith("hydra/launcher=") for argument in arguments):
-        raise UsageError("hydra/launcher is not used: Ray spreads the work; see ray.address")
+    words, only_prints = for_hydra(arguments)
     ConfigStore.instance().store(name="schema", node=Config)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        mock.patch.object(
-            sys, "argv", ["wcmdp", *_with_default_experiment(_with_quoted_paths(arguments))]
-        ),
+        mock.patch.object(sys, "argv", ["wcmdp", *words]),
+        guided_loading(arguments),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise, so that we word the message
     ):
         OmegaConf.register_new_resolver("scratch", lambda: scratch, replace=True)
@@ -101,8 +108,11 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
             if faults:
                 raise faults[0]
         except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
-            raise UsageError(_reword(error)) from None
-    if not jobs and _is_sweep(arguments):
+            raise UsageError(reword(error)) from None
+        except SystemExit as stop:  # how Hydra ends its help
+            if stop.code or not only_prints:
+                raise
+    if not jobs and not only_prints:
         raise UsageError("the sweep is empty")
     return jobs
 
@@ -115,64 +125,34 @@ def _job(composed: DictConfig) -> Job:
         raise UsageError("a primary config must list `config` among its defaults")
     sources = settings.runtime.config_sources
     folders = tuple(s.path for s in sources if s.schema == "file" and s.path != str(CONFIGS))
+    swept = settings.mode == RunMode.MULTIRUN
+    folder, scratch = users_folder(settings, swept), settings.run.dir
+    if config.out and config.out.startswith(scratch):  # as with out=${hydra:run.dir}
+        config.out = folder and folder + config.out.removeprefix(scratch)
+    _check_additions(list(settings.overrides.task), composed, config)
     return Job(
         config,
         tuple(settings.overrides.task),
         folders,
-        settings.mode == RunMode.MULTIRUN,
+        swept,
         settings.job.config_name or "config",
+        folder,
     )
+
+
+def _check_additions(overrides: list[str], composed: DictConfig, config: Config) -> None:
+    """A plus makes Hydra take any key, so a misspelt one would pass in silence."""
+    for word in (word for word in overrides if word.startswith("+")):
+        key, known = key_of(word), asdict(config)
+        head, _, rest = key.partition(".")
+        if head == "model" and rest and "_target_" not in (config.model or {}):
+            raise UsageError(f"there is no model for {key}; {mend(word, known | {'model': None})}")
+        unread = rest not in ("", *known[head]) if head in ("ray", "report") else head not in known
+        if unread and head in composed and f"${{{head}" not in OmegaConf.to_yaml(composed):
+            warnings.warn(f"{word} has no effect; {mend(word, known)}", stacklevel=1)
 
 
 def _range(count: int) -> Any:
     if not 0 < count <= MAX_INSTANCES:
         raise ValueError(f"a grid takes 1 to {MAX_INSTANCES:,} values, not {count:,}")
     return OmegaConf.create(list(range(count)))
-
-
-def _is_sweep(arguments: list[str]) -> bool:
-    return "-m" in arguments or "--multirun" in arguments
-
-
-def _with_quoted_paths(arguments: list[str]) -> list[str]:
-    """A path is text as typed. Hydra would read out=1.10 as a number, and refuse `?` or a space."""
-    quoted = []
-    for word in arguments:
-        key, _, value = word.partition("=")
-        meant = value in ("", "null") or value[0] in "'\"" or "${" in value
-        if (
-            key in ("out", "model.path")
-            and not meant
-            and not ("," in value and _is_sweep(arguments))
-        ):
-            word = f"{key}={QuotedString(value, Quote.single).with_quotes()}"
-        quoted.append(word)
-    return quoted
-
-
-def _with_default_experiment(arguments: list[str]) -> list[str]:
-    chosen = ("model=", "experiment=", "--config-name", "-cn")
-    if any(argument.lstrip("+").startswith(chosen) for argument in arguments):
-        return arguments
-    # argparse wants the overrides side by side
-    first = next((i for i, word in enumerate(arguments) if "=" in word and word[0] != "-"), 0)
-    return [*arguments[:first], "experiment=quickstart", *arguments[first:]]
-
-
-def _reword(error: Exception) -> str:
-    """Hydra's and OmegaConf's messages, on one line and without their internals."""
-    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    cause = error.__cause__ or error.__context__
-    if isinstance(error, MissingConfigException) and "/" in str(error.missing_cfg_file):
-        group, _, name = str(error.missing_cfg_file).partition("/")
-        known = ", ".join(error.options or options(group))
-        return f"there is no {group} {name!r}; choose from {known}"
-    if isinstance(error, OverrideParseException):
-        return f"cannot read {error.override!r}; write key=value, and key='\"a, b\"' for odd text"
-    if isinstance(error, OmegaConfBaseException):
-        return f"{error.full_key}: {lines[0]}"
-    if lines[0].startswith("Could not override"):
-        return f"{lines[0]} There is no such option; --cfg job lists them"
-    if isinstance(cause, OmegaConfBaseException):
-        return f"{lines[0]}: {str(cause).splitlines()[0]}"
-    return " ".join(lines).partition(" Config search path")[0]

@@ -1,11 +1,14 @@
-"""Where the configs are, and the help text. It does without Hydra, which is slow to start."""
+"""Where the configs are, and how to call the command. It does without Hydra, a slow starter."""
 
+import re
+import shlex
 import textwrap
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the configs inside this package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+COMMANDS = ("diagnose", "export", "report")
 
 _HELP = """\
 wcmdp: how fast does each policy's gap to the LP bound close as N grows?
@@ -29,7 +32,7 @@ Options:
   ray.num_cpus=2    workers                    ray.address=HOST:PORT   join a cluster
 
 --cfg job prints the whole config, --config-dir DIR adds your own, and --hydra-help lists
-Hydra's flags."""
+Hydra's flags. --version prints the version."""
 
 
 def options(group: str) -> list[str]:
@@ -41,3 +44,12 @@ def help_text() -> str:
     return _HELP.format(
         groups="\n".join(textwrap.fill(x, 96, subsequent_indent="  ") for x in lines)
     )
+
+
+def command_line(arguments: list[str]) -> str:
+    return shlex.join(["wcmdp", *map(redacted, arguments)])
+
+
+def redacted(text: str) -> str:
+    """Text without the `user:secret@` of a URI in it."""
+    return re.sub(r"://[^/?:]*(:[^?]*)?@", "://", text)

@@ -2,16 +2,18 @@
 
 import os
 import posixpath
-import re
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from pyarrow import fs
 
 from pipeline.errors import UsageError, describe
+from pipeline.interrupts import uninterrupted
+from pipeline.setup.usage import redacted
 
-PARTIAL = ".partial"  # where a local file is written before it takes its name
+PARTIAL = ".partial"  # where a file is written before it takes its name
 
 
 @dataclass(frozen=True)
@@ -54,24 +56,54 @@ class Folder:
         with self.filesystem.open_input_file(self.path(name)) as file:
             return bytes(file.read())
 
-    def write(self, name: str, content: bytes) -> None:
-        """All of it or nothing. An object store does that by itself."""
+    def write(self, name: str, content: bytes, *, durable: bool = True) -> None:
+        """All of it or nothing: it is written under another name, synced, and then moved.
+
+        A file that is checked when it is read, and can be computed again, need not be `durable`.
+        That saves the sync on a disk, and the move on an object store.
+        """
+        direct = not (durable or self.is_local)
+        target = name if direct else f"{PARTIAL}/{uuid.uuid4().hex}"
+        with uninterrupted():
+            try:
+                self._put(target, content, durable)
+                if not direct:
+                    self.move(target, name)
+            except BaseException:
+                # Arrow cannot abandon an upload: a stream that fails commits what it has.
+                with suppress(OSError):
+                    self.delete(target)
+                raise
+
+    def _put(self, name: str, content: bytes, sync: bool) -> None:
         if not self.is_local:
-            with self.filesystem.open_output_stream(self.path(name), compression=None) as file:
-                file.write(content)
+            with self.filesystem.open_output_stream(self.path(name), compression=None) as stream:
+                stream.write(content)
             return
-        partial = Path(self.root, PARTIAL, uuid.uuid4().hex)
-        partial.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content)
-            self.move(f"{PARTIAL}/{partial.name}", name)
-        finally:
-            partial.unlink(missing_ok=True)
+        path = Path(self.path(name))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            file.write(content)
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
 
     def move(self, name: str, new_name: str) -> None:
+        source, target = self.path(name), self.path(new_name)
         if self.is_local:
-            Path(self.path(new_name)).parent.mkdir(parents=True, exist_ok=True)
-        self.filesystem.move(self.path(name), self.path(new_name))
+            Path(target).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self.filesystem.move(source, target)
+        except NotImplementedError:  # as on Azure without a hierarchical namespace
+            with uninterrupted():
+                self.filesystem.copy_file(source, target)
+                self.filesystem.delete_file(source)
+        except OSError:
+            parent = posixpath.dirname(new_name)
+            if not self.exists(name) or self.exists(parent):
+                raise
+            self.filesystem.create_dir(self.path(parent))  # a store with real folders needs it
+            self.filesystem.move(source, target)
 
     def files(self, name: str) -> list[str]:
         """The files at or below a name."""
@@ -93,10 +125,5 @@ class Folder:
 
     def tidy(self) -> None:
         """Remove what killed writers left half written."""
-        if self.is_local and self.exists(PARTIAL):
+        if self.exists(PARTIAL):
             self.filesystem.delete_dir(self.path(PARTIAL))
-
-
-def redacted(text: str) -> str:
-    """Text without the `user:secret@` of a URI in it."""
-    return re.sub(r"://[^/?:]*(:[^?]*)?@", "://", text)

@@ -9,6 +9,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -18,6 +19,8 @@ from pipeline.storage.folder import Folder
 LOCK = ".lock"
 RENEW_SECONDS = 15.0
 STALE_SECONDS = 90.0
+SETTLE_SECONDS = 0.5  # of two runs that sign within this time, the later one wins
+_FIELDS = {"host": str, "pid": int, "run": str, "time": float}
 
 
 def locked(folder: Folder) -> AbstractContextManager[None]:
@@ -53,25 +56,39 @@ def _lease(folder: Folder) -> Iterator[None]:
             with suppress(OSError):  # the run's own writes report a store that stays away
                 sign()
 
-    if folder.exists(LOCK) and _is_live(folder.read(LOCK)):
-        raise _refusal(folder)
-    sign()
-    time.sleep(0.5)  # of two runs that start together, the later signature wins
-    if json.loads(folder.read(LOCK))["run"] != owner["run"]:
+    if _is_live(_read_lease(folder)):
         raise _refusal(folder)
     thread = threading.Thread(target=renew, daemon=True)
-    thread.start()
     try:
+        sign()
+        time.sleep(SETTLE_SECONDS)
+        if _read_lease(folder).get("run") != owner["run"]:
+            raise _refusal(folder)
+        thread.start()
         yield
     finally:
         stop.set()
-        thread.join()
+        if thread.is_alive():
+            thread.join()
         with suppress(OSError):
-            folder.delete(LOCK)
+            if _read_lease(folder).get("run") == owner["run"]:
+                with suppress(OSError):
+                    folder.tidy()
+                folder.delete(LOCK)
 
 
-def _is_live(content: bytes) -> bool:
-    lease = json.loads(content)
+def _read_lease(folder: Folder) -> dict[str, Any]:
+    """Empty if there is none. A lease is written whole, so a damaged one has no live owner."""
+    try:
+        lease = json.loads(folder.read(LOCK))
+        return {key: kind(lease[key]) for key, kind in _FIELDS.items()}
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _is_live(lease: dict[str, Any]) -> bool:
+    if not lease:
+        return False
     if lease["host"] == socket.gethostname() and os.name == "posix":
         try:
             os.kill(lease["pid"], 0)  # signal 0 only asks whether the process exists

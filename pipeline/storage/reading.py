@@ -8,9 +8,14 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.storage.folder import Folder
+from pipeline.storage.store import holds_blocks
 from pipeline.storage.tables import FORMAT_VERSION, SCHEMAS, concatenate, from_parquet, in_order
 
 RUN, SWEEP = "run.json", "sweep.json"
+
+
+class DamagedRecordError(ValueError):
+    """A run.json or sweep.json that cannot be read."""
 
 
 def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
@@ -54,8 +59,13 @@ def read_record(folder: Folder, name: str = RUN) -> dict[str, Any]:
     try:
         record: dict[str, Any] = json.loads(folder.read(name))
         version = int(record["format_version"])
+        if version <= FORMAT_VERSION and ("status" if name == RUN else "jobs") not in record:
+            raise KeyError
     except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{folder.label}/{name} is damaged, or was not written by wcmdp") from None
+        raise DamagedRecordError(
+            f"{folder.label}/{name} is damaged, or was not written by wcmdp; "
+            "if it was, run its command again to repair it"
+        ) from None
     if version > FORMAT_VERSION:
         raise ValueError(
             f"{folder.label} has format {version}, and this wcmdp reads up to {FORMAT_VERSION}; "
@@ -64,8 +74,24 @@ def read_record(folder: Folder, name: str = RUN) -> dict[str, Any]:
     return record
 
 
+def holds_results(folder: Folder) -> bool:
+    """Whether a run of ours wrote here, whatever has become of its run.json."""
+    if holds_blocks(folder):
+        return True
+    try:
+        metadata = from_parquet(folder.read("instances.parquet")).schema.metadata
+    except (pa.ArrowException, OSError, KeyError, UnicodeError):
+        return False
+    return b"wcmdp.format_version" in (metadata or {})
+
+
 def _read_table(folder: Folder, table: str) -> pa.Table:
-    status = read_record(folder)["status"] if folder.exists(RUN) else "not started"
+    try:
+        status = read_record(folder)["status"] if folder.exists(RUN) else "not started"
+    except DamagedRecordError:
+        if not holds_results(folder):
+            raise
+        status = f"{RUN} is damaged"
     if table == "replicas":
         names = [f"replicas/{n}" for n in folder.names("replicas") if n.endswith(".parquet")]
     elif folder.exists(f"{table}.parquet"):

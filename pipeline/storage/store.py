@@ -42,7 +42,7 @@ class BlockStore:
                     self._move(key, block, ASIDE)
 
     def put(self, key: str, first: int, end: int, content: bytes) -> None:
-        self.folder.write(_name(key, Stored(first, end, CURRENT)), content)
+        self.folder.write(_name(key, Stored(first, end, CURRENT)), content, durable=False)
 
     def claim(self, key: str, first: int, end: int) -> tuple[Totals, list[range]]:
         """Take up the stored replicas in [first, end): their totals, and the missing ranges."""
@@ -108,6 +108,11 @@ class BlockStore:
         return moved
 
 
+def holds_blocks(folder: Folder) -> bool:
+    files = (file for place in (CURRENT, ASIDE) for file in folder.files(place))
+    return any(_NAME.fullmatch(file.rpartition("/")[2]) for file in files)
+
+
 def inherit(sweep: Folder, keys_by_job: dict[str, set[str]]) -> None:
     """Offer each job the blocks of its cells that earlier sweeps stored under other job names."""
     for file in sweep.files(SUPERSEDED):
@@ -116,7 +121,7 @@ def inherit(sweep: Folder, keys_by_job: dict[str, set[str]]) -> None:
         for job, keys in keys_by_job.items():
             places = [f"{job}/{place}/{name}" for place in (CURRENT, ASIDE)]
             if match and match[1] in keys and not any(map(sweep.exists, places)):
-                sweep.write(places[1], sweep.read(file))
+                sweep.write(places[1], sweep.read(file), durable=False)
 
 
 def _name(key: str, block: Stored) -> str:

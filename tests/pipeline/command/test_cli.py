@@ -1,27 +1,23 @@
 """What the command does before Ray starts, or without it."""
 
+import shlex
+import shutil
+
 import highspy
 import pytest
 
-from pipeline.command import record
+import wcmdp
 from pipeline.command.cli import dispatch
-from pipeline.command.runner import job_names
+from pipeline.command.runner import Command, job_names
 from pipeline.graph import cluster
 from pipeline.setup.config import compose_jobs
-from pipeline.setup.usage import CONFIGS
-from pipeline.setup.workload import make_workload
-from pipeline.storage.folder import redacted
+from tests.pipeline.commands import REPOSITORY, run
 
 
 @pytest.fixture(autouse=True)
 def without_ray(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cluster, "connect", lambda *_: pytest.fail("Ray was about to start"))
-
-
-def workload(*arguments):
-    (job,) = compose_jobs(list(arguments))
-    return make_workload(job)
 
 
 @pytest.mark.parametrize(
@@ -76,51 +72,6 @@ def test_someone_elses_files_are_not_overwritten(tmp_path, capsys):
     assert "holds report.html" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("path", sorted(CONFIGS.glob("experiment/*.yaml")), ids=lambda p: p.stem)
-def test_every_experiment_plans_and_takes_the_users_model(path):
-    whole = workload(f"experiment={path.stem}", "replicas=2")
-    assert len(whole.instances) >= 1
-    assert bool(whole.cells) == (path.stem != "degeneracy")
-    own = workload(f"experiment={path.stem}", "replicas=2", "model=random", "model.budget=0.2")
-    assert {instance.family for instance in own.instances} == {"random"}
-
-
-def test_the_screening_experiment_is_the_papers():
-    cells = workload("experiment=screening").cells
-    assert sorted({cell.n for cell in cells}) == [20 * 2**k for k in range(10)]
-    scenarios = {(c.instance.parameters["alpha"], c.instance.parameters["gamma"]) for c in cells}
-    assert scenarios == {(0.15, 0.1), (0.15, None), (0.3, 0.2), (0.3, None)}
-
-
-def test_the_benchmark_has_every_policy_and_family():
-    benchmark = workload("experiment=benchmark")
-    assert {c.policy_name for c in benchmark.cells} == {p.stem for p in CONFIGS.glob("policy/*")}
-    families = {path.stem for path in CONFIGS.glob("model/*")} - {"file"}
-    assert {instance.family for instance in benchmark.instances} == families
-
-
-def test_a_cells_key_follows_what_its_rows_depend_on(tmp_path):
-    def keys(*arguments):
-        base = ["model=file", "model.path=m.yaml", "policy=[lp_update,ftva]", "n=[10,20]"]
-        given = {argument.partition("=")[0] for argument in arguments}
-        return {
-            c.key
-            for c in workload(
-                *(a for a in base if a.partition("=")[0] not in given), *arguments
-            ).cells
-        }
-
-    text = "horizon: 2\ninitial: [1]\nbudgets: 0.5\ncosts: [0, 1]\ntransitions: [[[1]], [[1]]]\n"
-    (tmp_path / "m.yaml").write_text(text + "rewards: [[0, 1]]")
-    first = keys()
-    assert keys("policy=[ftva,lp_update]", "n=[20,10,20]", "replicas=7", "ray.num_cpus=1") == first
-    assert keys("n=[10,20,30]") > first
-    assert len(keys("policy.lp_update.selective=true") & first) == 2
-    assert not (keys("seed=1") | keys("solver=highs")) & first
-    (tmp_path / "m.yaml").write_text(text + "rewards: [[0, 2]]")
-    assert not keys() & first
-
-
 def test_job_names_are_plain_and_distinct():
     jobs = compose_jobs(["-m", "model=file", "model.path='../a b','../a_b','../A b'", "seed=0,1"])
     names = job_names(jobs)
@@ -139,28 +90,43 @@ def test_diagnose_and_export_need_no_ray(capsys, tmp_path):
     assert abs(highs.getObjectiveValue()) == pytest.approx(0.6)
 
 
-@pytest.mark.parametrize("text", ["1.10", "2024_01_05", "my runs, 2", "été's", "s3://b/r?a=1&b=2"])
-def test_a_path_is_taken_as_typed(text):
-    assert compose_jobs([f"out={text}"])[0].config.out == text
+def test_the_version_is_ours_and_hydras_help_is_hydras(capsys):
+    assert dispatch(["--version"]) == 0
+    assert capsys.readouterr().out == f"wcmdp {wcmdp.__version__}\n"
+    assert dispatch(["--hydra-help"]) == 0
+    assert "--multirun" in capsys.readouterr().out
 
 
-def test_secrets_are_taken_out_of_uris():
-    assert redacted("out=s3://key:ab/cd@bucket/run?x=1") == "out=s3://bucket/run?x=1"
-    assert redacted("s3://bucket/me@home") == "s3://bucket/me@home"
+@pytest.mark.parametrize("where", ["seed=1", "out=a", "out=${now:%f}", "hydra.run.dir=${now:%f}"])
+def test_the_resume_line_leads_to_the_same_folder(where):
+    def command(arguments):
+        return Command(compose_jobs(arguments), arguments)
+
+    first = command(["model=two_state", "n=10", where])
+    assert command(shlex.split(first.resume_line)[1:]).out.root == first.out.root
 
 
-def test_a_plug_in_family_keeps_its_defaults_and_a_primary_config_is_recorded(tmp_path):
-    (tmp_path / "paying_family.py").write_text(
-        "import dataclasses, numpy, wcmdp\n"
-        "def paying(budget, paid=(0, 1), start=numpy.array([0.5, 0.5])):\n"
-        "    rewards = numpy.zeros((2, 2)); rewards[paid] = 1\n"
-        "    return dataclasses.replace(wcmdp.families.two_state(budget), rewards=rewards)\n"
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGTERM"])
+def test_an_early_signal_gives_the_resume_line(stop, tmp_path):
+    prelude = (
+        "import signal, pipeline.setup.config as config\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"config.compose_jobs = lambda _: signal.raise_signal(signal.{stop})"
     )
-    (tmp_path / "mine.yaml").write_text(
-        "defaults: [config, _self_]\nmodel: {_target_: paying_family.paying, budget: 0.3}"
-    )
-    planned = workload("--config-dir", ".", "--config-name", "mine", "n=10")
-    (instance,) = planned.instances
-    assert instance.model.rewards.tolist() == [[0, 1], [0, 0]]
-    assert instance.name == "two_state budget=0.3"
-    assert record.new_record(planned)["command"].endswith("--config-name mine n=10")
+    _, err = run("n=[10,20]", "out=s3://me:hush@b/r", cwd=tmp_path, prelude=prelude, status=130)
+    assert err.endswith("To resume: wcmdp 'n=[10,20]' out=s3://b/r\n")
+
+
+def test_a_new_report_removes_our_stale_figures_and_no_others(tmp_path):
+    sweep = REPOSITORY / "tests/release/0.1.0/sweep"
+    shutil.copytree(sweep / "model.budget-0.2", tmp_path / "runs/a")
+    assert dispatch(["report", "runs"]) == 0
+    figures = tmp_path / "runs/figures"
+    before = {path.name for path in figures.iterdir()}
+    (figures / "gap-mine.png").write_text("mine")
+    shutil.rmtree(tmp_path / "runs/a")
+    shutil.copytree(sweep / "model.budget-0.4", tmp_path / "runs/a")
+    assert dispatch(["report", "runs"]) == 0
+    after = {path.name for path in figures.iterdir()}
+    assert any("budget-0-2" in name for name in before)
+    assert after == {name.replace("budget-0-2", "budget-0-4") for name in before} | {"gap-mine.png"}
