@@ -9,6 +9,7 @@ from tqdm import tqdm
 from pipeline.graph.schedule import Schedule
 
 LINE_SECONDS = 10.0
+START_SECONDS = 60.0  # the first blocks can return while other kernels still compile
 STARTING = "starting (a first run compiles the kernels)"
 NO_CPUS = "waiting, since the cluster has no CPUs"
 
@@ -35,7 +36,7 @@ class Progress:
             text = f"{diagnosed:,} of {self.instances:,} models"
         if not workers:
             text, left = f"{text}, {NO_CPUS}", None
-        elif left is None:
+        elif left is None or (share < 0.005 and elapsed < START_SECONDS):
             text, left = STARTING, None
         text += f", {tqdm.format_interval(elapsed)} gone"
         text += "" if left is None else f", about {tqdm.format_interval(left)} left"
