@@ -1,5 +1,6 @@
 """Hosts a two-node Ray cluster on loopback. It prints the address, then obeys lines on stdin."""
 
+import itertools
 import os
 import sys
 
@@ -14,14 +15,21 @@ def main():
     head = {"num_cpus": 1, "include_dashboard": False, "_system_config": notice_deaths_soon}
     with without_api_server():
         cluster = Cluster(True, head_node_args=head)
+    numbers = itertools.count()
+
+    def add_node():
+        # In a shared folder, one node would delete the shipped code that another is importing.
+        folder = f"runtime_resources_{next(numbers)}"
+        return cluster.add_node(num_cpus=1, runtime_env_dir_name=folder)
+
     try:
-        node = cluster.add_node(num_cpus=1)
+        node = add_node()
         print(cluster.address, flush=True)
         for line in sys.stdin:
             if line.strip() == "kill node":
                 cluster.remove_node(node, allow_graceful=False)
             else:
-                node = cluster.add_node(num_cpus=1)
+                node = add_node()
             print("done", flush=True)
     finally:
         cluster.shutdown()
