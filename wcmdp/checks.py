@@ -1,16 +1,21 @@
 """Checks of users' input, whose errors name the field, the place and the value."""
 
+import sys
+import traceback
 from collections import Counter
 from collections.abc import Sequence
+from itertools import takewhile
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from wcmdp.arrays import Bools, Floats
+from wcmdp.arrays import Bools, Floats, widened
 from wcmdp.errors import ModelError
-from wcmdp.limits import MAX_MAGNITUDE
+from wcmdp.limits import MAX_MAGNITUDE, PRINTED_SUM, ROUND_OFF, ROW_SUM
+
+RESCALE_HINT = "; if the numbers were rounded for print, give `rescale: true`"
 
 
 def place(field: str, axes: Sequence[str], index: Sequence[int]) -> str:
@@ -21,7 +26,7 @@ def place(field: str, axes: Sequence[str], index: Sequence[int]) -> str:
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite number in [low, high]."""
-    value = _widened(value)
+    value = widened(value)
     if isinstance(value, bool) or not _is_number(value):
         raise ModelError(f"{name} is {value!r}, not a finite number")
     if not low <= float(value) <= high:
@@ -43,23 +48,55 @@ def one_of(name: str, value: Any, options: Sequence[Any]) -> None:
         raise ModelError(f"{name} is {value!r}; choose from {', '.join(map(str, options))}")
 
 
-def array(field: str, value: Any, axes: Sequence[str], horizon: int | None = None) -> Floats:
+def array(
+    field: str, value: Any, axes: Sequence[str], horizon: int | None = None, *, clip: bool = False
+) -> Floats:
     """A finite array with these axes; with `horizon`, it may lead with an epoch axis."""
-    try:
-        if value is None or np.iscomplexobj(value):
-            raise TypeError
-        values = np.array(_widened(np.asarray(value)), dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise ModelError(_first_fault(field, value, axes, horizon is not None)) from None
+    values = real_array(field, value, axes, horizon is not None, clip=clip)
     timed = horizon is not None and values.ndim == len(axes) + 1
     if values.ndim != len(axes) + timed:
         also = ", with or without a leading epoch axis" if horizon is not None else ""
         raise ModelError(f"{field} has shape {values.shape}; expected [{', '.join(axes)}]{also}")
-    if timed and len(values) != horizon:
-        raise ModelError(f"{field} has {len(values)} epochs, but horizon is {horizon}")
+    if horizon is not None and timed:
+        expect_epochs(field, len(values), horizon)
     forbid(field, axes, values, ~np.isfinite(values), "not a finite number")
     forbid(field, axes, values, np.abs(values) > MAX_MAGNITUDE, f"beyond ±{MAX_MAGNITUDE:g}")
     return values + 0.0  # turns -0.0 into 0.0, so that equal models have equal bytes
+
+
+def real_array(
+    field: str, value: Any, axes: Sequence[str], timed: bool, *, clip: bool = False
+) -> Floats:
+    """Lists, arrays and sparse matrices as a new array. `clip` makes −5e-17 zero."""
+    if np.ma.is_masked(value):
+        raise ModelError(f"{field} has masked entries; fill them in")
+    value = _unboxed(value)
+    try:
+        if value is None or np.iscomplexobj(given := np.asarray(value)):
+            raise TypeError
+        values = np.array(widened(given), dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ModelError(_first_fault(field, value, axes, timed)) from None
+    return without_dust(values, given.dtype) if clip else values
+
+
+def without_dust(values: Floats, given: Any) -> Floats:
+    """Zero in place of what round-off left just below it, in numbers of the type `given`."""
+    noise = 4 * float(np.finfo(given).eps) if given in (np.float16, np.float32) else ROUND_OFF
+    scale = np.max(values, initial=0.0, where=np.isfinite(values)) or 1.0
+    return np.where((values < 0) & (values >= -noise * scale), 0.0, values)
+
+
+def sums_to_one(total: Any, rescale: bool) -> Any:
+    return np.abs(total - 1) <= (PRINTED_SUM if rescale else ROW_SUM) + ROUND_OFF
+
+
+def expect_epochs(field: str, epochs: int, horizon: int) -> None:
+    if epochs != horizon:
+        raise ModelError(
+            f"{field} has {epochs} epochs, but horizon is {horizon}; if that axis lists arms that "
+            "differ, use Model.of_types, or `types` in a file"
+        )
 
 
 def expect_shape(field: str, values: Floats, axes: Sequence[str], sizes: Sequence[int]) -> None:
@@ -77,25 +114,51 @@ def forbid(field: str, axes: Sequence[str], values: Floats, wrong: Bools, why: s
         raise ModelError(f"{where} is {values[index]:.12g}, {why}")
 
 
-def labels(field: str, value: Any, size: int) -> tuple[str, ...]:
+def labels(field: str, value: Any, size: int | None) -> tuple[str, ...]:
     """Distinct labels as text; by default the indices."""
     if value is None:
-        return tuple(map(str, range(size)))
+        return tuple(map(str, range(size or 0)))
     if not _is_list(value):
-        raise ModelError(f"{field} is {value!r}; expected a list of {size} labels")
+        raise ModelError(f"{field} is {value!r}; expected a list of labels")
     names = tuple(map(str, value))
-    if len(names) != size:
+    if size is not None and len(names) != size:
         raise ModelError(f"{field} has {len(names)} labels, but the model has {size} {field}")
-    for name, count in Counter(names).items():
+    for name, count in Counter(names).items() if len(set(names)) < len(names) else ():
         if count > 1:
             raise ModelError(f"{field} has the label {name!r} {count} times")
     return names
 
 
-def _widened(value: Any) -> Any:
-    """Short floats by way of their decimals: float32's 0.29 is too far below 0.29 for a floor."""
-    short = isinstance(value, np.ndarray | np.floating) and value.dtype in (np.float16, np.float32)
-    return value.astype(str).astype(np.float64) if short else value
+def as_label(value: Any) -> str:
+    """3.0 names the label 3: a column of numbers turns to floats at the least cause."""
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value) if is_whole else value)
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(f"{name!r:.40}" for name in names[:most]) + ", …" * (len(names) > most)
+
+
+def outside_the_package() -> int:
+    """The `stacklevel` at which a warning names the user's line, not one of ours."""
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    ours = (f.f_globals.get("__package__", "") or "" for f in frames)
+    return 1 + len(list(takewhile(lambda name: name.partition(".")[0] == "wcmdp", ours)))
+
+
+def is_container(value: Any) -> bool:
+    """Whether this is a list, or an array whose items may be arrays."""
+    boxed = isinstance(value, np.ndarray) and value.dtype == object and value.ndim > 0
+    return boxed or isinstance(value, list | tuple)
+
+
+def _unboxed(value: Any) -> Any:
+    """With lists for arrays of objects, and arrays for sparse matrices."""
+    if sparse.issparse(value):
+        return value.toarray()
+    if is_container(value) and len(value) and not isinstance(value[0], Real | str):
+        return [_unboxed(item) for item in value]
+    return value
 
 
 def _is_number(value: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import Decider, Observer, Policy, check_policy, start_decider
 from wcmdp.lp.problem import Problem
-from wcmdp.model import Model
-from wcmdp.model.states import state_indices
+from wcmdp.model import Model, changed
+from wcmdp.model.states import positions
 from wcmdp.solvers import check_solver
 
 
@@ -42,11 +42,14 @@ class Controller:
         self._calls: Counter[int] = Counter()
         self._last: _Decision | None = None
 
-    def act(self, epoch: int, states: Sequence[int | str] | Ints) -> Ints:
-        """Each arm's action, as an index into `model.actions`. States are indices or labels."""
+    def act(self, epoch: int, states: Sequence[int | str] | Ints, *, by: str | None = None) -> Ints:
+        """Each arm's action, as an index into `model.actions`.
+
+        `by` is "label" or "index". Without it, text is a label and a number is an index.
+        """
         model = self.model
         epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
-        indices = state_indices("states", states, model)
+        indices = positions("states", states, model.states, by)
         if not len(indices):
             raise ValueError("states is empty; give the state of each arm")
         counts = np.bincount(indices, minlength=model.n_states)
@@ -58,7 +61,7 @@ class Controller:
         if last is not None and _continues(last, epoch, indices):
             problem, decider = last.problem, last.decider
         else:
-            here = replace(model, initial=counts / len(indices))
+            here = changed(model, initial=counts / len(indices))
             problem = Problem(here, len(indices), self._solver, epoch=epoch)
             decider = start_decider(self.policy, Block(problem, seed=int(rng.integers(2**62))))
         (totals,), _ = checked_act(decider, problem, epoch, counts[None])

@@ -5,6 +5,7 @@ The solvers' tolerances apply after scaling each resource's largest cost to 1.
 
 # Tolerances
 ROW_SUM = 1e-6  # probabilities this close to summing to 1 are rescaled
+PRINTED_SUM = 0.02  # and these on request, as papers print few digits
 ROUND_OFF = 1e-13  # relative differences below this are floating-point noise
 BUDGET = 1e-12  # an integer action may pass a budget by this share of it
 MASS = 1e-11  # a plan's entry below this is zero

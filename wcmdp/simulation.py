@@ -19,9 +19,10 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import Observer, Policy, check_policy, start_decider
+from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.dynamics import accumulate, move
 from wcmdp.lp.problem import Problem
-from wcmdp.model import Model
+from wcmdp.model import Model, changed
 
 BLOCK_REPLICAS = 2048
 BLOCK_NUMBERS = 16_000_000  # for each replica, a policy may keep a plan or a table of pairs
@@ -88,26 +89,33 @@ def run_replicas(problem: Problem, policy: Policy, first: int, count: int, seed:
 def _run_block(block: Block, policy: Policy) -> Replicas:
     problem = block.problem
     model, root, arm, began = problem.model, problem.root, problem.arm, problem.clock()
+    running = changed(model, terminal=None)  # that is paid on the states that the arms do reach
     decider = start_decider(policy, block)
     observer = decider if isinstance(decider, Observer) else None
     counts = np.tile(problem.start, (block.size, 1))
     earned, lost = np.zeros(block.size), np.zeros(block.size)
     for step, epoch in enumerate(range(problem.epoch, model.horizon)):
         actions, slack = checked_act(decider, problem, epoch, counts)
-        accumulate(actions, arm.rewards[epoch].reshape(actions.shape[1:]), earned)
+        accumulate(actions, running.at(epoch).rewards, earned)
         accumulate(actions, root.reduced_costs[step], lost)
         for unused, price in zip(slack.T, root.prices[step], strict=True):
             lost += price * unused  # not `@`, whose round-off depends on the block's size
         if epoch + 1 < model.horizon:
-            counts, moves = _next_counts(block, epoch, actions, record=observer is not None)
+            counts, moves = _next_counts(arm, block, epoch, actions, record=observer is not None)
             if observer:
                 observer.observe(epoch, moves)
+    if model.terminal is not None:
+        counts, _ = _next_counts(arm, block, model.horizon - 1, actions, record=False)
+        accumulate(
+            counts[:, :, None], model.discount**model.horizon * model.terminal[:, None], earned
+        )
     seconds = np.full(block.size, (problem.clock() - began) / block.size)
     return Replicas(earned / problem.n, lost / problem.n, seconds=seconds, **block.tally)
 
 
-def _next_counts(block: Block, epoch: int, actions: Ints, record: bool) -> tuple[Ints, Ints]:
-    arm = block.problem.arm
+def _next_counts(
+    arm: Arm, block: Block, epoch: int, actions: Ints, record: bool
+) -> tuple[Ints, Ints]:
     starts = arm.starts[arm.layer[epoch]]
     counts = np.zeros(actions.shape[:2], dtype=np.int64)
     moves = np.zeros((block.size if record else 1, starts[-1] - starts[0]), dtype=np.int64)

@@ -1,3 +1,4 @@
 ftva:
   _target_: wcmdp.FTVA
   virtual_start: null
+  by: null  # label or index, where states are named by numbers

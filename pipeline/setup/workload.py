@@ -18,7 +18,7 @@ from pipeline.setup.instances import Instance, build_instances, call, find_targe
 MAX_REPLICAS = 10**9
 MAX_CELLS = 200_000
 FIGURES = ("closed_form", "degeneracy", "horizon", "quality", "ranking", "resolves", "rounding")
-NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "highspy", "pulp", "markovianbandit-pkg")
+NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "highspy", "pulp")
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,8 @@ from decimal import ROUND_CEILING, Context
 from wcmdp import checks
 from wcmdp.diagnosis.rank import NAMED, RankFailure
 
+_LISTS = ("rank_failures", "warnings")
+
 
 @dataclass(frozen=True)
 class Diagnosis:
@@ -29,6 +31,7 @@ class Diagnosis:
     sqrt_coefficient: float | None  # the better of the two, epoch by epoch
     linear_coefficient: float | None  # of 1/N
     perfect_rounding: bool  # known to exist; the test is sufficient, not necessary
+    warnings: tuple[str, ...] = ()  # on budgets that can never bind
 
     @property
     def predicted_exponent(self) -> float:
@@ -50,7 +53,7 @@ class Diagnosis:
 
     def columns(self) -> dict[str, bool | int | float | str | None]:
         """The scalar fields. Of the rank failures, their number and the first in words."""
-        names = [field.name for field in fields(self) if field.name != "rank_failures"]
+        names = [field.name for field in fields(self) if field.name not in _LISTS]
         names += ["predicted_exponent", "predicted_rate"]
         return {name: getattr(self, name) for name in names} | {
             "failing_epochs": len(self.rank_failures),
@@ -60,6 +63,7 @@ class Diagnosis:
     def explain(self) -> list[str]:
         """The diagnosis in short sentences."""
         return [
+            *(f"Warning: {warning}." for warning in self.warnings),
             f"No policy earns more than the LP bound, {self.bound:.10g} per arm.",
             *self._degeneracy(),
             *self._rate(),

@@ -8,6 +8,7 @@ from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
 from wcmdp.model import Model
 from wcmdp.model.budgets import perfect_rounding
+from wcmdp.model.model import idle_budgets
 from wcmdp.solvers import check_solver
 
 
@@ -59,6 +60,7 @@ def diagnose(
         sqrt_coefficient=constants.sqrt,
         linear_coefficient=constants.linear,
         perfect_rounding=perfect_rounding(model, n),
+        warnings=tuple(idle_budgets(model)),
     )
 
 

@@ -16,6 +16,7 @@ from wcmdp.errors import InfeasibleActionError
 from wcmdp.exact.stages import Stage
 from wcmdp.limits import CERTIFICATE
 from wcmdp.lp.problem import Problem
+from wcmdp.model.offsets import without_offsets
 
 Chooser = Callable[[Problem, int, Ints, Hashable], Iterable[Choice]]
 Case = tuple[float, Hashable, Ints]  # chance, memory, arms [state]
@@ -25,10 +26,11 @@ CHOICE_WORK = 1e3  # for each outcome of a decision, and each state that it move
 
 def policy_value(problem: Problem, choose: Chooser, stages: list[Stage], meter: Meter) -> float:
     _foresee(problem, stages, meter)
+    centred, offsets = without_offsets(problem.model)
     cases: list[Case] = [(1.0, None, problem.start)]
     earned = []
     for epoch, stage in enumerate(stages):
-        rewards = problem.model.at(epoch).rewards
+        rewards = centred.at(epoch).rewards
         laws: dict[Hashable, Floats] = {}
         for chance, memory, counts in cases:
             choices = list(choose(problem, epoch, counts.copy(), memory))
@@ -46,7 +48,7 @@ def policy_value(problem: Problem, choose: Chooser, stages: list[Stage], meter: 
                 laws[kept] = laws.get(kept, 0.0) + law
                 meter.foresee(0.0, len(laws) * len(law))
         cases = _cases(problem, stage, laws, len(stages) - epoch - 1) if laws else []
-    return math.fsum(earned) / problem.n
+    return math.fsum(earned) / problem.n + math.fsum(offsets)
 
 
 def _checked(

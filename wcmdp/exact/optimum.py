@@ -17,15 +17,17 @@ from wcmdp.exact.stages import Stage
 from wcmdp.kernels.arm import Rules
 from wcmdp.limits import BUDGET, MAX_ARMS
 from wcmdp.lp.problem import Problem
+from wcmdp.model.offsets import without_offsets
 
 
 def optimal_value(problem: Problem, stages: list[Stage], meter: Meter) -> float:
     _foresee(problem, stages, meter)
+    centred, offsets = without_offsets(problem.model)
     values = np.zeros(1)
     for epoch, stage in reversed(list(enumerate(stages))):
-        backup = _Backup(stage, problem.rules(epoch), problem.model.at(epoch).rewards, values)
+        backup = _Backup(stage, problem.rules(epoch), centred.at(epoch).rewards, values)
         values = np.array([backup.best(counts) for counts in _populations(problem, stage, epoch)])
-    return float(values[0]) / problem.n
+    return float(values[0] / problem.n + offsets.sum())
 
 
 def _populations(problem: Problem, stage: Stage, epoch: int) -> Ints:

@@ -6,7 +6,8 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.families import beliefs
-from wcmdp.model.model import Model, check_size
+from wcmdp.model import Model
+from wcmdp.model.fields import check_size
 
 
 def bernoulli_bandit(

@@ -1,21 +1,33 @@
-"""A model file as a family, so that its horizon and discount can be swept."""
+"""A model file as a family, so that its horizon, discount and budgets can be swept."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
 from wcmdp.errors import ModelError
 from wcmdp.files import load_model
-from wcmdp.model.model import Model, default_horizon
+from wcmdp.files.fields import typed_budgets
+from wcmdp.model import Model
+from wcmdp.model.fields import default_horizon
 
 
-def file(path: str, horizon: int | None = None, discount: float | None = None) -> Model:
-    """The model in a file, with another horizon or discount if one is given."""
+def file(
+    path: str, horizon: int | None = None, discount: float | None = None, budgets: Any = None
+) -> Model:
+    """The model in a file, with another horizon, discount or budgets if they are given.
+
+    `budgets` takes what a file's key takes, such as 0.2, [0.2, 0.1] or "10/100".
+    """
     if not isinstance(path, str):
         raise ModelError(f"path is {path!r}, not the name of a file")
-    model = load_model(path)
-    if horizon is None and discount is None:
-        return model
+    if horizon is None and discount is None and budgets is None:
+        return load_model(path)
+    with warnings.catch_warnings():  # the changed model warns of its own budgets
+        warnings.filterwarnings("ignore", "the budget of resource")
+        model = load_model(path)
     changes: dict[str, Any] = {} if discount is None else {"discount": discount}
+    if budgets is not None:
+        changes["budgets"] = typed_budgets(budgets)
     truncated = model.discount < 1 and model.horizon == default_horizon(model.discount)
     if horizon is not None or truncated:  # a truncation follows the new discount
         changes["horizon"] = horizon

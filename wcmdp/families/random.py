@@ -8,7 +8,8 @@ from scipy import sparse
 from wcmdp import checks
 from wcmdp.errors import ModelError
 from wcmdp.limits import MAX_VARIABLES
-from wcmdp.model.model import Model, check_size
+from wcmdp.model import Model
+from wcmdp.model.fields import check_size
 
 
 def random(

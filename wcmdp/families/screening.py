@@ -8,7 +8,8 @@ from scipy import sparse
 from wcmdp import checks
 from wcmdp.errors import ModelError
 from wcmdp.families import beliefs
-from wcmdp.model.model import Model, check_size, shares
+from wcmdp.model import Model
+from wcmdp.model.fields import check_size, read_shares
 
 
 def screening(
@@ -70,7 +71,7 @@ def screening(
 
     initial = np.zeros(states)
     equal = np.full(len(groups), 1 / len(groups))
-    initial[::size] = shares(
+    initial[::size] = read_shares(
         "group_shares", equal if group_shares is None else group_shares, len(groups)
     )
     return Model(

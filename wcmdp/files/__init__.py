@@ -9,9 +9,10 @@ import os
 from pathlib import Path
 
 from wcmdp.errors import ModelError
-from wcmdp.files.fields import build_model, check_keys
-from wcmdp.files.hints import decimal_comma_hint
+from wcmdp.files.fields import build_model
+from wcmdp.files.hints import decimal_comma_hint, paste_hint
 from wcmdp.files.json_reader import read_json
+from wcmdp.files.keys import check_keys
 from wcmdp.files.npz_reader import read_npz
 from wcmdp.files.text import read_text
 from wcmdp.files.write import write_model
@@ -63,11 +64,12 @@ def _load(path: Path) -> Model:
     if kind == "npz":
         return build_model(check_keys(read_npz(path)), path.stem)
     text = read_text(path)
-    with decimal_comma_hint(text):
-        document = read_json(text) if kind == "json" else read_yaml(text)
-    fields = check_keys(document)
-    with decimal_comma_hint(text):
-        return build_model(fields, path.stem)
+    with paste_hint(text):
+        with decimal_comma_hint(text):
+            document = read_json(text) if kind == "json" else read_yaml(text)
+        fields = check_keys(document)
+        with decimal_comma_hint(text):
+            return build_model(fields, path.stem)
 
 
 def _format(path: Path) -> str:

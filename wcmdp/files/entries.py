@@ -25,14 +25,22 @@ def is_entry_list(value: Any) -> bool:
     return depth(value) == 2 and len(value) > 0
 
 
-def read_entries(value: Any, states: Sequence[str], actions: Sequence[str], horizon: int) -> Any:
-    """One sparse matrix an action; or, if the entries have epochs, such a list for each epoch."""
+def read_entries(
+    value: Any, states: Sequence[str], actions: Sequence[str], horizon: int, order: Sequence[str]
+) -> Any:
+    """One sparse matrix an action; or, if the entries have epochs, such a list for each epoch.
+
+    `order` is that of the items in an entry; the probability comes last.
+    """
     if len(value[0]) not in (4, 5) and not isinstance(value[0], dict):
         raise ModelError(
             f"transitions[entry=0] has {len(value[0])} items; expected {_FORM} "
             "(a dense array needs three axes, [action, state, next])"
         )
-    table = _table(value, states, actions) if isinstance(value, list) else value.astype(float)
+    if isinstance(value, list):
+        table = _table([_in_our_order(entry, order) for entry in value], states, actions)
+    else:
+        table = value[:, _in_our_order(list(range(value.shape[1])), order)].astype(float)
     timed = table.shape[1] == len(COLUMNS)
     axes = COLUMNS[not timed : -1]
     sizes = (horizon, len(actions), len(states), len(states))[not timed :]
@@ -62,6 +70,15 @@ def entry_table(model: Model) -> Floats:
         )
         blocks.append(block[np.argsort(action, kind="stable"), not timed :])
     return np.concatenate(blocks)
+
+
+def _in_our_order(entry: Any, order: Sequence[str]) -> Any:
+    if not isinstance(entry, list) or len(entry) not in (4, 5):
+        return entry
+    names = [*(("epoch",) * (len(entry) - 1 - len(order))), *order, "probability"]
+    if len(names) != len(entry):
+        raise ModelError(f"axes names an epoch, but the entry {entry!r:.60} has none")
+    return [entry[names.index(column)] for column in COLUMNS if column in names]
 
 
 def _table(entries: list[Any], states: Sequence[str], actions: Sequence[str]) -> Floats:
@@ -165,7 +182,10 @@ def _check_distinct(axes: Sequence[str], places: list[Ints], sizes: Sequence[int
     for i in np.flatnonzero(np.diff(cells[order]) == 0)[:1]:
         first, second = order[i : i + 2]
         where = checks.place("transitions", axes, [column[first] for column in places])
-        raise ModelError(f"{where} is repeated, in entries {first} and {second}")
+        raise ModelError(
+            f"{where} is repeated, in entries {first} and {second}; "
+            "add up their probabilities in one entry"
+        )
 
 
 def _where(number: int | np.integer[Any], column: str) -> str:

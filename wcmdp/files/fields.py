@@ -1,63 +1,41 @@
 """From a file's keys to a Model. The short forms that a file may use are all expanded here."""
 
-import difflib
-import inspect
 import re
 from typing import Any
 
 import numpy as np
 
 from wcmdp import checks
-from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
 from wcmdp.files import sizes
 from wcmdp.files.entries import is_entry_list, read_entries
 from wcmdp.files.hints import label_hint
-from wcmdp.files.text import depth, is_null, numbers
-from wcmdp.model.model import PAIR, Model, _horizon, check_size
-
-KEYS = ("format_version", *inspect.signature(Model).parameters)
-REQUIRED = ("transitions", "rewards", "costs", "budgets", "initial")
-LABELS = ("states", "actions", "resources")
-
-
-def check_keys(document: Any) -> dict[str, Any]:
-    """The document's keys and values, less those left empty."""
-    if not isinstance(document, dict):
-        raise ModelError(f"holds {document!r:.40}; expected the keys {', '.join(REQUIRED)}")
-    fields = {key: value for key, value in document.items() if not is_null(value)}
-    # The version comes first, as a newer format may have keys that this one does not know.
-    version = checks.whole("format_version", _scalar(fields.pop("format_version", 1)), 1)
-    if version > sizes.FORMAT_VERSION:
-        raise ModelError(
-            f"format_version is {version}, but this release of wcmdp reads formats up to "
-            f"{sizes.FORMAT_VERSION}; upgrade wcmdp"
-        )
-    for key in document:
-        if key not in KEYS:
-            close = difflib.get_close_matches(key[:60].lower(), KEYS, n=1)
-            advice = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(KEYS)}"
-            raise ModelError(f"the key {key!r:.60} is unknown; {advice}")
-    for key in REQUIRED:
-        if key not in fields:
-            raise ModelError(f"{key} is {'empty' if key in document else 'missing'}")
-    return fields
+from wcmdp.files.keys import LABELS
+from wcmdp.files.text import depth, numbers, scalar
+from wcmdp.model import Model, layouts
+from wcmdp.model.fields import read_horizon, read_rewards
 
 
 def build_model(fields: dict[str, Any], default_name: str) -> Model:
     labels = {key: _texts(key, fields[key]) for key in LABELS if key in fields}
-    discount = checks.number("discount", _scalar(fields.get("discount", 1)), 0, 1)
-    horizon = _horizon(_count_of_epochs(fields.get("horizon")), discount)
+    discount = checks.number("discount", scalar(fields.get("discount", 1)), 0, 1)
+    horizon = read_horizon(_count_of_epochs(fields.get("horizon")), discount)
+    axes = layouts.read_axes(fields.get("axes"))
+    moves, rewards = fields["transitions"], numbers(fields["rewards"])
+    listed = is_entry_list(moves)
     with label_hint(labels):
-        rewards = checks.array("rewards", numbers(fields["rewards"]), PAIR, horizon)
-        n_states, n_actions = rewards.shape[-2:]
-        check_size(horizon, n_states, n_actions)
+        if not listed and (shown := layouts.sizes_of(moves, axes)):
+            layouts.check_rewards(layouts.shape_of(rewards), *shown, horizon)
+        elif "states" in labels and "actions" in labels:
+            counts = len(labels["states"]), len(labels["actions"])
+            layouts.check_rewards(layouts.shape_of(rewards), *counts, horizon)
+        n_states, n_actions = read_rewards(rewards, None, horizon)[0].shape[-2:]
         states = checks.labels("states", labels.get("states"), n_states)
         actions = checks.labels("actions", labels.get("actions"), n_actions)
-        budgets = _budgets(fields["budgets"], horizon)
+        budgets = checks.array("budgets", typed_budgets(fields["budgets"]), ("resource",), horizon)
         n_resources = budgets.shape[-1]
         return Model(
-            transitions=_transitions(fields["transitions"], states, actions, horizon),
+            read_entries(moves, states, actions, horizon, axes) if listed else _matrices(moves),
             rewards=rewards,
             costs=_costs(fields["costs"], n_resources, n_states, n_actions),
             budgets=budgets,
@@ -66,6 +44,9 @@ def build_model(fields: dict[str, Any], default_name: str) -> Model:
             allowed=numbers(fields.get("allowed"), flags=True),
             senses=_senses(fields.get("senses", "<="), n_resources),
             discount=discount,
+            terminal=numbers(fields.get("terminal")),
+            axes=None if listed else axes,
+            rescale=_flag("rescale", fields.get("rescale", False)),
             name=_text("name", fields.get("name", default_name)),
             description=_text("description", fields.get("description", "")),
             states=states,
@@ -74,11 +55,16 @@ def build_model(fields: dict[str, Any], default_name: str) -> Model:
         )
 
 
-def _scalar(value: Any) -> Any:
-    """A number, without a decimal point if it is whole, so that an error shows it as typed."""
-    number = numbers(value)
-    is_whole = isinstance(number, float) and number.is_integer() and abs(number) < 2**53
-    return int(number) if is_whole else number
+def typed_budgets(value: Any) -> Any:
+    """One budget needs no brackets."""
+    return numbers(list(value) if isinstance(value, tuple) else value if depth(value) else [value])
+
+
+def _flag(key: str, value: Any) -> bool:
+    flag = numbers(value, flags=True)
+    if depth(flag) or flag not in (0, 1):
+        raise ModelError(f"{key} is {value!r:.40}, not true or false")
+    return bool(flag)
 
 
 def _count_of_epochs(value: Any) -> Any:
@@ -87,7 +73,7 @@ def _count_of_epochs(value: Any) -> Any:
         raise ModelError(
             f"horizon is {value}, which may mean {small} or {large}; write one of them"
         )
-    return _scalar(value)
+    return scalar(value)
 
 
 def _text(where: str, value: Any) -> str:
@@ -111,16 +97,7 @@ def _senses(value: Any, resources: int) -> list[str]:
     return senses * resources if isinstance(value, str) else senses
 
 
-def _budgets(value: Any, horizon: int) -> Floats:
-    listed = value if depth(value) else [value]
-    return checks.array("budgets", numbers(listed), ("resource",), horizon)
-
-
-def _transitions(
-    value: Any, states: tuple[str, ...], actions: tuple[str, ...], horizon: int
-) -> Any:
-    if is_entry_list(value):
-        return read_entries(value, states, actions, horizon)
+def _matrices(value: Any) -> Any:
     if depth(value) == 0:
         raise ModelError(
             f"transitions is {value!r:.40}; expected one [state, next] matrix an action, "

@@ -12,6 +12,23 @@ _DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+(?![\d./])")
 _ONE_NUMBER = re.compile(r"(?:budgets|discount)\"?: *\[?(\d+,\d+)\]?,? *(?:#|$)", re.MULTILINE)
 _REPORTED_NUMBER = re.compile(r" is '[-+]?[\d.]+,\d[\d.,eE+-]*', not a finite number")
 _LABEL_KEYS = {"action": "actions", "state": "states", "next": "states", "resource": "resources"}
+_PASTED = {
+    r"^[ \t]*(```|~~~)": "is a Markdown fence; remove the fences and any text outside them",
+    r"^ *(?:-|\"?\w+\"?:?)?[\u00a0\u2007\u202f]": "has a no-break space where a plain one belongs",
+}
+
+
+@contextmanager
+def paste_hint(text: str) -> Iterator[None]:
+    """What comes along with text from a web page or a chat, and cannot be seen in the error."""
+    try:
+        yield
+    except ModelError as error:
+        for pattern, fault in _PASTED.items():
+            if found := re.search(pattern, text, re.MULTILINE):
+                line = text.count("\n", 0, found.start()) + 1
+                raise ModelError(f"{error}; line {line} {fault}") from None
+        raise
 
 
 @contextmanager

@@ -1,8 +1,6 @@
-"""The version of the file format, and the limits on a model file, each named once."""
+"""The limits on the size of a model file, each named once."""
 
 from wcmdp.errors import ModelError
-
-FORMAT_VERSION = 1
 
 MAX_TEXT_BYTES = 256 * 2**20  # of a YAML or JSON file
 MAX_VALUES = 20_000_000  # numbers and labels in a YAML or JSON file, with its aliases expanded

@@ -69,8 +69,16 @@ def numbers(value: Any, flags: bool = False) -> Any:
         return _fraction(value)
 
 
+def scalar(value: Any) -> Any:
+    """A number, without a decimal point if it is whole, so that an error shows it as typed."""
+    number = numbers(value)
+    is_whole = isinstance(number, float) and number.is_integer() and abs(number) < 2**53
+    return int(number) if is_whole else number
+
+
 def _fraction(text: str) -> float | str:
-    above, slash, below = text.replace("\N{MINUS SIGN}", "-").partition("/")
+    plain = text.replace("\N{MINUS SIGN}", "-").replace("\N{INFINITY}", "inf")
+    above, slash, below = plain.lower().replace(".inf", "inf").partition("/")  # as YAML has it
     try:
         return float(above) / float(below) if slash else float(above)
     except (ValueError, ZeroDivisionError):

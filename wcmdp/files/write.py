@@ -13,7 +13,7 @@ import yaml
 
 from wcmdp.files import sizes
 from wcmdp.files.entries import entry_table
-from wcmdp.files.fields import LABELS
+from wcmdp.files.keys import FORMAT_VERSION, LABELS, NEW_IN_FORMAT_2
 from wcmdp.files.text import depth
 from wcmdp.model import Model
 
@@ -42,7 +42,7 @@ def write_model(model: Model, path: Path, kind: str) -> None:
 
 def _fields(model: Model) -> dict[str, Any]:
     """The keys to write. Those that hold their default are left out."""
-    fields: dict[str, Any] = {"format_version": sizes.FORMAT_VERSION}
+    fields: dict[str, Any] = {"format_version": 1}
     fields |= {key: text for key in ("name", "description") if (text := getattr(model, key))}
     for key in LABELS:
         labels = list(getattr(model, key))
@@ -57,6 +57,10 @@ def _fields(model: Model) -> dict[str, Any]:
     fields |= {"costs": model.costs, "rewards": model.rewards}
     if model.allowed.ndim == 3 or not model.allowed.all():
         fields["allowed"] = model.allowed
+    if model.terminal is not None:
+        fields["terminal"] = model.terminal
+    if NEW_IN_FORMAT_2 & fields.keys():
+        fields["format_version"] = FORMAT_VERSION
     is_dense = isinstance(model.transitions, np.ndarray)
     return fields | {"transitions": model.transitions if is_dense else entry_table(model)}
 

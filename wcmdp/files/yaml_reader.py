@@ -4,7 +4,6 @@ The tree is built from the parser's events, not by `yaml.safe_load`, which would
 `no` into False and `010` into 8, let a repeated key win silently, and nest without limit.
 """
 
-import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -120,9 +119,6 @@ def _syntax_fault(error: Any, text: str) -> str:
     typed = "".join(text.split("\n", line + 1)[line : line + 1])
     if "\t" in typed[: column + 1]:
         fault += "; indent with spaces, not tabs"
-    elif found := re.search(r"^ *(?:-|\w+:)?\N{NO-BREAK SPACE}", text, re.MULTILINE):
-        number = text.count("\n", 0, found.start()) + 1
-        fault += f"; line {number} has a no-break space where a plain one belongs"
     elif "cannot start" in error.problem:
         fault += f", at {typed[column:]!r:.30}"
     elif "mapping values" in error.problem:

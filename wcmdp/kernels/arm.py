@@ -9,17 +9,20 @@ from scipy import sparse
 from wcmdp.arrays import Bools, Floats, Indices
 from wcmdp.limits import MASS
 from wcmdp.model import Model
+from wcmdp.model.offsets import without_offsets
 
 DENSE_SHARE = 0.2  # from this share of non-zeros on, vectorised dense loops are faster
 DENSE_ENTRIES = 4_000_000
 MISFIT = 1e-3  # a reward scale is refitted when a plan collects less than this share of it
 LEAST_SCALE = 1e-15  # of the largest reward; general solvers take no wider range of costs
+_TIMED = "rewards offsets reward_scale cost_layer cost_scale budgets exact layer".split()  # noqa: SIM905
 
 
 class Arm(NamedTuple):
     """Costs and budgets are divided by each resource's largest cost in the epoch."""
 
     rewards: Floats  # [epoch, pair]; -inf where forbidden, so that no maximum picks it
+    offsets: Floats  # [epoch], a constant that was taken out of the rewards
     reward_scale: Floats  # [epoch], the size of the rewards that matter from that epoch on
     costs: Floats  # [cost layer, resource, pair]
     cost_layer: Indices  # [epoch]
@@ -39,8 +42,7 @@ class Arm(NamedTuple):
 
     def between(self, first: int, end: int | None = None) -> "Arm":
         """The epochs first, …, end − 1, as views."""
-        timed = ("rewards", "reward_scale", "cost_layer", "cost_scale", "budgets", "exact", "layer")
-        return self._replace(**{name: getattr(self, name)[first:end] for name in timed})
+        return self._replace(**{name: getattr(self, name)[first:end] for name in _TIMED})
 
 
 class Rules(NamedTuple):
@@ -54,6 +56,7 @@ class Rules(NamedTuple):
 
 
 def pack(model: Model) -> Arm:
+    model, offsets = without_offsets(model)
     epochs = [model.at(epoch) for epoch in range(model.horizon)]
     pairs = model.n_states * model.n_actions
     allowed = np.array([epoch.allowed.ravel() for epoch in epochs])
@@ -77,6 +80,7 @@ def pack(model: Model) -> Arm:
     starts = stacked.indptr[pairs * np.arange(len(matrices))[:, None] + np.arange(pairs + 1)]
     return Arm(
         rewards=np.where(allowed, rewards, -np.inf),
+        offsets=offsets,
         reward_scale=_largest_ahead(np.abs(rewards).max(axis=1), 1.0),
         costs=costs / scale[:, :, None],
         cost_layer=cost_layer,

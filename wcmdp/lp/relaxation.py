@@ -18,7 +18,9 @@ from wcmdp import checks
 from wcmdp.arrays import Floats
 from wcmdp.kernels.arm import Arm, fitted, pack
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
-from wcmdp.model.model import Model, shares
+from wcmdp.model import Model
+from wcmdp.model.fields import read_shares
+from wcmdp.model.labelled import aligned
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import duals
 
@@ -40,7 +42,10 @@ def relax(
 ) -> Relaxation:
     """Solve the relaxation from the shares `x` (by default `model.initial`) at `epoch`."""
     epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
-    start = model.initial if x is None else shares("x", x, model.n_states)
+    start = model.initial
+    if x is not None:
+        given, _ = aligned({"x": (x, ("state",))}, {"states": model.states})
+        start = read_shares("x", given["x"], model.n_states)
     return solve_relaxation(pack(model), start, epoch, solver)
 
 
@@ -56,10 +61,10 @@ def solve_relaxation(whole: Arm, start: Floats, epoch: int, solver: str) -> Rela
     reduced[reduced < ROUND_OFF * (scale + np.abs(values))[:, :, None]] = 0.0
     prices[np.abs(prices) < ROUND_OFF * scale] = 0.0
     return Relaxation(
-        value=math.fsum(plan[plan > 0] * arm.rewards[plan > 0]),
+        value=math.fsum(plan[plan > 0] * arm.rewards[plan > 0]) + math.fsum(arm.offsets),
         plan=plan.reshape(shape),
         prices=prices / arm.cost_scale,
-        state_values=values,
+        state_values=values + np.cumsum(arm.offsets[::-1])[::-1, None],
         reduced_costs=reduced,
         handed_over=bool(answers.handed_over[0]),
     )

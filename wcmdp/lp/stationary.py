@@ -3,10 +3,10 @@
     maximise    rewards · y
     subject to  Σ_a y[s, a] = φ(y)[s],  Σ y = 1,  costs · y ≤ budgets
 
-It ignores the start, the horizon and the discount. A finite run from a good start can beat it.
+It ignores the start, the discount and the end. A finite run from a good start can beat it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,8 @@ from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.arm import LEAST_SCALE, MISFIT
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
-from wcmdp.model import Epoch, Model
+from wcmdp.model import Epoch, Model, changed
+from wcmdp.model.offsets import without_offsets
 from wcmdp.solvers.highs import cold_solutions
 from wcmdp.solvers.program import MAGNIFY, Program
 
@@ -34,9 +35,11 @@ def relax_stationary(model: Model) -> StationaryRelaxation:
     """A certified optimum of the stationary relaxation, by HiGHS."""
     if not model.stationary:
         raise NotApplicableError("the stationary LP needs a model that does not vary in time")
-    data = model.at(0)
+    centred, offsets = without_offsets(changed(model, terminal=None))
+    data = centred.at(0)
     rewards = np.abs(data.rewards[data.allowed & (data.rewards != 0)])
-    return _solve(data, model.exact, rewards.max() if len(rewards) else 1.0)
+    solved = _solve(data, model.exact, rewards.max() if len(rewards) else 1.0)
+    return replace(solved, value=solved.value + float(offsets[0]))
 
 
 def _solve(data: Epoch, exact: Bools, scale: float) -> StationaryRelaxation:

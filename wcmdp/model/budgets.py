@@ -1,6 +1,5 @@
 """What whole numbers of arms can do with a model's budgets."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.limits import BUDGET, ROUND_OFF
-from wcmdp.model.model import Epoch, Model
+from wcmdp.model.model import Epoch, Model, changed
 
 
 def start_counts(initial: Floats, n: int) -> Ints:
@@ -37,7 +36,7 @@ def at_size(model: Model, n: int, first: int = 0) -> Model:
     initial = start_counts(model.initial, n) / n
     if np.array_equal(initial, model.initial) and np.array_equal(budgets, model.budgets):
         return model
-    return replace(model, initial=initial, budgets=budgets)
+    return changed(model, initial=initial, budgets=budgets)
 
 
 def perfect_rounding(model: Model, n: int | None = None) -> bool:

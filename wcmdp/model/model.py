@@ -6,7 +6,7 @@ Together the arms may use N · budgets[j] (N·b) in each epoch.
 """
 
 import hashlib
-import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wcmdp import checks, limits
+from wcmdp import checks
 from wcmdp.arrays import Bools, Floats
-from wcmdp.errors import ModelError
+from wcmdp.model import fields, layouts
+from wcmdp.model.fields import PAIR
+from wcmdp.model.labelled import aligned
 from wcmdp.model.transitions import matrix_bytes, read_transitions
-
-PAIR = ("state", "action")
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Epoch:
     """A model's data in one epoch."""
 
     transitions: Any  # SciPy CSR; the row of (state, action) is state · n_actions + action
-    rewards: Floats  # [state, action], discounted to epoch 0
+    rewards: Floats  # [state, action], discounted to epoch 0; the last has the mean terminal one
     costs: Floats  # [resource, state, action]
     budgets: Floats  # [resource]
     allowed: Bools  # [state, action]
@@ -40,7 +40,7 @@ class Model:
 
     Args:
         transitions: [action, state, next], as an array or one SciPy sparse matrix an action.
-        rewards: [state, action], of any sign.
+        rewards: [state, action], of any sign; −∞ forbids the action.
         costs: [resource, state, action], not negative; action 0 is free.
         budgets: [resource], per arm.
         initial: [state], the shares of the arms at epoch 0.
@@ -49,7 +49,11 @@ class Model:
         allowed: [state, action], booleans; action 0 is always allowed.
         senses: [resource], "<=" (the default) or "==".
         discount: the reward of epoch t counts discount^t.
-        states, actions, resources: labels; by default the indices as text.
+        terminal: [state], a reward on the state after the last epoch.
+        axes: the order of the transitions' axes, as in "state,action,next".
+        rescale: accept rows and shares that sum to within 0.02 of 1.
+        states, actions, resources: labels; by default the indices as text. A labelled Series or
+            frame is put in their order.
 
     `transitions`, `rewards`, `costs`, `budgets` and `allowed` may lead with an epoch axis.
     """
@@ -63,6 +67,7 @@ class Model:
     allowed: Bools
     senses: tuple[str, ...]
     discount: float
+    terminal: Floats | None
     name: str
     description: str
     states: tuple[str, ...]
@@ -82,6 +87,9 @@ class Model:
         senses: Sequence[str] | None = None,
         *,
         discount: float = 1.0,
+        terminal: ArrayLike | None = None,
+        axes: str | Sequence[str] | None = None,
+        rescale: bool = False,
         name: str = "",
         description: str = "",
         states: Sequence[str] | None = None,
@@ -89,36 +97,55 @@ class Model:
         resources: Sequence[str] | None = None,
     ) -> None:
         discount = checks.number("discount", discount, 0, 1)
-        horizon = _horizon(horizon, discount)
-        rewards = checks.array("rewards", rewards, PAIR, horizon)
+        horizon = fields.read_horizon(horizon, discount)
+        checks.one_of("rescale", rescale, (False, True))
+        order = layouts.read_axes(axes)
+        named = {"states": states, "actions": actions, "resources": resources}
+        given, labels = aligned(
+            {
+                "transitions": (transitions, order if "epoch" in order else ("epoch", *order)),
+                "rewards": (rewards, ("epoch", *PAIR)),
+                "costs": (costs, ("epoch", "resource", *PAIR)),
+                "budgets": (budgets, ("epoch", "resource")),
+                "allowed": (allowed, ("epoch", *PAIR)),
+                "initial": (initial, ("state",)),
+                "terminal": (terminal, ("state",)),
+                "senses": (senses, ("resource",)),
+            },
+            {k: v if v is None else checks.labels(k, v, None) for k, v in named.items()},
+        )
+        if sizes := layouts.sizes_of(given["transitions"], order):
+            layouts.check_rewards(layouts.shape_of(given["rewards"]), *sizes, horizon)
+        rewards, allowed = fields.read_rewards(given["rewards"], given["allowed"], horizon)
         n_states, n_actions = rewards.shape[-2:]
-        check_size(horizon, n_states, n_actions)
-        allowed = _allowed(allowed, n_states, n_actions, horizon)
-        transitions, stacked = read_transitions(transitions, allowed, horizon)
-        costs = _costs(costs, n_states, n_actions, horizon)
+        moves, stacked = read_transitions(given["transitions"], order, allowed, horizon, rescale)
+        costs = fields.read_costs(given["costs"], n_states, n_actions, horizon)
         n_resources = costs.shape[-3]
         checked = {
-            "transitions": transitions,
+            "transitions": moves,
             "rewards": rewards,
             "costs": costs,
-            "budgets": _budgets(budgets, n_resources, horizon),
-            "initial": shares("initial", initial, n_states),
+            "budgets": fields.read_budgets(given["budgets"], n_resources, horizon),
+            "initial": fields.read_shares("initial", given["initial"], n_states, rescale),
             "horizon": horizon,
             "allowed": allowed,
-            "senses": _senses(senses, n_resources),
+            "senses": fields.read_senses(given["senses"], n_resources),
             "discount": discount,
+            "terminal": fields.read_terminal(given["terminal"], n_states),
             "name": str(name),
             "description": str(description),
-            "states": checks.labels("states", states, n_states),
-            "actions": checks.labels("actions", actions, n_actions),
-            "resources": checks.labels("resources", resources, n_resources),
+            "states": checks.labels("states", labels["states"], n_states),
+            "actions": checks.labels("actions", labels["actions"], n_actions),
+            "resources": checks.labels("resources", labels["resources"], n_resources),
             "_stacked": stacked,
         }
         self.__setstate__(checked)
+        for sentence in idle_budgets(self):
+            warnings.warn(sentence, stacklevel=checks.outside_the_package())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickling comes here too, so that a copy is as immutable as its original."""
-        for key, value in state.items():
+        for key, value in ({"terminal": None} | state).items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             object.__setattr__(self, key, value)
@@ -142,10 +169,10 @@ class Model:
 
     @cached_property
     def stationary(self) -> bool:
-        """Whether every epoch has the same data, the discount aside."""
-        fields = ((self.rewards, 2), (self.costs, 3), (self.budgets, 1), (self.allowed, 2))
+        """Whether every epoch has the same data, the discount and the terminal reward aside."""
+        timed = ((self.rewards, 2), (self.costs, 3), (self.budgets, 1), (self.allowed, 2))
         return all(matrix is self._stacked[0] for matrix in self._stacked) and all(
-            values.ndim == rank or (values == values[0]).all() for values, rank in fields
+            values.ndim == rank or (values == values[0]).all() for values, rank in timed
         )
 
     @cached_property
@@ -156,6 +183,8 @@ class Model:
             digest.update(repr(values.shape).encode() + values.tobytes())
         for matrix in self._stacked:
             digest.update(matrix_bytes(matrix))
+        if self.terminal is not None:
+            digest.update(self.terminal.tobytes())
         return digest.hexdigest()
 
     def at(self, epoch: int) -> Epoch:
@@ -164,9 +193,13 @@ class Model:
         def pick(values: Any, rank: int) -> Any:
             return values if values.ndim == rank else values[epoch]
 
+        matrix = self._stacked[epoch if len(self._stacked) > 1 else 0]
+        rewards = pick(self.rewards, 2)
+        if self.terminal is not None and epoch == self.horizon - 1:
+            rewards = rewards + self.discount * (matrix @ self.terminal).reshape(rewards.shape)
         return Epoch(
-            transitions=self._stacked[epoch if len(self._stacked) > 1 else 0],
-            rewards=pick(self.rewards, 2) * self.discount**epoch,
+            transitions=matrix,
+            rewards=rewards * self.discount**epoch,
             costs=pick(self.costs, 3),
             budgets=pick(self.budgets, 1),
             allowed=pick(self.allowed, 2),
@@ -179,81 +212,22 @@ class Model:
         )
 
 
-def check_size(horizon: int, states: int, actions: int) -> None:
-    if states == 0 or actions == 0:
-        raise ModelError(f"rewards has {states} states and {actions} actions; it needs one of each")
-    if horizon * states * actions > limits.MAX_VARIABLES:
-        raise ModelError(
-            f"horizon × states × actions is {horizon:,} × {states:,} × {actions:,}; "
-            f"the LP may have at most {limits.MAX_VARIABLES:,} variables"
-        )
+def changed(model: Model, **values: Any) -> Model:
+    """A copy with fields that the library itself made, and that need no check."""
+    copy = object.__new__(Model)
+    copy.__setstate__({key: getattr(model, key) for key in model.__dataclass_fields__} | values)
+    return copy
 
 
-def shares(name: str, value: ArrayLike, states: int) -> Floats:
-    """Checked shares of the arms, one a state."""
-    values = checks.array(name, value, ("state",))
-    checks.expect_shape(name, values, ("state",), (states,))
-    checks.forbid(name, ("state",), values, values < 0, "but a share cannot be negative")
-    total = math.fsum(values)
-    if abs(total - 1) > limits.ROW_SUM:
-        raise ModelError(f"{name} sums to {total:.9g}, not 1")
-    return values / total if abs(total - 1) > limits.ROUND_OFF else values
-
-
-def default_horizon(discount: float) -> int:
-    return math.ceil(math.log(limits.TRUNCATION) / math.log(discount))
-
-
-def _horizon(horizon: int | None, discount: float) -> int:
-    if discount == 0:
-        raise ModelError("discount is 0; it must be above 0")
-    if horizon is None:
-        if discount == 1:
-            raise ModelError("horizon is missing; only a model with a discount can do without")
-        horizon = default_horizon(discount)
-    horizon = checks.whole("horizon", horizon, 1, limits.MAX_HORIZON)
-    if discount ** (horizon - 1) < 1 / limits.MAX_MAGNITUDE:
-        raise ModelError(
-            f"horizon is {horizon}, but with discount {discount} its last epochs weigh less "
-            f"than {1 / limits.MAX_MAGNITUDE:g}; shorten it or leave it out"
-        )
-    return horizon
-
-
-def _allowed(value: ArrayLike | None, states: int, actions: int, horizon: int) -> Bools:
-    if value is None:
-        return np.ones((states, actions), dtype=bool)
-    flags = checks.array("allowed", value, PAIR, horizon)
-    checks.expect_shape("allowed", flags, PAIR, (states, actions))
-    checks.forbid("allowed", PAIR, flags, (flags != 0) & (flags != 1), "not true or false")
-    passive = np.arange(actions) == 0
-    checks.forbid("allowed", PAIR, flags, (flags == 0) & passive, "but action 0 is always allowed")
-    return flags.astype(bool)
-
-
-def _costs(value: ArrayLike, states: int, actions: int, horizon: int) -> Floats:
-    axes = ("resource", *PAIR)
-    costs = checks.array("costs", value, axes, horizon)
-    checks.expect_shape("costs", costs, axes, (costs.shape[-3], states, actions))
-    checks.forbid("costs", axes, costs, costs < 0, "but a cost cannot be negative")
-    passive = np.arange(actions) == 0
-    checks.forbid("costs", axes, costs, (costs != 0) & passive, "but action 0 must be free")
-    return costs
-
-
-def _budgets(value: ArrayLike, resources: int, horizon: int) -> Floats:
-    axes = ("resource",)
-    budgets = checks.array("budgets", value, axes, horizon)
-    checks.expect_shape("budgets", budgets, axes, (resources,))
-    checks.forbid("budgets", axes, budgets, budgets < 0, "but a budget cannot be negative")
-    return budgets
-
-
-def _senses(value: Sequence[str] | None, resources: int) -> tuple[str, ...]:
-    if value is None:
-        return ("<=",) * resources
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) != resources:
-        raise ModelError(f"senses is {value!r}; expected a list with {resources} of '<=' or '=='")
-    for resource, sense in enumerate(value):
-        checks.one_of(f"senses[resource={resource}]", str(sense), ("<=", "=="))
-    return tuple(map(str, value))
+def idle_budgets(model: Model) -> list[str]:
+    """A sentence on each budget that no actions can use up, as when it was typed as a count."""
+    dearest = (model.costs * model.allowed[..., None, :, :]).max(axis=(-2, -1))
+    dearest, budgets = np.atleast_2d(*np.broadcast_arrays(dearest, model.budgets))
+    idle = np.where(model.exact, budgets > dearest, budgets >= dearest).all(axis=0)
+    return [
+        f"the budget of resource {model.resources[j]!r} can never "
+        f"{'be spent' if model.exact[j] else 'bind'}: it is {(budget := budgets[:, j].max()):g} "
+        f"for each arm, and no action uses more than {dearest[:, j].max():g}; "
+        f"for {budget:g} among 100 arms, write {budget:g}/100"
+        for j in np.flatnonzero(idle & dearest.any(axis=0))
+    ]

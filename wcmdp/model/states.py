@@ -1,28 +1,71 @@
 """States as users name them: by index or by label."""
 
+import warnings
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from wcmdp import checks
 from wcmdp.arrays import Ints
-from wcmdp.model.model import Model
+
+READINGS = (None, "label", "index")
 
 
-def state_indices(field: str, values: Any, model: Model) -> Ints:
-    """A number is always an index, and text is always a label."""
+def positions(field: str, values: Any, labels: Sequence[str], by: str | None = None) -> Ints:
+    """Where each of `values` stands among `labels`.
+
+    Without `by`, text is a label and a number an index; it warns of a number that is also a label.
+    """
+    checks.one_of("by", by, READINGS)
     items = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
     if items.ndim != 1:
-        raise ValueError(f"{field} has shape {items.shape}; expected a flat list of states")
-    if items.dtype.kind in "iu" and ((items >= 0) & (items < model.n_states)).all():
-        return items.astype(np.int64)
-    index: dict[Any, int] = {label: i for i, label in enumerate(model.states)}
-    index.update((i, i) for i in range(model.n_states))
-    for position, item in enumerate(named := items.tolist()):
-        if isinstance(item, bool) or not isinstance(item, str | Real) or item not in index:
-            labels = ", ".join(map(repr, model.states[:8])) + ", …" * (model.n_states > 8)
-            raise ValueError(
-                f"{field}[{position}] is {item!r}, which is neither an index below "
-                f"{model.n_states} nor one of the labels {labels}"
+        raise ValueError(f"{field} has shape {items.shape}; expected a flat list")
+    places = {label: i for i, label in enumerate(labels)}
+    # With its type, or True would pass for 1.
+    keys = [(type(item), item) for item in items.tolist()]
+    try:
+        found = {key: _index(key[1], places, by) for key in dict.fromkeys(keys)}
+    except TypeError:
+        raise ValueError(f"{field} holds lists of unequal length; expected a flat list") from None
+    for (kind, item), index in found.items():
+        if index is None:
+            where = f"{field}[{keys.index((kind, item))}] is {item!r:.60}"
+            raise ValueError(f"{where}, which is {_not_found(item, labels, places, by)}")
+    for (_, item), index in found.items() if by is None else ():
+        if index is not None and _label(item, places) not in (None, index):
+            warnings.warn(
+                f"{field} has the number {item}, which is read as the index of {labels[index]!r}, "
+                "but is also a label; say which you mean with by='label' or by='index'",
+                stacklevel=checks.outside_the_package(),
             )
-    return np.array([index[item] for item in named], dtype=np.int64)
+            break
+    return np.array([found[key] for key in keys], dtype=np.int64)
+
+
+def _index(item: Any, places: dict[str, int], by: str | None) -> int | None:
+    if by == "label" or (by is None and isinstance(item, str)):
+        return _label(item, places)
+    is_number = isinstance(item, Real) and not isinstance(item, bool)
+    return int(item) if is_number and 0 <= item < len(places) and item % 1 == 0 else None
+
+
+def _label(item: Any, places: dict[str, int]) -> int | None:
+    """A number names the label 3 or the label 3.0, whichever way it is typed."""
+    texts = [str(item), checks.as_label(item)]
+    if isinstance(item, Real):
+        texts.append(f"{texts[1]}.0")
+    return next((places[text] for text in texts if text in places), None)
+
+
+def _not_found(item: Any, labels: Sequence[str], places: dict[str, int], by: str | None) -> str:
+    as_index, as_label = (
+        f"an index below {len(labels)}",
+        f"one of the labels {checks.listing(labels)}",
+    )
+    if by is not None:
+        return f"not {as_index if by == 'index' else as_label}"
+    if _label(item, places) is not None:
+        return f"not {as_index}; to read numbers as labels, give by='label'"
+    return f"neither {as_index} nor {as_label}"

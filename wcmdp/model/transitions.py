@@ -1,42 +1,46 @@
 """Check transitions, dense or sparse, and stack them as one sparse matrix an epoch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from wcmdp import checks
-from wcmdp.arrays import Bools
+from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import ModelError
-from wcmdp.limits import ROUND_OFF, ROW_SUM
+from wcmdp.limits import PRINTED_SUM, ROUND_OFF
+from wcmdp.model.layouts import AXES, Shape, shape_of, wrong_transitions
 
-AXES = ("action", "state", "next")
+TIMED = ("epoch", *AXES)
 
 
-def read_transitions(value: Any, allowed: Bools, horizon: int) -> tuple[Any, tuple[Any, ...]]:
-    """Return the checked transitions in the form given, and stacked as [state · action, next].
+def read_transitions(
+    value: Any, axes: Sequence[str], allowed: Bools, horizon: int, rescale: bool
+) -> tuple[Any, tuple[Any, ...]]:
+    """Return the checked transitions as [action, state, next], and as [state · action, next].
 
     There is one stacked matrix, or one an epoch. Equal epochs share their matrix.
     """
     states, actions = allowed.shape[-2:]
-    is_sparse = _holds_sparse(value)
-    if is_sparse:
-        epochs, timed = _sparse_epochs(value, horizon)
-    else:
-        dense = checks.array("transitions", value, AXES, horizon)
-        _check_dense_shape(dense.shape, states, actions)
-        timed = dense.ndim == 4
-        epochs = list(dense) if timed else [dense]
+    is_sparse = holds_sparse(value)
+    if not is_sparse:
+        value = checks.real_array("transitions", value, axes, "epoch" not in axes, clip=True)
+    shape = shape_of(value)
+    axes = ("epoch", *axes) if len(shape) == 4 and len(axes) == 3 else axes
+    size = dict(zip(axes, shape, strict=False))
+    if len(shape) != len(axes) or [size[axis] for axis in AXES] != [actions, states, states]:
+        raise wrong_transitions(shape, axes, states, actions)
+    if timed := "epoch" in size:
+        checks.expect_epochs("transitions", size["epoch"], horizon)
 
     allowed = allowed.reshape(-1, states, actions)
     shared: dict[bytes, Any] = {}
     stacked = []
-    for epoch, matrices in enumerate(epochs):
+    for epoch, matrix in enumerate((_stack_sparse if is_sparse else _stack)(value, axes, size)):
         used = allowed[epoch % len(allowed)] if timed else np.asarray(allowed.any(axis=0))
-        prefix = (epoch,) if timed else ()
-        matrix = _stochastic(_stack(matrices, states, actions, prefix), used, prefix)
-        stacked.append(shared.setdefault(matrix_bytes(matrix), matrix))
+        matrix = _stochastic(matrix, used, (epoch,) if timed else (), axes, rescale)
+        stacked.append(shared.setdefault(matrix_bytes(matrix) if timed else b"", matrix))
 
     if is_sparse:
         split = {id(m): tuple(m[a::actions] for a in range(actions)) for m in shared.values()}
@@ -52,84 +56,93 @@ def matrix_bytes(matrix: Any) -> bytes:
     return structure.tobytes() + matrix.data.tobytes()
 
 
-def _holds_sparse(value: Any, depth: int = 2) -> bool:
-    if depth and isinstance(value, list | tuple):
-        return any(_holds_sparse(item, depth - 1) for item in value)
+def holds_sparse(value: Any, depth: int = 2) -> bool:
+    if depth and checks.is_container(value):
+        return any(holds_sparse(item, depth - 1) for item in value)
     return bool(sparse.issparse(value))
 
 
-def _sparse_epochs(value: Any, horizon: int) -> tuple[list[Any], bool]:
-    if sparse.issparse(value):
-        if value.ndim not in (3, 4):
-            raise ModelError(
-                f"transitions has shape {value.shape}; give one [state, next] matrix an action"
-            )
-        value = _slices(sparse.coo_array(value))
-    if any(sparse.issparse(item) for item in value):
-        return [value], False
-    if len(value) != horizon:
-        raise ModelError(f"transitions has {len(value)} epochs, but horizon is {horizon}")
-    return list(value), True
+def _stack(values: Floats, axes: Sequence[str], size: dict[str, int]) -> Iterator[Any]:
+    order = [axes.index(axis) for axis in ("epoch", "state", "action", "next") if axis in axes]
+    epochs = values.transpose(order).reshape(-1, size["state"] * size["action"], size["next"])
+    return map(sparse.csr_array, epochs)
 
 
-def _slices(values: Any) -> Any:
-    """Cut a sparse array of any rank into nested lists of matrices."""
-    if values.ndim == 2:
-        return values
-    first, *rest = values.coords
-    parts = (
-        (values.data[first == i], [c[first == i] for c in rest]) for i in range(values.shape[0])
+def _stack_sparse(value: Any, axes: Sequence[str], size: dict[str, int]) -> Iterator[Any]:
+    *places, chances = map(np.concatenate, zip(*entries(value, shape_of(value), axes), strict=True))
+    at, pairs = dict(zip(axes, places, strict=True)), size["state"] * size["action"]
+    rows = at.get("epoch", 0) * pairs + at["state"] * size["action"] + at["action"]
+    tall = sparse.csr_array(
+        (chances, (rows, at["next"])), (size.get("epoch", 1) * pairs, size["next"])
     )
-    return [_slices(sparse.coo_array((d, tuple(c)), shape=values.shape[1:])) for d, c in parts]
+    tall.eliminate_zeros()
+    return (tall[first : first + pairs] for first in range(0, tall.shape[0], pairs))
 
 
-def _check_dense_shape(shape: tuple[int, ...], states: int, actions: int) -> None:
-    if shape[-3:] == (actions, states, states):
-        return
-    advice = f"as rewards has {states} states and {actions} actions"
-    if shape[-3:] == (states, actions, states):
-        order = "(1, 0, 2)" if len(shape) == 3 else "(0, 2, 1, 3)"
-        advice = f"but this looks like [state, action, next]: use numpy.transpose(P, {order})"
-    raise ModelError(
-        f"transitions has shape {shape}; expected "
-        f"[action={actions}, state={states}, next={states}], {advice}"
-    )
+def entries(
+    value: Any, shape: Shape, axes: Sequence[str], index: tuple[int, ...] = ()
+) -> Iterator[list[Any]]:
+    """For each matrix in nested lists: its non-zeros' index on every axis, then their values."""
+    expected, where = shape[len(index) :], checks.place("transitions", axes, index)
+    if (found := shape_of(value)) != expected:
+        sizes = ", ".join(
+            f"{axis}={n}" for axis, n in zip(axes[len(index) :], expected, strict=True)
+        )
+        raise ModelError(f"{where} has shape {found}; expected [{sizes}]")
+    if not sparse.issparse(value):
+        if len(expected) > 2:
+            for i, item in enumerate(value):
+                yield from entries(item, shape, axes, (*index, i))
+            return
+        value = checks.real_array(where, value, axes[len(index) :], False)
+    if np.iscomplexobj(value):
+        raise ModelError(f"{where} holds complex numbers")
+    part = sparse.coo_array(value)
+    chances = checks.without_dust(part.data.astype(np.float64), part.dtype)
+    yield [
+        *(np.full(part.nnz, i) for i in index),
+        *(c.astype(np.int64) for c in part.coords),
+        chances,
+    ]
 
 
 def _where(prefix: tuple[int, ...], *index: int) -> str:
-    return checks.place("transitions", ("epoch", *AXES) if prefix else AXES, (*prefix, *index))
+    return checks.place("transitions", TIMED if prefix else AXES, (*prefix, *index))
 
 
-def _stack(matrices: Sequence[Any], states: int, actions: int, prefix: tuple[int, ...]) -> Any:
-    if len(matrices) != actions:
-        raise ModelError(f"{_where(prefix)} has {len(matrices)} actions, but rewards has {actions}")
-    for action, matrix in enumerate(matrices):
-        if np.shape(matrix) != (states, states):
-            raise ModelError(
-                f"{_where(prefix, action)} has shape {np.shape(matrix)}; "
-                f"expected [state={states}, next={states}]"
-            )
-    by_action = sparse.vstack([sparse.csr_array(m, dtype=np.float64) for m in matrices], "csr")
-    stacked = by_action[np.arange(actions * states).reshape(actions, states).T.ravel()]
-    stacked.sum_duplicates()
-    stacked.eliminate_zeros()
-    return stacked
-
-
-def _stochastic(matrix: Any, used: Bools, prefix: tuple[int, ...]) -> Any:
-    """Check and rescale the rows. A forbidden action's row may be empty: the arm then stays."""
+def _stochastic(
+    matrix: Any, used: Bools, prefix: tuple[int, ...], axes: Sequence[str], rescale: bool
+) -> Any:
+    """Check and rescale the rows. If a forbidden action's row is no law, the arm stays."""
     actions = used.shape[1]
     rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    for entry in np.flatnonzero(~(np.isfinite(matrix.data) & (matrix.data >= 0)))[:1]:
-        state, action = divmod(rows[entry], actions)
-        where = _where(prefix, action, state, matrix.indices[entry])
-        raise ModelError(f"{where} is {matrix.data[entry]:.12g}, not a probability")
+    for entry in np.flatnonzero(~(np.isfinite(matrix.data) & (matrix.data >= 0))):
+        if used.flat[rows[entry]]:
+            state, action = divmod(rows[entry], actions)
+            where = _where(prefix, action, state, matrix.indices[entry])
+            raise ModelError(f"{where} is {matrix.data[entry]:.12g}, not a probability")
+        matrix.data[entry] = np.nan
     sums = matrix.sum(axis=1)  # pairwise: a running sum of a long row drifts past ROUND_OFF
-    empty = (sums == 0) & ~used.ravel()
-    for row in np.flatnonzero((np.abs(sums - 1) > ROW_SUM) & ~empty)[:1]:
+    wrong = ~checks.sums_to_one(sums, rescale)
+    for row in np.flatnonzero(wrong & used.ravel())[:1]:
         state, action = divmod(int(row), actions)
-        raise ModelError(f"{_where(prefix, action, state)} sums to {sums[row]:.9g}, not 1")
+        advice = _advice(matrix[action::actions], sums[row], axes)
+        raise ModelError(f"{_where(prefix, action, state)} sums to {sums[row]:.9g}, not 1{advice}")
     # Rows that are right up to round-off keep their bits, so a saved model loads unchanged.
-    matrix.data /= np.where(np.abs(sums - 1) > ROUND_OFF, sums, 1.0)[rows]
-    stay = np.flatnonzero(empty)
+    matrix.data /= np.where(wrong | (np.abs(sums - 1) <= ROUND_OFF), 1.0, sums)[rows]
+    if not len(stay := np.flatnonzero(wrong)):
+        return matrix
+    matrix.data[wrong[rows]] = 0.0
     return matrix + sparse.csr_array((np.ones(len(stay)), (stay, stay // actions)), matrix.shape)
+
+
+def _advice(matrix: Any, total: float, axes: Sequence[str]) -> str:
+    """The likely mend, where a row of one action's matrix sums to `total`."""
+    if checks.sums_to_one(matrix.sum(axis=0), False).all():
+        other = ",".join({"state": "next", "next": "state"}.get(axis, axis) for axis in axes)
+        return f"; its columns do, so transpose each matrix, or give axes='{other}'"
+    if total == 0:
+        return "; if the action cannot be taken in that state, make it false in `allowed`"
+    if abs(total - 1) <= PRINTED_SUM:
+        return checks.RESCALE_HINT
+    return "; if these are counts or percentages, divide each row by its sum" if total >= 2 else ""

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
@@ -18,7 +19,7 @@ from wcmdp.kernels.twins import draw_advice, move_twins
 from wcmdp.limits import MASS
 from wcmdp.lp.stationary import relax_stationary
 from wcmdp.model import Model
-from wcmdp.model.states import state_indices
+from wcmdp.model.states import READINGS, positions
 from wcmdp.policies.bandit import draw, places, require_bandit
 
 MAX_STATES = 300  # each replica keeps (2 × states)² counts
@@ -26,9 +27,13 @@ MAX_STATES = 300  # each replica keeps (2 × states)² counts
 
 @dataclass(frozen=True)
 class FTVA:
-    """The twins start in `virtual_start` (an index or label), or in uniformly drawn states."""
+    """The twins start in `virtual_start` (`by` label or index), or in uniformly drawn states."""
 
     virtual_start: int | str | None = None
+    by: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.one_of("by", self.by, READINGS)
 
     def check(self, model: Model) -> None:
         require_bandit(model, "ftva", stationary=True, one_cost=True)
@@ -37,7 +42,7 @@ class FTVA:
                 f"ftva takes {MAX_STATES} states at most, not {model.n_states}"
             )
         if self.virtual_start is not None:
-            state_indices("virtual_start", [self.virtual_start], model)
+            positions("virtual_start", [self.virtual_start], model.states, self.by)
 
     def start(self, block: Block) -> Decider:
         problem, states = block.problem, block.problem.model.n_states
@@ -46,7 +51,9 @@ class FTVA:
             for replica, rng in enumerate(block.generators()):
                 twins[replica] = rng.multinomial(problem.start, np.full(states, 1 / states))
         else:
-            (state,) = state_indices("virtual_start", [self.virtual_start], problem.model)
+            (state,) = positions(
+                "virtual_start", [self.virtual_start], problem.model.states, self.by
+            )
             twins[:, :, state] = problem.start
         return _Decider(block, problem.once("advice", lambda: _advice(problem.model)), twins)
 

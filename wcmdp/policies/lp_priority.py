@@ -5,26 +5,29 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wcmdp import checks
 from wcmdp.arrays import Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.stationary import relax_stationary
 from wcmdp.model import Model
-from wcmdp.model.states import state_indices
+from wcmdp.model.states import READINGS, positions
 from wcmdp.policies.bandit import require_bandit
 from wcmdp.policies.priority import PriorityPolicy, Turns, in_order, water_filling
 
 
 @dataclass(frozen=True)
 class LPPriority(PriorityPolicy):
-    """`order` lists states by index or label, the most urgent first.
+    """`order` lists states, the most urgent first; `by` says whether by "label" or by "index".
 
     With a `<=` budget it may leave out states, which are then never activated.
     """
 
     order: Sequence[int | str] | None = None
+    by: str | None = None
 
     def __post_init__(self) -> None:
+        checks.one_of("by", self.by, READINGS)
         if self.order is not None:
             if isinstance(self.order, str | int | float):
                 raise ValueError(f"order is {self.order!r}; expected a list of states")
@@ -46,7 +49,7 @@ class LPPriority(PriorityPolicy):
 
     def _listed(self, model: Model) -> Ints:
         try:
-            states = state_indices("order", self.order, model)
+            states = positions("order", self.order, model.states, self.by)
         except ValueError as error:
             raise NotApplicableError(str(error)) from None
         times = np.bincount(states, minlength=model.n_states)

@@ -64,7 +64,9 @@ class _Decider:
         if problem.model.stationary:  # one window serves all; mid-run populations are typical
             full = min(self.window, horizon - problem.epoch)
             first = (problem.epoch + horizon - full) // 2
-            solver = problem.once(("window", full), lambda: _window(problem, first, full))
+            if problem.model.terminal is not None and epoch + length == horizon:
+                first = horizon - full
+            solver = problem.once(("window", full, first), lambda: _window(problem, first, full))
             return solver, full - length
         if horizon > KEPT_WINDOWS:
             return _window(problem, epoch, length), 0

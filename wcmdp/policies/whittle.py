@@ -1,8 +1,5 @@
 """The Whittle index policy: activate the states that would pay most for the right to be active."""
 
-import contextlib
-import io
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,9 +8,11 @@ import numpy as np
 from wcmdp.arrays import Floats
 from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
-from wcmdp.model import Model
+from wcmdp.model import Model, changed
+from wcmdp.model.offsets import without_offsets
 from wcmdp.policies.bandit import require_bandit
 from wcmdp.policies.priority import PriorityPolicy, Turns, in_order
+from wcmdp.policies.whittle_path import Bandit, Indices, arm_indices
 
 MAX_STATES = 3000  # the algorithm is dense and cubic
 
@@ -30,44 +29,29 @@ class Whittle(PriorityPolicy):
 
 
 def whittle_indices(model: Model) -> Floats:
-    """Each state's index, for the long-run average or the model's discount.
+    """Each state's index at the model's discount; with none, the limit as it tends to 1.
 
-    Raises NotApplicableError if the model is not an indexable restless bandit.
+    A state that may not act has −∞. Raises NotApplicableError if the model is not an indexable
+    restless bandit.
     """
-    return _indices(model).copy()
+    return _indices(model).values.copy()
 
 
 @lru_cache(maxsize=16)  # each block checks that the policy applies
-def _indices(model: Model) -> Floats:
-    require_bandit(model, "whittle", stationary=True, one_cost=True)
+def _indices(model: Model) -> Indices:
+    require_bandit(model, "whittle", stationary=True)
     if model.n_states > MAX_STATES:
         raise NotApplicableError(f"whittle takes {MAX_STATES} states at most, not {model.n_states}")
-    data = model.at(0)
-    passive, active = (data.transitions[action::2].toarray() for action in (0, 1))
-    # The package prints its verdicts, and on import sets NumPy's error handling for everyone.
-    with contextlib.redirect_stdout(io.StringIO()), np.errstate(), warnings.catch_warnings():
-        from markovianbandit import whittle_computation as package
-        from scipy.linalg import LinAlgWarning
-
-        np.seterr(divide="raise", invalid="raise")
-        warnings.simplefilter("error", LinAlgWarning)
-        try:
-            verdict, indices = package.compute_whittle_indices(
-                passive, active, *data.rewards.T, beta=model.discount
-            )
-        except (np.linalg.LinAlgError, LinAlgWarning, FloatingPointError):
-            verdict = package.MULTICHAIN
-    if verdict == package.MULTICHAIN:
-        raise NotApplicableError(
-            "whittle's long-run indices are undefined here: some policy leaves the arm with "
-            "several closed sets of states; with a discount they would be defined"
-        )
-    if verdict == package.NON_INDEXABLE:
-        raise NotApplicableError("whittle needs an indexable model, and this one is not indexable")
-    return np.asarray(indices)
+    data = without_offsets(changed(model, terminal=None))[0].at(0)
+    allowed = data.allowed[:, 1]
+    costs = data.costs[0, allowed, 1]
+    if not (costs.all() and (costs == costs[:1]).all()):
+        raise NotApplicableError("whittle needs action 1 to have the same positive cost everywhere")
+    transitions = np.array([data.transitions[action::2].toarray() for action in (0, 1)])
+    return arm_indices(Bandit(transitions, data.rewards, allowed), model.discount)
 
 
 def _turns(model: Model) -> Turns:
-    indices = whittle_indices(model)
-    order = np.argsort(-indices, kind="stable")
-    return in_order(order if model.exact[0] else order[indices[order] > 0])
+    values, ties = _indices(model)
+    order = np.lexsort((-np.where(np.isinf(values), ties, 0.0), -values))
+    return in_order(order if model.exact[0] else order[values[order] > 0])

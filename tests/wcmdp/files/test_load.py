@@ -160,7 +160,10 @@ FAULTS = [
     ({"transitions": entries(), "states": "[2, 1, 0]"}, "both the label of state 0 and the index"),
     ({"transitions": entries("013"), "states": "[1, 2, 3]"}, "by its label, in quotes"),
     ({"transitions": CLEAN["transitions"][0]}, "a dense array needs three axes"),
-    ({"transitions": np.swapaxes(CLEAN["transitions"], 0, 1).tolist()}, "numpy.transpose"),
+    (
+        {"transitions": np.swapaxes(CLEAN["transitions"], 0, 1).tolist()},
+        "give axes='state,action,next'",
+    ),
     ({"rewards": "[[3, 2], [.nan, 0], [0, 1]]"}, "rewards[state=1, action=0] is '.nan'"),
     ({"rewards": "[[3, 2], [NaN, 0], [0, 1]]"}, "rewards[state=1, action=0] is nan"),
     ({"rewards": "[[3, 2], [1/0, 0], [0, 1]]"}, "rewards[state=1, action=0] is '1/0'"),
@@ -187,7 +190,7 @@ FAULTS = [
     ({"name": "a\x07"}, "line 7 has the control character 0x7"),
     ({"states": "[a, {b: c}, d]"}, "states[1] is {'b': 'c'}; expected text"),
     ({"states": "&self [*self]"}, "the alias *self before its anchor is complete"),
-    ({"format_version": 2, "new_key": 1}, "format_version is 2, but this release"),
+    ({"format_version": 3, "new_key": 1}, "format_version is 3, but this release"),
     ({"name": "a\n---\nname: b"}, "has 2 YAML documents"),
 ]
 

@@ -143,7 +143,6 @@ def test_ftva_has_the_law_of_a_loop_over_arms():
     ("policy", "model", "message"),
     [
         (wcmdp.Whittle(), families.random(3, 3), "needs 2 actions and 1 resource"),
-        (wcmdp.Whittle(), families.bernoulli_bandit(4), "closed sets"),
         (wcmdp.LPIndex(), families.screening(), "has 3 and 3"),
         (wcmdp.LPPriority(), replace(families.two_state(), budgets=[[0.1], [0.2]]), "vary in time"),
         (wcmdp.LPPriority([0, 1]), families.three_state(), "state '2' 0 times"),
