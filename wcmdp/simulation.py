@@ -1,13 +1,4 @@
-"""Simulate a policy on population counts.
-
-In each epoch the policy sees the counts and returns whole actions; they are checked and paid; then
-every arm moves independently. Besides its reward, a replica reports
-
-    gap = Σ_t [ reduced_costs(t) · Y(t) + prices(t) · (budgets − costs · Y(t)) ],
-
-with the root relaxation's duals and Y the actions per arm. This differs from bound − reward by a
-martingale, so it has the same mean, and usually far less variance.
-"""
+"""Simulate a policy on population counts, in blocks of replicas."""
 
 import warnings
 from dataclasses import dataclass, fields
@@ -17,12 +8,10 @@ import numpy as np
 from wcmdp import checks, limits
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.feasibility import checked_act
-from wcmdp.decisions.policy import Observer, Policy, check_policy, start_decider
-from wcmdp.kernels.arm import Arm
-from wcmdp.kernels.dynamics import accumulate, move
+from wcmdp.decisions.epochs import play
+from wcmdp.decisions.policy import Policy, check_policy
 from wcmdp.lp.problem import Problem
-from wcmdp.model import Model, changed
+from wcmdp.model import Model
 
 BLOCK_REPLICAS = 2048
 BLOCK_NUMBERS = 16_000_000  # for each replica, a policy may keep a plan or a table of pairs
@@ -75,7 +64,7 @@ def run_replicas(problem: Problem, policy: Policy, first: int, count: int, seed:
     check_policy(policy, problem.model)
     seed, first = checks.whole("seed", seed), checks.whole("first", first)
     count = checks.whole("count", count, 1, limits.MAX_REPLICAS)
-    _, states, actions = problem.root.plan.shape
+    states, actions = problem.arm.states, problem.arm.actions  # packed before any clock starts
     numbers = max(problem.root.plan.size, min((states * actions) ** 2, 1_000_000))
     size = max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))
     parts = [
@@ -87,37 +76,7 @@ def run_replicas(problem: Problem, policy: Policy, first: int, count: int, seed:
 
 
 def _run_block(block: Block, policy: Policy) -> Replicas:
-    problem = block.problem
-    model, root, arm, began = problem.model, problem.root, problem.arm, problem.clock()
-    running = changed(model, terminal=None)  # that is paid on the states that the arms do reach
-    decider = start_decider(policy, block)
-    observer = decider if isinstance(decider, Observer) else None
-    counts = np.tile(problem.start, (block.size, 1))
-    earned, lost = np.zeros(block.size), np.zeros(block.size)
-    for step, epoch in enumerate(range(problem.epoch, model.horizon)):
-        actions, slack = checked_act(decider, problem, epoch, counts)
-        accumulate(actions, running.at(epoch).rewards, earned)
-        accumulate(actions, root.reduced_costs[step], lost)
-        for unused, price in zip(slack.T, root.prices[step], strict=True):
-            lost += price * unused  # not `@`, whose round-off depends on the block's size
-        if epoch + 1 < model.horizon:
-            counts, moves = _next_counts(arm, block, epoch, actions, record=observer is not None)
-            if observer:
-                observer.observe(epoch, moves)
-    if model.terminal is not None:
-        counts, _ = _next_counts(arm, block, model.horizon - 1, actions, record=False)
-        accumulate(
-            counts[:, :, None], model.discount**model.horizon * model.terminal[:, None], earned
-        )
-    seconds = np.full(block.size, (problem.clock() - began) / block.size)
-    return Replicas(earned / problem.n, lost / problem.n, seconds=seconds, **block.tally)
-
-
-def _next_counts(
-    arm: Arm, block: Block, epoch: int, actions: Ints, record: bool
-) -> tuple[Ints, Ints]:
-    starts = arm.starts[arm.layer[epoch]]
-    counts = np.zeros(actions.shape[:2], dtype=np.int64)
-    moves = np.zeros((block.size if record else 1, starts[-1] - starts[0]), dtype=np.int64)
-    move(arm, epoch, block.streams, actions, counts, moves, np.empty(arm.states))
-    return counts, moves
+    began = block.problem.clock()
+    reward, gap = play(block, policy)
+    seconds = np.full(block.size, (block.problem.clock() - began) / block.size)
+    return Replicas(reward, gap, seconds=seconds, **block.tally)

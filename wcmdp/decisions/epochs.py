@@ -1,0 +1,63 @@
+"""Take a block of replicas through the epochs.
+
+In each epoch the policy sees the counts and returns whole actions; they are checked and paid; then
+every arm moves independently. Besides its reward, a replica reports
+
+    gap = Σ_t [ reduced_costs(t) · Y(t) + prices(t) · (budgets − costs · Y(t)) ],
+
+with the root relaxation's duals and Y the actions per arm. This differs from bound − reward by a
+martingale, so it has the same mean, and usually far less variance.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wcmdp.arrays import Floats, Ints, Streams
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.feasibility import checked_act
+from wcmdp.decisions.policy import Observer, Policy, start_decider
+from wcmdp.kernels.arm import Arm
+from wcmdp.kernels.dynamics import accumulate, move
+from wcmdp.model import changed
+
+
+def play(
+    block: Block, policy: Policy, watch: Callable[[int, Ints], None] | None = None
+) -> tuple[Floats, Floats]:
+    """Each replica's reward and gap. `watch` is shown each epoch's actions."""
+    problem = block.problem
+    model, root, arm = problem.model, problem.root, problem.arm
+    running = changed(model, terminal=None)  # that is paid on the states that the arms do reach
+    decider = start_decider(policy, block)
+    observer = decider if isinstance(decider, Observer) else None
+    counts = np.tile(problem.start, (block.size, 1))
+    earned, lost = np.zeros(block.size), np.zeros(block.size)
+    for step, epoch in enumerate(range(problem.epoch, model.horizon)):
+        actions, slack = checked_act(decider, problem, epoch, counts)
+        if watch:
+            watch(epoch, actions)
+        accumulate(actions, running.at(epoch).rewards, earned)
+        accumulate(actions, root.reduced_costs[step], lost)
+        for unused, price in zip(slack.T, root.prices[step], strict=True):
+            lost += price * unused  # not `@`, whose round-off depends on the block's size
+        if epoch + 1 < model.horizon:
+            counts, moves = next_counts(arm, epoch, block.streams, actions, observer is not None)
+            if observer:
+                observer.observe(epoch, moves)
+        elif model.terminal is not None:
+            counts, _ = next_counts(arm, epoch, block.streams, actions)
+            worth = model.discount**model.horizon * model.terminal
+            accumulate(counts[:, :, None], worth[:, None], earned)
+    return earned / problem.n, lost / problem.n
+
+
+def next_counts(
+    arm: Arm, epoch: int, streams: Streams, actions: Ints, record: bool = False
+) -> tuple[Ints, Ints]:
+    """Where the arms land, and with `record` how many took each non-zero of the transitions."""
+    starts = arm.starts[arm.layer[epoch]]
+    counts = np.zeros(actions.shape[:2], dtype=np.int64)
+    moves = np.zeros((len(actions) if record else 1, starts[-1] - starts[0]), dtype=np.int64)
+    move(arm, epoch, streams, actions, counts, moves, np.empty(arm.states))
+    return counts, moves
