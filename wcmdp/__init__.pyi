@@ -25,6 +25,7 @@ from .lp.stationary import relax_stationary as relax_stationary
 from .model import Model as Model
 from .model.budgets import perfect_rounding as perfect_rounding
 from .policies.ftva import FTVA as FTVA
+from .policies.lookahead import Lookahead as Lookahead
 from .policies.lp_index import LPIndex as LPIndex
 from .policies.lp_priority import LPPriority as LPPriority
 from .policies.lp_update import LPUpdate as LPUpdate

@@ -31,6 +31,7 @@ class Replicas:
     node_limit_hits: Ints  # integer programs cut short by their node limit
     imperfect_roundings: Ints  # randomized roundings that had to floor, and so were biased
     seconds: Floats  # the block's time, shared equally; without the root solve and other set-up
+    fallbacks: Ints  # 1 where Lookahead lost its check, and LP-update with the knapsack stood in
 
 
 def simulate(
@@ -54,6 +55,12 @@ def simulate(
     if result.node_limit_hits.any():
         warnings.warn(
             "some integer programs were cut short (see node_limit_hits); raise node_limit",
+            stacklevel=2,
+        )
+    if result.fallbacks.any():
+        warnings.warn(
+            f"what lookahead learned at n={n} did not beat lp_update_knapsack, so that policy ran "
+            "instead (see fallbacks); a higher effort may change that",
             stacklevel=2,
         )
     return result

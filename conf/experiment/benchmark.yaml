@@ -14,6 +14,7 @@ defaults:
       - lp_update_nearest
       - lp_update_rolling
       - milp_update
+      - lookahead
       - occupation_measure
       - lp_index
       - lp_priority

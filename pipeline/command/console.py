@@ -17,6 +17,7 @@ _NOTES = {
     "handovers": "HiGHS stood in for the solver asked for in {:,} solves (column handovers).",
     "node_limit_hits": "{:,} integer programs reached their node_limit (column node_limit_hits).",
     "imperfect_roundings": "Randomized rounding is not perfect here: it floored {:,} times.",
+    "fallbacks": "lookahead did not beat lp_update_knapsack, which ran {:,} replicas in its place.",
 }
 
 

@@ -1,7 +1,8 @@
 """The Ray task graph of one run.
 
-    model ─┬─ root LP ── blocks of replicas ── (stored, totalled) ── summary ─┬─ rate fit ── report
-           └─ diagnosis ──────────────────────────────────────────────────────┘
+    model ─┬─ root LP ─┬────────────┬─ blocks ── (stored, totalled) ── summary ─┬─ rates ── report
+           │           └─ training ─┘                                           │
+           └─ diagnosis ────────────────────────────────────────────────────────┘
 
 Edges are object references, but for one: blocks come back to the driver, because only it can be
 sure to see the output folder. It stores each and keeps running totals, so its memory stays flat.
@@ -17,6 +18,7 @@ from typing import Any
 
 import ray
 
+import wcmdp
 from pipeline.errors import TaskError, describe
 from pipeline.graph import cluster, summary, tasks
 from pipeline.graph.progress import Progress
@@ -80,6 +82,7 @@ class Graph:
         self._pending: dict[Any, _Pending] = {}
         self._models: dict[str, Any] = {}
         self._roots: dict[str, Any] = {}
+        self._trained: dict[str, Any] = {}
         self._optima: dict[tuple[str, int], float | None] = {}
 
     def run(self, progress: Progress) -> Outcome:
@@ -154,9 +157,12 @@ class Graph:
         model, replicas = self._model(cell.instance), schedule.next_block(self.workers)
         if cell.root_key not in self._roots:
             self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
-        reference = submit(
-            _block_on_node, model, self._roots[cell.root_key], schedule.order(replicas)
-        )
+        needs = [model, self._roots[cell.root_key], schedule.order(replicas)]
+        if isinstance(cell.policy, wcmdp.Lookahead):
+            if cell.key not in self._trained:
+                self._trained[cell.key] = submit(tasks.train, *needs)
+            needs.append(self._trained[cell.key])
+        reference = submit(_block_on_node, *needs)
         self._pending[reference] = _Pending(
             str(cell), partial(self._store, schedule, replicas), schedule.fail
         )
@@ -169,6 +175,8 @@ class Graph:
             self._untimed.append(schedule)
         if schedule.target > target:
             self._ready.append(schedule)
+        if not schedule.remaining:
+            self._trained.pop(schedule.cell.key, None)
         self.outcome.blocks_by_node[node] += 1
         self.outcome.computed += len(replicas)
         self.outcome.simulating_seconds += result.totals.seconds

@@ -27,6 +27,7 @@ def summarise_cell(label: Row, totals: Totals, precise: bool | None, optimum: fl
         "gap_low": low,
         "gap_high": high,
         "seconds_mean": totals.seconds / replicas,
+        "training_seconds": totals.training_seconds,
         "precision_met": precise,
     }
     row |= {f"{name}_mean": totals.counts[name] / replicas for name in RESOLVES}

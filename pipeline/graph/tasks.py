@@ -1,5 +1,6 @@
 """What the workers do. These are plain functions; `graph` makes Ray tasks of them."""
 
+import math
 from collections import OrderedDict
 from dataclasses import dataclass
 from typing import Any
@@ -38,12 +39,21 @@ def solve_root(model: wcmdp.Model, n: int, solver: str) -> wcmdp.Relaxation:
     return wcmdp.Problem(model, n, solver).root
 
 
-def simulate_block(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> BlockResult:
+def train(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> Any:
+    assert isinstance(order.policy, wcmdp.Lookahead)
+    return order.policy.train(_problem(model, root, order))
+
+
+def simulate_block(
+    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Any = None
+) -> BlockResult:
     problem = _problem(model, root, order)
     first, count = order.replicas.start, len(order.replicas)
-    replicas = wcmdp.run_replicas(problem, order.policy, first, count, order.seed)
+    replicas = wcmdp.run_replicas(problem, trained or order.policy, first, count, order.seed)
     check_sources(order.sources)
-    table = block_table(order.label, first, replicas, problem)
+    table = block_table(
+        order.label, first, replicas, problem, trained.seconds if trained else math.nan
+    )
     return BlockResult(to_parquet(table), Totals.of(table))
 
 

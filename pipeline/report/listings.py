@@ -19,6 +19,10 @@ INCIDENTS = {
         "Imperfect roundings",
         "Randomized rounding had to round down {:,} times, so it was not unbiased.",
     ),
+    "fallbacks": (
+        "Fallbacks",
+        "In {:,} replicas lp_update_knapsack stood in for lookahead, which had not beaten it.",
+    ),
 }
 
 
@@ -99,6 +103,7 @@ def cost_columns(cell: Row) -> dict[str, str]:
     return {
         "Time (ms)": number(seconds and 1000 * seconds),
         "Re-solves": number(cell["resolves_mean"]),
+        "Training (s)": number(cell["training_seconds"]),
     }
 
 

@@ -1,7 +1,7 @@
 """One colour and one marker for each policy.
 
 The colours are Okabe and Ito's, then Paul Tol's muted ones, both made for colour-blind readers.
-Eleven colours are too many to tell apart, so no two built-in policies share a marker either.
+So many colours are hard to tell apart, so no two built-in policies share a marker either.
 """
 
 import zlib
@@ -21,13 +21,15 @@ BUILT_IN = {
     "lp_update_nearest": ("#56B4E9", "P"),
     "lp_update_rolling": ("#332288", "X"),
     "milp_update": ("#CC79A7", "p"),
+    "lp_update_knapsack": ("#117733", "d"),
+    "lookahead": ("#AA4499", "v"),
     "lp_index": ("#882255", "<"),
     "lp_priority": ("#999933", ">"),
     "whittle": ("#000000", "*"),
     "ftva": ("#44AA99", "h"),
 }
-SPARE_COLOURS = ("#AA4499", "#117733", "#CC6677", "#663333", "#555555", "#225555", "#666633")
-SPARE_MARKERS = ("d", "H", "o", "s", "^", "P", "X", "*")
+SPARE_COLOURS = ("#CC6677", "#663333", "#555555", "#225555", "#666633")
+SPARE_MARKERS = ("H", "o", "s", "^", "P", "X", "*")
 # Fill and dashes for one policy in several settings.
 VARIANTS = (("full", "-"), ("none", "--"), ("left", "-."), ("bottom", (0, (5, 1, 1, 1, 1, 1))))
 

@@ -17,7 +17,16 @@ from pipeline.setup.instances import Instance, build_instances, call, find_targe
 
 MAX_REPLICAS = 10**9
 MAX_CELLS = 200_000
-FIGURES = ("closed_form", "degeneracy", "horizon", "quality", "ranking", "resolves", "rounding")
+FIGURES = (
+    "closed_form",
+    "degeneracy",
+    "horizon",
+    "optimum",
+    "quality",
+    "ranking",
+    "resolves",
+    "rounding",
+)
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "highspy", "pulp")
 
 

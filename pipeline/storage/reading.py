@@ -9,7 +9,14 @@ import pyarrow as pa
 
 from pipeline.storage.folder import Folder
 from pipeline.storage.store import holds_blocks
-from pipeline.storage.tables import FORMAT_VERSION, SCHEMAS, concatenate, from_parquet, in_order
+from pipeline.storage.tables import (
+    FORMAT_VERSION,
+    SCHEMAS,
+    completed,
+    concatenate,
+    from_parquet,
+    in_order,
+)
 
 RUN, SWEEP = "run.json", "sweep.json"
 
@@ -111,4 +118,6 @@ def _read_table(folder: Folder, table: str) -> pa.Table:
                 f"cannot read {folder.label}/{name} ({error}); run its command again to repair it"
             ) from None
     whole = pa.concat_tables(parts) if parts else SCHEMAS[table].empty_table()
-    return in_order(whole).replace_schema_metadata(SCHEMAS[table].metadata)
+    return in_order(completed(whole, SCHEMAS[table])).replace_schema_metadata(
+        SCHEMAS[table].metadata
+    )

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 RESOLVES = ("resolves", "resolves_rank", "resolves_unplanned", "resolves_infeasible")
-INCIDENTS = ("handovers", "node_limit_hits", "imperfect_roundings")
+INCIDENTS = ("handovers", "node_limit_hits", "imperfect_roundings", "fallbacks")
 COUNTERS = RESOLVES + INCIDENTS
 
 
@@ -27,17 +27,20 @@ REPLICAS = _schema(
     (TEXT, "instance policy"),
     (WHOLE, "n replica"),
     (REAL, "reward gap"),
-    (WHOLE, " ".join(COUNTERS)),
+    (WHOLE, " ".join(COUNTERS[:-1])),
     (REAL, "seconds"),
+    (WHOLE, "fallbacks"),
 )
 SUMMARY = _schema(
     (TEXT, "instance policy"),
     (WHOLE, "n replicas"),
     (REAL, "bound reward_mean reward_se gap_mean gap_se gap_low gap_high"),
     (REAL, " ".join(f"{name}_mean" for name in (*RESOLVES, "seconds"))),
-    (WHOLE, " ".join(INCIDENTS)),
+    (WHOLE, " ".join(INCIDENTS[:-1])),
     (FLAG, "precision_met"),
     (REAL, "optimum slack regret"),
+    (WHOLE, "fallbacks"),
+    (REAL, "training_seconds"),
 )
 RATES = _schema(
     (TEXT, "instance policy regime"),
@@ -72,6 +75,14 @@ def to_parquet(table: pa.Table) -> bytes:
 def from_parquet(content: bytes) -> pa.Table:
     file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
     return file.read(use_threads=False)
+
+
+def completed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """An earlier release's table, with nulls in the columns that have been added since."""
+    for column in schema:
+        if column.name not in table.column_names:
+            table = table.append_column(column, pa.nulls(len(table), column.type))
+    return table
 
 
 def from_rows(rows: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:

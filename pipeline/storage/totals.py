@@ -22,6 +22,7 @@ class Totals:
     seconds: float = 0.0
     bound: float = np.nan
     arm_loss: float = np.nan
+    training_seconds: float = np.nan
 
     @classmethod
     def of(cls, table: pa.Table) -> "Totals":
@@ -33,6 +34,7 @@ class Totals:
             seconds=float(table["seconds"].to_numpy().sum()),
             bound=float(facts[b"wcmdp.bound"]),
             arm_loss=float(facts[b"wcmdp.arm_loss"]),
+            training_seconds=float(facts[b"wcmdp.training_seconds"]),
         )
 
     def __add__(self, other: "Totals") -> "Totals":
@@ -43,15 +45,24 @@ class Totals:
             self.seconds + other.seconds,
             other.bound,
             other.arm_loss,
+            other.training_seconds,
         )
 
 
 def block_table(
-    label: dict[str, Any], first: int, replicas: wcmdp.Replicas, problem: wcmdp.Problem
+    label: dict[str, Any],
+    first: int,
+    replicas: wcmdp.Replicas,
+    problem: wcmdp.Problem,
+    training_seconds: float,
 ) -> pa.Table:
     size = len(replicas.gap)
     columns = {name: pa.repeat(value, size) for name, value in label.items()}
     columns["replica"] = np.arange(first, first + size)
     columns.update((item.name, getattr(replicas, item.name)) for item in fields(replicas))
-    facts = {"wcmdp.bound": repr(problem.root.value), "wcmdp.arm_loss": repr(problem.arm_loss)}
+    facts = {
+        "wcmdp.bound": repr(problem.root.value),
+        "wcmdp.arm_loss": repr(problem.arm_loss),
+        "wcmdp.training_seconds": repr(training_seconds),
+    }
     return pa.table(columns, schema=REPLICAS.with_metadata(REPLICAS.metadata | facts))

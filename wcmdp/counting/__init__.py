@@ -1,1 +1,1 @@
-"""Populations as numbered lattice points, and the limits on enumerating them."""
+"""Populations as numbered lattice points, backward induction over them, and its limits."""

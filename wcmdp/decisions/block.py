@@ -16,6 +16,7 @@ COUNTERS = (
     "handovers",
     "node_limit_hits",
     "imperfect_roundings",
+    "fallbacks",
 )
 
 

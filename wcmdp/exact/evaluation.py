@@ -9,11 +9,11 @@ import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
+from wcmdp.counting.stages import Stage
 from wcmdp.counting.work import CALL_WORK, DECISION_WORK, LOG_WORK, NEGLIGIBLE, PRODUCT_SPEED, Meter
 from wcmdp.decisions.feasibility import check_actions
 from wcmdp.decisions.policy import Choice, whole_actions
 from wcmdp.errors import InfeasibleActionError
-from wcmdp.exact.stages import Stage
 from wcmdp.limits import CERTIFICATE
 from wcmdp.lp.problem import Problem
 from wcmdp.model.offsets import without_offsets

@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from wcmdp.arrays import Ints
+from wcmdp.counting.optimum import optimal_value
+from wcmdp.counting.stages import make_stages
 from wcmdp.counting.work import Meter
 from wcmdp.decisions.policy import (
     BlockPolicy,
@@ -18,8 +20,6 @@ from wcmdp.decisions.policy import (
 )
 from wcmdp.errors import NotApplicableError
 from wcmdp.exact.evaluation import Chooser, policy_value
-from wcmdp.exact.optimum import optimal_value
-from wcmdp.exact.stages import make_stages
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 
@@ -41,10 +41,9 @@ def exact_value(
         f"too large for an exact value: n={problem.n:,}, {model.n_states:,} states, "
         f"{model.n_actions} actions and {model.horizon:,} epochs"
     )
-    stages = make_stages(problem, meter)
     if choose is None:
-        return optimal_value(problem, stages, meter)
-    return policy_value(problem, choose, stages, meter)
+        return optimal_value(problem, meter)
+    return policy_value(problem, choose, make_stages(problem, meter), meter)
 
 
 def _chooser(policy: Policy) -> Chooser:

@@ -16,9 +16,13 @@ _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 INVERSION_MEAN = 10.0  # the rejection method holds from this mean on
 
 
-def new_streams(seed: int, n: int, first: int, count: int) -> Streams:
-    """The streams of replicas first, …, first + count − 1. Philox can jump to any of them."""
-    source = np.random.Philox(np.random.SeedSequence(seed, spawn_key=(n,))).advance(first)
+def new_streams(seed: int, n: int, first: int, count: int, family: int = 0) -> Streams:
+    """The streams of replicas first, …, first + count − 1. Philox can jump to any of them.
+
+    Simulations use family 0. The others are independent of it, whatever the seeds.
+    """
+    key = (n, family) if family else (n,)
+    source = np.random.Philox(np.random.SeedSequence(seed, spawn_key=key)).advance(first)
     return np.asarray(source.random_raw(4 * count), dtype=np.uint64).reshape(count, 4)
 
 

@@ -100,7 +100,7 @@ def make_stages(problem: Problem, meter: Meter) -> list[Stage]:
     known: dict[Hashable, Stage] = {}
     stages, sources = [], np.flatnonzero(problem.start)
     most, total = 0.0, 0.0
-    for epoch in range(model.horizon - 1):
+    for epoch in range(problem.epoch, model.horizon - 1):
         data = model.at(epoch)
         key = (id(data.transitions), sources.tobytes(), data.allowed.tobytes())
         if key not in known:

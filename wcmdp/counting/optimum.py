@@ -6,33 +6,61 @@ An action is one *split* of each state's arms among the actions. The expectation
 at a time, for all of that state's splits at once, which makes it a few matrix products.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
+from wcmdp.counting.stages import Stage, make_stages
 from wcmdp.counting.work import CALL_WORK, MAX_NUMBERS, PRODUCT_SPEED, Meter
-from wcmdp.exact.stages import Stage
 from wcmdp.kernels.arm import Rules
 from wcmdp.limits import BUDGET, MAX_ARMS
 from wcmdp.lp.problem import Problem
 from wcmdp.model.offsets import without_offsets
 
 
-def optimal_value(problem: Problem, stages: list[Stage], meter: Meter) -> float:
+@dataclass(frozen=True, eq=False)
+class BestActions:
+    """An optimal policy's actions in one epoch."""
+
+    reach: Ints  # the states that can hold arms
+    actions: Ints  # [population, state in reach, action], by the populations' numbers
+    states: int
+
+    def at(self, counts: Ints) -> Ints:
+        own = counts[:, self.reach]
+        numbers = lattice.numbers_of_sums(own, 0 * own[:1])[:, 0] if len(self.actions) > 1 else 0
+        actions = np.zeros((len(counts), self.states, self.actions.shape[2]), dtype=np.int64)
+        actions[:, self.reach] = self.actions[numbers]
+        return actions
+
+
+def optimal_value(problem: Problem, meter: Meter) -> float:
+    *_, (values, _) = _induction(problem, meter)
+    return float(values[0] / problem.n + without_offsets(problem.model)[1].sum())
+
+
+def optimal_actions(problem: Problem, meter: Meter) -> list[BestActions]:
+    """For each epoch from the problem's on."""
+    return [best for _, best in _induction(problem, meter)][::-1]
+
+
+def _induction(problem: Problem, meter: Meter) -> Iterator[tuple[Floats, BestActions]]:
+    stages = make_stages(problem, meter)
     _foresee(problem, stages, meter)
-    centred, offsets = without_offsets(problem.model)
-    values = np.zeros(1)
-    for epoch, stage in reversed(list(enumerate(stages))):
+    centred, values = without_offsets(problem.model)[0], np.zeros(1)
+    for epoch, stage in reversed(list(enumerate(stages, problem.epoch))):
         backup = _Backup(stage, problem.rules(epoch), centred.at(epoch).rewards, values)
-        values = np.array([backup.best(counts) for counts in _populations(problem, stage, epoch)])
-    return float(values[0] / problem.n + offsets.sum())
+        best = map(backup.best, _populations(problem, stage, epoch))
+        values, actions = map(np.array, zip(*best, strict=True))
+        yield values, BestActions(stage.sources, actions, centred.n_states)
 
 
 def _populations(problem: Problem, stage: Stage, epoch: int) -> Ints:
     """[population, source]"""
-    if epoch == 0:
+    if epoch == problem.epoch:
         return problem.start[None, stage.sources]
     return lattice.compositions(problem.n, len(stage.sources))
 
@@ -44,18 +72,26 @@ class _Backup:
         self.floors = np.where(rules.exact, rules.limits * (1 - BUDGET), 0.0)
         self.rules_key = (rules.allowed.tobytes(), rules.costs.tobytes(), rules.limits.tobytes())
 
-    def best(self, counts: Ints) -> float:
+    def best(self, counts: Ints) -> tuple[float, Ints]:
+        """The optimal value, and actions [source, action] that earn it."""
         groups = [(int(self.stage.sources[i]), int(counts[i])) for i in np.flatnonzero(counts)]
         earned, used = np.zeros(1), np.zeros((len(self.ceilings), 1))
-        for state, arms in groups:
-            splits = self._splits(state, arms)
+        options = [self._splits(state, arms) for state, arms in groups]
+        for (state, _), splits in zip(groups, options, strict=True):
             earned = (earned[:, None] + splits @ self.rewards[state]).ravel()
             costs = self.rules.costs[:, state] @ splits.T
             used = (used[:, :, None] + costs[:, None]).reshape(len(used), len(earned))
         if len(self.stage.targets):
             earned += self._expected(groups)
         feasible = ((used <= self.ceilings[:, None]) & (used >= self.floors[:, None])).all(axis=0)
-        return float(earned.max(where=feasible, initial=-np.inf))
+        value = float(earned.max(where=feasible, initial=-np.inf))
+        # The first of equals, so that the round-off of a matrix product decides nothing.
+        first = int((feasible & (earned >= value - BUDGET * abs(value))).argmax())
+        actions = np.zeros((len(counts), self.rewards.shape[1]), dtype=np.int64)
+        for source, splits in zip(np.flatnonzero(counts)[::-1], options[::-1], strict=True):
+            first, own = divmod(first, len(splits))
+            actions[source] = splits[own]
+        return value, actions
 
     def _expected(self, groups: list[tuple[int, int]]) -> Floats:
         """E[V(X′)] for each combination of splits."""
@@ -104,9 +140,9 @@ def _foresee(problem: Problem, stages: list[Stage], meter: Meter) -> None:
     """Add up the sizes of the arrays that the induction would make, before making any."""
     known: dict[Hashable, float] = {}
     total = 0.0
-    for epoch, stage in enumerate(stages):
+    for epoch, stage in enumerate(stages, problem.epoch):
         rules = problem.rules(epoch)
-        key = (stage, epoch == 0, rules.costs.tobytes(), rules.limits.tobytes())
+        key = (stage, epoch == problem.epoch, rules.costs.tobytes(), rules.limits.tobytes())
         if key not in known:
             populations = _populations(problem, stage, epoch)
             known[key], once, largest = _sizes(stage, rules, populations)
