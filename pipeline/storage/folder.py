@@ -82,10 +82,9 @@ class Folder:
             return
         path = Path(self.path(name))
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("wb") as file:
-            file.write(content)
-            if sync:
-                file.flush()
+        path.write_bytes(content)
+        if sync:
+            with path.open("r+b") as file:
                 os.fsync(file.fileno())
 
     def move(self, name: str, new_name: str) -> None:
