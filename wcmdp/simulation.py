@@ -1,7 +1,9 @@
 """Simulate a policy on population counts, in blocks of replicas."""
 
+import math
 import warnings
 from dataclasses import dataclass, fields
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,16 +12,22 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.epochs import play
 from wcmdp.decisions.policy import Policy, check_policy
+from wcmdp.errors import TooLargeError
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
+from wcmdp.statistics import Scale, Totals
 
 BLOCK_REPLICAS = 2048
 BLOCK_NUMBERS = 16_000_000  # for each replica, a policy may keep a plan or a table of pairs
+MAX_RECORD = 250_000_000  # numbers, of 8 bytes each
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Replicas:
-    """Results with one entry a replica. Rewards and gaps are per arm, summed over the horizon."""
+    """Results with one entry a replica. Rewards and gaps are per arm, summed over the horizon.
+
+    With `record=True`, `actions` has the arms [replica, epoch, state, action]; otherwise None.
+    """
 
     reward: Floats
     gap: Floats  # its mean estimates bound − expected reward
@@ -33,6 +41,30 @@ class Replicas:
     seconds: Floats  # the block's time, shared equally; without the root solve and other set-up
     fallbacks: Ints  # 1 where Lookahead lost its check, and LP-update with the knapsack stood in
 
+    # These are no fields, so that `dataclasses.asdict` gives equally long columns.
+    actions = cast("Ints | None", None)
+    n = cast("int | None", None)
+    first = 0  # the number of the first replica
+    scale = Scale()
+
+    def columns(self) -> dict[str, Any]:
+        """A table with a row for each replica."""
+        return {"replica": self.first + np.arange(len(self.gap))} | self._fields()
+
+    def summary(self) -> dict[str, Any]:
+        """The bound, the means and the gap's 95% interval, under the names of summary.parquet."""
+        return {"n": self.n} | Totals.of(self._fields(), self.scale).summary()
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __repr__(self) -> str:
+        row = self.summary()
+        return (
+            f"<Replicas: {row['replicas']} at n={self.n}, bound {self.scale.bound:.6g}, "
+            f"gap {row['gap_mean']:.4g} [{row['gap_low']:.4g}, {row['gap_high']:.4g}]>"
+        )
+
 
 def simulate(
     model: Model,
@@ -42,10 +74,11 @@ def simulate(
     seed: int = 0,
     *,
     solver: str = "structured",
+    record: bool = False,
 ) -> Replicas:
-    """Run a policy on N arms, `replicas` times. The bound is `Problem(model, n).root.value`."""
+    """Run a policy on N arms, `replicas` times. With `record`, keep every epoch's actions."""
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
-    result = run_replicas(Problem(model, n, solver), policy, 0, replicas, seed)
+    result = run_replicas(Problem(model, n, solver), policy, 0, replicas, seed, record=record)
     if result.imperfect_roundings.any():
         warnings.warn(
             f"the randomized rounding is not perfect at n={n}: it is feasible, but at times it "
@@ -66,24 +99,51 @@ def simulate(
     return result
 
 
-def run_replicas(problem: Problem, policy: Policy, first: int, count: int, seed: int) -> Replicas:
+def run_replicas(
+    problem: Problem, policy: Policy, first: int, count: int, seed: int, *, record: bool = False
+) -> Replicas:
     """Replicas first, …, first + count − 1. Each one's result is the same in any such range."""
     check_policy(policy, problem.model)
     seed, first = checks.whole("seed", seed), checks.whole("first", first)
     count = checks.whole("count", count, 1, limits.MAX_REPLICAS)
+    checks.one_of("record", record, (False, True))
+    kept = _empty_record(problem, count) if record else None
     states, actions = problem.arm.states, problem.arm.actions  # packed before any clock starts
     numbers = max(problem.root.plan.size, min((states * actions) ** 2, 1_000_000))
     size = max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))
     parts = [
-        _run_block(Block(problem, min(size, first + count - start), seed, start), policy)
-        for start in range(first, first + count, size)
+        _run_block(
+            Block(problem, min(size, count - done), seed, first + done),
+            policy,
+            None if kept is None else kept[done : done + size],
+        )
+        for done in range(0, count, size)
     ]
-    names = [field.name for field in fields(Replicas)]
-    return Replicas(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    scale = Scale(problem.root.value, problem.arm_loss, problem.worst_gap)
+    result = Replicas(**columns)
+    vars(result).update(actions=kept, n=problem.n, first=first, scale=scale)
+    return result
 
 
-def _run_block(block: Block, policy: Policy) -> Replicas:
+def _empty_record(problem: Problem, count: int) -> Ints:
+    model = problem.model
+    shape = (model.horizon - problem.epoch, model.n_states, model.n_actions)
+    if count * (each := math.prod(shape)) > MAX_RECORD:
+        raise TooLargeError(
+            f"record=True would keep {count * each * 8 / 1e9:,.1f} GB for {count:,} replicas, and "
+            f"the limit is {MAX_RECORD * 8 / 1e9:g} GB; record at most {MAX_RECORD // each:,} "
+            "at a time, with run_replicas"
+        )
+    return np.empty((count, *shape), dtype=np.int64)
+
+
+def _run_block(block: Block, policy: Policy, kept: Ints | None) -> dict[str, Any]:
+    def watch(epoch: int, actions: Ints) -> None:
+        if kept is not None:
+            kept[:, epoch - block.problem.epoch] = actions
+
     began = block.problem.clock()
-    reward, gap = play(block, policy)
+    reward, gap = play(block, policy, watch)
     seconds = np.full(block.size, (block.problem.clock() - began) / block.size)
-    return Replicas(reward, gap, seconds=seconds, **block.tally)
+    return {"reward": reward, "gap": gap, "seconds": seconds, **block.tally}

@@ -16,7 +16,14 @@ from pipeline.storage.reading import RUN, SWEEP, DamagedRecordError, holds_resul
 from pipeline.storage.store import CURRENT, SUPERSEDED
 from pipeline.storage.tables import FORMAT_VERSION
 
-RESULTS = ("instances.parquet", "summary.parquet", "rates.parquet", "report.html", "figures")
+RESULTS = (
+    "instances.parquet",
+    "summary.parquet",
+    "comparisons.parquet",
+    "rates.parquet",
+    "report.html",
+    "figures",
+)
 
 
 def new_record(workload: Workload) -> dict[str, Any]:

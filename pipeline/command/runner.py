@@ -16,6 +16,7 @@ from pipeline.setup.config import Job
 from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload, make_workload
 from pipeline.storage import tables
+from pipeline.storage.comparisons import compare_run
 from pipeline.storage.folder import Folder
 from pipeline.storage.lock import locked
 from pipeline.storage.reading import RUN, SWEEP, find_runs, load_from, read_record
@@ -98,7 +99,9 @@ def report_inputs(folder: Folder) -> dict[str, Any]:
     runs = find_runs(folder)
     sweep = read_record(folder, SWEEP) if folder.exists(SWEEP) else None
     return {
-        **{name: load_from(runs, name) for name in ("instances", "summary", "rates")},
+        **{
+            name: load_from(runs, name) for name in ("instances", "summary", "rates", "comparisons")
+        },
         "records": {name: read_record(run) for name, run in runs.items()},
         "command": sweep and sweep["command"],
     }
@@ -152,6 +155,7 @@ def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> No
         "summary": tables.from_rows(outcome.summary, tables.SUMMARY),
         "rates": tables.from_rows(outcome.rates, tables.RATES),
     }
+    results["comparisons"] = compare_run(folder, results["summary"])
     for name, table in results.items():
         folder.write(f"{name}.parquet", tables.to_parquet(table))
     entry |= {

@@ -10,8 +10,7 @@ from pipeline.graph.tasks import BlockOrder
 from pipeline.setup.config import Config
 from pipeline.setup.workload import Cell
 from pipeline.storage.store import BlockStore
-from pipeline.storage.totals import Totals
-from wcmdp.statistics import precise_enough
+from wcmdp.statistics import Totals
 
 FIRST_BLOCK = 8
 GROWTH = 16
@@ -38,7 +37,7 @@ class Schedule:
     def precise(self) -> bool | None:
         if self.config.precision is None:
             return None
-        return precise_enough(self.totals.gap, self.totals.arm_loss, self.config.precision)
+        return self.totals.precise(self.config.precision)
 
     def next_block(self, workers: int) -> range:
         size = FIRST_BLOCK

@@ -7,34 +7,17 @@ from typing import Any
 import numpy as np
 
 import wcmdp
-from pipeline.storage.tables import INCIDENTS, RESOLVES
-from pipeline.storage.totals import Totals
-from wcmdp.statistics import fit_rate, gap_interval
+from wcmdp.statistics import Totals, fit_rate
 
 Row = dict[str, Any]
 
 
 def summarise_cell(label: Row, totals: Totals, precise: bool | None, optimum: float | None) -> Row:
-    gap, reward, replicas = totals.gap, totals.reward, totals.gap.count
-    low, high = gap_interval(gap, totals.arm_loss)
-    row = label | {
-        "replicas": replicas,
-        "bound": totals.bound,
-        "reward_mean": reward.mean,
-        "reward_se": reward.se,
-        "gap_mean": gap.mean,
-        "gap_se": gap.se,
-        "gap_low": low,
-        "gap_high": high,
-        "seconds_mean": totals.seconds / replicas,
-        "training_seconds": totals.training_seconds,
-        "precision_met": precise,
-    }
-    row |= {f"{name}_mean": totals.counts[name] / replicas for name in RESOLVES}
-    row |= {name: totals.counts[name] for name in INCIDENTS}
+    row = label | totals.summary()
+    row |= {"training_seconds": totals.scale.training_seconds, "precision_met": precise}
     if optimum is not None:
-        slack = max(totals.bound - optimum, 0.0)
-        row |= {"optimum": optimum, "slack": slack, "regret": gap.mean - slack}
+        slack = max(row["bound"] - optimum, 0.0)
+        row |= {"optimum": optimum, "slack": slack, "regret": row["gap_mean"] - slack}
     return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()}
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import wcmdp
 from pipeline.setup.plugins import check_sources
+from pipeline.storage.blocks import block_table, totals_of
 from pipeline.storage.tables import to_parquet
-from pipeline.storage.totals import Totals, block_table
+from wcmdp.statistics import Totals
 
 KEPT_PROBLEMS = 16
 KEPT_VARIABLES = 2_000_000
@@ -51,10 +52,9 @@ def simulate_block(
     first, count = order.replicas.start, len(order.replicas)
     replicas = wcmdp.run_replicas(problem, trained or order.policy, first, count, order.seed)
     check_sources(order.sources)
-    table = block_table(
-        order.label, first, replicas, problem, trained.seconds if trained else math.nan
-    )
-    return BlockResult(to_parquet(table), Totals.of(table))
+    scale = replicas.scale._replace(training_seconds=trained.seconds if trained else math.nan)
+    table = block_table(order.label, replicas, scale)
+    return BlockResult(to_parquet(table), totals_of(table))
 
 
 def describe_model(

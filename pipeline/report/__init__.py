@@ -20,6 +20,7 @@ def render(
     rates: pa.Table,
     records: Mapping[str, Row],
     command: str | None = None,
+    comparisons: pa.Table | None = None,
 ) -> dict[str, bytes]:
     """The report's files by name. The same arguments give the same bytes.
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from pipeline.storage.comparisons import compare_run
 from pipeline.storage.folder import Folder
 from pipeline.storage.store import holds_blocks
 from pipeline.storage.tables import (
@@ -26,7 +27,8 @@ class DamagedRecordError(ValueError):
 
 
 def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
-    """One table of a run, as a sorted `pyarrow.Table`: summary, rates, instances or replicas.
+    """One table of a run, as a sorted `pyarrow.Table`: summary, comparisons, rates, instances
+    or replicas.
 
     `path` is a folder or a URI. If it holds several runs, as a sweep's does, the rows of all of
     them are returned, with a column `run` that names each one's subfolder.
@@ -103,6 +105,8 @@ def _read_table(folder: Folder, table: str) -> pa.Table:
         names = [f"replicas/{n}" for n in folder.names("replicas") if n.endswith(".parquet")]
     elif folder.exists(f"{table}.parquet"):
         names = [f"{table}.parquet"]
+    elif table == "comparisons" and folder.exists("summary.parquet"):  # a folder of release 0.1.0
+        return compare_run(folder, _read_table(folder, "summary"))
     else:
         raise FileNotFoundError(
             f"{folder.label} has no {table} yet; run its command again to finish"

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from pipeline.storage.blocks import totals_of
 from pipeline.storage.folder import Folder
 from pipeline.storage.tables import from_parquet, to_parquet
-from pipeline.storage.totals import Totals
+from wcmdp.statistics import Totals
 
 CURRENT = "replicas"
 SUPERSEDED = "superseded"
@@ -58,7 +59,7 @@ class BlockStore:
                 self._move(key, block, ASIDE)
             elif (table := self._read(key, block)) is not None:
                 missing.append(range(first, block.first))
-                totals, first = totals + Totals.of(table), block.end
+                totals, first = totals + totals_of(table), block.end
         missing = [gap for gap in (*missing, range(first, end)) if gap]
 
         for block in others:
@@ -87,7 +88,7 @@ class BlockStore:
             self._move(key, block, CURRENT)
         else:
             self.put(key, part.start, part.stop, to_parquet(table))
-        return Totals.of(table)
+        return totals_of(table)
 
     def _read(self, key: str, block: Stored) -> pa.Table | None:
         content = self.folder.read(_name(key, block))
@@ -106,6 +107,14 @@ class BlockStore:
         if moved != block:
             self.folder.move(_name(key, block), _name(key, moved))
         return moved
+
+
+def current_blocks(folder: Folder) -> list[list[str]]:
+    """The files of each cell of the present run, in the order of their replicas."""
+    files = defaultdict(list)
+    for match in filter(None, map(_NAME.fullmatch, folder.names(CURRENT))):
+        files[match[1]].append(f"{CURRENT}/{match[0]}")
+    return list(files.values())
 
 
 def holds_blocks(folder: Folder) -> bool:

@@ -42,6 +42,13 @@ SUMMARY = _schema(
     (WHOLE, "fallbacks"),
     (REAL, "training_seconds"),
 )
+COMPARISONS = _schema(
+    (TEXT, "instance"),
+    (WHOLE, "n"),
+    (TEXT, "policy other"),
+    (WHOLE, "replicas"),
+    (REAL, "difference difference_low difference_high difference_se p_value"),
+)
 RATES = _schema(
     (TEXT, "instance policy regime"),
     (REAL, "exponent exponent_low exponent_high constant decay"),
@@ -63,7 +70,13 @@ INSTANCES = _schema(  # then a column for each parameter of the families
     (REAL, "predicted_exponent"),
     (TEXT, "predicted_rate diagnosis"),
 )
-SCHEMAS = {"summary": SUMMARY, "rates": RATES, "instances": INSTANCES, "replicas": REPLICAS}
+SCHEMAS = {
+    "summary": SUMMARY,
+    "rates": RATES,
+    "instances": INSTANCES,
+    "replicas": REPLICAS,
+    "comparisons": COMPARISONS,
+}
 
 
 def to_parquet(table: pa.Table) -> bytes:
@@ -72,9 +85,9 @@ def to_parquet(table: pa.Table) -> bytes:
     return bytes(sink.getvalue().to_pybytes())
 
 
-def from_parquet(content: bytes) -> pa.Table:
+def from_parquet(content: bytes, columns: list[str] | None = None) -> pa.Table:
     file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-    return file.read(use_threads=False)
+    return file.read(columns, use_threads=False)
 
 
 def completed(table: pa.Table, schema: pa.Schema) -> pa.Table:
@@ -91,7 +104,9 @@ def from_rows(rows: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
 
 def in_order(table: pa.Table) -> pa.Table:
     """Sorted by its leading key columns."""
-    keys = takewhile(("instance", "policy", "n", "replica").__contains__, table.column_names)
+    keys = takewhile(
+        ("instance", "policy", "other", "n", "replica").__contains__, table.column_names
+    )
     return table.sort_by([(key, "ascending") for key in keys])
 
 

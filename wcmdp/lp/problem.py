@@ -1,6 +1,7 @@
 """A model at one population size, with what all its replicas share."""
 
 import copy
+import math
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, TypeVar
@@ -66,6 +67,16 @@ class Problem:
         worth = np.abs(self.root.prices) * self.arm.cost_scale[self.epoch :]
         loss = max(reduced[np.isfinite(reduced)].max(), worth.max(initial=0.0))
         return float(loss or self.arm.reward_scale[self.epoch]) / self.n
+
+    @cached_property
+    def worst_gap(self) -> float:
+        """The bound, less what the arms earn if each does its worst and no budget stops it."""
+        least = np.zeros(self.model.n_states)
+        for epoch in reversed(range(self.epoch, self.model.horizon)):
+            data = self.model.at(epoch)
+            ahead = data.rewards + (data.transitions @ least).reshape(data.rewards.shape)
+            least = np.where(data.allowed, ahead, np.inf).min(axis=1)
+        return max(self.root.value - math.fsum(least * self.model.initial), 0.0)
 
     @cached_property
     def arm(self) -> Arm:

@@ -1,7 +1,17 @@
-"""From replicas to intervals, and from intervals to rates."""
+"""From replicas to intervals, and from those to rankings and rates."""
 
-from wcmdp.statistics.intervals import TAIL, gap_interval, precise_enough
-from wcmdp.statistics.moments import Moments
+from wcmdp.statistics.differences import compare_gaps, rank_policies
+from wcmdp.statistics.intervals import TAIL, Scale
 from wcmdp.statistics.rates import VISIBLE, ZERO_GAP, fit_rate
+from wcmdp.statistics.totals import Totals
 
-__all__ = ["TAIL", "VISIBLE", "ZERO_GAP", "Moments", "fit_rate", "gap_interval", "precise_enough"]
+__all__ = [
+    "TAIL",
+    "VISIBLE",
+    "ZERO_GAP",
+    "Scale",
+    "Totals",
+    "compare_gaps",
+    "fit_rate",
+    "rank_policies",
+]

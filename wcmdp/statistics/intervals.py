@@ -12,6 +12,7 @@ long tail, and is never taken as zero: a sample says nothing of events that it h
 """
 
 import math
+from typing import NamedTuple
 
 from scipy.special import stdtrit
 
@@ -23,24 +24,44 @@ SMALLEST_EVENT = 1e-3  # in units: smaller differences between replicas are not 
 ENOUGH_REPLICAS = 20  # fewer do not show the shape of the gap's law
 
 
-def gap_interval(gaps: Moments, unit: float) -> tuple[float, float]:
-    """A 95% interval for the expected gap. `unit` > 0 is what one misplaced arm costs."""
-    if gaps.count < 2:
-        return 0.0, math.inf
+class Scale(NamedTuple):
+    """What all the replicas of a cell share."""
+
+    bound: float = math.nan
+    arm_loss: float = math.nan  # the unit: what one misplaced arm costs
+    worst_gap: float = math.inf  # no policy's expected gap is larger
+    training_seconds: float = math.nan
+
+
+def gap_interval(gaps: Moments, unit: float, worst: float = math.inf) -> tuple[float, float]:
+    """A 95% interval for the expected gap. `unit` > 0 is what one misplaced arm costs.
+
+    It passes `worst` only to hold the mean, which noise can take there for the worst of policies.
+    """
     mean = max(gaps.mean, 0.0)  # round-off can leave it just below
-    t = float(stdtrit(gaps.count - 1, 1 - TAIL))
-
-    def reach(jump: float, se: float) -> float:
-        shift = t**2 * jump / (2 * gaps.count)
-        return shift + math.hypot(shift, t * se)
-
-    unseen = _unseen_jump(gaps, unit)
-    # A handful of replicas can all miss even a common event, which misplaces some √N arms.
-    doubt = max(1.0, ENOUGH_REPLICAS / gaps.count)
-    above = reach(doubt * max(gaps.jump, unseen, (1 - 1 / doubt) * gaps.max), gaps.se)
+    if gaps.count < 2:
+        return 0.0, max(worst, mean)
+    above = reach(gaps.count, jump_allowed(gaps, unit, gaps.jump, gaps.max), gaps.se)
     # No event can lower a replica's gap by more than the whole of it.
-    below = max(reach(max(-gaps.jump, 0.0), gaps.se), reach(min(unseen, mean), 0.0))
-    return max(mean - below, 0.0), mean + above
+    below = max(
+        reach(gaps.count, max(-gaps.jump, 0.0), gaps.se),
+        reach(gaps.count, min(_unseen_jump(gaps, unit), mean), 0.0),
+    )
+    return min(max(mean - below, 0.0), worst), min(mean + above, max(worst, mean))
+
+
+def reach(count: int, jump: float, se: float) -> float:
+    """The distance d from the mean to an end of the interval."""
+    t = float(stdtrit(count - 1, 1 - TAIL))
+    shift = t**2 * jump / (2 * count)
+    return shift + math.hypot(shift, t * se)
+
+
+def jump_allowed(sample: Moments, unit: float, seen: float, largest_gap: float) -> float:
+    """The w of a side on which a gap grows, given the jump `seen` on that side."""
+    # A handful of replicas can all miss even a common event, which misplaces some √N arms.
+    doubt = max(1.0, ENOUGH_REPLICAS / sample.count)
+    return doubt * max(seen, _unseen_jump(sample, unit), (1 - 1 / doubt) * largest_gap)
 
 
 def precise_enough(gaps: Moments, unit: float, precision: float) -> bool:
