@@ -24,6 +24,7 @@ from .lp.relaxation import relax as relax
 from .lp.stationary import relax_stationary as relax_stationary
 from .model import Model as Model
 from .model.budgets import perfect_rounding as perfect_rounding
+from .model.combine import combine as combine
 from .policies.ftva import FTVA as FTVA
 from .policies.lookahead import Lookahead as Lookahead
 from .policies.lp_index import LPIndex as LPIndex

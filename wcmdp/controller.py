@@ -13,7 +13,7 @@ from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import Decider, Observer, Policy, check_policy, start_decider
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model, changed
-from wcmdp.model.states import positions
+from wcmdp.model.states import typed_positions
 from wcmdp.solvers import check_solver
 
 
@@ -42,14 +42,22 @@ class Controller:
         self._calls: Counter[int] = Counter()
         self._last: _Decision | None = None
 
-    def act(self, epoch: int, states: Sequence[int | str] | Ints, *, by: str | None = None) -> Ints:
+    def act(
+        self,
+        epoch: int,
+        states: Sequence[int | str] | Ints,
+        *,
+        by: str | None = None,
+        types: Sequence[int | str] | Ints | None = None,
+    ) -> Ints:
         """Each arm's action, as an index into `model.actions`.
 
         `by` is "label" or "index". Without it, text is a label and a number is an index.
+        With each arm's type in `types`, its state is named within that type.
         """
         model = self.model
         epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
-        indices = positions("states", states, model.states, by)
+        indices = typed_positions(states, types, model, by)
         if not len(indices):
             raise ValueError("states is empty; give the state of each arm")
         counts = np.bincount(indices, minlength=model.n_states)

@@ -3,6 +3,7 @@ defaults:
   - /model@instances.bernoulli_bandit: bernoulli_bandit
   - /model@instances.degenerate_two_state: degenerate_two_state
   - /model@instances.eight_state: eight_state
+  - /model@instances.heterogeneous: heterogeneous
   - /model@instances.random: random
   - /model@instances.screening: screening
   - /model@instances.three_state: three_state

@@ -3,6 +3,7 @@
 from wcmdp.families.bernoulli import bernoulli_bandit
 from wcmdp.families.counter_examples import degenerate_two_state, eight_state, three_state
 from wcmdp.families.file import file
+from wcmdp.families.heterogeneous import heterogeneous
 from wcmdp.families.random import random
 from wcmdp.families.screening import screening
 from wcmdp.families.two_state import two_state
@@ -12,6 +13,7 @@ __all__ = [
     "degenerate_two_state",
     "eight_state",
     "file",
+    "heterogeneous",
     "random",
     "screening",
     "three_state",

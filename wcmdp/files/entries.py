@@ -26,12 +26,48 @@ def is_entry_list(value: Any) -> bool:
 
 
 def read_entries(
+    value: Any,
+    states: Sequence[str],
+    actions: Sequence[str],
+    leading: int | Sequence[str],
+    order: Sequence[str],
+) -> Any:
+    """One sparse matrix an action; or such a list for each epoch or type that leads the entries.
+
+    `leading` is the horizon, or the types' labels. `order` is that of the items in an entry; the
+    probability comes last.
+    """
+    if isinstance(leading, int):
+        return _read(value, states, actions, leading, order)
+    order = [axis.replace("type", "epoch") for axis in order]
+    if isinstance(value, list):
+        value = _numbered(value, leading, order.index("epoch") if "epoch" in order else 0)
+    try:
+        return _read(value, states, actions, len(leading), order)
+    except ModelError as error:
+        text = str(error).partition("; horizon is")[0].replace("an epoch", "a type")
+        raise ModelError(text.replace("epoch", "type")) from None
+
+
+def _numbered(entries: list[Any], types: Sequence[str], column: int) -> list[Any]:
+    """The entries with each type as an index, in the place of an epoch."""
+    result, places = [], {label: str(index) for index, label in enumerate(types)}
+    for number, entry in enumerate(entries):
+        key: Any = "type" if isinstance(entry, dict) else column
+        if isinstance(entry, dict | list) and len(entry) == len(COLUMNS):
+            entry = entry.copy()
+            label = entry.pop(key, None) if isinstance(entry, dict) else entry[key]
+            if not isinstance(label, str) or label not in places:
+                raise ModelError(f"{_where(number, 'type')} is {label!r:.60}, not a label in types")
+            key = "epoch" if isinstance(entry, dict) else key
+            entry[key] = places[label]
+        result.append(entry)
+    return result
+
+
+def _read(
     value: Any, states: Sequence[str], actions: Sequence[str], horizon: int, order: Sequence[str]
 ) -> Any:
-    """One sparse matrix an action; or, if the entries have epochs, such a list for each epoch.
-
-    `order` is that of the items in an entry; the probability comes last.
-    """
     if len(value[0]) not in (4, 5) and not isinstance(value[0], dict):
         raise ModelError(
             f"transitions[entry=0] has {len(value[0])} items; expected {_FORM} "

@@ -1,6 +1,7 @@
 """From a file's keys to a Model. The short forms that a file may use are all expanded here."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,30 +13,38 @@ from wcmdp.files.entries import is_entry_list, read_entries
 from wcmdp.files.hints import label_hint
 from wcmdp.files.keys import LABELS
 from wcmdp.files.text import depth, numbers, scalar
+from wcmdp.files.types import combined
 from wcmdp.model import Model, layouts
 from wcmdp.model.fields import read_horizon, read_rewards
 
 
-def build_model(fields: dict[str, Any], default_name: str) -> Model:
+def build_model(fields: dict[str, Any], default_name: str = "") -> Model:
+    words = {
+        "name": _text("name", fields.get("name", default_name)),
+        "description": _text("description", fields.get("description", "")),
+    }
+    if isinstance(fields.get("types"), dict):
+        return combined(fields, build_model, **words)
     labels = {key: _texts(key, fields[key]) for key in LABELS if key in fields}
+    types: dict[str, Any] = {"types": _texts("types", fields["types"])} if "types" in fields else {}
+    if "type_sizes" in fields:
+        types["type_sizes"] = numbers(fields["type_sizes"])
+    stacked = list(types) == ["types"]  # whether the arrays lead with a type axis
     discount = checks.number("discount", scalar(fields.get("discount", 1)), 0, 1)
     horizon = read_horizon(_count_of_epochs(fields.get("horizon")), discount)
-    axes = layouts.read_axes(fields.get("axes"))
+    axes = layouts.read_axes(fields.get("axes"), "type" if stacked else "epoch")
     moves, rewards = fields["transitions"], numbers(fields["rewards"])
-    listed = is_entry_list(moves)
-    with label_hint(labels):
-        if not listed and (shown := layouts.sizes_of(moves, axes)):
-            layouts.check_rewards(layouts.shape_of(rewards), *shown, horizon)
-        elif "states" in labels and "actions" in labels:
-            counts = len(labels["states"]), len(labels["actions"])
-            layouts.check_rewards(layouts.shape_of(rewards), *counts, horizon)
-        n_states, n_actions = read_rewards(rewards, None, horizon)[0].shape[-2:]
+    with label_hint(labels if stacked or not types else {}):
+        n_states, n_actions = _sizes(moves, axes, rewards, labels, None if stacked else horizon)
         states = checks.labels("states", labels.get("states"), n_states)
         actions = checks.labels("actions", labels.get("actions"), n_actions)
         budgets = checks.array("budgets", typed_budgets(fields["budgets"]), ("resource",), horizon)
         n_resources = budgets.shape[-1]
-        return Model(
-            read_entries(moves, states, actions, horizon, axes) if listed else _matrices(moves),
+        if listed := is_entry_list(moves):
+            leading = types["types"] if stacked else horizon
+            moves = read_entries(moves, states, actions, leading, axes)
+        return (Model.of_types if stacked else Model)(
+            moves if listed else _matrices(moves),
             rewards=rewards,
             costs=_costs(fields["costs"], n_resources, n_states, n_actions),
             budgets=budgets,
@@ -47,12 +56,26 @@ def build_model(fields: dict[str, Any], default_name: str) -> Model:
             terminal=numbers(fields.get("terminal")),
             axes=None if listed else axes,
             rescale=_flag("rescale", fields.get("rescale", False)),
-            name=_text("name", fields.get("name", default_name)),
-            description=_text("description", fields.get("description", "")),
-            states=states,
+            states=labels.get("states"),
             actions=actions,
             resources=labels.get("resources"),
+            **words | types,
         )
+
+
+def _sizes(
+    moves: Any, axes: Sequence[str], rewards: Any, labels: dict[str, list[str]], horizon: int | None
+) -> tuple[int, int]:
+    """The numbers of states and actions, which the rewards set. With types, `horizon` is None."""
+    shown = None if is_entry_list(moves) else layouts.sizes_of(moves, axes)
+    if not shown and "states" in labels and "actions" in labels:
+        shown = len(labels["states"]), len(labels["actions"])
+    shape = layouts.shape_of(rewards)
+    if shown and (horizon or len(shape) < 3):
+        layouts.check_rewards(shape, *shown, horizon or 1)
+    if horizon or len(shape) < 2:
+        shape = read_rewards(rewards, None, horizon or 1)[0].shape
+    return shape[-2], shape[-1]
 
 
 def typed_budgets(value: Any) -> Any:

@@ -11,8 +11,8 @@ from wcmdp.model import Model
 from wcmdp.model.fields import MAXIMISED
 
 FORMAT_VERSION = 2
-NEW_IN_FORMAT_2 = {"terminal"}  # a file without these is saved as format 1
-KEYS = ("format_version", *inspect.signature(Model).parameters)
+NEW_IN_FORMAT_2 = {"terminal", "types"}  # a file without these is saved as format 1
+KEYS = ("format_version", *inspect.signature(Model).parameters, "shares")
 REQUIRED = ("transitions", "rewards", "costs", "budgets", "initial")
 LABELS = ("states", "actions", "resources")
 
@@ -42,6 +42,10 @@ def check_keys(document: Any) -> dict[str, Any]:
     for key, value in document.items():
         if key not in KEYS:
             raise ModelError(f"the key {key!r:.60} is unknown; {_advice(key[:60].lower(), value)}")
+    if isinstance(fields.get("types"), dict):  # each type's keys are checked on their own
+        return fields
+    if "shares" in fields:
+        raise ModelError("shares needs `types` to map labels to models; otherwise give `initial`")
     for key in REQUIRED:
         if key not in fields:
             advice = f"; {MAXIMISED}" * (key == "rewards" and "costs" in fields)

@@ -52,7 +52,7 @@ def _unpacked_bytes(key: str, stream: IO[bytes]) -> int:
         )
     if dtype.kind not in "biufUS":
         raise ModelError(f"{key} has the type {dtype}; expected real numbers or text")
-    if key == "rewards" and len(shape) in (2, 3):
+    if key == "rewards" and len(shape) in (2, 3, 4):
         check_size(math.prod(shape[:-2]), *shape[-2:])
     # Numbers become float64, and text becomes Python strings, however narrow the stored type.
     each = dtype.itemsize + 64 if dtype.kind in "US" else max(dtype.itemsize, 8)

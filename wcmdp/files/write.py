@@ -15,6 +15,7 @@ from wcmdp.files import sizes
 from wcmdp.files.entries import entry_table
 from wcmdp.files.keys import FORMAT_VERSION, LABELS, NEW_IN_FORMAT_2
 from wcmdp.files.text import depth
+from wcmdp.files.types import typed_fields
 from wcmdp.model import Model
 
 Quote = Callable[[str], str]
@@ -59,8 +60,13 @@ def _fields(model: Model) -> dict[str, Any]:
         fields["allowed"] = model.allowed
     if model.terminal is not None:
         fields["terminal"] = model.terminal
+    if model.types:
+        typed = typed_fields(model)
+        fields = {"format_version": 1, "types": typed["types"]} | fields | typed
     if NEW_IN_FORMAT_2 & fields.keys():
         fields["format_version"] = FORMAT_VERSION
+    if "transitions" in fields:
+        return fields
     is_dense = isinstance(model.transitions, np.ndarray)
     return fields | {"transitions": model.transitions if is_dense else entry_table(model)}
 

@@ -43,7 +43,7 @@ class Problem:
         self.n = checks.whole("n", n, 1, limits.MAX_ARMS)
         self.epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
         self.model = at_size(model, self.n, self.epoch)
-        self.start: Ints = start_counts(model.initial, self.n)
+        self.start: Ints = start_counts(model, self.n)
         self.solver_name = check_solver(solver)
         self._once_seconds = 0.0
         self._memo: dict[Hashable, Any] = {}

@@ -10,12 +10,24 @@ from wcmdp.limits import BUDGET, ROUND_OFF
 from wcmdp.model.model import Epoch, Model, changed
 
 
-def start_counts(initial: Floats, n: int) -> Ints:
-    """N · initial, rounded by largest remainder; a tie goes to the earlier state."""
-    arms = n * initial
-    counts = np.floor(arms).astype(np.int64)
-    order = np.argsort(-np.round(arms - counts, 9), kind="stable")
-    counts[order[: n - counts.sum()]] += 1
+def start_counts(model: Model, n: int) -> Ints:
+    """N · initial, rounded by largest remainder: first among the types, then within each."""
+    if not model.types:
+        return _apportioned(n * model.initial, np.array([model.n_states]), np.array([n]))
+    sizes = model.type_sizes
+    shares = np.add.reduceat(model.initial, sizes.cumsum() - sizes)
+    totals = _apportioned(n * shares, np.array([len(sizes)]), np.array([n]))
+    scale = np.divide(totals, shares, out=np.zeros(len(sizes)), where=shares > 0)
+    return _apportioned(model.initial * np.repeat(scale, sizes), sizes, totals)
+
+
+def _apportioned(arms: Floats, sizes: Ints, totals: Ints) -> Ints:
+    """Whole numbers whose consecutive groups have these totals. A tie goes to the earlier one."""
+    counts, firsts = np.floor(arms).astype(np.int64), sizes.cumsum() - sizes
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    order = np.lexsort((-np.round(arms - counts, 9), group))
+    missing = totals - np.add.reduceat(counts, firsts)
+    counts[order] += np.arange(len(arms)) - firsts[group] < missing[group]
     return counts
 
 
@@ -33,7 +45,7 @@ def at_size(model: Model, n: int, first: int = 0) -> Model:
             budgets = np.array(
                 past + [_spendable(model, t, n) for t in range(first, model.horizon)]
             )
-    initial = start_counts(model.initial, n) / n
+    initial = start_counts(model, n) / n
     if np.array_equal(initial, model.initial) and np.array_equal(budgets, model.budgets):
         return model
     return changed(model, initial=initial, budgets=budgets)

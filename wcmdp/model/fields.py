@@ -88,11 +88,13 @@ def read_budgets(value: ArrayLike, resources: int, horizon: int) -> Floats:
     return budgets
 
 
-def read_shares(name: str, value: ArrayLike, states: int, rescale: bool = False) -> Floats:
-    """Shares of the arms, one a state."""
-    values = checks.array(name, value, ("state",), clip=True)
-    checks.expect_shape(name, values, ("state",), (states,))
-    checks.forbid(name, ("state",), values, values < 0, "but a share cannot be negative")
+def read_shares(
+    name: str, value: ArrayLike, states: int, rescale: bool = False, axis: str = "state"
+) -> Floats:
+    """Shares of the arms, one a state or type."""
+    values = checks.array(name, value, (axis,), clip=True)
+    checks.expect_shape(name, values, (axis,), (states,))
+    checks.forbid(name, (axis,), values, values < 0, "but a share cannot be negative")
     total = math.fsum(values.tolist())
     if not checks.sums_to_one(total, rescale):
         advice = checks.RESCALE_HINT * (name == "initial" and abs(total - 1) <= limits.PRINTED_SUM)

@@ -28,9 +28,9 @@ _SETTING_THE_ORDER = ("transitions", "rewards", "costs", "budgets")
 
 def aligned(fields: Fields, given: Labels) -> tuple[dict[str, Any], Labels]:
     """The fields with their labelled parts in order, and the labels, given or taken from them."""
-    values = {name: value for name, (value, _) in fields.items()}
     if not {"pandas", "polars"} & sys.modules.keys():
-        return values, given
+        return {name: value for name, (value, _) in fields.items()}, given
+    fields = {name: (_unstacked(name, v, given), axes) for name, (v, axes) in fields.items()}
     labels = {
         argument: _adopted(argument, fields, given) if names is None else names
         for argument, names in given.items()
@@ -38,9 +38,32 @@ def aligned(fields: Fields, given: Labels) -> tuple[dict[str, Any], Labels]:
     return {name: _in_order(name, *field, labels) for name, field in fields.items()}, labels
 
 
+class _Cube(np.ndarray):
+    indexes: list[Any]
+
+
+def _unstacked(field: str, value: Any, labels: Labels) -> Any:
+    """Each level of a pandas index as an axis of its own, unless its tuples are the states."""
+    index: Any = getattr(value, "index", None)
+    if getattr(index, "nlevels", 1) == 1 or str(next(iter(index), "")) in (
+        labels.get("states") or ()
+    ):
+        return value
+    if not index.is_unique:
+        raise ModelError(f"{field} has {index[index.duplicated()][0]!r:.60} twice in its index")
+    index = index.remove_unused_levels()
+    missing = 0.0 if field in ("initial", "transitions") else np.nan
+    cube = np.full((*index.levshape, *value.shape[1:]), missing).view(_Cube)
+    cube[tuple(index.codes)] = np.asarray(value)
+    cube.indexes = [*map(list, index.levels), *value.axes[1:]]
+    return cube
+
+
 def _indexes(value: Any) -> list[Any] | None:
     """A labelled object's index on each axis; None for anything else."""
     package = type(value).__module__.partition(".")[0]
+    if isinstance(value, _Cube):
+        return value.indexes
     if hasattr(value, "iloc"):
         return list(value.axes)
     if package == "xarray":

@@ -16,11 +16,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp import checks
-from wcmdp.arrays import Bools, Floats
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.model import fields, layouts
 from wcmdp.model.fields import PAIR
 from wcmdp.model.labelled import aligned
 from wcmdp.model.transitions import matrix_bytes, read_transitions
+from wcmdp.model.types import naming_the_type, read_types, side_by_side, typed_states
+
+_SINCE_FIRST_RELEASE = {"terminal": None, "types": (), "type_sizes": np.zeros(0, dtype=np.int64)}
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Model:
         rescale: accept rows and shares that sum to within 0.02 of 1.
         states, actions, resources: labels; by default the indices as text. A labelled Series or
             frame is put in their order.
+        types, type_sizes: each type's label and number of states, as `of_types` sets them.
 
     `transitions`, `rewards`, `costs`, `budgets` and `allowed` may lead with an epoch axis.
     """
@@ -73,6 +77,8 @@ class Model:
     states: tuple[str, ...]
     actions: tuple[str, ...]
     resources: tuple[str, ...]
+    types: tuple[str, ...]
+    type_sizes: Ints
     _stacked: tuple[Any, ...] = field(init=False)
 
     def __init__(
@@ -95,6 +101,8 @@ class Model:
         states: Sequence[str] | None = None,
         actions: Sequence[str] | None = None,
         resources: Sequence[str] | None = None,
+        types: Sequence[str] | None = None,
+        type_sizes: Any = None,
     ) -> None:
         discount = checks.number("discount", discount, 0, 1)
         horizon = fields.read_horizon(horizon, discount)
@@ -114,38 +122,77 @@ class Model:
             },
             {k: v if v is None else checks.labels(k, v, None) for k, v in named.items()},
         )
-        if sizes := layouts.sizes_of(given["transitions"], order):
-            layouts.check_rewards(layouts.shape_of(given["rewards"]), *sizes, horizon)
-        rewards, allowed = fields.read_rewards(given["rewards"], given["allowed"], horizon)
-        n_states, n_actions = rewards.shape[-2:]
-        moves, stacked = read_transitions(given["transitions"], order, allowed, horizon, rescale)
-        costs = fields.read_costs(given["costs"], n_states, n_actions, horizon)
-        n_resources = costs.shape[-3]
-        checked = {
-            "transitions": moves,
-            "rewards": rewards,
-            "costs": costs,
-            "budgets": fields.read_budgets(given["budgets"], n_resources, horizon),
-            "initial": fields.read_shares("initial", given["initial"], n_states, rescale),
-            "horizon": horizon,
-            "allowed": allowed,
-            "senses": fields.read_senses(given["senses"], n_resources),
-            "discount": discount,
-            "terminal": fields.read_terminal(given["terminal"], n_states),
-            "name": str(name),
-            "description": str(description),
-            "states": checks.labels("states", labels["states"], n_states),
-            "actions": checks.labels("actions", labels["actions"], n_actions),
-            "resources": checks.labels("resources", labels["resources"], n_resources),
-            "_stacked": stacked,
-        }
+        types, type_sizes = read_types(types, type_sizes)
+        with naming_the_type(types, type_sizes):
+            if sizes := layouts.sizes_of(given["transitions"], order):
+                layouts.check_rewards(layouts.shape_of(given["rewards"]), *sizes, horizon)
+            rewards, allowed = fields.read_rewards(given["rewards"], given["allowed"], horizon)
+            n_states, n_actions = rewards.shape[-2:]
+            moves, stacked = read_transitions(
+                given["transitions"], order, allowed, horizon, rescale
+            )
+            costs = fields.read_costs(given["costs"], n_states, n_actions, horizon)
+            n_resources, names = costs.shape[-3], labels["states"]
+            if types:
+                names = typed_states(types, type_sizes, names, stacked)
+            checked = {
+                "transitions": moves,
+                "rewards": rewards,
+                "costs": costs,
+                "budgets": fields.read_budgets(given["budgets"], n_resources, horizon),
+                "initial": fields.read_shares("initial", given["initial"], n_states, rescale),
+                "horizon": horizon,
+                "allowed": allowed,
+                "senses": fields.read_senses(given["senses"], n_resources),
+                "discount": discount,
+                "terminal": fields.read_terminal(given["terminal"], n_states),
+                "name": str(name),
+                "description": str(description),
+                "states": checks.labels("states", names, n_states),
+                "actions": checks.labels("actions", labels["actions"], n_actions),
+                "resources": checks.labels("resources", labels["resources"], n_resources),
+                "types": types,
+                "type_sizes": type_sizes,
+                "_stacked": stacked,
+            }
         self.__setstate__(checked)
         for sentence in idle_budgets(self):
             warnings.warn(sentence, stacklevel=checks.outside_the_package())
 
+    @classmethod
+    def of_types(
+        cls,
+        transitions: Any,
+        rewards: ArrayLike,
+        costs: ArrayLike,
+        budgets: ArrayLike,
+        initial: ArrayLike,
+        horizon: int | None = None,
+        allowed: ArrayLike | None = None,
+        senses: Sequence[str] | None = None,
+        *,
+        types: Sequence[str] | None = None,
+        discount: float = 1.0,
+        terminal: ArrayLike | None = None,
+        axes: str | Sequence[str] | None = None,
+        rescale: bool = False,
+        name: str = "",
+        description: str = "",
+        states: Sequence[str] | None = None,
+        actions: Sequence[str] | None = None,
+        resources: Sequence[str] | None = None,
+    ) -> "Model":
+        """Arms that differ. The model's states are the pairs, labelled TYPE/STATE.
+
+        `transitions`, `rewards`, `costs`, `allowed`, `terminal` and `initial` lead with a type
+        axis, unless all types share them. `initial` sums to 1 over all types.
+        """
+        arguments = {key: value for key, value in locals().items() if key != "cls"}
+        return cls(**side_by_side(arguments))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickling comes here too, so that a copy is as immutable as its original."""
-        for key, value in ({"terminal": None} | state).items():
+        for key, value in (_SINCE_FIRST_RELEASE | state).items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             object.__setattr__(self, key, value)
@@ -185,6 +232,7 @@ class Model:
             digest.update(matrix_bytes(matrix))
         if self.terminal is not None:
             digest.update(self.terminal.tobytes())
+        digest.update(self.type_sizes.tobytes())
         return digest.hexdigest()
 
     def at(self, epoch: int) -> Epoch:
@@ -206,8 +254,9 @@ class Model:
         )
 
     def __repr__(self) -> str:
+        types = f"{len(self.types)} types, " if self.types else ""
         return (
-            f"<Model {self.name!r}: {self.n_states} states, {self.n_actions} actions, "
+            f"<Model {self.name!r}: {types}{self.n_states} states, {self.n_actions} actions, "
             f"{self.n_resources} resources, {self.horizon} epochs>"
         )
 

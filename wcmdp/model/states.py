@@ -9,6 +9,7 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Ints
+from wcmdp.model.model import Model
 
 READINGS = (None, "label", "index")
 
@@ -22,6 +23,8 @@ def positions(field: str, values: Any, labels: Sequence[str], by: str | None = N
     items = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
     if items.ndim != 1:
         raise ValueError(f"{field} has shape {items.shape}; expected a flat list")
+    if by == "index" and items.dtype.kind in "iu" and ((items >= 0) & (items < len(labels))).all():
+        return items.astype(np.int64)
     places = {label: i for i, label in enumerate(labels)}
     # With its type, or True would pass for 1.
     keys = [(type(item), item) for item in items.tolist()]
@@ -42,6 +45,37 @@ def positions(field: str, values: Any, labels: Sequence[str], by: str | None = N
             )
             break
     return np.array([found[key] for key in keys], dtype=np.int64)
+
+
+def own_states(model: Model) -> tuple[str, ...] | None:
+    """The labels of a type's states, without the type, if all types have the same."""
+    own = tuple(label[len(model.types[0]) + 1 :] for label in model.states[: model.type_sizes[0]])
+    return own if model.states == tuple(f"{t}/{s}" for t in model.types for s in own) else None
+
+
+def typed_positions(states: Any, types: Any, model: Model, by: str | None = None) -> Ints:
+    """The model's state of each arm, from its type and its state within that type."""
+    if types is None:
+        return positions("states", states, model.states, by)
+    if not model.types:
+        raise ValueError("types is given, but the model has no types")
+    kinds, firsts = (
+        positions("types", types, model.types, by),
+        model.type_sizes.cumsum() - model.type_sizes,
+    )
+    if len(kinds) != len(states):
+        raise ValueError(f"states has {len(states)} arms, but types has {len(kinds)}")
+    if shared := own_states(model):
+        return firsts[kinds] + positions("states", states, shared, by)
+    result, items = firsts[kinds], np.array(states, dtype=object)
+    order = np.argsort(kinds, kind="stable")
+    for arms in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(kinds) else ():
+        label, first = model.types[kind := kinds[arms[0]]], firsts[kind]
+        own = [
+            name[len(label) + 1 :] for name in model.states[first : first + model.type_sizes[kind]]
+        ]
+        result[arms] += positions(f"among the arms of type {label!r}, states", items[arms], own, by)
+    return result
 
 
 def _index(item: Any, places: dict[str, int], by: str | None) -> int | None:

@@ -5,7 +5,10 @@ import pytest
 
 import wcmdp
 from wcmdp import families
-from wcmdp.model.budgets import start_counts
+
+
+def start_counts(initial, n):
+    return wcmdp.Problem(replace(families.random(len(initial)), initial=initial), n).start
 
 
 def test_the_start_is_rounded_by_largest_remainder():
