@@ -25,6 +25,9 @@ from .lp.stationary import relax_stationary as relax_stationary
 from .model import Model as Model
 from .model.budgets import perfect_rounding as perfect_rounding
 from .model.combine import combine as combine
+from .policies.baselines.blind import AtRandom as AtRandom
+from .policies.baselines.blind import Rest as Rest
+from .policies.baselines.myopic import Myopic as Myopic
 from .policies.ftva import FTVA as FTVA
 from .policies.lookahead import Lookahead as Lookahead
 from .policies.lp_index import LPIndex as LPIndex
@@ -36,7 +39,9 @@ from .policies.rolling import RollingLPUpdate as RollingLPUpdate
 from .policies.whittle import Whittle as Whittle
 from .policies.whittle import whittle_indices as whittle_indices
 from .simulation import Replicas as Replicas
+from .simulation import compare as compare
 from .simulation import run_replicas as run_replicas
 from .simulation import simulate as simulate
+from .statistics.rates import fit_rate as fit_rate
 
 __version__: str

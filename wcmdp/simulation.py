@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, cast
 
@@ -12,10 +13,10 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.epochs import play
 from wcmdp.decisions.policy import Policy, check_policy
-from wcmdp.errors import TooLargeError
+from wcmdp.errors import ModelError, TooLargeError
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.statistics import Scale, Totals
+from wcmdp.statistics import Scale, Totals, compare_gaps
 
 BLOCK_REPLICAS = 2048
 BLOCK_NUMBERS = 16_000_000  # for each replica, a policy may keep a plan or a table of pairs
@@ -53,12 +54,16 @@ class Replicas:
 
     def summary(self) -> dict[str, Any]:
         """The bound, the means and the gap's 95% interval, under the names of summary.parquet."""
+        if self.n is None:
+            raise ValueError("only a result of simulate or run_replicas knows its bound and N")
         return {"n": self.n} | Totals.of(self._fields(), self.scale).summary()
 
     def _fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __repr__(self) -> str:
+        if self.n is None:
+            return f"<Replicas: {len(self.gap)}>"
         row = self.summary()
         return (
             f"<Replicas: {row['replicas']} at n={self.n}, bound {self.scale.bound:.6g}, "
@@ -79,24 +84,58 @@ def simulate(
     """Run a policy on N arms, `replicas` times. With `record`, keep every epoch's actions."""
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
     result = run_replicas(Problem(model, n, solver), policy, 0, replicas, seed, record=record)
+    _warn_of_incidents(result)
+    return result
+
+
+def compare(
+    model: Model,
+    policies: Mapping[str, Policy],
+    n: int = 1000,
+    replicas: int = 500,
+    seed: int = 0,
+    *,
+    solver: str = "structured",
+) -> dict[str, Any]:
+    """A table like comparisons.parquet: each pair's difference in gap, on shared random streams."""
+    named = isinstance(policies, Mapping) and all(isinstance(name, str) for name in policies)
+    if not named or len(policies) < 2:
+        raise ModelError(
+            f"policies is {policies!r}; expected two or more, each under a name, as in "
+            "{'lp_update': wcmdp.LPUpdate(), 'myopic': wcmdp.Myopic()}"
+        )
+    replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
+    for policy in policies.values():
+        check_policy(policy, model)
+    problem, gaps = Problem(model, n, solver), {}
+    for name, policy in policies.items():
+        result = run_replicas(problem, policy, 0, replicas, seed)
+        _warn_of_incidents(result)
+        gaps[name] = result.gap
+    pairs = compare_gaps([gaps], result.scale)
+    rows = [{"instance": model.name, "n": problem.n} | pair for pair in pairs]
+    return {column: [row[column] for row in rows] for column in rows[0]}
+
+
+def _warn_of_incidents(result: Replicas) -> None:
     if result.imperfect_roundings.any():
         warnings.warn(
-            f"the randomized rounding is not perfect at n={n}: it is feasible, but at times it "
-            "had to round down (see imperfect_roundings); rounding='nearest' may lose less",
-            stacklevel=2,
+            f"the randomized rounding is not perfect at n={result.n}: it is feasible, but at "
+            "times it had to round down (see imperfect_roundings); rounding='nearest' may "
+            "lose less",
+            stacklevel=3,
         )
     if result.node_limit_hits.any():
         warnings.warn(
             "some integer programs were cut short (see node_limit_hits); raise node_limit",
-            stacklevel=2,
+            stacklevel=3,
         )
     if result.fallbacks.any():
         warnings.warn(
-            f"what lookahead learned at n={n} did not beat lp_update_knapsack, so that policy ran "
-            "instead (see fallbacks); a higher effort may change that",
-            stacklevel=2,
+            f"what lookahead learned at n={result.n} did not beat lp_update_knapsack, so that "
+            "policy ran instead (see fallbacks); a higher effort may change that",
+            stacklevel=3,
         )
-    return result
 
 
 def run_replicas(

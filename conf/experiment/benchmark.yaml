@@ -21,6 +21,9 @@ defaults:
       - lp_priority
       - whittle
       - ftva
+      - myopic
+      - at_random
+      - rest
   - _self_
 
 # Short enough for the policies that re-solve the whole horizon; long_run has the published length.

@@ -4,10 +4,8 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
 import wcmdp
-from wcmdp.statistics import Totals, fit_rate
+from wcmdp.statistics import Totals
 
 Row = dict[str, Any]
 
@@ -23,8 +21,7 @@ def summarise_cell(label: Row, totals: Totals, precise: bool | None, optimum: fl
 
 def fit_cells(policy: wcmdp.Policy, model_facts: Row, *cells: Row) -> Row:
     """The rate of one policy on one instance, beside what the paper's theorems guarantee."""
-    columns = ("n", "gap_mean", "gap_se", "gap_low", "gap_high")
-    rate = fit_rate(*(np.array([cell[name] for cell in cells], dtype=float) for name in columns))
+    rate = wcmdp.fit_rate(cells)
     predicted = None
     if isinstance(policy, wcmdp.LPUpdate):
         predicted = model_facts.get("predicted_exponent")

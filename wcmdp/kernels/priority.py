@@ -1,6 +1,6 @@
-"""Spend one budget on states in a given order."""
+"""Spend the budgets on states in a given order."""
 
-from wcmdp.arrays import Ints
+from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels import kernel
 from wcmdp.kernels.arm import Rules
 from wcmdp.limits import BUDGET
@@ -22,3 +22,25 @@ def activate_in_order(rules: Rules, states: Ints, caps: Ints, counts: Ints, acti
                 left -= more * cost
         for state in range(counts.shape[1]):
             actions[r, state, 0] = counts[r, state] - actions[r, state, 1]
+
+
+@kernel
+def change_in_order(rules: Rules, turns: Ints, left: Floats, actions: Ints) -> None:
+    """At each turn (state, old, new), move arms from one action to the other while they fit."""
+    for r in range(len(actions)):
+        for j in range(len(left)):
+            left[j] = rules.limits[j] * (1.0 + BUDGET / 2)
+        for turn in range(len(turns)):
+            state, old, new = turns[turn, 0], turns[turn, 1], turns[turn, 2]
+            arms = actions[r, state, old]
+            if arms == 0:
+                continue
+            for j in range(len(left)):
+                added = rules.costs[j, state, new] - rules.costs[j, state, old]
+                if arms * added > left[j]:
+                    arms = int(left[j] / added)
+            for j in range(len(left)):
+                added = rules.costs[j, state, new] - rules.costs[j, state, old]
+                left[j] = max(left[j] - arms * added, 0.0)
+            actions[r, state, old] -= arms
+            actions[r, state, new] += arms

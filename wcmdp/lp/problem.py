@@ -12,7 +12,7 @@ from wcmdp import checks, limits
 from wcmdp.arrays import Ints
 from wcmdp.kernels import clock
 from wcmdp.kernels.arm import Arm, Rules, fitted, pack
-from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
+from wcmdp.lp.relaxation import Relaxation, check_root, labelled, solve_relaxation
 from wcmdp.model import Model
 from wcmdp.model.budgets import at_size, start_counts
 from wcmdp.solvers import check_solver, make_solver
@@ -49,12 +49,17 @@ class Problem:
         self._memo: dict[Hashable, Any] = {}
         if root is not None:
             check_root(root, self.model, self.epoch)
-            self.root = copy.deepcopy(root)  # read-only arrays would compile the kernels again
+            # A copy, since read-only arrays would compile the kernels again.
+            self.root = labelled(copy.deepcopy(root), self.model, self.epoch)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.n} arms of {self.model!r}>"
 
     @cached_property
     def root(self) -> Relaxation:
         """The relaxation from the start. Gaps are measured against its value."""
-        return solve_relaxation(self._packed, self.model.initial, self.epoch, self.solver_name)
+        solved = solve_relaxation(self._packed, self.model.initial, self.epoch, self.solver_name)
+        return labelled(solved, self.model, self.epoch)
 
     @cached_property
     def arm_loss(self) -> float:

@@ -10,6 +10,7 @@ Its value bounds the expected reward per arm of every policy, for every N.
 
 import math
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +26,7 @@ from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import duals
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Relaxation:
     """A certified optimal solution. The arrays' first row is the epoch that was solved from."""
 
@@ -35,6 +36,33 @@ class Relaxation:
     state_values: Floats  # [epoch, state], dual feasible also where the plan has no mass
     reduced_costs: Floats  # [epoch, state, action], ≥ 0; infinite for a forbidden action
     handed_over: bool  # whether HiGHS stood in for the structured solver
+
+    # These only label the arrays, and are no fields.
+    epoch = 0
+    labels = cast("tuple[tuple[str, ...], tuple[str, ...]] | None", None)  # states, actions
+
+    def columns(self) -> dict[str, Any]:
+        """The plan as a table, with a row for each epoch, state and action."""
+        epochs, *pair = np.indices(self.plan.shape).reshape(3, -1)
+        labels = self.labels or [tuple(map(str, range(size))) for size in self.plan.shape[1:]]
+        states, actions = (
+            np.array(names, dtype=object)[places].tolist()
+            for names, places in zip(labels, pair, strict=True)
+        )
+        return {
+            "epoch": self.epoch + epochs,
+            "state": states,
+            "action": actions,
+            "share": self.plan.flatten(),
+            "reduced_cost": self.reduced_costs.flatten(),
+        }
+
+    def __repr__(self) -> str:
+        epochs, states, actions = self.plan.shape
+        return (
+            f"<Relaxation: value {self.value:.6g}, "
+            f"{epochs} epochs, {states} states, {actions} actions>"
+        )
 
 
 def relax(
@@ -46,7 +74,12 @@ def relax(
     if x is not None:
         given, _ = aligned({"x": (x, ("state",))}, {"states": model.states})
         start = read_shares("x", given["x"], model.n_states)
-    return solve_relaxation(pack(model), start, epoch, solver)
+    return labelled(solve_relaxation(pack(model), start, epoch, solver), model, epoch)
+
+
+def labelled(relaxation: Relaxation, model: Model, epoch: int) -> Relaxation:
+    vars(relaxation).update(epoch=epoch, labels=(model.states, model.actions))
+    return relaxation
 
 
 def solve_relaxation(whole: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:

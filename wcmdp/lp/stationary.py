@@ -23,12 +23,16 @@ from wcmdp.solvers.program import MAGNIFY, Program
 TIGHTENINGS = 1000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StationaryRelaxation:
     value: float  # per arm and epoch
     plan: Floats  # [state, action]
     prices: Floats  # [resource]
     reduced_costs: Floats  # [state, action], ≥ 0; infinite for a forbidden action
+
+    def __repr__(self) -> str:
+        states, actions = self.plan.shape
+        return f"<StationaryRelaxation: value {self.value:.6g}, {states} states, {actions} actions>"
 
 
 def relax_stationary(model: Model) -> StationaryRelaxation:

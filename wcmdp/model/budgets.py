@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from wcmdp.arrays import Floats, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.limits import BUDGET, ROUND_OFF
 from wcmdp.model.model import Epoch, Model, changed
@@ -79,6 +79,15 @@ def units_within(limit: float, unit: float) -> int:
     return int(limit * (1 + BUDGET / 2) / unit)
 
 
+def find_fillers(
+    costs: Floats, allowed: Bools, exact: Bools, j: int, unit: float
+) -> tuple[Bools, Ints]:
+    """The pairs that use one unit of `j` and no other exact resource, and each state's cheapest."""
+    others = exact & (np.arange(len(exact)) != j)
+    fills = allowed & (costs[j] == unit) & (costs[others] == 0).all(axis=0)
+    return fills, np.where(fills, costs.sum(axis=0), np.inf).argmin(axis=1)
+
+
 def _distinct_epochs(model: Model) -> range:
     return range(1 if model.stationary else model.horizon)
 
@@ -114,15 +123,13 @@ def _spendable(model: Model, epoch: int, n: int) -> Floats:
 
 def _filler_costs(model: Model, epoch: int, data: Epoch, j: int, unit: float) -> Floats:
     """The most that it costs, of each resource, to spend one unit of `j` and no other exact one."""
-    others = model.exact & (np.arange(model.n_resources) != j)
-    fills = data.allowed & (data.costs[j] == unit) & (data.costs[others] == 0).all(axis=0)
+    fills, cheapest = find_fillers(data.costs, data.allowed, model.exact, j, unit)
     for state in np.flatnonzero(~fills.any(axis=1)):
         why = (
             f"all arms may be in state {model.states[state]!r}, where no allowed action "
             f"uses just {unit:g} of it and no other exact resource"
         )
         raise _refusal(model, epoch, j, why)
-    cheapest = np.where(fills, data.costs.sum(axis=0), np.inf).argmin(axis=1)
     return np.asarray(data.costs[:, np.arange(model.n_states), cheapest].max(axis=1))
 
 

@@ -71,7 +71,7 @@ def _rationed(
     """What is granted of wishes that do not all fit, in parts by the number granted."""
     dearest = costs.max(axis=1)
     sure = int((room[dearest > 0] / dearest[dearest > 0]).min())
-    granted, mass = _drawn(wishes, min(sure, int(wishes.sum(axis=1).min())), meter)
+    granted, mass = draw_law(wishes, min(sure, int(wishes.sum(axis=1).min())), meter)
     mass *= weights  # [granted, wishes]
     parts = []
     while len(granted):
@@ -98,7 +98,7 @@ def _topped_up(weights: Floats, active: Ints, counts: Ints, places: int, meter: 
     missing = places - active.sum(axis=1)
     for draws in np.unique(missing):
         short = np.flatnonzero(missing == draws)
-        woken, chances = _drawn((counts - active[short])[:, held], int(draws), meter)
+        woken, chances = draw_law((counts - active[short])[:, held], int(draws), meter)
         ways, rows = np.nonzero(chances)
         filled = active[short[rows]]
         filled[:, held] += woken[ways]
@@ -106,7 +106,7 @@ def _topped_up(weights: Floats, active: Ints, counts: Ints, places: int, meter: 
     return _merged(parts)
 
 
-def _drawn(groups: Ints, draws: int, meter: Meter) -> tuple[Ints, Floats]:
+def draw_law(groups: Ints, draws: int, meter: Meter) -> tuple[Ints, Floats]:
     """The ways [way, kind] to draw from `groups[case, kind]`, and their chances [way, case]."""
     size = lattice.count(draws, groups.shape[1]) * groups.size + groups.max()
     meter.spend(size, size)

@@ -2,7 +2,8 @@
 
 from wcmdp.statistics.differences import compare_gaps, rank_policies
 from wcmdp.statistics.intervals import TAIL, Scale
-from wcmdp.statistics.rates import VISIBLE, ZERO_GAP, fit_rate
+from wcmdp.statistics.rates import VISIBLE, ZERO_GAP
+from wcmdp.statistics.rates import fit_arrays as fit_rate
 from wcmdp.statistics.totals import Totals
 
 __all__ = [

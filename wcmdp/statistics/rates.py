@@ -12,16 +12,19 @@ likelihood. The interval holds the central 95% of that mixture. See docs/statist
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri, softmax, stdtrit
 
+from wcmdp.errors import ModelError
 from wcmdp.statistics.intervals import TAIL
 
 ZERO_GAP = 1e-15  # a mean below this is zero
 VISIBLE = 0.01  # so is one below this share of its interval's upper end
 FEWEST_CELLS = 3
+COLUMNS = ("n", "gap_mean", "gap_se", "gap_low", "gap_high")
+CURVE = ("instance", "policy")  # the cells of a fit agree in these
 
 # The grid, in units of log gap. Every choice is equally likely before the data are seen.
 ZIGZAGS = np.geomspace(0.005, 1.5, 14)
@@ -29,7 +32,7 @@ BENDS = np.geomspace(0.05, 2.0, 6)
 BEND_POWERS = np.array([0.5, 1.0, 2.0])
 STRAY = 1.5  # how far from the line a cell below N₀ lies
 
-SLOWEST = -0.15  # a slower fall is not told from none
+SLOWEST = -0.15  # a slower fall may be no fall at all
 SHALLOW, STEEP = -0.4, -1.5  # theory gives −1/2 or −1: outside these, ask for more evidence
 PLATEAU_SHARE = 1 / 3  # a plateau counts if it is this much of the last gap
 DEEPEST_ZIGZAG = 10.0  # rounding seldom lowers N·gap by this factor at two N running
@@ -37,7 +40,7 @@ SIGNIFICANCE = 0.01
 CLEAR = -ndtri(SIGNIFICANCE)  # the same, in standard errors
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Rate:
     """gap ≈ constant · N^exponent (power), or constant · exp(−decay · N) (exponential)."""
 
@@ -51,9 +54,17 @@ class Rate:
     n_min: int | None = None
     note: str = ""
 
+    def __repr__(self) -> str:
+        if self.regime == "power":
+            interval = f"[{self.exponent_low:.2f}, {self.exponent_high:.2f}]"
+            return f"<Rate: power, exponent {self.exponent:.2f} {interval}>"
+        if self.regime == "exponential":
+            return f"<Rate: exponential, decay {self.decay:.3g}>"
+        return f"<Rate: undetermined. {self.note}>"
+
 
 class _Curve(NamedTuple):
-    """The cells whose gap is told from zero, by rising N. `error` is that of `log_gap`."""
+    """The cells whose gap is clearly above zero, by rising N. `error` is that of `log_gap`."""
 
     n: np.ndarray
     log_gap: np.ndarray
@@ -78,13 +89,38 @@ class _Fit(NamedTuple):
     plausible: bool
 
 
-def fit_rate(
+def fit_rate(cells: Any) -> Rate:
+    """The rate of one policy on one model, from a cell for each N.
+
+    `cells` is a list of results of `simulate` or of their summaries, or a table with the columns
+    n, gap_mean, gap_se, gap_low and gap_high.
+    """
+    if hasattr(cells, "keys") or hasattr(cells, "columns"):  # a dict, a frame or an Arrow table
+        names = getattr(cells, "column_names", None) or getattr(cells, "columns", cells)
+        if callable(names):
+            raise ModelError("cells is one result; a rate needs a list of them, one for each N")
+        table = {name: np.atleast_1d(cells[name]) for name in (*COLUMNS, *CURVE) if name in names}
+    else:
+        rows = [cell.summary() if hasattr(cell, "summary") else cell for cell in cells]
+        names = [name for name in (*COLUMNS, *CURVE) if all(name in row for row in rows)]
+        table = {name: np.array([row[name] for row in rows]) for name in names}
+    if missing := [name for name in COLUMNS if name not in table]:
+        raise ModelError(
+            f"cells has no {', '.join(missing)}; give results of simulate, or summaries"
+        )
+    for name in CURVE:
+        if len(kinds := set(map(str, table.get(name, ())))) > 1:
+            raise ModelError(f"cells mixes {len(kinds)} values of {name}; fit each on its own")
+    return fit_arrays(*(table[name] for name in COLUMNS))
+
+
+def fit_arrays(
     n: np.ndarray, mean: np.ndarray, se: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> Rate:
     """Fit the rate to independent cells, given each one's mean gap, standard error and interval."""
     curve, seen = _visible_curve(np.array([n, mean, se, low, high], dtype=float))
     if len(np.unique(curve.n)) < FEWEST_CELLS:
-        return _undetermined(curve, f"Fewer than {FEWEST_CELLS} N have a gap told from zero.")
+        return _undetermined(curve, f"Fewer than {FEWEST_CELLS} N have a gap clearly above zero.")
     if _is_exponential(curve):
         tail, note = curve.since(curve.last_start), "The gap falls faster than any power of N."
         level, slope = map(float, _fit_log(tail, tail.n).coefficients)

@@ -9,7 +9,7 @@ import pytest
 from tests.closed_forms import sample_two_state_gaps
 from wcmdp.statistics.intervals import gap_interval
 from wcmdp.statistics.moments import Moments
-from wcmdp.statistics.rates import fit_rate
+from wcmdp.statistics.rates import fit_arrays
 
 # The true exponent, and the gap as a function of N and of a uniform sampler.
 SMOOTH = {
@@ -48,7 +48,7 @@ def synthetic_fits(name, n, trials):
     rng = np.random.default_rng([len(n), *name.encode()])
     noises = np.full(trials, 0.002) if name in ZIGZAG else rng.uniform(0.02, 0.1, trials)
     gap = CURVES[name][1]
-    return [fit_rate(*noisy_cells(n, gap(n, rng.uniform), noise, rng)) for noise in noises]
+    return [fit_arrays(*noisy_cells(n, gap(n, rng.uniform), noise, rng)) for noise in noises]
 
 
 def two_state_fit(budget, ns, replicas, seed=0):
@@ -59,7 +59,7 @@ def two_state_fit(budget, ns, replicas, seed=0):
         )
         gaps = sum(map(repeated, values, map(int, counts)), Moments())
         cells.append((n, gaps.mean, gaps.se, *gap_interval(gaps, 1 / n)))
-    return fit_rate(*np.array(cells).T)
+    return fit_arrays(*np.array(cells).T)
 
 
 def repeated(value, count):
@@ -88,7 +88,7 @@ def test_a_slow_approach_to_root_n_keeps_it_in_the_interval():
     """LP-update on scarce, fair screening. From N = 10⁶ to 10⁹ its gap is 0.0049 / √N."""
     n = doubling(10)
     mean = np.array([0.169, 0.195, 0.201, 0.223, 0.238, 0.278, 0.329, 0.405, 0.499, 0.65]) / n
-    assert covers(fit_rate(n, mean, 0.01 * mean, 0.98 * mean, 1.02 * mean), -0.5)
+    assert covers(fit_arrays(n, mean, 0.01 * mean, 0.98 * mean, 1.02 * mean), -0.5)
 
 
 @pytest.mark.parametrize("cells", [4, 7])
@@ -134,7 +134,7 @@ def test_a_sawtooth_on_evenly_spaced_n_is_not_exponential():
 )  # fmt: skip
 def test_a_gap_that_does_not_close_is_undetermined(gap, note):
     n = doubling(8)
-    rate = fit_rate(*noisy_cells(n, gap(n), 0.02, np.random.default_rng(0)))
+    rate = fit_arrays(*noisy_cells(n, gap(n), 0.02, np.random.default_rng(0)))
     assert (rate.regime, rate.exponent, rate.constant) == ("undetermined", None, None)
     assert note in rate.note
 
@@ -142,43 +142,43 @@ def test_a_gap_that_does_not_close_is_undetermined(gap, note):
 def test_a_power_law_that_takes_over_is_not_exponential():
     n = doubling(6, 10)
     cells = noisy_cells(n, 1e-3 / n + np.exp(-0.1 * n), 0.02, np.random.default_rng(0))
-    assert fit_rate(*cells).regime != "exponential"
+    assert fit_arrays(*cells).regime != "exponential"
 
 
 @pytest.mark.parametrize("exponent", [-0.25, -0.75, -2])
 def test_exponents_outside_the_theory_are_found(exponent):
     n = doubling(8)
-    rate = fit_rate(*noisy_cells(n, n ** float(exponent), 0.02, np.random.default_rng(0)))
+    rate = fit_arrays(*noisy_cells(n, n ** float(exponent), 0.02, np.random.default_rng(0)))
     assert covers(rate, exponent) and rate.exponent_high - rate.exponent_low < 0.1
 
 
 def test_an_imprecise_cell_counts_for_little():
     n, noise = doubling(6), np.r_[np.full(5, 0.01), 0.4]
     mean = np.r_[np.ones(5), 2] / n
-    rate = fit_rate(n, mean, noise * mean, mean * (1 - 2 * noise), mean * (1 + 2 * noise))
+    rate = fit_arrays(n, mean, noise * mean, mean * (1 - 2 * noise), mean * (1 + 2 * noise))
     assert rate.exponent == pytest.approx(-1, abs=0.01)
 
 
 def test_order_and_scale_do_not_matter():
     n, rng = doubling(7), np.random.default_rng(0)
     cells = np.array(noisy_cells(n, 1 / n, 0.05, rng))
-    rate = fit_rate(*cells)
-    assert fit_rate(*cells[:, rng.permutation(7)]) == rate
-    assert astuple(fit_rate(n, *cells[1:] * 1e-6))[1:4] == pytest.approx(astuple(rate)[1:4])
+    rate = fit_arrays(*cells)
+    assert fit_arrays(*cells[:, rng.permutation(7)]) == rate
+    assert astuple(fit_arrays(n, *cells[1:] * 1e-6))[1:4] == pytest.approx(astuple(rate)[1:4])
 
 
 @pytest.mark.parametrize("cells", [0, 1, 2, 3])
 def test_three_cells_are_the_fewest(cells):
     n = doubling(cells)
-    rate = fit_rate(n, 1 / n, np.full(cells, np.nan), 0.99 / n, 1.01 / n)
+    rate = fit_arrays(n, 1 / n, np.full(cells, np.nan), 0.99 / n, 1.01 / n)
     assert (rate.regime, rate.points) == ("power" if cells == 3 else "undetermined", cells)
 
 
 def test_round_off_and_single_replicas_are_not_fitted():
     n = doubling(6)
     mean = 1e-9 / n
-    assert fit_rate(n, mean, 0 * mean, 0.9 * mean, 0.01 / n).points == 0
-    assert fit_rate(n, 1 / n, np.nan * n, 0 * n, np.inf * n).points == 0
+    assert fit_arrays(n, mean, 0 * mean, 0.9 * mean, 0.01 / n).points == 0
+    assert fit_arrays(n, 1 / n, np.nan * n, 0 * n, np.inf * n).points == 0
 
 
 if __name__ == "__main__":

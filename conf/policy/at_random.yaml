@@ -1,0 +1,2 @@
+at_random:
+  _target_: wcmdp.AtRandom

@@ -1,0 +1,2 @@
+myopic:
+  _target_: wcmdp.Myopic

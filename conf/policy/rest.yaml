@@ -1,0 +1,2 @@
+rest:
+  _target_: wcmdp.Rest

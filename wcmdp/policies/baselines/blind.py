@@ -1,0 +1,167 @@
+"""The baselines that do not look at rewards.
+
+`Rest` leaves every arm at action 0. Under `AtRandom` each arm wishes for one of its other actions,
+all equally likely, and the arms are served in a random order while their wishes fit. Those refused
+wish again among the actions that still fit, until none does. Under both, what is left of an exact
+budget goes to resting arms, at random.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from wcmdp.arrays import Bools, Floats, Ints, Streams
+from wcmdp.counting.work import CALL_WORK, Meter
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.policy import Choice, Decider
+from wcmdp.kernels.arm import Rules
+from wcmdp.kernels.dynamics import accumulate
+from wcmdp.kernels.queue import new_queue, serve_wishes
+from wcmdp.limits import BUDGET
+from wcmdp.lp.problem import Problem
+from wcmdp.policies.bandit import draw
+from wcmdp.policies.baselines.reserve import Duty, reserve
+from wcmdp.policies.queue_law import MAX_WORK, draw_law, served_law
+
+Outcomes = list[tuple[float, Ints]]  # each table of actions [state, action], with its chance
+MARGIN = 1 + BUDGET / 2  # by which the queue may pass a limit
+
+
+@dataclass(frozen=True)
+class Rest:
+    """Do nothing, but for what an exact budget forces."""
+
+    def start(self, block: Block) -> Decider:
+        return _Decider(block, spends=False)
+
+    def choices(
+        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+    ) -> Iterator[Choice]:
+        return _choices(problem, epoch, counts, spends=False)
+
+
+@dataclass(frozen=True)
+class AtRandom:
+    """Spend the budgets on random arms, each with a random action."""
+
+    def start(self, block: Block) -> Decider:
+        return _Decider(block, spends=True)
+
+    def choices(
+        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+    ) -> Iterator[Choice]:
+        return _choices(problem, epoch, counts, spends=True)
+
+
+@dataclass
+class _Decider:
+    block: Block
+    spends: bool
+
+    def act(self, epoch: int, counts: Ints) -> Ints:
+        (rules, duties), streams = reserve(self.block.problem, epoch), self.block.streams
+        actions = _resting(rules, counts)
+        if self.spends:
+            _serve(rules, streams, actions)
+            for r in np.flatnonzero(_unfinished(rules, actions)):
+                own = actions[r : r + 1]
+                while _unfinished(rules, own)[0]:
+                    _serve(rules._replace(limits=_left(rules, own)[0]), streams[r : r + 1], own)
+        for duty in duties:
+            _fill(duty, actions, draw(streams, actions[:, :, 0], _missing(rules, duty, actions)))
+        return actions
+
+
+def _serve(rules: Rules, streams: Streams, actions: Ints) -> None:
+    """One round of wishes by the resting arms."""
+    chances, granted = _wish_chances(rules), np.zeros_like(actions)
+    resting = np.ascontiguousarray(actions[:, :, 0])
+    serve_wishes(rules, chances, resting, streams, new_queue(rules, chances), granted)
+    actions[:, :, 0] = 0
+    actions += granted
+
+
+def _resting(rules: Rules, counts: Ints) -> Ints:
+    actions = np.zeros((len(counts), *rules.allowed.shape), dtype=np.int64)
+    actions[:, :, 0] = counts
+    return actions
+
+
+def _wish_chances(rules: Rules) -> Floats:
+    wanted = rules.allowed & (rules.costs <= MARGIN * rules.limits[:, None, None]).all(axis=0)
+    wanted[:, 0] = ~wanted[:, 1:].any(axis=1)
+    return np.asarray(wanted / wanted.sum(axis=1, keepdims=True))
+
+
+def _left(rules: Rules, actions: Ints) -> Floats:
+    """The limits [replica, resource] for a further round, which adds the margin again."""
+    used = np.zeros((len(rules.limits), len(actions)))
+    for costs, total in zip(rules.costs, used, strict=True):
+        accumulate(actions, costs, total)
+    return np.ascontiguousarray(np.maximum(rules.limits - used.T / MARGIN, 0.0))
+
+
+def _unfinished(rules: Rules, actions: Ints) -> Bools:
+    """Whether each replica has a resting arm for which some action still fits."""
+    fits = (actions[:, :, :1] > 0) & rules.allowed[:, 1:]
+    for costs, left in zip(rules.costs, _left(rules, actions).T, strict=True):
+        fits &= costs[:, 1:] <= MARGIN * left[:, None, None]
+    return np.asarray(fits.any(axis=(1, 2)))
+
+
+def _missing(rules: Rules, duty: Duty, actions: Ints) -> Ints:
+    return np.asarray(np.rint(_left(rules, actions)[:, duty.resource]), dtype=np.int64)
+
+
+def _fill(duty: Duty, actions: Ints, woken: Ints) -> None:
+    actions[:, :, 0] -= woken
+    actions[:, np.arange(len(duty.cheapest)), duty.cheapest] += woken
+
+
+def _choices(problem: Problem, epoch: int, counts: Ints, spends: bool) -> Iterator[Choice]:
+    rules, duties = reserve(problem, epoch)
+    meter = Meter(f"too large for an exact value: the draws among {problem.n:,} arms", MAX_WORK)
+    outcomes = [(1.0, _resting(rules, counts[None])[0])]
+    if spends:
+        outcomes = _served(rules, outcomes, meter)
+    for duty in duties:
+        outcomes = _filled(rules, duty, outcomes, meter)
+    return (Choice(chance, actions) for chance, actions in outcomes)
+
+
+def _served(rules: Rules, outcomes: Outcomes, meter: Meter) -> Outcomes:
+    """The law after as many rounds of wishes as it takes."""
+    final: Outcomes = []
+    while outcomes:
+        tables, following = np.array([actions for _, actions in outcomes]), []
+        states = zip(outcomes, _unfinished(rules, tables), _left(rules, tables), strict=True)
+        for (chance, actions), unfinished, left in states:
+            if not unfinished:
+                final.append((chance, actions))
+                continue
+            now, acting = rules._replace(limits=left), actions * (np.arange(actions.shape[1]) > 0)
+            law = served_law(now, _wish_chances(now), actions[:, 0])
+            following += [(chance * share, acting + granted) for share, granted in law]
+            meter.spend(CALL_WORK, len(following) * actions.size)
+        outcomes = following
+    return final
+
+
+def _filled(rules: Rules, duty: Duty, outcomes: Outcomes, meter: Meter) -> Outcomes:
+    """The law after an exact budget is topped up."""
+    filled: Outcomes = []
+    missing = _missing(rules, duty, np.array([actions for _, actions in outcomes]))
+    for (chance, actions), draws in zip(outcomes, missing.tolist(), strict=True):
+        if not draws:
+            filled.append((chance, actions))
+            continue
+        held = np.flatnonzero(actions[:, 0])
+        ways, shares = draw_law(actions[None, held, 0], draws, meter)
+        meter.spend(CALL_WORK, (len(filled) + len(ways)) * actions.size)
+        tables = np.tile(actions, (len(ways), 1, 1))
+        woken = np.zeros(tables.shape[:2], dtype=np.int64)
+        woken[:, held] = ways
+        _fill(duty, tables, woken)
+        filled += zip(chance * shares[:, 0], tables, strict=True)
+    return filled
