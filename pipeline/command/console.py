@@ -2,17 +2,22 @@
 
 import math
 import os
-import re
 import sys
-from typing import Any
+from collections.abc import Mapping
 
 import pyarrow as pa
 
+from pipeline.setup.varied import value_text
 from pipeline.setup.workload import Workload
 from pipeline.storage.folder import Folder
+from pipeline.storage.joining import FEWEST_SIZES, curves_of, rate_key
 from pipeline.storage.store import BlockStore
+from pipeline.storage.swept import Row, Sweep
 
-MAX_ROWS = 60
+_RESULTS = (
+    *("policy", "rate", "95% interval", "theory", "largest N", "gap there"),
+    *("N", "gap", "reward", "bound", "training"),
+)
 _NOTES = {
     "handovers": "HiGHS stood in for the solver asked for in {:,} solves (column handovers).",
     "node_limit_hits": "{:,} integer programs reached their node_limit (column node_limit_hits).",
@@ -40,27 +45,24 @@ def show_start(workload: Workload, store: BlockStore, archive: str | None) -> No
         note(line)
 
 
-def show_results(results: dict[str, pa.Table], record: dict[str, Any]) -> None:
-    summary, rates = results["summary"].to_pylist(), results["rates"].to_pylist()
-    rates.sort(
-        key=lambda rate: re.sub(r"\d+", lambda digits: digits[0].zfill(20), rate["instance"])
-    )
-    largest = {(cell["instance"], cell["policy"]): cell for cell in summary}
-    rows = [_rate_row(rate, largest[rate["instance"], rate["policy"]]) for rate in rates[:MAX_ROWS]]
-    if rows:
-        header = ["instance", "policy", "rate", "95% interval", "theory", "largest N", "gap there"]
-        say("\n" + _table([header, *rows]))
-    if len(rates) > MAX_ROWS:
-        say(f"... and {len(rates) - MAX_ROWS:,} more in rates.parquet")
+def show_results(results: Mapping[str, pa.Table], records: Mapping[str, Row]) -> None:
+    """One table for a run or a whole sweep, from its stacked tables and each run's run.json."""
+    instances, summary, rates = (results[t].to_pylist() for t in ("instances", "summary", "rates"))
+    if summary:
+        say("\n" + _table(_rows(records, instances, summary, rates)))
     for column, text in _NOTES.items():
-        if count := sum(cell[column] for cell in summary):
+        if count := sum(cell[column] or 0 for cell in summary):
             say(text.format(count))
     if short := sum(cell["precision_met"] is False for cell in summary):
         say(f"{short} cells reached max_replicas before their precision (column precision_met).")
-    say(
-        f"\n{record['replicas_computed']:,} replicas computed and {record['replicas_reused']:,} "
-        f"reused, in {record['seconds']:.0f} s.",
+    computed, reused, seconds = (
+        sum(record[key] for record in records.values())
+        for key in ("replicas_computed", "replicas_reused", "seconds")
     )
+    say(f"\n{computed:,} replicas computed and {reused:,} reused, in {seconds:.0f} s.")
+
+
+def show_failures(record: Row) -> None:
     for failure in record["failures"]:
         note(f"wcmdp: {failure['what']} failed: {failure['error']}")
 
@@ -86,26 +88,63 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def _rate_row(rate: dict[str, Any], cell: dict[str, Any]) -> list[str]:
+def _rows(
+    records: Mapping[str, Row], instances: list[Row], summary: list[Row], rates: list[Row]
+) -> list[dict[str, str]]:
+    """A row for each rate; for each cell of a curve too short for one; for each idle instance."""
+    sweep, fits = Sweep(records, instances), {rate_key(rate): rate for rate in rates}
+    entries: list[tuple[Row, dict[str, str]]] = []
+    for cells in curves_of(records, instances, summary):
+        if len(cells) >= FEWEST_SIZES and (rate := fits.get(rate_key(cells[-1]))):
+            entries.append((cells[-1], _rate(rate) | _gap(cells[-1], "largest N", "gap there")))
+        else:
+            entries += [(cell, _gap(cell, "N", "gap") | _reward(cell)) for cell in cells]
+    busy = {(cell.get("run"), cell["instance"]) for cell in summary}
+    idle = [row for row in instances if (row.get("run"), row["instance"]) not in busy]
+    entries += [(row, {"policy": "(no result)"}) for row in idle]
+    entries.sort(key=lambda e: (sweep.place(e[0]).order, e[0].get("policy", ""), e[0].get("n", 0)))
+
+    rows = []
+    for row, texts in entries:
+        labels = {"instance": row["instance"]}
+        for parameter, value in sweep.place(row).values.items():
+            if f" {parameter.key}=" not in row["instance"] or parameter.owner != "model":
+                labels[f"{parameter.column} "] = value_text(value)  # the space keeps it from ours
+        seconds = row.get("training_seconds")
+        training = {"training": f"{seconds:.3g} s"} if seconds else {}
+        rows.append(labels | {"policy": row.get("policy", "")} | texts | training)
+    if any("N" in row for row in rows):  # then the rates' largest N share the cells' columns
+        names = {"largest N": "N", "gap there": "gap"}
+        rows = [{names.get(key, key): text for key, text in row.items()} for row in rows]
+    return rows
+
+
+def _rate(rate: Row) -> dict[str, str]:
     fit, interval = rate["regime"], ""
     if rate["regime"] == "power":
         fit = f"N^{rate['exponent']:.2f}"
         low, high = math.floor(100 * rate["exponent_low"]), math.ceil(100 * rate["exponent_high"])
         interval = f"[{low / 100:.2f}, {high / 100:.2f}]"
     theory = "" if rate["predicted_exponent"] is None else f"N^{rate['predicted_exponent']:g}"
+    return {"rate": fit, "95% interval": interval, "theory": theory}
+
+
+def _gap(cell: Row, size_heading: str, gap_heading: str) -> dict[str, str]:
     gap = f"{cell['gap_mean']:.3g} [{cell['gap_low']:.3g}, {cell['gap_high']:.3g}]"
-    return [
-        printable(rate["instance"]),
-        printable(rate["policy"]),
-        fit,
-        interval,
-        theory,
-        f"{cell['n']:,}",
-        gap,
-    ]
+    return {size_heading: f"{cell['n']:,}", gap_heading: gap}
 
 
-def _table(rows: list[list[str]]) -> str:
-    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
-    padded = [[text.ljust(max(map(len, column))) for text in column] for column in columns]
+def _reward(cell: Row) -> dict[str, str]:
+    return {"reward": f"{cell['bound'] - cell['gap_mean']:.6g}", "bound": f"{cell['bound']:.6g}"}
+
+
+def _table(rows: list[dict[str, str]]) -> str:
+    used = dict.fromkeys(name for row in rows for name, text in row.items() if text)
+    names = [name for name in used if name not in _RESULTS] + [n for n in _RESULTS if n in used]
+    columns = [[name.strip(), *(row.get(name, "") for row in rows)] for name in names]
+    padded = []
+    for column in columns:
+        texts = list(map(printable, column))
+        width = max(map(len, texts))
+        padded.append([text.ljust(width) for text in texts])
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))

@@ -66,7 +66,9 @@ class Command:
             for workload, store, entry in zip(self.workloads, stores, records, strict=True):
                 _run_job(workload, store, entry)
         if self.swept:
-            write_report(self.out)
+            inputs = report_inputs(self.out)
+            console.show_results(inputs, inputs["records"])
+            write_report(self.out, inputs)
             console.show_report(self.out)
         return not any(entry["failures"] for entry in records)
 
@@ -88,11 +90,11 @@ class Command:
         )
 
 
-def write_report(folder: Folder) -> None:
+def write_report(folder: Folder, inputs: dict[str, Any] | None = None) -> None:
     """Build the report of a run or a sweep from its stored tables."""
     from pipeline.report import render
 
-    store_report(folder, render(**report_inputs(folder)))
+    store_report(folder, render(**(inputs or report_inputs(folder))))
 
 
 def report_inputs(folder: Folder) -> dict[str, Any]:
@@ -169,9 +171,12 @@ def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> No
         "simulating_seconds": outcome.simulating_seconds,
     }
     record.write_record(folder, entry)
-    console.show_results(results, entry)
+    if not workload.job.swept:  # a sweep prints one table, at its end
+        console.show_results(results, {"": entry})
+    console.show_failures(entry)
     store_report(folder, ray.get(submit(_render, results, entry)))
-    console.show_report(folder)
+    if not workload.job.swept:
+        console.show_report(folder)
 
 
 def _render(results: dict[str, Any], entry: dict[str, Any]) -> dict[str, bytes]:

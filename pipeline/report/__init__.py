@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from pipeline.report import experiments, gaps, listings, page, runs
+from pipeline.report import experiments, gaps, listings, page, runs, sweeps
 from pipeline.report.drawing import paper_style
 from pipeline.report.parts import Chart, Row, name_files
 from pipeline.report.results import gather
@@ -29,7 +29,8 @@ def render(
     """
     results = gather(instances.to_pylist(), summary.to_pylist(), rates.to_pylist(), records)
     with paper_style():
-        sections = [*experiments.sections(results, records), gaps.section(results)]
+        across, alone = sweeps.section(results, records)
+        sections = [*experiments.sections(results, records), across, gaps.section(alone)]
     sections += [
         listings.rates(results),
         listings.cells(results),

@@ -47,7 +47,8 @@ def panels(instances: list[Instance]) -> list[Instance]:
 
 def fitted_line(curve: Curve, rate: Row) -> tuple[np.ndarray, np.ndarray] | None:
     """N and the fitted gap, from the first cell of the fit to its last."""
-    sizes = [c["n"] for c in curve.cells if run_of(c) == run_of(rate) and visible(c)]
+    own = [c for c in curve.cells if len(curve.rates) == 1 or run_of(c) == run_of(rate)]
+    sizes = [cell["n"] for cell in own if visible(cell)]
     if rate["regime"] not in ("power", "exponential") or not sizes:
         return None
     n = np.geomspace(rate["n_min"], max(sizes), 50)

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from pipeline.report.parts import Item, Row
 from pipeline.report.text import listed, natural
+from pipeline.storage.swept import Sweep
 from pipeline.storage.tables import INSTANCES
 from wcmdp.statistics import VISIBLE, ZERO_GAP
 
@@ -27,7 +28,7 @@ class Curve:
     tag: str  # empty unless other jobs ran this policy differently
     settings: Row
     cells: list[Row]  # by rising N
-    rates: list[Row]  # one for each run
+    rates: list[Row]  # one, unless its runs differ in more than N
 
     @property
     def label(self) -> str:
@@ -91,7 +92,13 @@ def gather(
         label = tagged(name, listed(runs) if namesakes[name] > 1 else "")
         facts = next((row for row in rows if row["diagnosis"]), rows[0])
         gathered.append(Instance(label, facts, runs, curves))
-    return sorted(gathered, key=lambda instance: natural(instance.label))
+    sweep = Sweep(records, instances)
+
+    def order(instance: Instance) -> tuple[object, ...]:
+        stem, values = sweep.place(instance.facts).order
+        return natural(stem), values, natural(instance.label)
+
+    return sorted(gathered, key=order)
 
 
 def visible(cell: Row) -> bool:

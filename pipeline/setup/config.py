@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 import warnings
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 from unittest import mock
 
@@ -22,6 +22,7 @@ from pipeline.setup.arguments import for_hydra, key_of
 from pipeline.setup.hints import mend, reword
 from pipeline.setup.loading import guided_loading, users_folder
 from pipeline.setup.usage import CONFIGS
+from pipeline.setup.varied import Source, varied_parameters
 
 MAX_INSTANCES = 100_000
 
@@ -71,6 +72,7 @@ class Job:
     swept: bool
     config_name: str = "config"
     hydra_dir: str | None = None  # the user's hydra.run.dir, or hydra.sweep.dir in a sweep
+    varied: dict[Source, list[str]] = field(default_factory=dict)  # what the sweep varies
 
     @property
     def out(self) -> str | None:
@@ -114,7 +116,8 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
                 raise
     if not jobs and not only_prints:
         raise UsageError("the sweep is empty")
-    return jobs
+    varied = varied_parameters(vars(job.config) for job in jobs)
+    return [replace(job, varied=varied) for job in jobs]
 
 
 def _job(composed: DictConfig) -> Job:

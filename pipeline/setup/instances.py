@@ -14,6 +14,7 @@ from hydra.utils import instantiate
 import wcmdp
 from pipeline.errors import UsageError, describe
 from pipeline.setup.config import MAX_INSTANCES, Job
+from pipeline.setup.varied import entries_of, source_of, value_text
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Instance:
 
 def build_instances(job: Job) -> list[Instance]:
     config = job.config
-    entries: dict[Any, Any] = config.instances if config.model is None else {None: config.model}
+    entries = entries_of(vars(config))
     if not entries:
         raise UsageError("there is nothing to run: give model= or experiment=")
     for key, values in config.grid.items():
@@ -47,7 +48,7 @@ def build_instances(job: Job) -> list[Instance]:
     built = {
         instance.name: instance
         for entry, settings in entries.items()
-        for instance in _expand(entry, settings, config.grid)
+        for instance in _expand(entry, settings, job)
     }
     return list(built.values())
 
@@ -79,7 +80,7 @@ def call(where: str, target: Any, settings: dict[str, Any]) -> Any:
         raise UsageError(f"{where}: {describe(error)}") from None
 
 
-def _expand(entry: str | None, settings: Any, grid: dict[str, Any]) -> Iterator[Instance]:
+def _expand(entry: str | None, settings: Any, job: Job) -> Iterator[Instance]:
     where = "model" if entry is None else f"instances.{entry}"
     target = find_target(where, settings)
     family = settings["_target_"].rpartition(".")[2]
@@ -88,18 +89,18 @@ def _expand(entry: str | None, settings: Any, grid: dict[str, Any]) -> Iterator[
         for key, parameter in inspect.signature(target).parameters.items()
         if parameter.default is not parameter.empty
     }
+    # A lone model is named by what was changed, and any model by what is swept.
+    changed = [] if entry else [k for k, v in settings.items() if defaults.get(k, ...) != v]
+    named = {*changed, *job.varied.get(source_of(entry, settings), ())}
+    named -= {"_target_", "path"}  # a file's model has its name
+    grid = job.config.grid
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         chosen = defaults | settings | point
         model = call(where, target, settings | point)
         if not isinstance(model, wcmdp.Model):
             raise UsageError(f"{where}: {family} returned {type(model).__name__}, not a Model")
-        # A sweep's instances need different names, so a lone model is named by what was changed.
-        unnamed = chosen.keys() if entry else ("_target_", "path")  # a file's model has its name
-        changed = {
-            k: v for k, v in settings.items() if k not in unnamed and defaults.get(k, ...) != v
-        }
-        words = [f"{key}={_text(value)}" for key, value in sorted((changed | point).items())]
+        words = [f"{key}={value_text(chosen.get(key))}" for key in sorted({*named, *point})]
         yield Instance(
             " ".join([entry or model.name or family, *words]), entry, family, chosen, model
         )
@@ -109,7 +110,3 @@ def _plain(value: Any) -> Any:
     """A default as a config would give it, with lists for tuples and arrays."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
-
-
-def _text(value: Any) -> str:
-    return "null" if value is None else str(value).replace(", ", ",")

@@ -3,13 +3,16 @@
 import json
 import os
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
 
 from pipeline.storage.comparisons import compare_run
 from pipeline.storage.folder import Folder
+from pipeline.storage.joining import curves_of, joined_rates
 from pipeline.storage.store import holds_blocks
+from pipeline.storage.swept import Row, Sweep
 from pipeline.storage.tables import (
     FORMAT_VERSION,
     SCHEMAS,
@@ -31,20 +34,26 @@ def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
     or replicas.
 
     `path` is a folder or a URI. If it holds several runs, as a sweep's does, the rows of all of
-    them are returned, with a column `run` that names each one's subfolder.
+    them are returned, with a column `run` that names each one's subfolder. Each parameter
+    that a grid or a sweep varies has a column too, and the rows are sorted by those values.
     """
     if table not in SCHEMAS:
         raise ValueError(f"table is {table!r}; choose from {', '.join(SCHEMAS)}")
     runs = find_runs(Folder.open(path))
-    return load_from(runs, table)
+    return Sweep(_records(runs), _rows(runs, "instances")).label(load_from(runs, table))
 
 
 def load_from(runs: dict[str, Folder], table: str) -> pa.Table:
+    """The runs' stored rows, with a rate fitted across the jobs that differ in N alone."""
     parts = []
     for name, folder in runs.items():
         part = _read_table(folder, table)
         parts.append(part.append_column("run", pa.repeat(name, len(part))) if name else part)
-    return concatenate(parts)
+    whole = concatenate(parts)
+    if table == "rates" and len(runs) > 1:
+        cells = _rows(runs, "summary")
+        return joined_rates(whole, curves_of(_records(runs), _rows(runs, "instances"), cells))
+    return whole
 
 
 def find_runs(folder: Folder) -> dict[str, Folder]:
@@ -94,6 +103,39 @@ def holds_results(folder: Folder) -> bool:
     return b"wcmdp.format_version" in (metadata or {})
 
 
+def _records(runs: dict[str, Folder]) -> dict[str, Row]:
+    """Each run.json; empty if it is missing or damaged, which `_read_table` reports."""
+    records: dict[str, Row] = {name: {} for name in runs}
+    for name, folder in runs.items():
+        with suppress(DamagedRecordError, FileNotFoundError):
+            records[name] = read_record(folder)
+    return records
+
+
+def _rows(runs: dict[str, Folder], table: str) -> list[Row]:
+    """The rows of a table that helps to read another. An unfinished run may lack its instances."""
+    return [
+        row | {"run": name}
+        for name, folder in runs.items()
+        for row in _helping_table(folder, table).to_pylist()
+    ]
+
+
+def _helping_table(folder: Folder, table: str) -> pa.Table:
+    try:
+        return from_parquet(folder.read(f"{table}.parquet"))
+    except (pa.ArrowException, OSError) as error:
+        if table == "instances":
+            return SCHEMAS[table].empty_table()
+        raise _unreadable(folder, f"{table}.parquet", error) from None
+
+
+def _unreadable(folder: Folder, name: str, error: Exception) -> ValueError:
+    return ValueError(
+        f"cannot read {folder.label}/{name} ({error}); run its command again to repair it"
+    )
+
+
 def _read_table(folder: Folder, table: str) -> pa.Table:
     try:
         status = read_record(folder)["status"] if folder.exists(RUN) else "not started"
@@ -118,9 +160,7 @@ def _read_table(folder: Folder, table: str) -> pa.Table:
         try:
             parts.append(from_parquet(folder.read(name)))
         except (pa.ArrowException, OSError) as error:
-            raise ValueError(
-                f"cannot read {folder.label}/{name} ({error}); run its command again to repair it"
-            ) from None
+            raise _unreadable(folder, name, error) from None
     whole = pa.concat_tables(parts) if parts else SCHEMAS[table].empty_table()
     return in_order(completed(whole, SCHEMAS[table])).replace_schema_metadata(
         SCHEMAS[table].metadata

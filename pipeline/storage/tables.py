@@ -131,7 +131,7 @@ def instances_table(instances: Sequence["Instance"], facts: dict[str, dict[str, 
         parameters.append(_parameter_columns(instance.parameters, row))
     table = pa.Table.from_pylist(rows, INSTANCES)
     for name in sorted(set().union(*parameters)):
-        table = table.append_column(name, _plain_column([own.get(name) for own in parameters]))
+        table = table.append_column(name, plain_column([own.get(name) for own in parameters]))
     return in_order(table)
 
 
@@ -159,7 +159,7 @@ def _parameter_columns(parameters: dict[str, Any], row: dict[str, Any]) -> dict[
     }
 
 
-def _plain_column(values: list[Any]) -> pa.Array:
+def plain_column(values: list[Any]) -> pa.Array:
     """Numbers, flags and text keep their type; anything else becomes JSON text."""
     kinds = {type(value) for value in values if value is not None}
     if all(abs(value) < 2**63 for value in values if isinstance(value, int)):

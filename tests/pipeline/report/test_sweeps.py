@@ -1,0 +1,107 @@
+"""Reward and gap against swept parameters."""
+
+import math
+
+import pytest
+
+from pipeline.command.runner import report_inputs
+from pipeline.report.sweeps.pooling import Sample, pool
+from pipeline.storage.swept import Parameter
+from tests.pipeline.commands import REPOSITORY
+from tests.pipeline.report.test_report import drawn, has_line
+from tests.pipeline.sweeps import power_law, write
+
+BUDGETS = [0.1, 0.2, 0.3, 0.4]
+GRID = "model=random +grid.budget=[0.1,0.2,0.3,0.4] +grid.seed=[0,1,2] policy=lp_update"
+
+
+def page_of(*arguments):
+    page = drawn(report_inputs(write(*arguments)))
+    page.axes = {name: panels[0] for name, panels in page.panels.items()}
+    return page
+
+
+def linear(cell, config):
+    """Over model seeds 0 to 2, the mean bound is 1 + 10·budget, and the mean gap 20·budget/N."""
+    budget, seed = cell.instance.settings["budget"], cell.instance.settings["seed"]
+    return seed + 10 * budget, 10 * budget * (1 + seed) / cell.n
+
+
+def ticks(axes):
+    return [label.get_text() for label in axes.get_xticklabels()]
+
+
+def test_budgets_and_seeds_give_two_charts_and_the_worth_of_the_budget(tmp_path):
+    page = page_of(tmp_path, f"{GRID} n=[10,100]", linear)
+    reward, gap = page.axes.values()
+    assert has_line(reward, BUDGETS, [2, 3, 4, 5])
+    for n in (10, 100):
+        assert has_line(gap, BUDGETS, [20 * b / n for b in BUDGETS])
+        assert has_line(reward, BUDGETS, [1 + 10 * b - 20 * b / n for b in BUDGETS])
+    corners = {
+        (x, round(y, 9)) for band in gap.collections for x, y in band.get_paths()[0].vertices
+    }
+    assert {(0.4, 0.4), (0.4, 1.2)} < corners  # the lowest and the highest instance, at N = 10
+    # The gaps are 0.02 and 0.04, so the slope may be 0.002 + 0.008 lower, over a step of 0.1.
+    assert "0.1 → 0.2 lp_update 9.8 10 [9.7, 9.88]" in page.words
+
+
+def test_a_mean_over_fewer_instances_is_not_drawn(tmp_path):
+    def law(cell, config):
+        lost = (cell.policy_name, cell.instance.name) == ("whittle", "random budget=0.2 seed=2")
+        return not lost and linear(cell, config)
+
+    page = page_of(tmp_path, f"{GRID} policy=[lp_update,whittle] n=10", law)
+    assert has_line(list(page.axes.values())[1], [0.1, 0.3, 0.4], [0.2, 0.6, 0.8])
+    assert "Left out: 1 point" in page.words and "0.2 whittle 8" not in page.words
+
+
+def test_errors_add_in_full_on_a_shared_stream_and_in_quadrature_otherwise():
+    def half_width(parameter, streams):
+        cell = {
+            "policy": "p",
+            "replicas": 9,
+            "bound": 5,
+            "gap_mean": 2,
+            "gap_low": 1,
+            "gap_high": 3,
+        }
+        samples = [Sample(cell, {parameter: i}, stream) for i, stream in enumerate(streams)]
+        return pool(samples).gap[2] - 2
+
+    drawn_models, seeds = Parameter("model", "seed", "seed"), Parameter("run", "seed", "seed")
+    assert half_width(drawn_models, [0, 0, 0, 0]) == pytest.approx(1)
+    assert half_width(seeds, [0, 1, 2, 3]) == pytest.approx(1 / 2)
+    assert half_width(drawn_models, [0, 0, 1, 1]) == pytest.approx(1 / math.sqrt(2))
+
+
+def test_the_entry_of_a_list_that_moves_is_the_axis_and_null_stands_apart(tmp_path):
+    grid = "+grid.budgets=[null,[0.3,40/100],[0.3,0.2]]"
+    path = REPOSITORY / "examples/maintenance.yaml"
+    page = page_of(tmp_path, f"model=file model.path={path} {grid} policy=lp_update n=10")
+    gap = list(page.axes.values())[1]
+    assert (gap.get_xlabel(), ticks(gap)) == ("budgets[1]", ["0.2", "0.4", "null"])
+    assert has_line(gap, [0.2, 0.4], [0.2, 0.2])
+
+
+def test_a_policys_setting_is_an_axis_and_splits_only_its_own_lines(tmp_path):
+    def law(cell, config):
+        nearest = getattr(cell.policy, "rounding", None) == "nearest"
+        return 5.0, power_law(cell, config)[1] / (1 + nearest)
+
+    line = "-m model=two_state +grid.budget=[0.3,0.4] policy.lp_update.rounding=nearest,floor n=4"
+    _, by_budget, _, by_rounding = page_of(tmp_path, line, law).axes.values()
+    assert [list(line.get_ydata()) for line in by_budget.lines] == [
+        [0.5] * 2,
+        [0.25] * 2,
+        [0.5] * 2,
+    ]
+    assert ticks(by_rounding) == ["floor", "nearest"]
+
+
+def test_a_rate_across_jobs_is_drawn_over_all_of_them(tmp_path):
+    page = page_of(tmp_path, "-m model=two_state policy=lp_update n=10,100,1000")
+    (axes,) = page.axes.values()
+    assert "The cells are of 3 jobs" in page.words and "undetermined" not in page.words
+    (fit,) = (line.get_xydata() for line in axes.lines if len(line.get_xdata()) > 3)
+    assert fit[[0, -1]].ravel() == pytest.approx([10, 0.2, 1000, 0.002], rel=0.02)
