@@ -2,17 +2,22 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from pipeline.setup.varied import identity
 from pipeline.storage.blocks import scale_of
 from pipeline.storage.folder import Folder
+from pipeline.storage.joining import INERT
 from pipeline.storage.store import current_blocks
-from pipeline.storage.tables import COMPARISONS, from_parquet, from_rows
+from pipeline.storage.swept import Row
+from pipeline.storage.tables import COMPARISONS, TEXT, from_parquet, from_rows
 from wcmdp.statistics import Scale, compare_gaps
 
 UNREADABLE = (pa.ArrowException, OSError, KeyError, UnicodeError)
@@ -27,7 +32,6 @@ class _StoredCell:
     folder: Folder
     files: list[str]  # in the order of the replicas
     replicas: int
-    scale: Scale
 
     def gaps(self) -> Iterator[np.ndarray]:
         """Block by block."""
@@ -42,37 +46,77 @@ class _StoredCell:
             yield np.asarray(block["gap"])[: self.replicas - done]
             if (done := done + len(block)) >= self.replicas:
                 return
-        raise _MissingRowsError
+        raise _MissingRowsError(self.folder.label)
 
 
 def compare_run(folder: Folder, summary: pa.Table) -> pa.Table:
     """Every pair of the summary's cells that have the same instance and N."""
-    sizes: dict[tuple[str, int], dict[str, int]] = defaultdict(dict)
+    groups: dict[Hashable, list[Row]] = defaultdict(list)
     for cell in summary.select(["instance", "n", "policy", "replicas"]).to_pylist():
-        sizes[cell["instance"], cell["n"]][cell["policy"]] = cell["replicas"]
-    sizes = {place: policies for place, policies in sizes.items() if len(policies) > 1}
-    stored = _stored_cells(folder) if sizes else {}
-    rows, lost = [], 0
-    for (instance, n), policies in sizes.items():
-        try:
-            cells = {}
-            for policy, replicas in policies.items():
-                files, scale = stored.get((instance, n, policy), ([], Scale()))
-                cells[policy] = _StoredCell(folder, files, replicas, scale)
-            pairs = compare_gaps(_windows(cells), scale)
-            rows += [{"instance": instance, "n": n} | pair for pair in pairs]
-        except _MissingRowsError:
-            lost += 1
-    if lost:
-        warnings.warn(
-            f"replicas are missing or damaged in {folder.label}, so the policies are not compared "
-            f"at {lost} of {len(sizes)} instances and N; run its command again to repair it",
-            stacklevel=2,
-        )
+        groups[cell["instance"], cell["n"]].append(cell | {"run": ""})
+    rows = _compare_groups({"": folder}, groups.values(), lambda a, b: True)
     return from_rows(rows, COMPARISONS)
 
 
-def _stored_cells(folder: Folder) -> dict[tuple[Any, ...], tuple[list[str], Scale]]:
+def compare_jobs(
+    runs: dict[str, Folder], records: Mapping[str, Row], instances: list[Row], summary: list[Row]
+) -> pa.Table:
+    """The pairs whose cells are in two jobs that differ in their policies alone."""
+    setups = {}
+    for run, record in records.items():
+        config = {k: v for k, v in record.get("config", {}).items() if k not in ("policy", *INERT)}
+        setups[run] = identity([config or run, record.get("versions")])
+    digests = {(row["run"], row["instance"]): row["model_digest"] for row in instances}
+    groups: dict[Hashable, dict[Hashable, Row]] = defaultdict(dict)
+    for cell in summary:
+        run, name = cell["run"], cell["instance"]
+        settings = records[run].get("config", {}).get("policy", {}).get(cell["policy"])
+        group = groups[setups[run], name, digests.get((run, name)), cell["n"]]
+        # A policy that several jobs ran alike has the same rows in each, so it counts once.
+        entrant = group.setdefault(identity([cell["policy"], settings]), cell | {"runs": set()})
+        entrant["runs"].add(run)
+    cells = [list(group.values()) for group in groups.values()]
+    rows = _compare_groups(runs, cells, lambda a, b: not a["runs"] & b["runs"])
+    schema = COMPARISONS.append(pa.field("run", TEXT)).append(pa.field("other_run", TEXT))
+    return from_rows(rows, schema)
+
+
+def _compare_groups(
+    runs: dict[str, Folder], groups: Iterable[list[Row]], wanted: Callable[[Row, Row], bool]
+) -> list[Row]:
+    """The wanted pairs within each group of cells."""
+    stored = cache(lambda run: _stored_blocks(runs[run]))
+    rows, lost = [], set()
+    for group in groups:
+        group.sort(key=lambda cell: (cell["policy"], cell["run"]))
+        pairs = [
+            (i, j) for i, j in combinations(range(len(group)), 2) if wanted(group[i], group[j])
+        ]
+        if not pairs:
+            continue
+        cells, place = {}, {"instance": group[0]["instance"], "n": group[0]["n"]}
+        for i, cell in enumerate(group):
+            files, scale = stored(cell["run"]).get((*place.values(), cell["policy"]), ([], Scale()))
+            cells[i] = _StoredCell(runs[cell["run"]], files, cell["replicas"])
+        try:
+            found = compare_gaps(_windows(cells), scale, pairs)
+        except _MissingRowsError as error:
+            lost.add(str(error))
+            continue
+        for pair in found:
+            own, other = group[pair["policy"]], group[pair["other"]]
+            names = {"policy": own["policy"], "other": other["policy"]}
+            rows.append(place | pair | names | {"run": own["run"], "other_run": other["run"]})
+    for label in sorted(lost):
+        warnings.warn(
+            f"replicas are missing or damaged in {label}, so some policies are not compared; "
+            "run its command again to repair it",
+            stacklevel=2,
+        )
+    return rows
+
+
+def _stored_blocks(folder: Folder) -> dict[tuple[Any, ...], tuple[list[str], Scale]]:
     """Files are named by a hash, so each cell's first block is asked whose it is."""
     cells = {}
     for files in current_blocks(folder):

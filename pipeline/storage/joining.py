@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import asdict
 
-import numpy as np
 import pyarrow as pa
 
+import wcmdp
 from pipeline.setup.varied import identity
 from pipeline.storage.swept import Row
 
 FEWEST_SIZES = 3  # that a rate can be fitted to
 # These choose which cells are run, and where; they move no cell's numbers.
-_INERT = ("n", "n_by_instance", "out", "ray", "report")
+INERT = ("n", "n_by_instance", "out", "ray", "report")
 
 
 def curves_of(
@@ -21,7 +21,7 @@ def curves_of(
     """The cells of each policy on each instance, across such jobs, by rising N."""
     setups = {}
     for run, record in records.items():
-        config = {key: v for key, v in record.get("config", {}).items() if key not in _INERT}
+        config = {key: v for key, v in record.get("config", {}).items() if key not in INERT}
         setups[run] = identity([config or run, record.get("versions")])
     digests = {(row.get("run", ""), row["instance"]): row["model_digest"] for row in instances}
     curves: dict[tuple[str | None, ...], dict[int, Row]] = defaultdict(dict)
@@ -39,16 +39,13 @@ def rate_key(row: Row) -> tuple[str, str, str]:
 
 def joined_rates(rates: pa.Table, curves: list[list[Row]]) -> pa.Table:
     """The rates, with one fit to each curve that spans jobs in place of those jobs' own."""
-    from wcmdp.statistics import fit_rate
-
     rows = {rate_key(row): row for row in rates.to_pylist()}
     joined = []
     for cells in curves:
         if (row := rows.get(rate_key(cells[-1]))) is None:  # a failed task left no fit
             continue
         if (jobs := len({cell["run"] for cell in cells})) > 1:
-            names = ("n", "gap_mean", "gap_se", "gap_low", "gap_high")
-            rate = fit_rate(*(np.array([c[name] for c in cells], dtype=float) for name in names))
+            rate = wcmdp.fit_rate(cells)
             row = row | asdict(rate) | {"note": f"{rate.note} The cells are of {jobs:,} jobs."}
         joined.append(row)
     return pa.Table.from_pylist(joined, rates.schema)

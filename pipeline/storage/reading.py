@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipeline.storage.comparisons import compare_run
+from pipeline.storage.comparisons import compare_jobs, compare_run
 from pipeline.storage.folder import Folder
 from pipeline.storage.joining import curves_of, joined_rates
 from pipeline.storage.store import holds_blocks
@@ -40,7 +40,11 @@ def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
     if table not in SCHEMAS:
         raise ValueError(f"table is {table!r}; choose from {', '.join(SCHEMAS)}")
     runs = find_runs(Folder.open(path))
-    return Sweep(_records(runs), _rows(runs, "instances")).label(load_from(runs, table))
+    records, instances, rows = _records(runs), _rows(runs, "instances"), load_from(runs, table)
+    if table == "comparisons" and "" not in runs:
+        across = compare_jobs(runs, records, instances, _rows(runs, "summary"))
+        rows = concatenate([rows.append_column("other_run", rows["run"]), across])
+    return Sweep(records, instances).label(rows)
 
 
 def load_from(runs: dict[str, Folder], table: str) -> pa.Table:

@@ -3,7 +3,6 @@
 from wcmdp.statistics.differences import compare_gaps, rank_policies
 from wcmdp.statistics.intervals import TAIL, Scale
 from wcmdp.statistics.rates import VISIBLE, ZERO_GAP
-from wcmdp.statistics.rates import fit_arrays as fit_rate
 from wcmdp.statistics.totals import Totals
 
 __all__ = [
@@ -13,6 +12,5 @@ __all__ = [
     "Scale",
     "Totals",
     "compare_gaps",
-    "fit_rate",
     "rank_policies",
 ]

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from scipy.special import stdtr
 
 from wcmdp.arrays import Floats
+from wcmdp.errors import ModelError
 from wcmdp.statistics.intervals import TAIL, Scale, jump_allowed, reach
 from wcmdp.statistics.moments import Moments
 
@@ -60,6 +61,13 @@ def rank_policies(comparisons: Iterable[Mapping[str, Any]]) -> dict[Any, Standin
     policy is wrongly put behind another is at most 5%.
     """
     rows = sorted(comparisons, key=lambda row: row["p_value"])
+    if len({frozenset((row["policy"], row["other"])) for row in rows}) < len(rows) or any(
+        row["policy"] == row["other"] for row in rows
+    ):
+        raise ModelError(
+            "comparisons repeats a pair or a name; give the rows of one instance and N, "
+            "with a name of its own for each policy"
+        )
     behind: dict[Hashable, list[Hashable]] = {
         row[side]: [] for row in rows for side in ("policy", "other")
     }

@@ -1,8 +1,10 @@
 """The table of comparisons, without Ray."""
 
+import json
 import shutil
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import pipeline
@@ -51,5 +53,23 @@ def test_a_folder_of_the_first_release_is_compared_from_its_replicas(tmp_path):
         assert row["difference"] == pytest.approx(own - other)
 
     min(folder.glob("replicas/*")).write_bytes(b"damaged")
-    with pytest.warns(UserWarning, match="not compared at 1 of"):
+    with pytest.warns(UserWarning, match="some policies are not compared"):
         assert 0 < len(pipeline.load(folder, "comparisons")) < len(table)
+
+
+def test_jobs_that_differ_in_policy_alone_are_compared(tmp_path):
+    """The first release's run, dealt out to jobs: two share a seed and one policy."""
+    whole = pipeline.load(STORED / "run", "comparisons").to_pylist()
+    names = sorted(set(pipeline.load(STORED / "run")["policy"].to_pylist()))
+    for job, own, seed in (("x", names[:2], 0), ("y", names[1:], 0), ("z", names[:1], 1)):
+        folder = shutil.copytree(STORED / "run", tmp_path / job)
+        record = json.loads((folder / "run.json").read_text())
+        config = record["config"]
+        config |= {"seed": seed, "policy": {name: config["policy"][name] for name in own}}
+        (folder / "run.json").write_text(json.dumps(record))
+        cells = pq.read_table(folder / "summary.parquet", filters=[("policy", "in", own)])
+        pq.write_table(cells, folder / "summary.parquet")
+    table = pipeline.load(tmp_path, "comparisons")
+    assert table.select(list(whole[0])).to_pylist() == whole
+    jobs = {(row["run"], row["other_run"]) for row in table.to_pylist()}
+    assert jobs == {("x", "x"), ("x", "y"), ("y", "y")}

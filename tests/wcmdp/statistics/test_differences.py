@@ -10,12 +10,10 @@ import wcmdp
 from wcmdp import families
 from wcmdp.statistics import Scale, compare_gaps, rank_policies
 
-pytestmark = pytest.mark.filterwarnings("ignore:the randomized rounding is not perfect")
-FLOOR, RANDOMIZED = wcmdp.LPUpdate(), wcmdp.LPUpdate(rounding="randomized")
+FLOOR = wcmdp.LPUpdate()
 CASES = {
     "a kink": (families.degenerate_two_state(), 100, FLOOR, wcmdp.LPIndex()),
     "other draws": (families.degenerate_two_state(), 100, FLOOR, wcmdp.OccupationMeasure()),
-    "rounding": (families.two_state(0.3), 12, FLOOR, RANDOMIZED),
     "mostly zero": (families.three_state(5), 10, FLOOR, wcmdp.LPIndex()),
     "equally good": (families.three_state(5), 10, wcmdp.Rest(), wcmdp.AtRandom()),
     "far apart": (families.random(3, horizon=4), 10, FLOOR, wcmdp.AtRandom()),
@@ -40,7 +38,7 @@ def compared(a, b, unit=1e-3, worst=np.inf):
     return compare_gaps([{"a": np.array(a), "b": np.array(b)}], Scale(0.0, unit, worst))[0]
 
 
-@pytest.mark.parametrize("case", ["a kink", "rounding"])
+@pytest.mark.parametrize("case", ["a kink", "mostly zero"])
 @pytest.mark.parametrize("replicas", [5, 50])
 def test_the_interval_covers_the_exact_difference(case, replicas):
     assert coverage(case, replicas, 400, 20_000) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 400)
@@ -93,6 +91,11 @@ def test_ranks_follow_holms_steps(p_values, ranks):
     )
     assert [standings[name].rank for name in "abc"] == ranks
     assert standings["c"].behind == ("a", "b")[: ranks[2] - 1]
+
+
+def test_rows_of_several_sizes_are_not_ranked_together():
+    with pytest.raises(wcmdp.ModelError, match="one instance and N"):
+        rank_policies([compared([1.0, 2.0], [0.0, 0.0])] * 2)
 
 
 if __name__ == "__main__":
