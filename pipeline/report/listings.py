@@ -29,7 +29,7 @@ INCIDENTS = {
 def rates(instances: list[Instance]) -> Section:
     entries = [(i, curve, rate) for i in instances for curve in i.curves for rate in curve.rates]
     about = (
-        "Each rate is fitted to the cells of one run whose gap is told from 0. The interval is for "
+        "Each rate is fitted to the cells whose gap is told from 0. The interval is for "
         "the exponent as N → ∞. Theory's exponent is a bound: the gap may fall faster."
     )
     return _section("Rates", about, entries, _rate, "rates.parquet")

@@ -16,6 +16,7 @@ from pipeline.report.sweeps.views import views_of
 from pipeline.storage.joining import FEWEST_SIZES
 from pipeline.storage.swept import Sweep
 
+FEW = 4  # instances that may each have a chart against N, whatever their seeds
 INTRODUCTION = (
     "The reward is estimated as the LP bound minus the gap. Bars are 95% intervals for the "
     "instances that were run. They allow for the random streams that cells share, but not for "
@@ -28,7 +29,8 @@ def section(
 ) -> tuple[Section, list[Instance]]:
     """The section, and the instances that are still worth a chart of their own against N."""
     sweep = Sweep(records, [instance.facts for instance in instances])
-    result, tables, covered, room = Section("Across the sweep"), [], set(), MAX_CHARTS // 2
+    result, tables, covered = Section("Across the sweep"), [], set()
+    room, cut = MAX_CHARTS // 2, False
     simulated = [instance for instance in instances if instance.curves]
     models = grouped(simulated, lambda instance: sweep.place(instance.facts).source)
     for (entry, target), members in models.items():
@@ -40,15 +42,16 @@ def section(
             for curve in instance.curves
             for cell in curve.cells
         ]
-        views = list(islice((v for v in views_of(name, samples) if v.lines), max(room, 0) + 1))
-        for view in views[: max(room, 0)]:
+        every = (view for view in views_of(name, samples) if view.lines)
+        views = list(islice(every, room))
+        room, cut = room - len(views), cut or next(every, None) is not None
+        for view in views:
             result.add(reward_chart(view), gap_chart(view))
             if worth.is_budget(view.axis.parameter, target):
                 tables.append(worth.worth_table(view))
-        if 0 < len(views) <= room:
-            covered |= _redundant(members, sweep)
-        room -= len(views)
-    if room < 0:
+        drawn = {name for view in views for name in view.instances}
+        covered |= _redundant([i for i in members if i.facts["instance"] in drawn], sweep)
+    if cut:
         result.add(f"Only the first {MAX_CHARTS} charts are shown; all is in summary.parquet.")
     if any(table.rows for table in tables):
         result.add(worth.ABOUT, *tables)
@@ -66,7 +69,7 @@ def _redundant(members: list[Instance], sweep: Sweep) -> set[str]:
     for instance in members:
         values = sweep.place(instance.facts).values
         setting = repr([v for p, v in values.items() if p.owner == "model" and not is_seed(p)])
-        if not _has_rate(instance) or (setting in seen and len(members) > MAX_CHARTS // 4):
+        if not _has_rate(instance) or (setting in seen and len(members) > FEW):
             labels.add(instance.label)
         seen.add(setting)
     return labels

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -45,7 +46,7 @@ class Axis:
         numbers = self.numbers.values()
         return len(numbers) > 2 and 0 < WIDE * min(numbers) <= max(numbers)
 
-    @property
+    @cached_property
     def places(self) -> dict[str, float]:
         last, first = (end(self.numbers.values(), default=0.0) for end in (max, min))
         places = dict(self.numbers)
@@ -56,13 +57,21 @@ class Axis:
                 places[at] = last + count * ((last - first) / 4 or abs(last) or 1)
         return places
 
+    def around(self, at: str) -> list[float]:
+        """The ends of a short level line at a value."""
+        scale, back = (math.log, math.exp) if self.logarithmic else (float, float)
+        places = {key: scale(place) for key, place in self.places.items()}
+        span = max(places.values()) - min(places.values())
+        reach = span * min(0.08, 0.4 / len(places))
+        return [back(places[at] + side * reach) for side in (-1, 1)]
+
     def draw(self, axes: Axes) -> None:
         places = self.places
         axes.set_xlabel(wrapped(self.name, LETTERS))
         if self.logarithmic:
             log_scale(axes, "x", list(places.values()))
         else:
-            axes.margins(x=0.07 if self.numbers else 0.5 / max(1, len(places) - 1))
+            axes.margins(x=0.07 if self.numbers else 0.4 / len(places))
         ticks = {place: f"{place:g}" for place in self._number_ticks(axes)}
         every = math.ceil(len(self.words) / MAX_TICKS) or 1
         named = {places[at]: text for at, text in list(self.words.items())[::every]}
@@ -80,20 +89,16 @@ class Axis:
         scaled = list(map(math.log, values)) if self.logarithmic else values
         if all(b - a > (scaled[-1] - scaled[0]) / 7 for a, b in pairwise(scaled)):
             return values
-        whole = all(isinstance(value, int) for value in values)
+        first, last, whole = values[0], values[-1], all(isinstance(value, int) for value in values)
         locator = MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10])
-        ticks = axes.get_xticks() if self.logarithmic else locator.tick_values(*_ends(values))
-        return [round(t, 12) for t in ticks if values[0] <= round(t, 12) <= values[-1]]
+        ticks = axes.get_xticks() if self.logarithmic else locator.tick_values(first, last)
+        return [round(t, 12) for t in ticks if first <= round(t, 12) <= last]
 
 
 def name_of(parameter: Parameter) -> str:
     if parameter.policy:
         return f"{parameter.policy}.{parameter.key}"
     return "model.seed" if parameter.owner == "model" and is_seed(parameter) else parameter.key
-
-
-def _ends(values: list[float]) -> tuple[float, float]:
-    return values[0], values[-1]
 
 
 def _moving_index(values: list[Any]) -> int | None:

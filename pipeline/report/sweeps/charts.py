@@ -1,6 +1,7 @@
 """The reward and the gap along one swept parameter."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,29 +18,35 @@ from pipeline.report.sweeps.views import Line, View
 from pipeline.report.text import count
 
 PALE = 0.13
+SPREAD = "lowest to highest instance"
+_BAND = Patch(color=GREY, alpha=2 * PALE, linewidth=0)
 WIDE = 30  # gaps that span this factor get a logarithmic axis
 SAME = 0.005  # bounds this close, as a share of the rewards' range, are drawn as one
 
 
 def reward_chart(view: View) -> Chart:
     canvas, axes = _draw_lines(view, reward=True)
-    bounds = _bounds(view)
-    places = view.axis.places
-    for (case, variant), bound in bounds.items():
+    for (case, variant), points in _bounds(view).items():
         style: Row = Look(GREY, "", variant).line | {"linewidth": 1.8, "alpha": 0.7, "zorder": 1}
-        for stretch in _stretches(view, bound):
-            dash: Row = {"marker": "_", "markersize": 22, "markeredgewidth": 1.8}
-            x, y = [places[at] for at in stretch], [bound[at] for at in stretch]
-            axes.plot(x, y, **style | (dash if len(stretch) == 1 else {}))
-        canvas.explain(_label("LP bound", case), Line2D([], [], **style), last=True)
+        for stretch in _stretches(view, points):
+            x, own = [view.axis.places[at] for at in stretch], [points[at] for at in stretch]
+            if len(stretch) == 1:
+                x, own = view.axis.around(stretch[0]), own * 2
+            axes.plot(x, [point.bound for point in own], **style)
+            # Instances differ far more than policies do, so one band stands for all their rewards.
+            if not variant and _draw_spread(axes, x, [_bounds_of(p) for p in own], GREY):
+                canvas.explain(_label(f"bound: {SPREAD}", case), _BAND, last=True)
+        canvas.explain(_label("LP bound", case), Line2D([], [], **style))
+    view.axis.draw(axes)
     axes.set_ylabel("Reward per arm")
     return _finish(canvas, view, "Reward")
 
 
 def gap_chart(view: View) -> Chart:
     canvas, axes = _draw_lines(view, reward=False)
+    view.axis.draw(axes)
     points = [point for line in view.lines for point in line.points.values()]
-    ends = [end for point in points for end in (*point.gap, *_each(point, reward=False))]
+    ends = [end for point in points for end in (*point.gap, *_gaps_of(point))]
     if 0 < WIDE * min(ends) < max(ends) < math.inf and min(ends) > 1e-6 * max(ends):
         log_scale(axes, "y", ends)
     else:
@@ -52,7 +59,7 @@ def _draw_lines(view: View, reward: bool) -> tuple[Canvas, Axes]:
     canvas = Canvas()
     (axes,) = canvas.panels
     canvas.title(axes, view.title)
-    places = view.axis.places
+    places, largest = view.axis.places, max(line.n for line in view.lines)
     step = min(4.0, 60 / len(places) / len(view.lines))
     for index, line in enumerate(view.lines):
         look = look_of(line.policy).varied(line.variant)
@@ -63,26 +70,39 @@ def _draw_lines(view: View, reward: bool) -> tuple[Canvas, Axes]:
             x, points = [places[at] for at in stretch], [line.points[at] for at in stretch]
             estimates = [point.reward if reward else point.gap for point in points]
             draw_estimates(axes, x, estimates, look, transform=transform, clip_on=False)
-            each = [_each(point, reward) for point in points]
-            low, high = [min(own) for own in each], [max(own) for own in each]
-            ends = [end for own in (*estimates, low, high) for end in own if math.isfinite(end)]
-            axes.update_datalim([(x[0], end) for end in ends])  # shifted marks do not count
-            if max(map(len, each)) > 1:
-                pale: Row = {"color": look.colour, "transform": transform}
-                if alone:
-                    axes.vlines(x, low, high, linewidth=5, alpha=2 * PALE, **pale)
-                else:
-                    axes.fill_between(x, low, high, linewidth=0, alpha=PALE, **pale)
-                spread = Patch(color=GREY, alpha=2 * PALE, linewidth=0)
-                canvas.explain("lowest to highest instance", spread, last=True)
+            each = [_gaps_of(point) for point in points]
+            spread = not reward and line.n == largest  # more bands would hide each other
+            if spread and _draw_spread(axes, x, each, look.colour, transform=transform):
+                at_n = f"N = {largest:,}" * any(own.n != largest for own in view.lines)
+                canvas.explain(_label(SPREAD, at_n), _BAND, last=True)
+            # Matplotlib leaves shifted marks out of the limits.
+            ends = [end for own in (*estimates, *each * spread) for end in own]
+            axes.update_datalim([(x[0], end) for end in ends if math.isfinite(end)])
         canvas.explain(_label(line.policy, line.case), look)
-    view.axis.draw(axes)
     axes.autoscale_view()
     return canvas, axes
 
 
-def _each(point: Point, reward: bool) -> list[float]:
-    return [bound - gap if reward else gap for bound, gap in point.draws.values()]
+def _draw_spread(
+    axes: Axes, x: list[float], each: list[list[float]], colour: str, **options: Any
+) -> bool:
+    """A band over the instances' own values, if there are several."""
+    if max(map(len, each)) == 1:
+        return False
+    low, high = list(map(min, each)), list(map(max, each))
+    if len(x) == 1:
+        axes.vlines(x, low, high, colour, linewidth=5, alpha=2 * PALE, **options)
+    else:
+        axes.fill_between(x, low, high, color=colour, linewidth=0, alpha=PALE, **options)
+    return True
+
+
+def _gaps_of(point: Point) -> list[float]:
+    return [gap for _, gap in point.draws.values()]
+
+
+def _bounds_of(point: Point) -> list[float]:
+    return [bound for bound, _ in point.draws.values()]
 
 
 def _stretches(view: View, known: Row) -> list[list[str]]:
@@ -91,16 +111,16 @@ def _stretches(view: View, known: Row) -> list[list[str]]:
     return [numbers] * bool(numbers) + [[at] for at in view.axis.words if at in known]
 
 
-def _bounds(view: View) -> dict[tuple[str, int], dict[str, float]]:
-    """The bound of each case, or just one if they would be drawn on top of each other."""
+def _bounds(view: View) -> dict[tuple[str, int], dict[str, Point]]:
+    """Points with the bound of each case, or of just one if the bounds would hide each other."""
 
-    def merged(lines: list[Line]) -> dict[str, float]:
-        return {at: point.bound for line in lines[::-1] for at, point in line.points.items()}
+    def merged(lines: list[Line]) -> dict[str, Point]:
+        return {at: point for line in lines[::-1] for at, point in line.points.items()}
 
     points = [(at, point) for line in view.lines for at, point in line.points.items()]
     span = np.ptp([value for _, point in points for value in (point.bound, point.reward[0])])
     common = merged(view.lines)
-    if all(abs(point.bound - common[at]) <= SAME * span for at, point in points):
+    if all(abs(point.bound - common[at].bound) <= SAME * span for at, point in points):
         return {("", 0): common}
     cases = grouped(view.lines, lambda line: line.case)
     return {(case, lines[0].variant): merged(lines) for case, lines in cases.items()}

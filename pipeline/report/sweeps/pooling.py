@@ -7,6 +7,7 @@ independent, and are added in quadrature.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -75,14 +76,12 @@ def pool(samples: list[Sample]) -> Point:
     }
     streams = grouped(distinct.values(), lambda sample: sample.stream).values()
 
-    def reach(end: str) -> float:
-        def error(s: Sample) -> float:
-            return float(abs(s.cell[end] - s.cell["gap_mean"])) / len(draws[s.draw])
-
-        return math.hypot(*(sum(map(error, own)) for own in streams)) / len(draws)
+    def reach(error: Callable[[Row], float]) -> float:
+        sums = (sum(error(s.cell) / len(draws[s.draw]) for s in own) for own in streams)
+        return math.hypot(*sums) / len(draws)
 
     bound, gap = map(fmean, zip(*means.values(), strict=True))
-    return Point(bound, (gap, gap - reach("gap_low"), gap + reach("gap_high")), means)
+    return Point(bound, (gap, max(gap - reach(_below), 0.0), gap + reach(_above)), means)
 
 
 def points_along(samples: list[Sample], parameter: Parameter) -> dict[str, Point]:
@@ -94,3 +93,13 @@ def slope(left: Point, right: Point, step: float) -> Estimate:
     """Of the reward. The two ends share their streams, so their errors are added in full."""
     (mean, low, high), (next_mean, next_low, next_high) = left.reward, right.reward
     return (next_mean - mean) / step, (next_low - high) / step, (next_high - low) / step
+
+
+def _above(cell: Row) -> float:
+    return float(cell["gap_high"] - cell["gap_mean"])
+
+
+def _below(cell: Row) -> float:
+    """An interval that was cut at 0 understates the error, so its other side stands in."""
+    below = float(cell["gap_mean"] - cell["gap_low"])
+    return below if cell["gap_low"] > 0 else max(below, _above(cell))

@@ -31,6 +31,7 @@ class View:
     axis: Axis
     lines: list[Line]
     sizes: list[int]  # all that were run
+    instances: set[str]  # their names
     streams: int  # how many values of `seed` a point pools
     incomplete: int  # points left out
 
@@ -40,7 +41,11 @@ def views_of(model: str, samples: list[Sample]) -> Iterator[View]:
     every = dict.fromkeys(parameter for sample in samples for parameter in sample.values)
     varied = [p for p in every if not is_effort(p) and len({s.at(p) for s in samples}) > 1]
     proper = [parameter for parameter in varied if not is_seed(parameter)]
-    for parameter in proper or varied[:1]:
+    numeric = [p for p in proper if len(Axis.of(p, samples).numbers) > 1]
+    shown: set[Parameter] = set()  # as lines, which say all that an axis of words would
+    for parameter in sorted(proper, key=lambda p: p not in numeric) or varied[:1]:
+        if parameter in shown and parameter not in numeric:
+            continue
         others = [other for other in proper if other != parameter]
         ordered = sorted(samples, key=lambda s: [by_value(s.values.get(p)) for p in others])
         slices = [
@@ -51,6 +56,7 @@ def views_of(model: str, samples: list[Sample]) -> Iterator[View]:
         together = [sample for own in slices for sample in own]
         cases = {(s.cell["policy"], _case(s, others)) for s in together}
         if 1 < len(slices) <= len(VARIANTS) and len(cases) <= MAX_LINES:
+            shown.update(others)
             yield _view([model], together, parameter, others)
         else:
             for own in slices:
@@ -91,7 +97,8 @@ def _view(
                 lines.append(Line(policy, members[0].cell["n"], name, cases.index(name), whole))
     streams = max(len({s.stream for s in own}) for own in _by(samples, [parameter]).values())
     title = ", ".join(filter(None, titles))
-    return View(title, Axis.of(parameter, samples), lines, sizes, streams, incomplete)
+    names = {sample.cell["instance"] for sample in samples}
+    return View(title, Axis.of(parameter, samples), lines, sizes, names, streams, incomplete)
 
 
 def _by(samples: list[Sample], parameters: list[Parameter]) -> dict[str, list[Sample]]:

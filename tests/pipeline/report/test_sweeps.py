@@ -41,7 +41,7 @@ def test_budgets_and_seeds_give_two_charts_and_the_worth_of_the_budget(tmp_path)
     corners = {
         (x, round(y, 9)) for band in gap.collections for x, y in band.get_paths()[0].vertices
     }
-    assert {(0.4, 0.4), (0.4, 1.2)} < corners  # the lowest and the highest instance, at N = 10
+    assert {(0.4, 0.04), (0.4, 0.12)} < corners  # the lowest and the highest instance, at N = 100
     # The gaps are 0.02 and 0.04, so the slope may be 0.002 + 0.008 lower, over a step of 0.1.
     assert "0.1 → 0.2 lp_update 9.8 10 [9.7, 9.88]" in page.words
 
@@ -90,12 +90,14 @@ def test_a_policys_setting_is_an_axis_and_splits_only_its_own_lines(tmp_path):
         return 5.0, power_law(cell, config)[1] / (1 + nearest)
 
     line = "-m model=two_state +grid.budget=[0.3,0.4] policy.lp_update.rounding=nearest,floor n=4"
-    _, by_budget, _, by_rounding = page_of(tmp_path, line, law).axes.values()
+    _, by_budget = page_of(tmp_path, line, law).axes.values()
     assert [list(line.get_ydata()) for line in by_budget.lines] == [
         [0.5] * 2,
         [0.25] * 2,
         [0.5] * 2,
     ]
+    line = line.replace("0.3,0.4", "0.3")
+    _, by_rounding = page_of(tmp_path / "one", line, law).axes.values()
     assert ticks(by_rounding) == ["floor", "nearest"]
 
 
@@ -105,3 +107,9 @@ def test_a_rate_across_jobs_is_drawn_over_all_of_them(tmp_path):
     assert "The cells are of 3 jobs" in page.words and "undetermined" not in page.words
     (fit,) = (line.get_xydata() for line in axes.lines if len(line.get_xdata()) > 3)
     assert fit[[0, -1]].ravel() == pytest.approx([10, 0.2, 1000, 0.002], rel=0.02)
+
+
+def test_intervals_cut_at_zero_do_not_pool_into_one_above_it():
+    cell = {"policy": "p", "replicas": 9, "bound": 5, "gap_mean": 0.1, "gap_low": 0, "gap_high": 1}
+    samples = [Sample(cell, {Parameter("run", "seed", "seed"): seed}, seed) for seed in range(4)]
+    assert pool(samples).gap == pytest.approx((0.1, 0, 0.55))
