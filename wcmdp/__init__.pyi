@@ -29,6 +29,7 @@ from .policies.baselines.blind import AtRandom as AtRandom
 from .policies.baselines.blind import Rest as Rest
 from .policies.baselines.myopic import Myopic as Myopic
 from .policies.ftva import FTVA as FTVA
+from .policies.id_policy import IDPolicy as IDPolicy
 from .policies.lookahead import Lookahead as Lookahead
 from .policies.lp_index import LPIndex as LPIndex
 from .policies.lp_priority import LPPriority as LPPriority

@@ -149,6 +149,7 @@ def run_replicas(
     kept = _empty_record(problem, count) if record else None
     states, actions = problem.arm.states, problem.arm.actions  # packed before any clock starts
     numbers = max(problem.root.plan.size, min((states * actions) ** 2, 1_000_000))
+    numbers = max(numbers, problem.n * getattr(policy, "keeps_arms", False))
     size = max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))
     parts = [
         _run_block(

@@ -24,6 +24,7 @@ defaults:
       - myopic
       - at_random
       - rest
+      - id
   - _self_
 
 # Short enough for the policies that re-solve the whole horizon; long_run has the published length.

@@ -1,7 +1,8 @@
 """What a policy is. A policy holds settings only; what changes over the epochs is in its `Decider`.
 
 Any policy may also have `check(model)`, which raises NotApplicableError, and `choices`, which
-`exact_value` needs from a policy that is random or has a memory.
+`exact_value` needs from a policy that is random or has a memory. One that keeps a number for each
+arm sets `keeps_arms`, and gets smaller blocks.
 """
 
 from collections.abc import Hashable, Iterable

@@ -7,8 +7,10 @@ of states are kept.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
@@ -16,10 +18,10 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.twins import draw_advice, move_twins
-from wcmdp.limits import MASS
-from wcmdp.lp.stationary import relax_stationary
+from wcmdp.lp.stationary import steady_chances
 from wcmdp.model import Model
-from wcmdp.model.states import READINGS, positions
+from wcmdp.model.graph import links
+from wcmdp.model.states import READINGS, positions, typed_positions
 from wcmdp.policies.bandit import draw, places, require_bandit
 
 MAX_STATES = 300  # each replica keeps (2 × states)² counts
@@ -27,7 +29,7 @@ MAX_STATES = 300  # each replica keeps (2 × states)² counts
 
 @dataclass(frozen=True)
 class FTVA:
-    """The twins start in `virtual_start` (`by` label or index), or in uniformly drawn states."""
+    """The twins start in `virtual_start` (`by` label or index), or in any state they can reach."""
 
     virtual_start: int | str | None = None
     by: str | None = None
@@ -41,29 +43,26 @@ class FTVA:
             raise NotApplicableError(
                 f"ftva takes {MAX_STATES} states at most, not {model.n_states}"
             )
-        if self.virtual_start is not None:
-            positions("virtual_start", [self.virtual_start], model.states, self.by)
+        self._starts(model)
 
     def start(self, block: Block) -> Decider:
-        problem, states = block.problem, block.problem.model.n_states
-        twins = np.zeros((block.size, states, states), dtype=np.int64)
+        problem = block.problem
+        starts = problem.once(self, lambda: self._starts(problem.model))
+        twins = np.array([rng.multinomial(problem.start, starts) for rng in block.generators()])
+        chances = problem.once("steady chances", lambda: steady_chances(problem.model))
+        return _Decider(block, chances[:, 1].copy(), twins)
+
+    def _starts(self, model: Model) -> Floats:
+        """[real state, virtual state]: the law of a twin's start. It is of its arm's own type."""
         if self.virtual_start is None:
-            for replica, rng in enumerate(block.generators()):
-                twins[replica] = rng.multinomial(problem.start, np.full(states, 1 / states))
-        else:
-            (state,) = positions(
-                "virtual_start", [self.virtual_start], problem.model.states, self.by
-            )
-            twins[:, :, state] = problem.start
-        return _Decider(block, problem.once("advice", lambda: _advice(problem.model)), twins)
-
-
-def _advice(model: Model) -> Floats:
-    """The chance that a twin asks for action 1; a half in the states without mass."""
-    plan = relax_stationary(model).plan
-    plan = np.where(plan > MASS, plan, 0.0)
-    plan[~plan.any(axis=1)] = 1.0
-    return np.asarray(plan[:, 1] / plan.sum(axis=1))
+            reached = np.isfinite(shortest_path(links(model.at(0))))
+            return np.asarray(reached / reached.sum(axis=1, keepdims=True))
+        if not model.types:
+            states = positions("virtual_start", [self.virtual_start], model.states, self.by)
+            return np.eye(model.n_states)[states.repeat(model.n_states)]
+        kinds: Any = range(len(model.types)) if self.by == "index" else model.types
+        states = typed_positions([self.virtual_start] * len(kinds), kinds, model, self.by)
+        return np.eye(model.n_states)[states.repeat(model.type_sizes)]
 
 
 class _Decider:

@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from wcmdp.arrays import Floats
+from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
-from wcmdp.model import Model, changed
+from wcmdp.model import Epoch, Model, changed
+from wcmdp.model.graph import separate_arms
 from wcmdp.model.offsets import without_offsets
 from wcmdp.policies.bandit import require_bandit
 from wcmdp.policies.priority import PriorityPolicy, Turns, in_order
@@ -31,8 +32,8 @@ class Whittle(PriorityPolicy):
 def whittle_indices(model: Model) -> Floats:
     """Each state's index at the model's discount; with none, the limit as it tends to 1.
 
-    A state that may not act has −∞. Raises NotApplicableError if the model is not an indexable
-    restless bandit.
+    They are taken type by type, and are −∞ where acting is forbidden. Raises NotApplicableError if
+    the model is not an indexable restless bandit.
     """
     return _indices(model).values.copy()
 
@@ -40,15 +41,34 @@ def whittle_indices(model: Model) -> Floats:
 @lru_cache(maxsize=16)  # each block checks that the policy applies
 def _indices(model: Model) -> Indices:
     require_bandit(model, "whittle", stationary=True)
-    if model.n_states > MAX_STATES:
-        raise NotApplicableError(f"whittle takes {MAX_STATES} states at most, not {model.n_states}")
     data = without_offsets(changed(model, terminal=None))[0].at(0)
     allowed = data.allowed[:, 1]
     costs = data.costs[0, allowed, 1]
     if not (costs.all() and (costs == costs[:1]).all()):
         raise NotApplicableError("whittle needs action 1 to have the same positive cost everywhere")
-    transitions = np.array([data.transitions[action::2].toarray() for action in (0, 1)])
-    return arm_indices(Bandit(transitions, data.rewards, allowed), model.discount)
+    values, ties = np.empty((2, model.n_states))
+    for states in separate_arms(data):
+        try:
+            values[states], ties[states] = arm_indices(_bandit(data, states), model.discount)
+        except NotApplicableError as error:
+            kind = model.type_sizes.cumsum().searchsorted(states[0], "right")
+            raise NotApplicableError(
+                f"type {model.types[kind]!r}: {error}" if model.types else error
+            ) from None
+    return Indices(values, ties)
+
+
+def _bandit(data: Epoch, states: Ints) -> Bandit:
+    if len(states) > MAX_STATES:
+        raise NotApplicableError(
+            f"whittle takes {MAX_STATES} states an arm at most, not {len(states)}"
+        )
+    matrix, allowed = data.transitions, data.allowed[states]
+    moves = np.zeros((2, len(states), len(states)))
+    for row, action in np.argwhere(allowed).tolist():  # far faster than slicing a sparse matrix
+        own = slice(*matrix.indptr[2 * states[row] + action :][:2])
+        moves[action, row, states.searchsorted(matrix.indices[own])] = matrix.data[own]
+    return Bandit(moves, data.rewards[states], allowed[:, 1])
 
 
 def _turns(model: Model) -> Turns:

@@ -99,3 +99,23 @@ def test_rolling_lp_update_beats_ftva_which_beats_whittle_on_three_state():
     rolling, ftva, whittle = (long_run_rewards("three_state", p, 100, 10) for p in policies)
     assert rolling.min() > ftva.max()
     assert ftva.min() > whittle.max()
+
+
+@pytest.mark.parametrize(("n", "replicas", "reward"), [(100, 16, 0.11910), (1000, 3, 0.12229)])
+def test_the_id_policy(n, replicas, reward):
+    # Read from the authors' figure. A shorter run has the same mean, but for its start.
+    result = wcmdp.simulate(families.three_state(1000), wcmdp.IDPolicy(), n, 10 * replicas)
+    assert_mean(result.reward / 1000, reward, 5e-5)
+
+
+def test_the_stationary_bound_of_hongs_two_hundred_arms():
+    """Instance S5A3N200K3fh of YigeHong/wcmdp-fully-hetero, drawn again as its code draws it."""
+    rng = np.random.RandomState(42)
+    moves = rng.dirichlet([1] * 5, (200, 5, 3))
+    rewards, *costs = (rng.uniform(0, 1, (200, 5, 3)) * [0, 1, 1] for _ in range(4))
+    arrays = moves, rewards, np.stack(costs, axis=1), [0.8, 0.1, 0.85], np.full(5, 0.2)
+    model = wcmdp.Model.of_types(*arrays, 3, axes="state,action,next")
+    for form in (model, replace(model, types=None, type_sizes=None)):
+        steady = wcmdp.relax_stationary(form)
+        assert steady.value == pytest.approx(0.3533531843, abs=1e-9)
+        assert steady.prices == pytest.approx([0, 1.67787, 0], abs=1e-5)

@@ -1,0 +1,2 @@
+id:
+  _target_: wcmdp.IDPolicy

@@ -1,0 +1,61 @@
+"""The ID policy, of Hong, Xie, Chen and Wang (arXiv 2402.05689), for any number of actions.
+
+The arms stand in a fixed order, drawn at the start. Each draws a wish from the stationary LP's
+policy. The longest prefix of that order that the budgets allow gets its wishes; the others rest, or
+fill an exact budget. The arms at the front thus follow their own best policy undisturbed.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from wcmdp.arrays import Ints
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.policy import Decider
+from wcmdp.errors import NotApplicableError, TooLargeError
+from wcmdp.kernels.identities import follow_moves, serve_prefix, shuffle_arms
+from wcmdp.lp.stationary import steady_chances
+from wcmdp.model import Model
+from wcmdp.policies.bandit import places, require_bandit
+
+MAX_ARMS = 10**7  # it follows every arm, so its cost grows with N
+
+
+@dataclass(frozen=True)
+class IDPolicy:
+    """For the long run, with arms that may all differ."""
+
+    keeps_arms: ClassVar[bool] = True
+
+    def check(self, model: Model) -> None:
+        if not model.stationary:
+            raise NotApplicableError("id needs a model that does not vary in time")
+        if model.exact.any():
+            require_bandit(model, "with an exact budget, id", one_cost=True)
+
+    def start(self, block: Block) -> Decider:
+        if block.problem.n > MAX_ARMS:
+            raise TooLargeError(f"id follows {MAX_ARMS:,} arms at most, not {block.problem.n:,}")
+        return _Decider(block)
+
+
+class _Decider:
+    def __init__(self, block: Block) -> None:
+        self.block, problem = block, block.problem
+        self.chances = problem.once("steady chances", lambda: steady_chances(problem.model))
+        states = np.repeat(np.arange(len(problem.start), dtype=np.int32), problem.start)
+        self.arms = np.tile(states, (block.size, 1))  # each one's state; once it acts, its pair
+        shuffle_arms(block.streams, self.arms)
+
+    def act(self, epoch: int, counts: Ints) -> Ints:
+        rules, streams = self.block.problem.rules(epoch), self.block.streams
+        acting, used = places(rules) if rules.exact.any() else -1, np.empty(len(rules.limits))
+        actions = np.zeros((len(counts), *self.chances.shape), dtype=np.int64)
+        serve_prefix(rules, self.chances, acting, streams, self.arms, used, actions)
+        self.waiting = actions.reshape(len(counts), -1).copy()
+        return actions
+
+    def observe(self, epoch: int, moves: Ints) -> None:
+        block = self.block
+        follow_moves(block.problem.arm, block.streams, moves.copy(), self.waiting, self.arms)
