@@ -12,11 +12,9 @@ changes X by rank one, as in Gast, Gaujal and Khun (arXiv 2203.05207), who go th
 From above, a forbidden or penalised action is never part of π while the other indices are found.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import NotApplicableError
@@ -72,12 +70,13 @@ class _Policy:
         system = np.eye(states) - discount * arm.transitions[0]
         change = discount * (arm.transitions[1] - arm.transitions[0]) * arm.allowed[:, None]
         system[:, 0], change[:, 0] = 1.0, 0.0
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", linalg.LinAlgWarning)
-            factors = linalg.lu_factor(system.T, check_finite=False)
-        if discount == 1 and np.abs(factors[0].diagonal()).min() < SINGULAR:
+        try:
+            inverse = np.linalg.inv(system)
+        except np.linalg.LinAlgError:
+            raise _NoLimit from None
+        if discount == 1 and not np.abs(inverse).max() < 1 / SINGULAR:
             raise _NoLimit
-        self.visits = linalg.lu_solve(factors, change.T, check_finite=False).T
+        self.visits = change @ inverse
         self.penalised = len(jumps) > 0
         batch = 1 if self.penalised else 1 + states // 32
         self.columns, self.rows = np.empty((2, batch, states))
