@@ -35,6 +35,6 @@ n: [100, 1000]
 replicas: 50
 inapplicable: skip
 report:
-  title: Every policy on every family
-  description: The policies that apply to each built-in family, ranked by gap.
+  title: Benchmark
+  description: Which policy does best on each model, and by how much?
   figure: ranking

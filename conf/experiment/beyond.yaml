@@ -19,5 +19,5 @@ replicas: 4000
 optimum: true
 report:
   title: Beyond LP-update
-  description: LP-update, knapsack rounding and lookahead, beside the exact optimum.
+  description: How close does each policy come to the exact optimum?
   figure: optimum

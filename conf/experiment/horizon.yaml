@@ -15,5 +15,5 @@ n: [10000, 100000]
 replicas: 400
 report:
   title: Gap against the horizon
-  description: How the gap grows with the number of epochs, at two population sizes.
+  description: How does the gap change with the number of epochs?
   figure: horizon

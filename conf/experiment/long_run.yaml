@@ -10,5 +10,5 @@ replicas: 50
 inapplicable: skip
 report:
   title: Long horizons
-  description: The published counter-examples over 1,000 epochs, for the policies that scale to it.
+  description: Which policy does best on the published counter-examples, over many epochs?
   figure: ranking

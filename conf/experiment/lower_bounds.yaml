@@ -17,6 +17,6 @@ n_by_instance:
   perfect_rounding: [10, 20, 30, 40, 50, 60, 70, 80]
 replicas: 200000
 report:
-  title: The rates are tight
-  description: The two-state model's three regimes, 1/√N, 1/N and exponential, and their closed form.
+  title: Are the rates tight?
+  description: Simulated gaps beside the closed form of the two-state model.
   figure: closed_form

@@ -1,17 +1,16 @@
 # @package _global_
 defaults:
-  - /model@instances.non_degenerate: two_state
+  - /model@instances.non_degenerate: random
   - /model@instances.degenerate: two_state
   - _self_
 
+# The random model is that of experiment=rates. Its arms move at random for ten epochs, so what
+# LP-update loses to rounding differs in every replica. On the other, noise itself wastes budget.
 instances:
-  non_degenerate: {budget: 0.3}
+  non_degenerate: {states: 5, actions: 3, resources: 2, seed: 0}
   degenerate: {budget: 0.5}
-# At each of these N, flooring 0.3 N loses the same 0.6 of an arm, so there is no zigzag.
-n: [102, 202, 402, 802, 1602, 3202, 6402, 12802]
-replicas: 4000
+n: [100, 300, 1000, 3000, 10000, 30000, 100000]
+replicas: 2000
 report:
   title: Quick start
-  description: >-
-    LP-update closes its gap as 1/N on a non-degenerate model and as 1/√N on a degenerate one. The
-    occupation measure policy, which never re-solves, closes it as 1/√N on both.
+  description: How fast does each policy close its gap to the LP bound as the number of arms grows?

@@ -13,5 +13,5 @@ instances:
 n: [100, 300, 1000, 3000, 10000, 30000, 100000, 300000, 1000000, 3000000, 10000000]
 replicas: 1000
 report:
-  title: Degenerate and non-degenerate models
-  description: Convergence rates on two random models.
+  title: Rates of convergence
+  description: How fast does each policy's gap close, and what does theory guarantee?

@@ -12,5 +12,5 @@ n: [20, 100, 1000]
 replicas: 1000
 report:
   title: Times and re-solves
-  description: How often selective updates re-solve on the screening model, why, and at what cost.
+  description: How often does each policy re-solve, why, and at what cost?
   figure: resolves

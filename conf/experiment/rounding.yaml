@@ -11,5 +11,5 @@ n: [10, 15, 20, 30, 50, 70, 100, 200, 500]
 replicas: 50
 report:
   title: Rounding
-  description: Floor, randomized and nearest rounding, and MILP-update, on a model with 10 states.
+  description: What does it cost to turn the LP's fractions into whole arms?
   figure: rounding

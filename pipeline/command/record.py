@@ -21,6 +21,7 @@ RESULTS = (
     "summary.parquet",
     "comparisons.parquet",
     "rates.parquet",
+    "plans.parquet",
     "report.html",
     "figures",
 )

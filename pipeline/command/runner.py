@@ -101,9 +101,7 @@ def report_inputs(folder: Folder) -> dict[str, Any]:
     runs = find_runs(folder)
     sweep = read_record(folder, SWEEP) if folder.exists(SWEEP) else None
     return {
-        **{
-            name: load_from(runs, name) for name in ("instances", "summary", "rates", "comparisons")
-        },
+        **{name: load_from(runs, name) for name in tables.SCHEMAS if name != "replicas"},
         "records": {name: read_record(run) for name, run in runs.items()},
         "command": sweep and sweep["command"],
     }
@@ -156,6 +154,7 @@ def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> No
         "instances": tables.instances_table(workload.instances, outcome.model_facts),
         "summary": tables.from_rows(outcome.summary, tables.SUMMARY),
         "rates": tables.from_rows(outcome.rates, tables.RATES),
+        "plans": tables.from_rows(outcome.plans, tables.PLANS),
     }
     results["comparisons"] = compare_run(folder, results["summary"])
     for name, table in results.items():

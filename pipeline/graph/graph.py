@@ -20,7 +20,7 @@ import ray
 
 import wcmdp
 from pipeline.errors import TaskError, describe
-from pipeline.graph import cluster, summary, tasks
+from pipeline.graph import cluster, plans, summary, tasks
 from pipeline.graph.progress import Progress
 from pipeline.graph.schedule import Schedule
 from pipeline.graph.summary import Row
@@ -38,6 +38,7 @@ class Outcome:
     model_facts: dict[str, Row] = field(default_factory=dict)  # by instance
     summary: list[Row] = field(default_factory=list)
     rates: list[Row] = field(default_factory=list)
+    plans: list[Row] = field(default_factory=list)
     failures: list[dict[str, str]] = field(default_factory=list)  # what, error, traceback
     blocks_by_node: Counter[str] = field(default_factory=Counter)
     computed: int = 0  # replicas
@@ -83,10 +84,15 @@ class Graph:
         self._models: dict[str, Any] = {}
         self._roots: dict[str, Any] = {}
         self._trained: dict[str, Any] = {}
+        self._shown = plans.shown_cells(workload.cells)
+        self.outcome.plans = plans.stored_rows(store.folder)
         self._optima: dict[tuple[str, int], float | None] = {}
 
     def run(self, progress: Progress) -> Outcome:
         self._drain(progress)
+        if self.outcome.computed or not self.outcome.plans:
+            self._side_tasks = self._submit_plans()
+            self._drain(progress)
         self._fit_rates()
         return self.outcome
 
@@ -153,11 +159,8 @@ class Graph:
         return bool(self._ready)
 
     def _submit_block(self, schedule: Schedule) -> None:
-        cell, solver = schedule.cell, self.config.solver
-        model, replicas = self._model(cell.instance), schedule.next_block(self.workers)
-        if cell.root_key not in self._roots:
-            self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
-        needs = [model, self._roots[cell.root_key], schedule.order(replicas)]
+        cell, replicas = schedule.cell, schedule.next_block(self.workers)
+        needs = self._needs(schedule, replicas)
         if isinstance(cell.policy, wcmdp.Lookahead):
             if cell.key not in self._trained:
                 self._trained[cell.key] = submit(tasks.train, *needs)
@@ -167,6 +170,14 @@ class Graph:
             str(cell), partial(self._store, schedule, replicas), schedule.fail
         )
 
+    def _needs(self, schedule: Schedule, replicas: range) -> list[Any]:
+        """What a task needs to simulate these replicas: the model, the root LP and the order."""
+        cell, solver = schedule.cell, self.config.solver
+        model = self._model(cell.instance)
+        if cell.root_key not in self._roots:
+            self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
+        return [model, self._roots[cell.root_key], schedule.order(replicas)]
+
     def _store(
         self, schedule: Schedule, replicas: range, answer: tuple[tasks.BlockResult, str]
     ) -> None:
@@ -175,7 +186,7 @@ class Graph:
             self._untimed.append(schedule)
         if schedule.target > target:
             self._ready.append(schedule)
-        if not schedule.remaining:
+        if not schedule.remaining and not any(schedule.cell in own for own in self._shown):
             self._trained.pop(schedule.cell.key, None)
         self.outcome.blocks_by_node[node] += 1
         self.outcome.computed += len(replicas)
@@ -196,6 +207,34 @@ class Graph:
             keep_optimum = partial(self._optima.__setitem__, (name, n))
             self._pending[reference] = _Pending(f"the optimum of {name!r} at n={n}", keep_optimum)
             yield True
+
+    def _submit_plans(self) -> Iterator[bool]:
+        """The plans, with a few replicas of the policies that did best. Nothing is trained anew."""
+        self.outcome.plans = []
+        sizes = Counter((cell.instance.name, cell.policy_name) for cell in self.workload.cells)
+        schedules = {s.cell: s for s in self.schedules if not s.failed}
+        orders = []
+        for cells in self._shown:
+            done = [schedules[cell] for cell in cells if cell in schedules]
+            recorded = [
+                (schedule, count)
+                for schedule in sorted(done, key=lambda schedule: schedule.totals.gap.mean)
+                if (count := self._to_record(schedule, sizes))
+            ]
+            orders += recorded[: plans.MAX_POLICIES] or [(schedule, 0) for schedule in done[:1]]
+        for schedule, count in orders:
+            needs = self._needs(schedule, range(count))
+            reference = submit(tasks.follow_plan, *needs, self._trained.get(schedule.cell.key))
+            what = f"the plan's figure of {schedule.cell}"
+            self._pending[reference] = _Pending(what, self.outcome.plans.extend)
+            yield True
+
+    def _to_record(self, schedule: Schedule, sizes: Counter[tuple[str, str]]) -> int:
+        cell = schedule.cell
+        if isinstance(cell.policy, wcmdp.Lookahead) and cell.key not in self._trained:
+            return 0
+        own = sizes[cell.instance.name, cell.policy_name]
+        return plans.replicas_to_record(cell, schedule.target, own)
 
     def _model(self, instance: Instance) -> Any:
         """In the object store, a model travels to each node once."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import wcmdp
+from pipeline.graph.plans import plan_rows
 from pipeline.setup.plugins import check_sources
 from pipeline.storage.blocks import block_table, totals_of
 from pipeline.storage.tables import to_parquet
@@ -55,6 +56,18 @@ def simulate_block(
     scale = replicas.scale._replace(training_seconds=trained.seconds if trained else math.nan)
     table = block_table(order.label, replicas, scale)
     return BlockResult(to_parquet(table), totals_of(table))
+
+
+def follow_plan(
+    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Any = None
+) -> list[dict[str, Any]]:
+    """A cell's rows in plans.parquet. With no replicas ordered, the plan alone."""
+    problem, count = _problem(model, root, order), len(order.replicas)
+    label, actions = order.label | {"policy": None}, None
+    if count:
+        policy, label = trained or order.policy, order.label
+        actions = wcmdp.run_replicas(problem, policy, 0, count, order.seed, record=True).actions
+    return [label | row for row in plan_rows(problem, actions)]
 
 
 def describe_model(

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from pipeline.report import experiments, gaps, listings, page, runs, sweeps
+from pipeline.report import experiments, findings, gaps, listings, page, plan, ranking, runs, sweeps
+from pipeline.report.contests import contests_of
 from pipeline.report.drawing import paper_style
 from pipeline.report.parts import Chart, Row, name_files
 from pipeline.report.results import gather
@@ -21,6 +22,7 @@ def render(
     records: Mapping[str, Row],
     command: str | None = None,
     comparisons: pa.Table | None = None,
+    plans: pa.Table | None = None,
 ) -> dict[str, bytes]:
     """The report's files by name. The same arguments give the same bytes.
 
@@ -28,9 +30,21 @@ def render(
     have a column `run`. `command` is a sweep's command line, shown in place of each run's own.
     """
     results = gather(instances.to_pylist(), summary.to_pylist(), rates.to_pylist(), records)
+    contests = contests_of(results, comparisons.to_pylist() if comparisons else [])
+    ranked = any(runs.report_config(r).get("figure") == "ranking" for r in records.values())
     with paper_style():
         across, alone = sweeps.section(results, records)
-        sections = [*experiments.sections(results, records), across, gaps.section(alone)]
+        sections = [
+            findings.section(results, contests),
+            *experiments.sections(results, records),
+            across,
+            gaps.section(alone),
+            ranking.section(contests, charts=ranked),
+            ranking.gains(contests),
+            plan.section(alone, plans.to_pylist() if plans else []),
+        ]
+    if ranked:  # the figure that was asked for leads
+        sections.sort(key=lambda section: section.title not in ("Findings", "Ranking"))
     sections += [
         listings.rates(results),
         listings.cells(results),

@@ -15,6 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from pipeline.report.looks import Look
@@ -24,6 +25,7 @@ from pipeline.report.text import escaped, shortened
 COLUMN, PAGE = 3.4, 7.0  # inches: one column of a journal, and its full width
 PANEL_HEIGHT, LINE_HEIGHT = 2.5, 0.15
 LETTERS_AN_INCH = 13
+PHONE_DPI = 200
 NARROWEST_AXES = 170  # points, in a panel one column wide
 FONT = "DejaVu Sans"  # it comes with matplotlib, so figures are the same on every machine
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -66,10 +68,10 @@ class Canvas:
         across = min(panels, across)
         down = math.ceil(panels / across)
         self.width = COLUMN if across == 1 else PAGE
-        self.figure = Figure((self.width, height * down), layout="constrained")
+        self.figure = Figure((self.width, height * down))
         FigureCanvasAgg(self.figure)
         self.panels = [self.figure.add_subplot(down, across, i + 1) for i in range(panels)]
-        self._across = across
+        self._across, self._height = across, height
         self._legend: dict[str, Artist] = {}
         self._footnotes: dict[str, Artist] = {}  # the legend's last entries
 
@@ -83,18 +85,41 @@ class Canvas:
         (self._footnotes if last else self._legend).setdefault(label, sample)
 
     def finish(self, name: str, caption: str) -> Chart:
+        self._lay_out()
+        png = self._saved("png", metadata={"Software": None})
+        pdf = self._saved("pdf", metadata={"CreationDate": None})
+        narrow = b""
+        if self._across > 1:
+            self._stack()
+            narrow = self._saved("png", metadata={"Software": None}, dpi=PHONE_DPI)
+        return Chart(name, caption, self.width, png, pdf, narrow)
+
+    def _lay_out(self) -> None:
+        """This is most of the work, and a figure with an engine of its own repeats it each save."""
         if entries := self._legend | self._footnotes:
             self._draw_legend(entries)
-        png, pdf = io.BytesIO(), io.BytesIO()
-        self.figure.savefig(png, format="png", metadata={"Software": None})
-        self.figure.set_layout_engine("none")  # laying out is most of the work: do it once
-        self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return Chart(name, caption, self.width, png.getvalue(), pdf.getvalue())
+        ConstrainedLayoutEngine().execute(self.figure)
+
+    def _stack(self) -> None:
+        """Put the panels in one column."""
+        grid = self.figure.add_gridspec(len(self.panels))
+        for row, axes in enumerate(self.panels):
+            axes.set_subplotspec(grid[row])
+        self.figure.legends.clear()
+        self.figure.set_size_inches(PAGE / 2, self._height * len(self.panels))
+        self._grow(sum(axes.get_title().count("\n") for axes in self.panels))
+        self._lay_out()
+
+    def _saved(self, kind: str, **options: Any) -> bytes:
+        file = io.BytesIO()
+        self.figure.savefig(file, format=kind, **options)
+        return file.getvalue()
 
     def _draw_legend(self, entries: dict[str, Artist]) -> None:
         labels = [wrapped(label, 47, lines=4) for label in entries]
         longest = max(len(line) for label in labels for line in label.split("\n"))
-        columns = max(1, min(len(labels), int(self.width * LETTERS_AN_INCH) // (longest + 5)))
+        letters = int(self.figure.get_figwidth() * LETTERS_AN_INCH)
+        columns = max(1, min(len(labels), letters // (longest + 5)))
         legend = self.figure.legend(
             entries.values(), ["-"] * len(labels), loc="outside lower center", ncols=columns
         )

@@ -8,20 +8,21 @@ from matplotlib.lines import Line2D
 
 from pipeline.report.drawing import Canvas, log_scale, population_axis
 from pipeline.report.looks import GREY, VARIANTS, looks_of
-from pipeline.report.marks import GAP, draw_gaps, shifts, undrawn
+from pipeline.report.marks import GAP, draw_gaps, height, shifts, undrawn
 from pipeline.report.parts import MAX_CHARTS, Chart, Row, Section, first
 from pipeline.report.results import Curve, Instance, run_of, visible
 from pipeline.report.text import listed, number, slope, slope_interval
 
 MAX_CURVES = 14
-BELOW = 0.55  # a guide's height, as a share of the gaps that it is for
+BELOW = 0.4  # the guides' height, as a share of the lowest gap near them
+REACH = 0.3  # their length, as a share of the axis
+GUIDES = {-0.5: ("1/√N", (0, (1, 1.5))), -1.0: ("1/N", (0, (4, 1.5)))}
 SHIFTED = " Points are moved a little sideways so that none hides another."
 INTRODUCTION = (
     "The gap is the LP bound minus a policy's expected reward per arm, summed over the horizon. "
-    "Bars are 95% intervals. An arrow hangs from the upper end of an interval that does not tell "
-    "the gap from 0. A fitted line spans the N that were fitted; a power law is the asymptote, so "
-    "small N may lie off it. Dotted lines have the slope that theory predicts, at an arbitrary "
-    "height; the gap may fall faster."
+    "Points are estimates, and bars are 95% intervals. A fitted line spans the N that were fitted; "
+    "a power law is the asymptote, so small N may lie off it. The short grey lines show the slopes "
+    "that theory guarantees, at an arbitrary height; a gap may fall faster."
 )
 
 
@@ -57,23 +58,23 @@ def fitted_line(curve: Curve, rate: Row) -> tuple[np.ndarray, np.ndarray] | None
 
 
 def guides(curves: list[Curve]) -> dict[float, tuple[np.ndarray, np.ndarray]]:
-    """For each predicted exponent, a line of that slope just below the last gaps it is for."""
-    ends: dict[float, list[Row]] = {}
-    sizes = []
+    """For each predicted exponent, a short line of that slope. They fan out below all the gaps."""
+    fitted = [curve for curve in curves if sum(map(visible, curve.cells)) > 1]
+    exponents = {rate["predicted_exponent"] for c in fitted for rate in c.rates} - {None}
+    if not exponents:
+        return {}
+    sizes = [cell["n"] for curve in curves for cell in curve.cells]
+    start, span = min(sizes), max(sizes) / min(sizes)
+    near = np.geomspace(start, start * span ** (REACH + 0.15), 20)  # with room for the labels
+    tracks = [line for c in curves for rate in c.rates if (line := fitted_line(c, rate))]
     for curve in curves:
-        seen = [cell for cell in curve.cells if visible(cell)]
-        sizes += [cell["n"] for cell in seen]
-        for exponent in {rate["predicted_exponent"] for rate in curve.rates} - {None}:
-            if len(seen) > 1:
-                # An exponential fall would drag the guide far from where the curve begins.
-                steep = any(rate["regime"] == "exponential" for rate in curve.rates)
-                ends.setdefault(exponent, []).extend(seen[:1] if steep else seen[len(seen) // 2 :])
-    lines = {}
-    for exponent, cells in sorted(ends.items()):
-        n = np.array([min(sizes), max(sizes)], dtype=float)
-        level = BELOW * min(cell["gap_mean"] / cell["n"] ** exponent for cell in cells)
-        lines[exponent] = n, level * n**exponent
-    return lines
+        lows = [(c["n"], c["gap_low"] if visible(c) else height(c)) for c in curve.cells]
+        if drawn := [point for point in lows if point[1]]:
+            tracks.append((np.array(drawn)[:, 0], np.array(drawn)[:, 1]))
+    lowest = np.min([np.interp(np.log(near), *np.log(track)) for track in tracks], axis=0)
+    level = BELOW * np.min(np.exp(lowest) / (near / start) ** max(exponents))
+    n = np.array([start, start * span**REACH])
+    return {e: (n, level * (n / start) ** e) for e in sorted(exponents, reverse=True)}
 
 
 def _chart(instance: Instance) -> Chart:
@@ -104,15 +105,12 @@ def _chart(instance: Instance) -> Chart:
 def _draw_guide(
     canvas: Canvas, axes: Axes, curves: list[Curve], exponent: float, n: np.ndarray, gap: np.ndarray
 ) -> None:
-    name = {-0.5: "1/√N", -1.0: "1/N"}.get(exponent, f"slope {number(exponent)}")
+    name, dashes = GUIDES.get(exponent, (f"slope {number(exponent)}", "-."))
     policies = [c.policy for c in curves for r in c.rates if r["predicted_exponent"] == exponent]
-    (line,) = axes.plot(n, gap, color=GREY, linestyle=":")
+    (line,) = axes.plot(n, gap, color=GREY, linestyle=dashes)
     canvas.explain(f"{name}: theory for {listed(policies)}", line, last=True)
-    along = 0.9 if exponent < -0.75 else 0.45  # so that the labels of crossing lines stay apart
-    x, y = (ends[0] ** (1 - along) * ends[1] ** along for ends in (n, gap))
-    axes.annotate(
-        name, (x, y), (-2, -2), textcoords="offset points", ha="right", va="top", color=GREY
-    )
+    place: Row = {"xytext": (2, -1), "textcoords": "offset points", "va": "center"}
+    axes.annotate(name, (n[-1], gap[-1]), color=GREY, fontsize=7, **place)
 
 
 def _legend(curve: Curve) -> str:

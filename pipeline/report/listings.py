@@ -1,11 +1,11 @@
 """The tables that every report has, and the diagnoses."""
 
-import math
 from collections.abc import Callable
 
 from pipeline.report.parts import MAX_CHARTS, MAX_ROWS, Lines, Row, Section, Table, first
 from pipeline.report.results import Curve, Instance, run_of
 from pipeline.report.text import count, interval, number, slope, slope_interval
+from pipeline.storage.joining import FEWEST_SIZES
 
 Entry = tuple[Instance, Curve, Row]
 FEW_DIAGNOSES = 4  # of a survey of many models
@@ -27,19 +27,19 @@ INCIDENTS = {
 
 
 def rates(instances: list[Instance]) -> Section:
-    entries = [(i, curve, rate) for i in instances for curve in i.curves for rate in curve.rates]
+    entries = [(i, c, rate) for i in instances for c in i.curves for rate in rates_of(c)]
     about = (
-        "Each rate is fitted to the cells whose gap is told from 0. The interval is for "
-        "the exponent as N → ∞. Theory's exponent is a bound: the gap may fall faster."
+        "Each rate is fitted to the cells whose gap is clearly above 0. The interval is for the "
+        "exponent as N → ∞. Theory's exponent is a bound: the gap may fall faster."
     )
     return _section("Rates", about, entries, _rate, "rates.parquet")
 
 
 def cells(instances: list[Instance]) -> Section:
     about = (
-        "The gap is estimated with a control variate that removes noise, so it need not equal the "
-        "bound minus the mean reward. Time and re-solves are per replica, and leave out the first "
-        "solve."
+        "The reward is the bound minus the gap. That estimates the expected reward per arm, and "
+        "usually with far less noise than the plain mean, reward_mean in summary.parquet. Time and "
+        "re-solves are per replica, and leave out the first solve."
     )
     return _section("Cells", about, entries_of(instances), _cell)
 
@@ -72,7 +72,7 @@ def alerts(instances: list[Instance]) -> list[Lines]:
     ]
     if short := sum(cell["precision_met"] is False for cell in rows):
         lines.append(f"{count(short, 'cell')} reached max_replicas before the precision asked for.")
-    if lone := sum(cell["gap_high"] == math.inf for cell in rows):
+    if lone := sum(cell["replicas"] == 1 for cell in rows):
         lines.append(f"{count(lone, 'cell')} had one replica, and so no interval.")
     return [Lines("Caveats", lines)] if lines else []
 
@@ -91,6 +91,11 @@ def diagnoses(instances: list[Instance]) -> Section:
 
 def entries_of(instances: list[Instance]) -> list[Entry]:
     return [(i, curve, cell) for i in instances for curve in i.curves for cell in curve.cells]
+
+
+def rates_of(curve: Curve) -> list[Row]:
+    """Its rates, unless it has too few N for one."""
+    return curve.rates if len(curve.cells) >= FEWEST_SIZES else []
 
 
 def gap_columns(cell: Row) -> dict[str, str]:
@@ -113,7 +118,7 @@ def table(entries: list[Entry], columns: Callable[[Row], dict[str, str]]) -> Tab
         labels = {"Instance": instance.label, "Policy": curve.label}
         size = {"N": f"{row['n']:,}"} if "n" in row else {}
         rows.append({"Run": run_of(row)} | labels | size | columns(row))
-    return Table(rows, words=("Run", "Instance", "Policy", "Regime", "Note"))
+    return Table(rows, words=("Policy", "Regime", "Note"), above=("Instance", "Run"))
 
 
 def _section(
@@ -149,11 +154,10 @@ def _rate(rate: Row) -> dict[str, str]:
 
 def _cell(cell: Row) -> dict[str, str]:
     return {
-        "Replicas": f"{cell['replicas']:,}",
-        "Bound": number(cell["bound"], 6),
-        "Reward": number(cell["reward_mean"], 6),
-        "± s.e.": number(cell["reward_se"], 2),
         **gap_columns(cell),
+        "Reward": number(cell["bound"] - cell["gap_mean"], 6),
+        "Bound": number(cell["bound"], 6),
+        "Replicas": f"{cell['replicas']:,}",
         **cost_columns(cell),
     }
 
@@ -161,12 +165,12 @@ def _cell(cell: Row) -> dict[str, str]:
 def _optimum(cell: Row) -> dict[str, str]:
     slack = cell["slack"]
     return {
-        "Bound": number(cell["bound"], 6),
-        "Optimum": number(cell["optimum"], 6),
+        "Regret": number(cell["regret"]),
+        "95% interval": interval(cell["gap_low"] - slack, cell["gap_high"] - slack),
         "Gap": number(cell["gap_mean"]),
         "Slack": number(slack),
-        "Regret": number(cell["regret"]),
-        "95% interval of regret": interval(cell["gap_low"] - slack, cell["gap_high"] - slack),
+        "Optimum": number(cell["optimum"], 6),
+        "Bound": number(cell["bound"], 6),
     }
 
 

@@ -27,8 +27,12 @@ BUILT_IN = {
     "lp_priority": ("#999933", ">"),
     "whittle": ("#000000", "*"),
     "ftva": ("#44AA99", "h"),
+    "id": ("#CC6677", "8"),
+    "rest": ("#555555", "x"),
+    "at_random": ("#888888", "+"),
+    "myopic": ("#663333", "1"),
 }
-SPARE_COLOURS = ("#CC6677", "#663333", "#555555", "#225555", "#666633")
+SPARE_COLOURS = ("#225555", "#666633", "#222255", "#994455", "#997700")
 SPARE_MARKERS = ("H", "o", "s", "^", "P", "X", "*")
 # Fill and dashes for one policy in several settings.
 VARIANTS = (("full", "-"), ("none", "--"), ("left", "-."), ("bottom", (0, (5, 1, 1, 1, 1, 1))))
@@ -49,7 +53,7 @@ class Look:
 
     @property
     def point(self) -> Row:
-        size = 6.5 if self.marker == "*" else 4.5
+        size = 6.5 if self.marker in ("*", "+", "1") else 4.5
         fill = VARIANTS[self.variant][0]
         return {"color": self.colour, "marker": self.marker, "fillstyle": fill, "markersize": size}
 

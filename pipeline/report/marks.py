@@ -3,21 +3,22 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
-from matplotlib.path import Path
 from matplotlib.transforms import ScaledTranslation, Transform
 
 from pipeline.report.drawing import Canvas
 from pipeline.report.looks import GREY, Look
 from pipeline.report.parts import Row
 from pipeline.report.results import Curve, visible
-from pipeline.report.text import count
 from wcmdp.statistics import ZERO_GAP
 
 GAP = "Gap per arm"
 FAINT = 0.45
+ROUND_OFF = 1e-6  # an estimate below this share of its interval's upper end is drawn as 0
 CLOSE = 1.25  # points whose gaps are within this factor overlap
 
 
@@ -30,72 +31,74 @@ def draw_gaps(
     sideways: bool = False,
     shift: float = 0.0,
 ) -> list[float]:
-    """Draw each cell as a mean with its interval, as an upper limit, or as a lone replica.
+    """Draw each cell's estimate with its interval. An estimate of 0 lies on the edge of the axes.
 
     Returns the values that the gap's axis must hold.
     """
-    transform = shifted(axes, shift)
-    measured, limits, lone = [], [], []
+    transform, values = shifted(axes, shift), []
+    points: dict[bool, list[tuple[float, float]]] = {True: [], False: []}  # by whether it has a bar
+    bars, zeros = [], []
     for place, cell in zip(places, cells, strict=True):
-        if visible(cell):
-            measured.append((place, cell["gap_mean"], cell["gap_low"], cell["gap_high"]))
-        elif 0 < cell["gap_high"] < math.inf:
-            limits.append((place, cell["gap_high"]))
-        elif cell["gap_mean"] > ZERO_GAP:
-            lone.append((place, cell["gap_mean"]))
+        low, high = cell["gap_low"] * visible(cell), cell["gap_high"]
+        if bounded := cell["replicas"] > 1 and 0 < high < math.inf:
+            bars.append((place, low, high))
+            values += [low or high / 2, high]
+        if height(cell):
+            points[bounded].append((place, cell["gap_mean"]))
+            values.append(cell["gap_mean"] / (1 if low else 1.5))
+        else:
+            zeros.append((place, 0.0))
 
-    def plot(points: Sequence[Sequence[float]], style: Row) -> None:
-        x, y = [point[0] for point in points], [point[1] for point in points]
-        axes.plot(*((y, x) if sideways else (x, y)), linestyle="", transform=transform, **style)
+    def plot(pairs: Sequence[tuple[float, float]], **style: Any) -> None:
+        x, y = zip(*pairs, strict=True)
+        axes.plot(*((y, x) if sideways else (x, y)), linestyle="", zorder=3, **look.point | style)
 
-    if measured:
-        where, _, low, high = zip(*measured, strict=True)
-        bars = axes.hlines if sideways else axes.vlines
-        bars(where, low, high, look.colour, linewidth=0.8, transform=transform)
-        plot(measured, look.point | {"zorder": 3})
-    if limits:
-        arrow: Row = {"marker": _arrow(sideways), "markersize": 20, "fillstyle": "none"}
-        plot(limits, arrow | {"color": look.colour, "clip_on": False})
-        # A row has its policy's name, so there a limit need not look like an estimate.
-        cap = {"marker": "|", "markersize": 6} if sideways else {"markersize": 3.2}
-        plot(limits, look.point | cap)
-        arrow |= {"marker": _arrow(sideways, back=0.5), "markersize": 7}
-        sample = Line2D([], [], color=GREY, linestyle="", **arrow)
-        canvas.explain("upper limit (gap not told from 0)", sample, last=True)
-    if lone:
-        plot(lone, look.point | {"alpha": FAINT})
+    if bars:
+        where, lows, highs = zip(*bars, strict=True)
+        colours = [to_rgba(look.colour, 1 if low else FAINT) for low in lows]
+        lines = axes.hlines if sideways else axes.vlines
+        lines(where, lows, highs, colours, linewidth=0.8, transform=transform)
+        if not all(lows):
+            sample = Line2D([], [], color=GREY, linestyle="", marker="_" if sideways else "|")
+            sample.set(alpha=FAINT, markersize=9)
+            canvas.explain("pale bar: the interval reaches 0", sample, last=True)
+    if points[True]:
+        plot(points[True], transform=transform)
+    if points[False]:
+        plot(points[False], transform=transform, alpha=FAINT)
         sample = Line2D([], [], color=GREY, linestyle="", marker="o", markersize=4.5, alpha=FAINT)
         canvas.explain("one replica, no interval", sample, last=True)
-    values = [value for point in (*measured, *limits, *lone) for value in point[1:]]
-    return values + [limit / 1.6 for _, limit in limits]  # room for the arrows
+    if zeros:
+        edge = axes.get_yaxis_transform() if sideways else axes.get_xaxis_transform()
+        plot(zeros, transform=edge + _step(axes, shift), clip_on=False)
+    return values
+
+
+def height(cell: Row) -> float:
+    """The estimate, or 0 if it is mere round-off."""
+    mean, high = float(cell["gap_mean"]), cell["gap_high"]
+    return mean if mean > max(ZERO_GAP, ROUND_OFF * high if high < math.inf else 0) else 0.0
 
 
 def undrawn(cells: Sequence[Row]) -> str:
-    """A sentence for a caption, if there are cells that `draw_gaps` has no place for."""
-    lost = sum(c["gap_mean"] <= ZERO_GAP and not 0 < c["gap_high"] < math.inf for c in cells)
-    return f" Not drawn: {count(lost, 'cell')} with a gap of 0 and no upper limit." if lost else ""
+    """A sentence for a caption, if there are cells that have no place on a logarithmic scale."""
+    return "" if all(map(height, cells)) else " A point on the axis is an estimate of 0."
 
 
 def shifts(curves: Sequence[Curve]) -> list[float]:
     """Sideways steps in points. They are 0 unless one policy's point would hide another's."""
     cells = [cell for curve in curves for cell in curve.cells]
-    heights = sorted(
-        (cell["n"], cell["gap_mean" if visible(cell) else "gap_high"]) for cell in cells
-    )
+    heights = sorted((cell["n"], height(cell)) for cell in cells)
     hidden = any(n == m and upper <= CLOSE * lower for (n, lower), (m, upper) in pairwise(heights))
+    hidden = hidden or not all(map(visible, cells))  # bars that reach 0 would share a line
     room = min(40.0, 80 / len({cell["n"] for cell in cells}))
     step = min(3.5, room / len(curves)) if hidden else 0.0
     return [step * (index - (len(curves) - 1) / 2) for index in range(len(curves))]
 
 
 def shifted(axes: Axes, points: float) -> Transform:
-    if not points:
-        return axes.transData
-    return axes.transData + ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)
+    return axes.transData + _step(axes, points) if points else axes.transData
 
 
-def _arrow(sideways: bool, back: float = 0.0) -> Path:
-    """A marker that points from its place towards zero."""
-    corners = [(x, y + back) for x, y in [(0, 0), (0, -1), (-0.2, -0.72), (0, -1), (0.2, -0.72)]]
-    strokes = [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO]
-    return Path([(y, x) for x, y in corners] if sideways else corners, strokes)
+def _step(axes: Axes, points: float) -> Transform:
+    return ScaledTranslation(points / 72, 0, axes.figure.dpi_scale_trans)

@@ -46,7 +46,24 @@ td { border-bottom: 1px solid #e6e6e6; white-space: nowrap; }
 tr { break-inside: avoid; }
 .words { text-align: left; white-space: normal; }
 td.long { overflow-wrap: anywhere; min-width: 9em; }
-@media screen and (max-width: 700px) { figure { width: 97%; } }
+tbody th { text-align: left; padding-top: .7rem; border-bottom: 1px solid #999;
+           overflow-wrap: anywhere; }
+/* On a phone, panels stand one above another, and a row wraps with each value under its name. */
+@media screen and (max-width: 700px) {
+  body { margin-top: 1rem; padding: 0 .8rem; }
+  figure, figure.wide { display: block; width: 100%; max-width: 480px; margin-right: 0; }
+  table, tbody, caption { display: block; }
+  thead, td:empty { display: none; }
+  tr { display: flex; flex-wrap: wrap; gap: .1rem .9rem; padding: .3rem 0;
+       border-bottom: 1px solid #ccc; }
+  td, tbody th { padding: 0; border: 0; text-align: left; }
+  tbody th { padding-top: .7rem; font-size: .95rem; }
+  td.words { overflow-wrap: anywhere; }
+  td:first-child { font-weight: 600; }
+  td.words:first-child { width: 100%; }
+  td:not(.words:first-child)::before { content: attr(data-name); display: block; color: #666;
+                                       font-size: .7rem; font-weight: 400; }
+}
 @page { margin: 14mm; }
 @media print {
   body { font-size: 9.5pt; margin: 0; padding: 0; }
@@ -84,7 +101,12 @@ td.long { overflow-wrap: anywhere; min-width: 9em; }
 {% for part in section.parts %}
 {% if kind(part) == "Chart" %}
 <figure{% if part.inches > 4 %} class="wide"{% endif %}>
-<img alt="{{ part.caption }}" src="data:image/png;base64,{{ encoded(part) }}">
+<picture>
+{% if part.narrow %}
+<source media="screen and (max-width: 700px)" srcset="{{ embedded(part.narrow) }}">
+{% endif %}
+<img alt="{{ part.caption }}" src="{{ embedded(part.png) }}">
+</picture>
 <figcaption>{{ part.caption }} <code>{{ paths[part] }}.pdf, .png</code></figcaption>
 </figure>
 {% elif kind(part) == "Table" %}
@@ -96,12 +118,19 @@ td.long { overflow-wrap: anywhere; min-width: 9em; }
 <thead><tr>
 {%- for name in columns %}<th{% if name in part.words %} class="words"{% endif %}>{{ name }}</th>
 {%- endfor %}</tr></thead>
-{% for row in part.rows %}
+{% for title, rows in part.groups %}
+<tbody>
+{% if title %}
+<tr><th colspan="{{ columns|length }}" scope="rowgroup">{{ title }}</th></tr>
+{% endif %}
+{% for row in rows %}
 <tr>
-{%- for name in columns %}<td
+{%- for name in columns %}<td data-name="{{ name }}"
 {%- if name in part.words %} class="words{{ ' long' if row[name]|length > 22 else '' }}"
 {%- endif %}>{{ row[name] }}</td>
 {%- endfor %}</tr>
+{% endfor %}
+</tbody>
 {% endfor %}
 </table></div>
 {% elif kind(part) == "Lines" %}
@@ -130,7 +159,7 @@ def write(
         sections=sections,
         paths=paths,
         kind=lambda part: type(part).__name__,
-        encoded=lambda chart: base64.b64encode(chart.png).decode(),
+        embedded=lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}",
     )
     return page.translate({ord(c): escaped(c) for c in set(page) if _unruly(c)}).encode()
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, TypeVar
 
 Row = dict[str, Any]
@@ -20,6 +21,7 @@ class Chart:
     inches: float  # its width
     png: bytes
     pdf: bytes
+    narrow: bytes = b""  # a PNG with the panels one above another, for a phone
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,19 @@ class Table:
     rows: list[dict[str, str]]
     caption: str = ""
     words: tuple[str, ...] = ()  # the columns that hold words and may wrap; the rest are numbers
+    above: tuple[str, ...] = ()  # the columns that are written once, above the rows that share them
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in self.rows[0] if any(row[name] for row in self.rows)]
+        names = [name for name in self.rows[0] if name not in self.above]
+        return [name for name in names if any(row[name] for row in self.rows)]
+
+    @property
+    def groups(self) -> list[tuple[str, list[dict[str, str]]]]:
+        def heading(row: dict[str, str]) -> str:
+            return " · ".join(filter(None, (row[name] for name in self.above)))
+
+        return [(title, list(rows)) for title, rows in groupby(self.rows, heading)]
 
 
 @dataclass(frozen=True)

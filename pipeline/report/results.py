@@ -102,7 +102,7 @@ def gather(
 
 
 def visible(cell: Row) -> bool:
-    """Whether the gap is told from zero, by the rule of the rate fit."""
+    """Whether the gap is clearly above zero, by the rule of the rate fit."""
     floor = max(ZERO_GAP, VISIBLE * cell["gap_high"])
     return bool(cell["gap_low"] > 0 and cell["gap_mean"] > floor)
 

@@ -29,10 +29,11 @@ def interval(low: float, high: float, digits: int = 3) -> str:
     """Rounded outwards, so that it never looks narrower than it is."""
 
     def end(value: float, rounding: str) -> str:
-        rounded = Context(digits, rounding).create_decimal(f"{value:.14g}")
+        rounded = Context(digits, rounding).create_decimal(f"{value + 0.0:.14g}")  # −0 is 0
         return exact_number(float(rounded), digits)
 
-    return f"[{end(low, ROUND_FLOOR)}, {end(high, ROUND_CEILING)}{']' if high < math.inf else ')'}"
+    left, right = "[" if low > -math.inf else "(", "]" if high < math.inf else ")"
+    return f"{left}{end(low, ROUND_FLOOR)}, {end(high, ROUND_CEILING)}{right}"
 
 
 def slope(exponent: float) -> str:
@@ -48,10 +49,10 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
 
 
-def listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str], limit: int = LISTED) -> str:
     distinct = list(dict.fromkeys(names))
-    more = f" and {len(distinct) - LISTED:,} more" if len(distinct) > LISTED else ""
-    return ", ".join(distinct[:LISTED]) + more
+    more = f" and {len(distinct) - limit:,} more" if len(distinct) > limit else ""
+    return ", ".join(distinct[:limit]) + more
 
 
 def natural(name: str) -> tuple[str, str]:

@@ -30,8 +30,8 @@ class DamagedRecordError(ValueError):
 
 
 def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
-    """One table of a run, as a sorted `pyarrow.Table`: summary, comparisons, rates, instances
-    or replicas.
+    """One table of a run, as a sorted `pyarrow.Table`: summary, comparisons, rates, instances,
+    plans or replicas.
 
     `path` is a folder or a URI. If it holds several runs, as a sweep's does, the rows of all of
     them are returned, with a column `run` that names each one's subfolder. Each parameter
@@ -153,6 +153,8 @@ def _read_table(folder: Folder, table: str) -> pa.Table:
         names = [f"{table}.parquet"]
     elif table == "comparisons" and folder.exists("summary.parquet"):  # a folder of release 0.1.0
         return compare_run(folder, _read_table(folder, "summary"))
+    elif table == "plans" and folder.exists("summary.parquet"):  # the same, which has no models
+        names = []
     else:
         raise FileNotFoundError(
             f"{folder.label} has no {table} yet; run its command again to finish"

@@ -56,6 +56,15 @@ RATES = _schema(
     (REAL, "predicted_exponent"),
     (TEXT, "note"),
 )
+PLANS = _schema(
+    (TEXT, "instance policy"),
+    (WHOLE, "n"),
+    (TEXT, "quantity state action resource"),
+    (WHOLE, "epoch epochs"),
+    (REAL, "planned"),
+    (WHOLE, "replicas"),
+    (REAL, "mean low high"),
+)
 INSTANCES = _schema(  # then a column for each parameter of the families
     (TEXT, "instance entry family model_digest"),
     (WHOLE, "states actions resources horizon"),
@@ -76,6 +85,7 @@ SCHEMAS = {
     "instances": INSTANCES,
     "replicas": REPLICAS,
     "comparisons": COMPARISONS,
+    "plans": PLANS,
 }
 
 

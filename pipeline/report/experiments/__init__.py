@@ -11,7 +11,6 @@ from pipeline.report.experiments import (
     horizon,
     optimum,
     quality,
-    ranking,
     resolves,
     rounding,
 )
@@ -25,7 +24,6 @@ FIGURES: dict[str, Callable[[list[Instance]], Section]] = {
     "horizon": horizon.section,
     "optimum": optimum.section,
     "quality": quality.section,
-    "ranking": ranking.section,
     "resolves": resolves.section,
     "rounding": rounding.section,
 }
@@ -39,6 +37,6 @@ def sections(instances: list[Instance], records: Mapping[str, Row]) -> list[Sect
         if name in FIGURES:
             wanted = set(runs)
             result.append(FIGURES[name]([i for i in instances if wanted.intersection(i.runs)]))
-        elif name:
+        elif name and name != "ranking":  # every report has that section; the name adds its charts
             result.append(Section(name, ["This version of wcmdp cannot draw that figure."]))
     return result

@@ -18,6 +18,7 @@ NOTIONS = {
 }
 CAPTION = (
     "The share of models shown to be non-degenerate, with exact (Clopper–Pearson) 95% intervals. "
+    "Such a model has a plan that can absorb small random deviations at no loss. "
     "The rank test is the paper's definition. The narrower test asks, in each epoch, for a split "
     "state and at most one budget used up."
 )
@@ -45,7 +46,7 @@ def section(instances: list[Instance]) -> Section:
 
     rows = [_row(name, *size) for name, sizes in surveys for size in sizes.items()]
     rows, note = first(rows, MAX_ROWS, "rows", "instances.parquet")
-    result.add(note, Table(rows, words=("Kind",)))
+    result.add(note, Table(rows, above=("Kind",)))
     if any(row["Inconclusive"] for row in rows):
         result.add(
             "An inconclusive model is counted as degenerate, so the true share may be higher."

@@ -7,6 +7,7 @@ from pipeline.report.marks import GAP, draw_gaps, shifted, shifts, undrawn
 from pipeline.report.parts import MAX_CHARTS, Chart, Section, first
 from pipeline.report.results import Instance
 
+TALLEST = 2  # a bar is cut off rather than let it squash the estimates
 ESTIMATE = ("gap_mean", "gap_low", "gap_high")
 
 
@@ -28,7 +29,7 @@ def _chart(instance: Instance) -> Chart:
         values += draw_gaps(canvas, left, sizes, curve.cells, look, shift=shift)
         totals = [[cell["n"] * cell[name] for name in ESTIMATE] for cell in curve.cells]
         draw_estimates(right, sizes, totals, look, transform=shifted(right, shift))
-        tops += [high if high < float("inf") else mean for mean, _, high in totals]
+        tops += [min(high, TALLEST * mean) for mean, _, high in totals]
         canvas.explain(curve.label, look)
     cells = [cell for curve in curves for cell in curve.cells]
     for axes in canvas.panels:

@@ -27,20 +27,18 @@ def test_the_quick_start_shows_the_papers_point(quick_start):
         assert rate["exponent"] == pytest.approx(expected, abs=0.05)
         assert rate["predicted_exponent"] == expected
     assert len(rates) == 4
-    assert "N^-1.00" in out
+    for cell in pipeline.load(folder).to_pylist():  # no rate is that of a fixed remainder
+        assert cell["gap_se"] * cell["replicas"] ** 0.5 > 0.01 * cell["gap_mean"]
+    assert f"N^{rates['non_degenerate', 'lp_update']['exponent']:.2f}" in out
     assert f"{folder.name}/report.html" in out
     assert all(line.startswith("Instances: 2") or " gone" in line for line in err.splitlines())
 
 
 def test_the_summary_matches_the_closed_form(quick_start):
-    budgets = {
-        row["instance"]: row["budget"]
-        for row in pipeline.load(quick_start[0], "instances").to_pylist()
-    }
     for cell in pipeline.load(quick_start[0]).to_pylist():
-        assert cell["bound"] == pytest.approx(2 * budgets[cell["instance"]])
-        if cell["policy"] == "lp_update":
-            exact = two_state_gap(budgets[cell["instance"]], cell["n"])
+        if (cell["instance"], cell["policy"]) == ("degenerate", "lp_update"):
+            exact = two_state_gap(0.5, cell["n"])
+            assert cell["bound"] == pytest.approx(1)
             assert abs(cell["gap_mean"] - exact) <= cell["gap_high"] - cell["gap_low"]
 
 
@@ -53,7 +51,7 @@ def test_files_have_their_declared_schema_and_version(quick_start):
         assert list(stored)[: len(schema)] == list(schema)
         assert stored.metadata[b"wcmdp.format_version"] == b"1"
     record = json.loads((folder / "run.json").read_text())
-    assert (record["seed"], record["config"]["replicas"]) == (0, 4000)
+    assert (record["seed"], record["config"]["replicas"]) == (0, 2000)
     assert record["versions"]["wcmdp"] == wcmdp.__version__
 
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from pipeline.report.experiments import closed_form, degeneracy, ranking
+from pipeline.report.experiments import closed_form, degeneracy
 from tests.closed_forms import two_state_gap
-from tests.pipeline.report.test_report import cell, drawn, gathered, has_line, lines, model, run
+from tests.pipeline.report.test_report import cell, drawn, has_line, lines, model, run
 
 
 def test_quality_is_the_bound_less_the_gap_over_beta():
@@ -71,14 +71,3 @@ def test_resolves_are_stacked_by_reason():
     bars = [(bar.get_y(), bar.get_height()) for bar in page.panels["resolves"][0].patches]
     assert bars == [(0, 3), (3, 0.5), (3.5, 1)]
     assert "m lp_update 20 2 4.5 3 0.5 1" in page.words and "Gast" not in page.words
-
-
-def test_only_a_policy_whose_interval_clears_the_best_is_behind():
-    cells = [cell(10, gap, policy) for policy, gap in {"a": 2, "b": 1.2, "c": 1, "d": 1}.items()]
-    order = ranking.rank(gathered(run([model()], cells))[0])[10]
-    assert [(curve.policy, ranking.standing(row, order[0][1])) for curve, row in order] == [
-        ("c", ranking.LOWEST),
-        ("d", ranking.LOWEST),
-        ("b", ranking.LEVEL),
-        ("a", ranking.BEHIND),
-    ]

@@ -1,6 +1,7 @@
 """The report: what it says, what it draws, and that no input breaks it."""
 
 import html
+import io
 import math
 import re
 import warnings
@@ -10,8 +11,9 @@ from unittest import mock
 import matplotlib
 import pyarrow as pa
 import pytest
+from matplotlib.image import imread
 
-from pipeline.report import drawing, experiments, gaps, looks, render, results, text
+from pipeline.report import drawing, gaps, looks, render, results, text
 from pipeline.report.parts import Chart
 from pipeline.setup.workload import FIGURES
 from pipeline.storage import tables
@@ -92,7 +94,7 @@ def has_line(axes, x, y):
 
 
 def test_files_are_self_contained_and_the_same_on_a_rebuild():
-    inputs = run([model()], [cell(100, 0.02), cell(1000, 0.002)], [rate()])
+    inputs = run([model()], [cell(n, 2 / n) for n in (10, 100, 1000)], [rate()])
     files = render(**inputs)
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30}):
         assert render(**inputs) == files
@@ -134,16 +136,18 @@ def test_file_names_differ_on_any_disk():
 
 def test_each_policy_has_its_own_look():
     colours, markers = zip(*looks.BUILT_IN.values(), strict=True)
-    assert len(set(colours)) == len(set(markers)) == 11
+    assert len(set(colours)) == len(set(markers)) == len(colours)
     assert looks.look_of("mine").colour not in colours
 
 
-def test_a_gap_not_told_from_zero_is_an_upper_limit_and_outside_the_fit():
+def test_a_gap_of_zero_lies_on_the_axis_and_outside_the_fit():
     zero = cell(10_000, 0.0, gap_high=1e-4)
     inputs = run([model()], [cell(10, 0.5), cell(100, 0.02), cell(1000, 0.002), zero], [rate()])
     (axes,) = drawn(inputs).panels["gap-m"]
     assert has_line(axes, [10, 100, 1000], [0.5, 0.02, 0.002])
-    assert has_line(axes, [10_000], [1e-4]) and axes.get_ylim()[0] < 1e-4
+    (point,) = [line for line in axes.lines if list(line.get_xdata()) == [10_000]]
+    assert point.get_transform().transform(point.get_xydata())[0, 1] == pytest.approx(axes.bbox.y0)
+    assert axes.collections[0].get_paths()[-1].vertices[:, 1].tolist() == [0, 1e-4]
     (curve,) = gathered(inputs)[0].curves
     n, gap = gaps.fitted_line(curve, rate())
     assert [*n[[0, -1]], *gap[[0, -1]]] == pytest.approx([100, 1000, 0.02, 0.002])
@@ -153,22 +157,57 @@ def test_a_gap_not_told_from_zero_is_an_upper_limit_and_outside_the_fit():
     assert gap[1] / gap[0] == pytest.approx((n[1] / n[0]) ** -0.5)
 
 
+def test_a_wide_interval_does_not_lift_the_better_policy():
+    cells = [cell(10, 0.001, gap_low=0.0, gap_high=0.09), cell(10, 0.02, "whittle")]
+    (axes,) = drawn(run([model()], cells)).panels["gap-m"]
+    assert lines(axes) == [([10], [0.001]), ([10], [0.02])] and axes.get_ylim()[0] < 0.001
+
+
+def test_theory_lines_differ_and_pass_below_the_data():
+    sizes, rates = [100, 1000, 10_000], [rate(predicted_exponent=-1.0), rate(policy="a")]
+    cells = [cell(n, 2 / n) for n in sizes] + [cell(n, n**-0.5, "a") for n in sizes]
+    (axes,) = drawn(run([model()], cells, rates)).panels["gap-m"]
+    guides = [line for line in axes.lines if line.get_color() == looks.GREY]
+    assert all(gap < 0.9 * 2 / n for line in guides for n, gap in line.get_xydata())
+    assert len(guides) == 2 == len({dashes for _, dashes in gaps.GUIDES.values()})
+
+
+def test_the_text_follows_the_tables():
+    cells = [cell(n, 2 / n, reward_mean=1.5) for n in (10, 100, 1000)]
+    said = drawn(run([model(non_degenerate=True)], cells, [rate(exponent=-0.93)])).words
+    assert "non-degenerate lp_update: the gap falls as N to the power −0.93" in said
+    assert "lp_update 10 0.2 [0.18, 0.22] 0.8 1 100" in said and "1.5" not in said
+    said = drawn(run([model()], cells[:2], [rate(regime="undetermined")])).words
+    assert "0.2 [0.18, 0.22] at N = 10 and 0.02 [0.018, 0.022] at N = 100." in said
+    assert "undetermined" not in said
+
+
+def test_a_phone_gets_the_panels_one_above_another():
+    with drawing.paper_style():
+        canvas = drawing.Canvas(2)
+        canvas.explain("a", looks.look_of("a"))
+        chart = canvas.finish("", "")
+    shapes = [imread(io.BytesIO(png)).shape for png in (chart.png, chart.narrow)]
+    assert [width > height for height, width, _ in shapes] == [True, False]
+    upper, lower = (axes.get_position() for axes in canvas.panels)
+    assert upper.y0 > lower.y1 and len(canvas.figure.legends) == 1
+
+
 def test_equal_gaps_neither_hide_each_other_nor_leave_the_axes():
     cells = [cell(n, 0.1, policy) for policy in looks.BUILT_IN for n in (100, 1000)]
     (axes,) = drawn(run([model()], cells)).panels["gap-m"]
     points = [line.get_transform().transform(line.get_xydata()) for line in axes.lines]
     places = {x for own in points for x, _ in own}
-    assert len(places) == 22 and axes.bbox.x0 < min(places) < max(places) < axes.bbox.x1
+    assert len(places) == len(cells) and axes.bbox.x0 < min(places) < max(places) < axes.bbox.x1
 
 
 @pytest.mark.parametrize("figure", FIGURES)
 def test_every_figure_copes_with_empty_tables_and_a_users_model(figure):
-    assert figure in experiments.FIGURES
     assert "The figure is left out" in drawn(run(figure=figure)).words
     lone = [cell(10, gap, p, gap_low=0.0, gap_high=math.inf) for p, gap in [("a", 0.0), ("b", 0.1)]]
     said = drawn(run([model(diagnosis=None)], lone, figure=figure)).words
-    assert ("The figure is left out" in said) == (figure not in ("optimum", "ranking", "rounding"))
-    assert "[0, ∞)" in said and "Not drawn: 1 cell with a gap of 0" in said
+    assert ("The figure is left out" in said) == (figure not in ("optimum", "rounding"))
+    assert "[0, ∞)" in said and "on the axis is an estimate of 0" in said
 
 
 def test_optima_incidents_and_skips_show_only_when_there_are_any():
@@ -176,7 +215,7 @@ def test_optima_incidents_and_skips_show_only_when_there_are_any():
     row = cell(10, 0.5, optimum=0.75, slack=0.25, regret=0.25, handovers=7, precision_met=False)
     skip = {"instance": "m", "policy": "ftva", "reason": "too many actions"}
     said = drawn(run([model()], [row], skipped=[skip])).words
-    assert "0.75 0.5 0.25 0.25 [0.2, 0.3]" in said
+    assert "0.25 [0.2, 0.3] 0.5 0.25 0.75 1" in said
     assert "Hand-overs Precision m lp_update 10 7 not met" in said
     assert "ftva on m: too many actions" in said
 
