@@ -1,7 +1,7 @@
 """The report of a run or a sweep: one self-contained page, and its figures as PNG and PDF.
 
-results.py gathers the tables' rows into instances and curves. gaps.py, listings.py and each module
-of experiments/ turn those into a `Section` of text, charts and tables, and page.py lays them out.
+results.py gathers the tables' rows into instances and curves. The modules that `render` calls
+turn those into a `Section` each, of text, charts and tables, and page.py lays them out.
 """
 
 from collections.abc import Mapping
@@ -41,7 +41,7 @@ def render(
             gaps.section(alone),
             ranking.section(contests, charts=ranked),
             ranking.gains(contests),
-            plan.section(alone, plans.to_pylist() if plans else []),
+            plan.section(results, plans.to_pylist() if plans else [], swept=bool(across.parts)),
         ]
     if ranked:  # the figure that was asked for leads
         sections.sort(key=lambda section: section.title not in ("Findings", "Ranking"))

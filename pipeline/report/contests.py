@@ -1,5 +1,6 @@
 """Policies that met the same random streams, and so can be compared replica by replica."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,12 +15,12 @@ Estimate = tuple[float, float, float]  # with the ends of its interval
 
 @dataclass(frozen=True)
 class Contest:
-    """The policies of one run, on one instance, at one N."""
+    """The policies on one instance, at one N."""
 
     instance: Instance
     label: str
     n: int
-    cells: dict[str, Row]  # by policy, the lowest gap first
+    cells: dict[str, Row]  # by the policy's label, the lowest gap first
     pairs: dict[tuple[str, str], Row]  # rows of comparisons.parquet
 
     @cached_property
@@ -40,23 +41,42 @@ class Contest:
 
 
 def contests_of(instances: list[Instance], comparisons: list[Row]) -> list[list[Contest]]:
-    """For each instance and run that compared policies, the contests by rising N."""
-    rows = grouped(comparisons, lambda row: (run_of(row), row["instance"], row["n"]))
+    """For each instance, its contests by rising N; for each of its runs, if they do not compare."""
+    rows = grouped(comparisons, lambda row: (run_of(row), row["instance"]))
     result = []
     for instance in instances:
-        runs = grouped((cell for curve in instance.curves for cell in curve.cells), run_of)
-        for run, cells in runs.items():
-            label, series = tagged(instance.label, run if len(runs) > 1 else ""), []
-            cells.sort(key=lambda cell: (cell["n"], cell["gap_mean"]))
-            for n, own in grouped(cells, lambda cell: cell["n"]).items():
-                entrants = {cell["policy"]: cell for cell in own}
-                found = rows.get((run, own[0]["instance"], n), [])
-                pairs = {(row["policy"], row["other"]): row for row in found}
-                if pairs and set(entrants) == set().union(*pairs):
-                    series.append(Contest(instance, label, n, entrants, pairs))
-            if series:
-                result.append(series)
-    return result
+        own = [
+            row for run in instance.runs for row in rows.get((run, instance.facts["instance"]), [])
+        ]
+        entries = [(curve.label, cell) for curve in instance.curves for cell in curve.cells]
+        if series := _series(instance, instance.label, entries, own):
+            result.append(series)
+        elif own:
+            for run, part in grouped(entries, lambda entry: run_of(entry[1])).items():
+                named = [(cell["policy"], cell) for _, cell in part]
+                result.append(_series(instance, tagged(instance.label, run), named, own))
+    return list(filter(None, result))
+
+
+def _series(
+    instance: Instance, label: str, entries: list[tuple[str, Row]], rows: list[Row]
+) -> list[Contest]:
+    """Empty unless every pair of the named cells at each N was compared."""
+    series, by_size = [], grouped(rows, lambda row: row["n"])
+    entries = sorted(entries, key=lambda entry: (entry[1]["n"], entry[1]["gap_mean"]))
+    for n, own in grouped(entries, lambda entry: entry[1]["n"]).items():
+        names = {(run_of(cell), cell["policy"]): name for name, cell in own}
+        pairs = {}
+        for row in by_size.get(n, []):
+            policy = names.get((run_of(row), row["policy"]))
+            other = names.get((row.get("other_run") or run_of(row), row["other"]))
+            if policy and other:
+                pairs[policy, other] = row | {"policy": policy, "other": other}
+        if len(pairs) < math.comb(len(own), 2):
+            return []
+        if pairs:
+            series.append(Contest(instance, label, n, dict(own), pairs))
+    return series
 
 
 def few(series: Sequence[Contest]) -> list[Contest]:

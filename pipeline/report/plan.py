@@ -17,7 +17,7 @@ from pipeline.report.parts import Chart, Row, Section
 from pipeline.report.results import Instance, grouped, run_of
 from pipeline.report.text import count, exact_number
 
-MAX_PLANS = 8
+MAX_PLANS, MAX_SWEPT_PLANS = 8, 2
 ROW_HEIGHT, FILL = 0.27, 0.8  # inches, and the share of them that a row's scale takes
 LETTERS = 27  # in a line of a row's label
 TINY = 1e-9  # of the arms: a row that never holds more is left out
@@ -57,13 +57,13 @@ class Strip:
         return min(0.0, *values), max(0.0, *values, *self.limits)
 
 
-def section(instances: list[Instance], plans: list[Row]) -> Section:
+def section(instances: list[Instance], plans: list[Row], swept: bool) -> Section:
     result = Section("What the policies do")
     stored = grouped(plans, lambda row: (run_of(row), row["instance"]))
-    drawn = 0
+    drawn, room = 0, MAX_SWEPT_PLANS if swept else MAX_PLANS
     for instance in instances:
         keys = [(run, instance.facts["instance"]) for run in instance.runs]
-        if drawn < MAX_PLANS and (key := next(filter(stored.get, keys), None)):
+        if drawn < room and (key := next(filter(stored.get, keys), None)):
             job = f" From the job {key[0]}." if len(keys) > 1 else ""
             result.add("" if drawn else ABOUT, *_charts(instance, stored[key], job))
             drawn += 1

@@ -35,7 +35,7 @@ def section(contests: list[list[Contest]], charts: bool) -> Section:
     result = Section("Ranking")
     if not contests:
         if charts:
-            result.add("The figure is left out: it needs several policies in one run.")
+            result.add("The figure is left out: it needs several policies with one seed.")
         return result
     shown, note = first([few(series) for series in contests], MAX_CHARTS, "instances", WHERE)
     result.add(ABOUT, note)
@@ -129,7 +129,7 @@ def _names(contest: Contest) -> list[str]:
 def _draw(canvas: Canvas, axes: Axes, contest: Contest) -> None:
     values, names = [], _names(contest)
     for place, (policy, cell) in enumerate(list(contest.cells.items())[:MAX_POLICIES]):
-        values += draw_gaps(canvas, axes, [place], [cell], look_of(policy), sideways=True)
+        values += draw_gaps(canvas, axes, [place], [cell], look_of(cell["policy"]), sideways=True)
         if contest.rank(policy) == 1:
             axes.axhspan(place - 0.5, place + 0.5, color=BAND, linewidth=0, zorder=0)
     log_scale(axes, "x", values)

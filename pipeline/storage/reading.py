@@ -40,15 +40,11 @@ def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
     if table not in SCHEMAS:
         raise ValueError(f"table is {table!r}; choose from {', '.join(SCHEMAS)}")
     runs = find_runs(Folder.open(path))
-    records, instances, rows = _records(runs), _rows(runs, "instances"), load_from(runs, table)
-    if table == "comparisons" and "" not in runs:
-        across = compare_jobs(runs, records, instances, _rows(runs, "summary"))
-        rows = concatenate([rows.append_column("other_run", rows["run"]), across])
-    return Sweep(records, instances).label(rows)
+    return Sweep(_records(runs), _rows(runs, "instances")).label(load_from(runs, table))
 
 
 def load_from(runs: dict[str, Folder], table: str) -> pa.Table:
-    """The runs' stored rows, with a rate fitted across the jobs that differ in N alone."""
+    """The runs' stored rows, with the rates and the comparisons that span jobs."""
     parts = []
     for name, folder in runs.items():
         part = _read_table(folder, table)
@@ -57,6 +53,11 @@ def load_from(runs: dict[str, Folder], table: str) -> pa.Table:
     if table == "rates" and len(runs) > 1:
         cells = _rows(runs, "summary")
         return joined_rates(whole, curves_of(_records(runs), _rows(runs, "instances"), cells))
+    if table == "comparisons" and "" not in runs:
+        facts = _records(runs), _rows(runs, "instances"), _rows(runs, "summary")
+        return concatenate(
+            [whole.append_column("other_run", whole["run"]), compare_jobs(runs, *facts)]
+        )
     return whole
 
 

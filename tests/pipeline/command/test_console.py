@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from pipeline.command import console
 from pipeline.command.runner import report_inputs
 from tests.pipeline.sweeps import power_law, write
@@ -21,6 +23,7 @@ def test_a_sweep_over_n_prints_one_rate(tmp_path, capsys):
     assert (row[2], *row[4:]) == ("N^-1.00", "1,000", "0.002 [0.0018, 0.0024]")
 
 
+@pytest.mark.filterwarnings("ignore:replicas are missing")  # only the tables were written
 def test_few_sizes_print_each_cell_with_its_jobs_values_and_training(tmp_path, capsys):
     line = "-m model=two_state policy=lookahead policy.lookahead.effort=10,2 n=[4,100]"
     header, *rows = printed(capsys, tmp_path, line)

@@ -1,5 +1,7 @@
 """Ranks and gains come from the paired differences."""
 
+import pyarrow as pa
+
 from pipeline.storage import tables
 from tests.pipeline.report.test_report import cell, drawn, model, run, sweep
 
@@ -42,6 +44,10 @@ def test_gains_are_per_arm_in_total_and_as_a_share():
     )
 
 
-def test_policies_of_different_jobs_are_not_ranked():
-    jobs = {name: run([model()], [cell(10, 0.1, name)], figure="ranking") for name in "ab"}
-    assert "it needs several policies in one run" in drawn(sweep(**jobs)).words
+def test_policies_of_different_jobs_are_ranked_if_they_were_compared():
+    jobs = {
+        p: run([model()], [cell(10, gap, p)], figure="ranking") for p, gap in [("a", 2), ("b", 1)]
+    }
+    assert "it needs several policies with one seed" in drawn(sweep(**jobs)).words
+    across = pa.Table.from_pylist([pair("a", "b", 1.0, 0.0) | {"run": "a", "other_run": "b"}])
+    assert "b is best: it earns 1 [" in drawn(sweep(**jobs) | {"comparisons": across}).words

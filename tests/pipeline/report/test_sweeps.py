@@ -84,6 +84,7 @@ def test_the_entry_of_a_list_that_moves_is_the_axis_and_null_stands_apart(tmp_pa
     assert has_line(gap, [0.2, 0.4], [0.2, 0.2])
 
 
+@pytest.mark.filterwarnings("ignore:replicas are missing")  # only the tables were written
 def test_a_policys_setting_is_an_axis_and_splits_only_its_own_lines(tmp_path):
     def law(cell, config):
         nearest = getattr(cell.policy, "rounding", None) == "nearest"

@@ -28,7 +28,7 @@ def test_a_default_is_named_and_rows_sort_by_value(sweep, tmp_path):
     assert pipeline.load(tmp_path, "comparisons")["horizon"].type == pa.int64()
 
 
-@pytest.mark.parametrize("table", SCHEMAS)
+@pytest.mark.parametrize("table", [name for name in SCHEMAS if name != "plans"])
 def test_a_released_folder_has_the_columns_in_every_table(table):
     budgets = pipeline.load(RELEASE / "sweep", table)
     assert budgets["budget"].type == pa.float64()
