@@ -17,6 +17,8 @@ from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.kernels import linear_update
 from wcmdp.lp.problem import Problem
+from wcmdp.lp.trial import warn_if_slow
+from wcmdp.model import Model
 
 _REASONS = {
     linear_update.RANK_FAILS: "resolves_rank",
@@ -37,6 +39,9 @@ class LPUpdate:
         checks.one_of("selective", self.selective, (False, True))
         checks.one_of("rounding", self.rounding, ROUNDINGS)
         checks.whole("node_limit", self.node_limit, 1, 2**31 - 1)
+
+    def check(self, model: Model) -> None:
+        warn_if_slow(model)
 
     def start(self, block: Block) -> Decider:
         return _Selective(self, block) if self.selective else _Full(self, block)

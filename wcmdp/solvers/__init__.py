@@ -4,6 +4,7 @@ from wcmdp.kernels.arm import Arm
 from wcmdp.solvers.highs import HighsSolver
 from wcmdp.solvers.interface import Guide, Solver
 from wcmdp.solvers.structured import StructuredSolver
+from wcmdp.solvers.windowed import WindowedSolver, is_long
 
 
 def check_solver(name: str) -> str:
@@ -19,6 +20,8 @@ def check_solver(name: str) -> str:
 
 def make_solver(name: str, arm: Arm, guide: Guide | None = None) -> Solver:
     if check_solver(name) == "structured":
+        if guide and is_long(guide.prices.size):
+            return WindowedSolver(arm, guide)
         return StructuredSolver(arm, guide)
     if name == "highs":
         return HighsSolver(arm, guide)

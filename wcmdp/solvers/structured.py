@@ -44,6 +44,14 @@ class StructuredSolver:
         self._warm: dict[int, WarmStart] = {}
 
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        answers = self.attempt(epoch, starts, depth)
+        if (left := answers.handed_over).any():
+            rest = self._highs.solve(epoch, starts[left], depth)
+            answers.plans[left], answers.prices[left] = rest.plans, rest.prices
+        return answers
+
+    def attempt(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        """`solve` without HiGHS: the starts that are marked as handed over have no answer."""
         arm = self.arm.between(epoch)
         answers, proven = empty_answers(arm, len(starts), depth), np.zeros(len(starts), dtype=bool)
         if arm.budgets.size <= MAX_ROWS:
@@ -61,9 +69,6 @@ class StructuredSolver:
                         found[1],
                         True,
                     )
-        if not proven.all():
-            rest = self._highs.solve(epoch, starts[~proven], depth)
-            answers.plans[~proven], answers.prices[~proven] = rest.plans, rest.prices
         return answers._replace(handed_over=~proven)
 
     def solve_integer(
