@@ -22,7 +22,7 @@ _verdicts: dict[str, bool] = {}
 
 
 def warn_if_slow(model: Model) -> None:
-    if not is_long(model.horizon * model.n_resources):
+    if model.horizon <= SHORT_WINDOW or not is_long(model.horizon * model.n_resources):
         return
     if model.digest not in _verdicts:
         if len(_verdicts) >= KEPT_VERDICTS:
