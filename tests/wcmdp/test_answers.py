@@ -26,7 +26,8 @@ def test_a_summary_and_tables_that_frames_take():
     root = wcmdp.relax(COIN)
     for table in (result.columns(), asdict(result), pairs, root.columns()):
         assert pd.DataFrame(table).shape == pl.DataFrame(table).shape == pa.table(table).shape
-    for thing in (result, root, wcmdp.relax_stationary(COIN), wcmdp.Problem(COIN, 10)):
+    others = wcmdp.relax_stationary(COIN), wcmdp.Problem(COIN, 10), wcmdp.diagnose(COIN)
+    for thing in (result, root, *others):
         assert len(repr(thing)) < 100
 
 

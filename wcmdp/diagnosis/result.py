@@ -10,7 +10,7 @@ from wcmdp.diagnosis.rank import NAMED, RankFailure
 _LISTS = ("rank_failures", "warnings")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Diagnosis:
     """None marks what passed a work limit, or does not apply."""
 
@@ -50,6 +50,12 @@ class Diagnosis:
         if self.sqrt_coefficient is None or self.linear_coefficient is None:
             return None
         return self.sqrt_coefficient / math.sqrt(n) + self.linear_coefficient / n
+
+    def __repr__(self) -> str:
+        verdict = "non-degenerate" if self.non_degenerate else "degenerate"
+        if not self.conclusive:
+            verdict = "inconclusive"
+        return f"<Diagnosis: bound {self.bound:.6g}, {verdict}; see explain()>"
 
     def columns(self) -> dict[str, bool | int | float | str | None]:
         """The scalar fields. Of the rank failures, their number and the first in words."""
