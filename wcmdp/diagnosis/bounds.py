@@ -1,4 +1,4 @@
-"""Theorems 1 and 2, with constants that can be proved. docs/diagnosis.md has the proof.
+"""Theorems 1 and 2, with constants that can be proved. docs/proofs.md has the proof.
 
 Let span(t) bound how much more an arm is worth in one state than in another, from epoch t on, at
 any prices ≥ 0. With spread(t) = largest reward − least reward of action 0,

@@ -7,7 +7,8 @@ from decimal import ROUND_CEILING, Context
 from wcmdp import checks
 from wcmdp.diagnosis.rank import NAMED, RankFailure
 
-_LISTS = ("rank_failures", "warnings")
+_NO_COLUMNS = ("rank_failures", "warnings", "n")
+_USUAL_N = 1000  # at which the bound on the gap is judged, for want of an N
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +33,7 @@ class Diagnosis:
     linear_coefficient: float | None  # of 1/N
     perfect_rounding: bool  # known to exist; the test is sufficient, not necessary
     warnings: tuple[str, ...] = ()  # on budgets that can never bind
+    n: int | None = None  # the arms that it was made for, if any
 
     @property
     def predicted_exponent(self) -> float:
@@ -59,7 +61,7 @@ class Diagnosis:
 
     def columns(self) -> dict[str, bool | int | float | str | None]:
         """The scalar fields. Of the rank failures, their number and the first in words."""
-        names = [field.name for field in fields(self) if field.name not in _LISTS]
+        names = [field.name for field in fields(self) if field.name not in _NO_COLUMNS]
         names += ["predicted_exponent", "predicted_rate"]
         return {name: getattr(self, name) for name in names} | {
             "failing_epochs": len(self.rank_failures),
@@ -67,30 +69,49 @@ class Diagnosis:
         }
 
     def explain(self) -> list[str]:
-        """The diagnosis in short sentences."""
+        """The diagnosis in short sentences: first what to do, then the reasons."""
         return [
             *(f"Warning: {warning}." for warning in self.warnings),
             f"No policy earns more than the LP bound, {self.bound:.10g} per arm.",
-            *self._degeneracy(),
+            *self._advice(),
             *self._rate(),
+            *self._guarantee(),
+            *self._rank_test(),
             *self._overlaps(),
-            self._guarantee(),
         ]
 
     def __str__(self) -> str:
         return "\n".join(self.explain())
 
-    def _degeneracy(self) -> list[str]:
+    def _advice(self) -> list[str]:
+        absorb = "small random deviations at no loss"
+        if self.non_degenerate:
+            lines = [f"The model is non-degenerate: an optimal plan can absorb {absorb}."]
+        elif self.conclusive:
+            lines = [f"The model is degenerate: no optimal plan is sure to absorb {absorb}."]
+        else:
+            lines = [f"The model may be degenerate: no plan was found that can absorb {absorb}."]
+        if not self.non_degenerate:
+            lines.append("Noise can then cost most of the gap: try lookahead, which plans for it.")
+        elif self.plan_full_rank:
+            lines.append("With many arms, lp_update then loses little but its rounding.")
+        return [
+            *lines,
+            "Rounding to whole arms costs most when they are few: try lp_update_knapsack, which "
+            "spends the budget that lp_update leaves over.",
+        ]
+
+    def _rank_test(self) -> list[str]:
         failing = len(self.rank_failures)
         epochs = f"{failing:,} epoch{'s' * (failing > 1)}"
         if self.non_degenerate:
-            verdict = "The model is non-degenerate: an optimal plan passes the rank test."
+            verdict = "An optimal plan passes the rank test."
         elif self.conclusive:
-            verdict = f"The model is degenerate: the rank test fails at {epochs}."
+            verdict = f"The rank test fails at {epochs}."
         else:
             verdict = (
-                "The model may be degenerate: the best plan found fails the rank test at "
-                f"{epochs}, but not all optimal plans could be examined."
+                f"The best plan found fails the rank test at {epochs}, but not all optimal plans "
+                "could be examined."
             )
         lines = [verdict, *map(_in_words, self.rank_failures[:NAMED])]
         if failing > NAMED:
@@ -137,13 +158,18 @@ class Diagnosis:
             lines.append(f"λ^τ is first positive at τ = {self.tau}: {self.lambda_tau:.4g}.")
         return lines
 
-    def _guarantee(self) -> str:
+    def _guarantee(self) -> list[str]:
+        """Nothing if it allows for the loss of the whole reward."""
         if self.sqrt_coefficient is None or self.linear_coefficient is None:
-            return "The constants of Theorems 1 and 2 do not cover exact budgets."
-        return (
+            return []
+        n = self.n or _USUAL_N
+        if (most := self.gap_bound(n)) is None or most >= abs(self.bound):
+            return []
+        return [
             "With full updates and the floor, the gap is at most "
-            f"{_rounded_up(self.sqrt_coefficient)}/√N + {_rounded_up(self.linear_coefficient)}/N."
-        )
+            f"{_rounded_up(self.sqrt_coefficient)}/√N + {_rounded_up(self.linear_coefficient)}/N, "
+            f"which is {_rounded_up(most)} at N = {n:,}."
+        ]
 
 
 def _in_words(failure: RankFailure) -> str:

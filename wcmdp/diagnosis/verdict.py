@@ -61,6 +61,7 @@ def diagnose(
         linear_coefficient=constants.linear,
         perfect_rounding=perfect_rounding(model, n),
         warnings=tuple(idle_budgets(model)),
+        n=n,
     )
 
 

@@ -129,6 +129,19 @@ def test_a_failure_is_told_in_the_models_labels():
     assert {type(value) for value in found.columns().values()} <= {bool, int, float, str}
 
 
+def test_advice_comes_before_the_theory():
+    lines = diagnose(families.two_state(0.5)).explain()
+    assert "is degenerate" in lines[1] and "lookahead" in lines[2] and "knapsack" in lines[3]
+    assert "lookahead" not in str(diagnose(families.two_state(0.3)))
+
+
+def test_a_bound_on_the_gap_is_left_out_if_it_exceeds_the_reward():
+    model = families.two_state(0.5)  # the reward is at most 1, and the gap 0.71/√N + 4/N
+    assert "the gap is at most" not in str(diagnose(model, 4))
+    assert "which is 0.1108 at N = 100." in str(diagnose(model, 100))
+    assert "the gap is at most" not in str(diagnose(families.screening(rounds=4)))
+
+
 def indifferent():
     """Two actions do the same for the same reward, from two budgets that suffice together."""
     costs = [[[0, 1, 0]], [[0, 0, 1]]]
