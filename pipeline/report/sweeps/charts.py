@@ -1,19 +1,21 @@
 """The reward and the gap along one swept parameter."""
 
 import math
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import Transform
 
-from pipeline.report.drawing import Canvas, draw_estimates, log_scale
+from pipeline.report.drawing import Canvas, log_scale
 from pipeline.report.looks import GREY, Look, look_of
 from pipeline.report.marks import GAP, shifted
 from pipeline.report.parts import Chart, Row
 from pipeline.report.results import grouped
-from pipeline.report.sweeps.pooling import Point
+from pipeline.report.sweeps.pooling import Estimate, Point
 from pipeline.report.sweeps.views import Line, View
 from pipeline.report.text import count
 
@@ -21,7 +23,7 @@ PALE = 0.13
 SPREAD = "lowest to highest instance"
 _BAND = Patch(color=GREY, alpha=2 * PALE, linewidth=0)
 WIDE = 30  # gaps that span this factor get a logarithmic axis
-SAME = 0.005  # bounds this close, as a share of the rewards' range, are drawn as one
+SAME = 0.005  # lines this close, as a share of the range, hide each other
 
 
 def reward_chart(view: View) -> Chart:
@@ -60,16 +62,15 @@ def _draw_lines(view: View, reward: bool) -> tuple[Canvas, Axes]:
     (axes,) = canvas.panels
     canvas.title(axes, view.title)
     places, largest = view.axis.places, max(line.n for line in view.lines)
-    step = min(4.0, 60 / len(places) / len(view.lines))
+    step, twins = min(4.0, 40 / len(places) / len(view.lines)), _has_twins(view)
     for index, line in enumerate(view.lines):
         look = look_of(line.policy).varied(line.variant)
         for stretch in _stretches(view, line.points):
-            # Points that no line joins are moved sideways, so that none hides another.
-            alone = len(stretch) == 1
-            transform = shifted(axes, alone * step * (index - (len(view.lines) - 1) / 2))
+            moved = twins or len(stretch) == 1  # sideways, so that none hides another
+            transform = shifted(axes, moved * step * (index - (len(view.lines) - 1) / 2))
             x, points = [places[at] for at in stretch], [line.points[at] for at in stretch]
             estimates = [point.reward if reward else point.gap for point in points]
-            draw_estimates(axes, x, estimates, look, transform=transform, clip_on=False)
+            _draw_points(axes, x, estimates, look, transform)
             each = [_gaps_of(point) for point in points]
             spread = not reward and line.n == largest  # more bands would hide each other
             if spread and _draw_spread(axes, x, each, look.colour, transform=transform):
@@ -81,6 +82,31 @@ def _draw_lines(view: View, reward: bool) -> tuple[Canvas, Axes]:
         canvas.explain(_label(line.policy, line.case), look)
     axes.autoscale_view()
     return canvas, axes
+
+
+def _draw_points(
+    axes: Axes, x: list[float], estimates: list[Estimate], look: Look, transform: Transform
+) -> None:
+    """Only the marks are moved: a sloping line that was might pass the bound."""
+    mean, low, high = np.array(estimates).T
+    ends = np.isfinite(high - low)
+    axes.plot(x, mean, **look.line)
+    axes.vlines(np.array(x)[ends], low[ends], high[ends], look.colour, lw=0.8, transform=transform)
+    axes.plot(x, mean, linestyle="", transform=transform, clip_on=False, zorder=3, **look.point)
+
+
+def _has_twins(view: View) -> bool:
+    """Whether one line would lie under another throughout, as when policies act alike."""
+    top = max(point.gap[0] for line in view.lines for point in line.points.values())
+
+    def close(point: Point, other: Point | None) -> bool:
+        return other is not None and abs(point.gap[0] - other.gap[0]) <= SAME * top
+
+    numbers = view.axis.numbers
+    return bool(numbers) and any(
+        all(close(p, upper.points.get(at)) for at, p in lower.points.items() if at in numbers)
+        for lower, upper in combinations(view.lines, 2)
+    )
 
 
 def _draw_spread(
@@ -137,6 +163,8 @@ def _finish(canvas: Canvas, view: View, what: str) -> Chart:
     pooled = pooled * (max(draws) > 1) + [f"{view.streams:,} seeds"] * (view.streams > 1)
     if pooled:
         caption += f" A point is the mean over {' and '.join(pooled)}."
+    if _has_twins(view):
+        caption += " Points are moved a little sideways so that none hides another."
     if hidden := len(view.sizes) - len({line.n for line in view.lines}):
         caption += f" Not drawn: {count(hidden, 'other size')}."
     if view.incomplete:

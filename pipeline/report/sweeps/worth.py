@@ -37,8 +37,8 @@ def worth_table(view: View) -> Table:
                         "Step": f"{low:g} → {high:g}",
                         "Policy": ", ".join(filter(None, [line.policy, line.case * (not several)])),
                         "Worth": number(mean),
-                        "To the bound": number((right.bound - left.bound) / (high - low)),
                         "95% interval": interval(least, most) if most - least < math.inf else "",
+                        "Bound's slope": number((right.bound - left.bound) / (high - low)),
                     }
                 )
     size = "" if view.title.endswith(f"N = {n:,}") else f", N = {n:,}"

@@ -116,7 +116,7 @@ def test_a_sweep_into_s3_resumes_and_leaves_out_earlier_jobs(cluster, tmp_path, 
         options += ["replicas=16", f"ray.address={cluster.address}"]
         run("-m", "model.seed=0,1", *options, cwd=tmp_path, env=cluster.env | keys)
         out, err = run("-m", "model.seed=2,1", *options, cwd=tmp_path, env=cluster.env | keys)
-        assert "0 replicas computed and 16 reused" in out
+        assert "\n16 replicas computed and 16 reused" in out
         assert "hush" not in out + err
         table = pipeline.load(uri)
         assert sorted(table["instance"].to_pylist()) == ["random seed=1", "random seed=2"]

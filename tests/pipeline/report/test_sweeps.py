@@ -43,7 +43,7 @@ def test_budgets_and_seeds_give_two_charts_and_the_worth_of_the_budget(tmp_path)
     }
     assert {(0.4, 0.04), (0.4, 0.12)} < corners  # the lowest and the highest instance, at N = 100
     # The gaps are 0.02 and 0.04, so the slope may be 0.002 + 0.008 lower, over a step of 0.1.
-    assert "0.1 → 0.2 lp_update 9.8 10 [9.7, 9.88]" in page.words
+    assert "0.1 → 0.2 lp_update 9.8 [9.7, 9.88] 10" in page.words
 
 
 def test_a_mean_over_fewer_instances_is_not_drawn(tmp_path):
@@ -92,7 +92,7 @@ def test_a_policys_setting_is_an_axis_and_splits_only_its_own_lines(tmp_path):
 
     line = "-m model=two_state +grid.budget=[0.3,0.4] policy.lp_update.rounding=nearest,floor n=4"
     _, by_budget = page_of(tmp_path, line, law).axes.values()
-    assert [list(line.get_ydata()) for line in by_budget.lines] == [
+    assert [list(line.get_ydata()) for line in by_budget.lines[::2]] == [
         [0.5] * 2,
         [0.25] * 2,
         [0.5] * 2,

@@ -70,7 +70,7 @@ def test_a_column_means_one_thing(tmp_path):
 
 def test_a_sweep_over_n_gets_the_rate_of_one_run_with_all_its_sizes(tmp_path):
     write(tmp_path / "one", "model=two_state n=[10,40,160,640]")
-    write(tmp_path / "many", "-m model=two_state n=640,10,[40,160],160 seed=0,1")
+    write(tmp_path / "many", "-m model=two_state n=640,[10,40,160],160 seed=0,1")
     names = ("policy", "regime", "exponent", "exponent_low", "exponent_high", "points")
     expected = columns(tmp_path / "one", "rates", *names)
     assert [row[2] for row in expected] == pytest.approx([-1, -0.5], abs=0.01)
