@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from wcmdp.arrays import Bools, Floats, Indices
+from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.limits import MASS
 from wcmdp.model import Model
 from wcmdp.model.offsets import without_offsets
@@ -57,47 +57,78 @@ class Rules(NamedTuple):
 
 def pack(model: Model) -> Arm:
     model, offsets = without_offsets(model)
-    epochs = [model.at(epoch) for epoch in range(model.horizon)]
     pairs = model.n_states * model.n_actions
-    allowed = np.array([epoch.allowed.ravel() for epoch in epochs])
-    rewards = np.array([epoch.rewards.ravel() for epoch in epochs]) * allowed
+    rewards, sizes = np.empty((model.horizon, pairs)), np.empty(model.horizon)
+    budgets, least, transitions = np.empty((model.horizon, model.n_resources)), np.inf, []
+    for epoch in range(model.horizon):  # one at a time, as each may be large
+        data = model.at(epoch)
+        size = np.abs(data.rewards * data.allowed)
+        sizes[epoch], least = size.max(), min(least, size.min(where=size > 0, initial=np.inf))
+        rewards[epoch] = np.where(data.allowed, data.rewards, -np.inf).ravel()
+        budgets[epoch] = data.budgets
+        transitions.append(data.transitions)
 
-    usable, cost_layer = _layers(
-        [epoch.costs * epoch.allowed for epoch in epochs], np.ndarray.tobytes
-    )
-    costs = np.array(usable).reshape(len(usable), model.n_resources, pairs)
+    costs = model.costs * model.allowed[..., None, :, :]
+    cost_layer = np.zeros(model.horizon, dtype=np.uint32)
+    if costs.ndim == 4:
+        usable, cost_layer = _layers(list(costs), np.ndarray.tobytes)
+        costs = np.array(usable)
+    costs = costs.reshape(cost_layer.max() + 1, model.n_resources, pairs)
     largest = costs.max(axis=2)
     scale = np.where(largest > 0, largest, 1.0)
-    budgets = np.array([epoch.budgets for epoch in epochs]) / scale[cost_layer]
+    budgets /= scale[cost_layer]
     vacuous = (largest[cost_layer] == 0) & (budgets == 0)
 
-    matrices, layer = _layers([epoch.transitions for epoch in epochs], id)
-    stacked = sparse.vstack(matrices, "csr")
+    matrices, layer = _layers(transitions, id)
+    stacked = sparse.vstack(matrices, "csr") if len(matrices) > 1 else matrices[0]
     entries = stacked.shape[0] * model.n_states
     is_dense = entries <= DENSE_ENTRIES and stacked.nnz >= DENSE_SHARE * entries
     dense = stacked.toarray() if is_dense else np.empty(0)
     dense = dense.reshape(-1, pairs, model.n_states)
-    starts = stacked.indptr[pairs * np.arange(len(matrices))[:, None] + np.arange(pairs + 1)]
+    starts = [stacked.indptr[i * pairs : (i + 1) * pairs + 1] for i in range(len(matrices))]
     return Arm(
-        rewards=np.where(allowed, rewards, -np.inf),
+        rewards=rewards,
         offsets=offsets,
-        reward_scale=_largest_ahead(np.abs(rewards).max(axis=1), 1.0),
-        costs=costs / scale[:, :, None],
+        reward_scale=_largest_ahead(sizes, 1.0),
+        costs=np.ascontiguousarray(costs / scale[:, :, None]),
         cost_layer=cost_layer,
         cost_scale=scale[cost_layer],
         budgets=np.minimum(budgets, 2.0),  # use is at most 1, and huge slacks would cost digits
         exact=model.exact & ~vacuous,
         layer=layer,
-        starts=starts.astype(np.uint32),
+        starts=np.array(starts, dtype=np.uint32),
         targets=stacked.indices.astype(np.uint32),
         chances=stacked.data.copy(),
         dense=dense,
         dense_by_next=np.ascontiguousarray(dense.swapaxes(1, 2)),
         every_state=np.arange(model.n_states, dtype=np.uint32),
-        least_reward=float(np.abs(rewards[rewards != 0]).min(initial=np.abs(rewards).max())),
+        least_reward=float(min(least, sizes.max())),
         states=model.n_states,
         actions=model.n_actions,
     )
+
+
+def select(arm: Arm, states: Ints) -> Arm:
+    """A sparse arm cut down to these states, in rising order. No action may leave them."""
+    pairs = (states[:, None] * arm.actions + np.arange(arm.actions)).ravel()
+    low, high = arm.starts[:, pairs].ravel(), arm.starts[:, pairs + 1].ravel()
+    entries, ends = runs(low, high), np.append(0, np.cumsum(high - low, dtype=np.int64))
+    rows = len(pairs) * np.arange(len(arm.starts))[:, None] + np.arange(len(pairs) + 1)
+    return arm._replace(
+        rewards=arm.rewards.take(pairs, axis=1),
+        costs=arm.costs.take(pairs, axis=2),
+        starts=ends[rows].astype(np.uint32),
+        targets=np.searchsorted(states, arm.targets[entries]).astype(np.uint32),
+        chances=arm.chances[entries],
+        every_state=arm.every_state[: len(states)],
+        states=len(states),
+    )
+
+
+def runs(low: Indices, high: Indices) -> Ints:
+    """The ranges from each `low` up to its `high`, end to end."""
+    sizes = (high - low).astype(np.int64)
+    return np.arange(sizes.sum()) + np.repeat(high - np.cumsum(sizes), sizes)
 
 
 def _layers(items: list[Any], key: Callable[[Any], Any]) -> tuple[list[Any], Indices]:

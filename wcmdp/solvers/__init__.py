@@ -1,8 +1,11 @@
 """LP solvers for the relaxation, behind one interface."""
 
+from functools import partial
+
 from wcmdp.kernels.arm import Arm
 from wcmdp.solvers.highs import HighsSolver
 from wcmdp.solvers.interface import Guide, Solver
+from wcmdp.solvers.many_types import ManyTypesSolver, find_types
 from wcmdp.solvers.structured import StructuredSolver
 from wcmdp.solvers.windowed import WindowedSolver, is_long
 
@@ -20,11 +23,17 @@ def check_solver(name: str) -> str:
 
 def make_solver(name: str, arm: Arm, guide: Guide | None = None) -> Solver:
     if check_solver(name) == "structured":
-        if guide and is_long(guide.prices.size):
-            return WindowedSolver(arm, guide)
-        return StructuredSolver(arm, guide)
+        if (bounds := find_types(arm)) is not None:
+            return ManyTypesSolver(arm, guide, bounds, partial(_for_any_model, arm, guide))
+        return _for_any_model(arm, guide)
     if name == "highs":
         return HighsSolver(arm, guide)
     from wcmdp.solvers.pulp import PulpSolver
 
     return PulpSolver(arm, name.partition(":")[2])
+
+
+def _for_any_model(arm: Arm, guide: Guide | None) -> Solver:
+    if guide and is_long(guide.prices.size):
+        return WindowedSolver(arm, guide)
+    return StructuredSolver(arm, guide)
