@@ -13,6 +13,7 @@ defaults:
       - lp_update_selective
       - lp_update_randomized
       - lp_update_nearest
+      - lp_update_knapsack
       - lp_update_rolling
       - milp_update
       - lookahead

@@ -52,16 +52,25 @@ class Block:
         counts = np.require(counts, np.int64, ["C", "W"])
         if counts.shape[1:] != problem.start.shape or (counts.sum(axis=1) != problem.n).any():
             raise ValueError(f"counts must be [replica, state], with {problem.n} arms in each row")
-        shape = (len(counts), depth, *problem.root.plan.shape[1:])
-        if epoch == problem.epoch and (counts == problem.start).all():
-            return np.tile(problem.root.plan[:depth], (len(counts), 1, 1, 1))
-        rows, inverse = distinct(counts)
-        answers = problem.solver.solve(epoch, counts[rows] / problem.n, depth)
-        self.tally["resolves"][replicas] += 1
-        self.tally["handovers"][replicas] += answers.handed_over[inverse]
-        return (answers.plans if len(rows) == len(counts) else answers.plans[inverse]).reshape(
-            shape
-        )
+        return solve(self, epoch, counts, depth, replicas)[0]
+
+
+def solve(
+    block: Block, epoch: int, counts: Ints, depth: int = 1, replicas: Ints | slice = slice(None)
+) -> tuple[Floats, Floats]:
+    """`Block.resolve` without its checks, and with the prices [replica, epoch · resource]."""
+    problem = block.problem
+    if epoch == problem.epoch and (counts == problem.start).all():
+        prices = (problem.root.prices * problem.arm.cost_scale[epoch:]).ravel()
+        plans = np.tile(problem.root.plan[:depth], (len(counts), 1, 1, 1))
+        return plans, np.tile(prices, (len(counts), 1))
+    rows, inverse = distinct(counts)
+    plans, prices, handed_over = problem.solver.solve(epoch, counts[rows] / problem.n, depth)
+    block.tally["resolves"][replicas] += 1
+    block.tally["handovers"][replicas] += handed_over[inverse]
+    if len(rows) < len(counts):
+        plans, prices = plans[inverse], prices[inverse]
+    return plans.reshape(len(counts), depth, *problem.root.plan.shape[1:]), prices
 
 
 def distinct(rows: Ints) -> tuple[Ints, Ints]:

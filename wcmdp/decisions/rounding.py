@@ -6,6 +6,7 @@ A *target* is N × the step: real numbers of arms, [replica, state, action].
 - randomized: a random walk of mean zero, through feasible points, to a whole one. Where it gets
   stuck, which a perfect rounding rules out, the rest is floored.
 - nearest: the feasible whole action nearest in L1, by an integer program.
+- knapsack: the floor, and then the nearby whole action that the solve's own duals like best.
 """
 
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from scipy import sparse
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.knapsack import Duals, improved
 from wcmdp.errors import SolverError
 from wcmdp.kernels.arm import Rules
 from wcmdp.kernels.rounding import floor_all, new_walk, next_move, walk_all
@@ -22,7 +24,7 @@ from wcmdp.limits import BUDGET
 from wcmdp.lp.problem import Problem
 from wcmdp.solvers.program import Program
 
-ROUNDINGS = ("floor", "randomized", "nearest")
+ROUNDINGS = ("floor", "randomized", "nearest", "knapsack")
 NODE_LIMIT = 10_000
 
 
@@ -33,9 +35,14 @@ def round_steps(
     counts: Ints,
     steps: Floats,
     node_limit: int = NODE_LIMIT,
+    duals: Duals | None = None,
 ) -> Ints:
     """Whole feasible actions for `steps[replica, state, action]`, which are shares."""
     rules, targets = block.problem.rules(epoch), steps * block.problem.n
+    if rounding == "knapsack":
+        assert duals is not None
+        floored = round_steps("floor", block, epoch, counts, steps, node_limit)
+        return improved(block, epoch, counts, targets, floored, duals, node_limit)
     if rounding == "nearest":
         actions = _largest_remainders(counts, targets)
         settled = meets_budgets(rules, actions)  # then no other point is nearer
@@ -66,12 +73,14 @@ def rounding_law(
     counts: Ints,
     step: Floats,
     node_limit: int = NODE_LIMIT,
+    duals: Duals | None = None,
 ) -> Iterator[tuple[float, Ints]]:
     """Each result of `round_steps` for one population, with its chance."""
     if rounding != "randomized":
+        block = Block(problem)
         yield (
             1.0,
-            round_steps(rounding, Block(problem), epoch, counts[None], step[None], node_limit)[0],
+            round_steps(rounding, block, epoch, counts[None], step[None], node_limit, duals)[0],
         )
         return
     rules, target = problem.rules(epoch), step * problem.n

@@ -12,7 +12,8 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
-from wcmdp.decisions.block import Block
+from wcmdp.decisions.block import Block, solve
+from wcmdp.decisions.knapsack import Duals
 from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.kernels import linear_update
@@ -29,7 +30,7 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class LPUpdate:
-    """`rounding` is floor, randomized or nearest; `node_limit` bounds the last one's search."""
+    """`rounding` is floor, randomized, nearest or knapsack; `node_limit` bounds a search."""
 
     selective: bool = False
     rounding: str = "floor"
@@ -50,12 +51,14 @@ class LPUpdate:
         """The memory of selective updates is the epoch and population of the last solve."""
         verdict = linear_update.INFEASIBLE
         if memory is not None:
-            plan = problem.once(("plan", memory), lambda: _whole_plan(problem, *memory))
+            plan, prices = problem.once(("plan", memory), lambda: _whole_plan(problem, *memory))
             (step,), (verdict,) = _adapt(problem, epoch, plan, np.array([0]), counts[None])
+            prices = prices[:, (epoch - memory[0]) * problem.model.n_resources :]
         if verdict != linear_update.USABLE:
-            step = Block(problem).resolve(epoch, counts[None])[0, 0]
+            ((step,),), prices = solve(Block(problem), epoch, counts[None])
             memory = (epoch, tuple(counts.tolist())) if self.selective else None
-        law = rounding_law(self.rounding, problem, epoch, counts, step, self.node_limit)
+        duals = Duals(problem.arm, epoch, prices)
+        law = rounding_law(self.rounding, problem, epoch, counts, step, self.node_limit, duals)
         return (Choice(chance, actions, memory) for chance, actions in law)
 
 
@@ -64,12 +67,14 @@ class _Full:
         self.policy, self.block = policy, block
 
     def act(self, epoch: int, counts: Ints) -> Ints:
-        steps = self.steps(epoch, counts)
-        policy = self.policy
-        return round_steps(policy.rounding, self.block, epoch, counts, steps, policy.node_limit)
+        (steps, prices), policy, block = self.steps(epoch, counts), self.policy, self.block
+        duals = Duals(block.problem.arm, epoch, prices)
+        return round_steps(policy.rounding, block, epoch, counts, steps, policy.node_limit, duals)
 
-    def steps(self, epoch: int, counts: Ints) -> Floats:
-        return self.block.resolve(epoch, counts)[:, 0]
+    def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Floats]:
+        """Each replica's step, and the prices of the plan that it comes from."""
+        plans, prices = solve(self.block, epoch, counts)
+        return plans[:, 0], prices
 
 
 class _Selective(_Full):
@@ -81,17 +86,21 @@ class _Selective(_Full):
         self.plans[-1, problem.epoch :] = problem.root.plan
         self.which = np.full(block.size, block.size)
 
-    def steps(self, epoch: int, counts: Ints) -> Floats:
+    def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Floats]:
         block, problem = self.block, self.block.problem
         if epoch == problem.epoch:
-            return super().steps(epoch, counts)
+            steps, self.prices = super().steps(epoch, counts)
+            return steps, self.prices
+        self.prices = self.prices[:, problem.model.n_resources :]
         steps, verdicts = _adapt(problem, epoch, self.plans, self.which, counts)
         if len(lost := np.flatnonzero(verdicts != linear_update.USABLE)):
-            plans = block.resolve(epoch, counts[lost], problem.model.horizon - epoch, lost)
+            plans, self.prices[lost] = solve(
+                block, epoch, counts[lost], problem.model.horizon - epoch, lost
+            )
             self.plans[lost, epoch:], self.which[lost], steps[lost] = plans, lost, plans[:, 0]
             for verdict, counter in _REASONS.items():
                 block.tally[counter] += verdicts == verdict
-        return steps
+        return steps, self.prices
 
 
 def _adapt(
@@ -104,7 +113,7 @@ def _adapt(
     return steps.reshape(*counts.shape, -1), verdicts
 
 
-def _whole_plan(problem: Problem, epoch: int, counts: tuple[int, ...]) -> Floats:
-    """The plan from a population, padded so that it is indexed by the model's epochs."""
-    plan = Block(problem).resolve(epoch, np.array([counts]), problem.model.horizon - epoch)
-    return np.pad(plan, ((0, 0), (epoch, 0), (0, 0), (0, 0)))
+def _whole_plan(problem: Problem, epoch: int, counts: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The plan from a population, padded to be indexed by the model's epochs; its prices."""
+    plan, prices = solve(Block(problem), epoch, np.array([counts]), problem.model.horizon - epoch)
+    return np.pad(plan, ((0, 0), (epoch, 0), (0, 0), (0, 0))), prices

@@ -8,8 +8,10 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, distinct
+from wcmdp.decisions.knapsack import Duals
 from wcmdp.decisions.policy import Choice, Decider
-from wcmdp.decisions.rounding import round_steps, rounding_law
+from wcmdp.decisions.rounding import ROUNDINGS, round_steps, rounding_law
+from wcmdp.kernels.arm import Arm
 from wcmdp.lp.problem import Problem
 from wcmdp.model.budgets import perfect_rounding
 from wcmdp.solvers import make_solver
@@ -20,44 +22,50 @@ KEPT_WINDOWS = 200  # of a model that varies in time; past that, blocks build th
 
 @dataclass(frozen=True)
 class RollingLPUpdate:
-    """It rounds at random where that is perfect, and down elsewhere."""
+    """By default it rounds at random where that is perfect, and down elsewhere."""
 
     window: int = 10
+    rounding: str | None = None
 
     def __post_init__(self) -> None:
         checks.whole("window", self.window, 1)
+        checks.one_of("rounding", self.rounding, (None, *ROUNDINGS))
 
     def start(self, block: Block) -> Decider:
-        return _Decider(int(self.window), block)
+        return _Decider(int(self.window), self.rounding or _rounding(block.problem), block)
 
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
     ) -> Iterator[Choice]:
-        step = _Decider(int(self.window), Block(problem)).steps(epoch, counts[None])[0]
-        return (
-            Choice(*pair) for pair in rounding_law(_rounding(problem), problem, epoch, counts, step)
+        rounding = self.rounding or _rounding(problem)
+        (step,), duals = _Decider(int(self.window), rounding, Block(problem)).steps(
+            epoch, counts[None]
         )
+        law = rounding_law(rounding, problem, epoch, counts, step, duals=duals)
+        return (Choice(*pair) for pair in law)
 
 
 @dataclass
 class _Decider:
     window: int
+    rounding: str
     block: Block
 
     def act(self, epoch: int, counts: Ints) -> Ints:
-        steps = self.steps(epoch, counts)
-        return round_steps(_rounding(self.block.problem), self.block, epoch, counts, steps)
+        steps, duals = self.steps(epoch, counts)
+        return round_steps(self.rounding, self.block, epoch, counts, steps, duals=duals)
 
-    def steps(self, epoch: int, counts: Ints) -> Floats:
+    def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Duals]:
         problem, tally = self.block.problem, self.block.tally
-        solver, offset = self._solver(epoch)
+        (arm, solver), offset = self._solver(epoch)
         rows, inverse = distinct(counts)
         answers = solver.solve(offset, counts[rows] / problem.n, 1)
         tally["resolves"] += epoch > problem.epoch
         tally["handovers"] += answers.handed_over[inverse]
-        return answers.plans[inverse].reshape(*counts.shape, -1)
+        steps = answers.plans[inverse].reshape(*counts.shape, -1)
+        return steps, Duals(arm, offset, answers.prices[inverse])
 
-    def _solver(self, epoch: int) -> tuple[Solver, int]:
+    def _solver(self, epoch: int) -> tuple[tuple[Arm, Solver], int]:
         """A solver whose epochs from the offset on are this epoch's window."""
         problem, horizon = self.block.problem, self.block.problem.model.horizon
         length = min(self.window, horizon - epoch)
@@ -73,13 +81,13 @@ class _Decider:
         return problem.once(("window", length, epoch), lambda: _window(problem, epoch, length)), 0
 
 
-def _window(problem: Problem, first: int, length: int) -> Solver:
+def _window(problem: Problem, first: int, length: int) -> tuple[Arm, Solver]:
     """The solver of `length` epochs from `first`, guided by the root plan's population there."""
     arm = problem.arm.between(first, first + length)
     typical = problem.root.plan[first - problem.epoch].sum(axis=1)
     answer = make_solver(problem.solver_name, arm).solve(0, np.array([typical]), length)
     guide = Guide(0, answer.plans[0], answer.prices[0].reshape(arm.budgets.shape))
-    return make_solver(problem.solver_name, arm, guide)
+    return arm, make_solver(problem.solver_name, arm, guide)
 
 
 def _rounding(problem: Problem) -> str:

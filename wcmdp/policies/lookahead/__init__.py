@@ -79,7 +79,7 @@ class Lookahead:
         return problem.once(self, lambda: self.train(problem))
 
 
-_FALLBACK = LPUpdate()
+_FALLBACK = LPUpdate(rounding="knapsack")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,5 @@
+lp_update_knapsack:
+  _target_: wcmdp.LPUpdate
+  selective: false
+  rounding: knapsack
+  node_limit: 10000

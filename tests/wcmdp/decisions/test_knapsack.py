@@ -1,0 +1,79 @@
+"""Knapsack rounding, against enumeration and MILP-update."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+import wcmdp
+from tests.models import assert_mean, awkward_model
+from wcmdp import families
+
+KNAPSACK = wcmdp.LPUpdate(rounding="knapsack")
+
+
+def nearby(problem, target):
+    """Every whole action with the plan's own entries within 2 of it, and up to 3 arms off it."""
+    options = []
+    for arms, wanted in zip(problem.start, target, strict=True):
+        ways = np.array([w for w in product(range(arms + 1), repeat=len(wanted)) if sum(w) == arms])
+        split = (wanted > 1e-7) & (np.arange(len(wanted)) != wanted.argmax())
+        inside = (ways >= np.floor(wanted + 1e-7) - 2) & (ways <= np.ceil(wanted - 1e-7) + 2)
+        options.append(ways[inside[:, split].all(axis=1)])
+    every = np.array(list(product(*options)))
+    return every[(every * (target <= 1e-7)).sum(axis=(1, 2)) <= 3]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_it_loses_least_of_all_nearby_whole_actions(seed):
+    model = families.random(2 + seed % 2, 3, 1 + seed % 3, 3, seed=seed)
+    if seed % 4 == 0:
+        costs = np.tile([0, 1, 2], (1, 2, 1))
+        model = replace(model, costs=costs, budgets=[0.5], senses=["=="], resources=None)
+    problem = wcmdp.Problem(model, 9)
+    root, every = problem.root, nearby(problem, 9 * problem.root.plan[0])
+    ours = KNAPSACK.start(wcmdp.Block(problem)).act(0, problem.start[None])
+    slack = 9 * problem.model.budgets - np.einsum("isa,jsa->ij", np.r_[ours, every], model.costs)
+    losses = (np.r_[ours, every] * root.reduced_costs[0]).sum(axis=(1, 2)) + slack @ root.prices[0]
+    feasible = (np.where(model.exact, -np.abs(slack), slack) >= -1e-12).all(axis=1)
+    assert feasible[0] and losses[0] <= losses[1:][feasible[1:]].min() + 1e-9
+
+
+def test_among_equals_it_keeps_to_the_plan():
+    for n in (100, 1000, 1020):  # both states are split, so every exchange between them is free
+        controller = wcmdp.Controller(families.degenerate_two_state(), KNAPSACK)
+        assert controller.act(0, np.repeat([0, 1], n // 2))[: n // 2].sum() == round(n * 6 / 23)
+
+
+def test_its_exact_gap_is_near_milp_updates_and_far_below_the_floors():
+    model = families.random(2, 3, 2, 3, seed=7)
+    ours, milp, floor = (
+        wcmdp.Problem(model, 8).root.value - wcmdp.exact_value(model, 8, policy)
+        for policy in (KNAPSACK, wcmdp.MILPUpdate(), wcmdp.LPUpdate())
+    )
+    assert ours <= 1.25 * milp < floor
+
+
+OTHERS = [replace(KNAPSACK, selective=True), wcmdp.RollingLPUpdate(2, "knapsack")]
+
+
+@pytest.mark.parametrize("policy", [KNAPSACK, *OTHERS], ids=repr)
+def test_simulation_agrees_with_its_exact_value_in_any_block(policy):
+    model = replace(families.random(3, 3, 2, 4, seed=1), discount=0.9, terminal=[1, 0, 2])
+    result = wcmdp.simulate(model, policy, 6, 2000)
+    assert_mean(result.reward, wcmdp.exact_value(model, 6, policy))
+    part = wcmdp.run_replicas(wcmdp.Problem(model, 6), policy, 100, 3, 0)
+    assert np.array_equal(part.gap, result.gap[100:103])
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_it_is_feasible_on_awkward_models_at_any_size(seed):
+    for policy, n in zip([KNAPSACK, *OTHERS], (10**8 + 1, 7, 23), strict=True):
+        assert wcmdp.simulate(awkward_model(seed, 1e3, 0.1), policy, n, 4).gap.min() >= -1e-9
+
+
+def test_a_search_that_is_cut_short_says_so():
+    with pytest.warns(UserWarning, match="cut short"):
+        result = wcmdp.simulate(families.random(6, 4, 3), replace(KNAPSACK, node_limit=1), 50, 2)
+    assert result.node_limit_hits.all()
