@@ -22,7 +22,14 @@ LAYERS = {
         "checks",
         "limits errors arrays",
     ],
-    "pipeline": ["__main__", "command", "report graph", "storage", "setup", "errors interrupts"],
+    "pipeline": [
+        "__main__",
+        "command",
+        "report graph",
+        "storage sheets",
+        "setup",
+        "errors interrupts",
+    ],
 }
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}
 

@@ -1,0 +1,48 @@
+"""`key=value` arguments of the commands that do without Hydra. A value stays the text typed."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from pipeline.errors import UsageError
+
+
+def read_options(
+    arguments: Sequence[str], required: Sequence[str], optional: Sequence[str], usage: str
+) -> tuple[dict[str, str], list[str]]:
+    """The values of these keys, and the other arguments in their order."""
+    options: dict[str, str] = {}
+    others = []
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        if not equals or key not in (*required, *optional):
+            others.append(argument)
+        elif key in options:
+            raise UsageError(f"{key} is given twice")
+        elif not value:
+            raise UsageError(f"{key}= has no value")
+        else:
+            is_quoted = len(value) > 2 and value[0] == value[-1] and value[0] in "'\""
+            options[key] = value[1:-1] if is_quoted else value  # as Hydra would have it
+    if missing := [key for key in required if key not in options]:
+        refuse_unknown([other for other in others if _meant(other, missing)], missing)
+        raise UsageError(f"{', '.join(f'{key}=' for key in missing)} must be given, as in: {usage}")
+    return options, others
+
+
+def refuse_unknown(arguments: Sequence[str], keys: Sequence[str]) -> None:
+    for argument in arguments[:1]:
+        close = _meant(argument, keys)
+        advice = f"did you mean {close}=?" if close else f"the options are {'=, '.join(keys)}="
+        raise UsageError(f"cannot read {argument!r}; {advice}")
+
+
+def columns_of(options: dict[str, str]) -> dict[str, str]:
+    """The `columns.ROLE=NAME` options, by role."""
+    prefix = "columns."
+    return {key.removeprefix(prefix): v for key, v in options.items() if key.startswith(prefix)}
+
+
+def _meant(argument: str, keys: Sequence[str]) -> str | None:
+    key = argument.partition("=")[0].lstrip("-+").lower()
+    close = [known for known in keys if known == f"columns.{key}"]
+    return next(iter(close + get_close_matches(key, keys, 1, 0.85)), None)
