@@ -7,6 +7,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels.dynamics import find_equal
 from wcmdp.kernels.sampling import new_streams
 from wcmdp.lp.problem import Problem
+from wcmdp.solvers.interface import continued
 
 COUNTERS = (
     "resolves",
@@ -52,25 +53,28 @@ class Block:
         counts = np.require(counts, np.int64, ["C", "W"])
         if counts.shape[1:] != problem.start.shape or (counts.sum(axis=1) != problem.n).any():
             raise ValueError(f"counts must be [replica, state], with {problem.n} arms in each row")
-        return solve(self, epoch, counts, depth, replicas)[0]
+        plans, _ = solve(self, epoch, counts, depth, replicas)
+        return continued(plans, problem.root.plan[epoch - problem.epoch :], depth)
 
 
 def solve(
     block: Block, epoch: int, counts: Ints, depth: int = 1, replicas: Ints | slice = slice(None)
 ) -> tuple[Floats, Floats]:
-    """`Block.resolve` without its checks, and with the prices [replica, epoch · resource]."""
+    """`Block.resolve` without its checks, and with the prices [replica, epoch · resource].
+
+    The plans and the prices may each stop short. The root's then follow.
+    """
     problem = block.problem
     if epoch == problem.epoch and (counts == problem.start).all():
-        prices = (problem.root.prices * problem.arm.cost_scale[epoch:]).ravel()
         plans = np.tile(problem.root.plan[:depth], (len(counts), 1, 1, 1))
-        return plans, np.tile(prices, (len(counts), 1))
+        return plans, np.tile(problem.guide.prices[0], (len(counts), 1))
     rows, inverse = distinct(counts)
     plans, prices, handed_over = problem.solver.solve(epoch, counts[rows] / problem.n, depth)
     block.tally["resolves"][replicas] += 1
     block.tally["handovers"][replicas] += handed_over[inverse]
     if len(rows) < len(counts):
         plans, prices = plans[inverse], prices[inverse]
-    return plans.reshape(len(counts), depth, *problem.root.plan.shape[1:]), prices
+    return plans.reshape(*plans.shape[:2], *problem.root.plan.shape[1:]), prices
 
 
 def distinct(rows: Ints) -> tuple[Ints, Ints]:

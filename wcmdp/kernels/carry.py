@@ -132,10 +132,10 @@ def _is_feasible(arm: Arm, course: Course, epoch: int, trail: Trail) -> bool:
 @step
 def _walk(
     arm: Arm, course: Course, first: int, window: Floats, trail: Trail, plan: Floats
-) -> tuple[float, float]:
+) -> tuple[float, float, int]:
     """Follow a window's certified plan, then carry on, and join the root's as soon as it is met.
 
-    Returns the reward, or NaN if the carry is infeasible, and the size of the reward's terms.
+    Returns the reward, or NaN if the carry is infeasible; its terms' size; and the epochs taken.
     """
     epoch, earned, size = first, 0.0, 0.0
     while epoch < len(arm.rewards):
@@ -147,7 +147,7 @@ def _walk(
         else:
             _respond(arm, course, epoch, 1.0, trail)
             if not _is_feasible(arm, course, epoch, trail):
-                return np.nan, 0.0
+                return np.nan, 0.0, 0
         for pair in range(len(trail.row)):
             if trail.row[pair] > 0.0:
                 earned += trail.row[pair] * arm.rewards[epoch, pair]
@@ -156,7 +156,7 @@ def _walk(
             copy(trail.row, plan[epoch - first])
         epoch += 1
     copy(course.plan[epoch : first + len(plan)], plan[epoch - first :])
-    return earned + course.earned[epoch], size + course.size[epoch]
+    return earned + course.earned[epoch], size + course.size[epoch], epoch - first
 
 
 @kernel
@@ -168,15 +168,14 @@ def extend_all(
     windows: Floats,
     prices: Floats,
     trail: Trail,
-    rows: Ints,
     plans: Floats,
-    values: Floats,
+    lengths: Ints,
     proven: Bools,
 ) -> None:
     """Extend each start's plan for a window to the horizon, and test the whole duality gap.
 
     The whole's prices are the window's `prices` and then the root's, so its backward induction is
-    the window's. Start i fills `plans[rows[i]]`, and `values[rows[i]]` for the next epoch's states.
+    the window's. `plans[i]` gets the first epochs, and from `lengths[i]` on they are the root's.
     `proven` comes in as the windows' certificates, and goes out as the wholes'.
     """
     first, width = window.first, len(window.arm.rewards)
@@ -185,11 +184,10 @@ def extend_all(
         if not proven[i]:
             continue
         copy(starts[i], trail.mass[first])
-        earned, size = _walk(arm, course, first, windows[i], trail, plans[rows[i]])
+        earned, size, lengths[i] = _walk(arm, course, first, windows[i], trail, plans[i])
         best_response(
             window.arm, window.arm.rewards, prices[i], trail.reach, trail.values, trail.reduced
         )
-        copy(trail.values[1], values[rows[i]])
         bound = dot(starts[i], trail.values[0]) + window.level + course.worth[first + width]
         size += course.worth_size[first + width] + arm.least_reward
         for k in range(budgets.size):

@@ -92,10 +92,14 @@ class Problem:
         return pack(self.model)
 
     @cached_property
-    def solver(self) -> Solver:
+    def guide(self) -> Guide:
+        """The root, in the solvers' units."""
         plan = self.root.plan.reshape(len(self.root.plan), -1)
-        guide = Guide(self.epoch, plan, self.root.prices * self.arm.cost_scale[self.epoch :])
-        return make_solver(self.solver_name, self.arm, guide)
+        return Guide(self.epoch, plan, self.root.prices * self.arm.cost_scale[self.epoch :])
+
+    @cached_property
+    def solver(self) -> Solver:
+        return make_solver(self.solver_name, self.arm, self.guide)
 
     def rules(self, epoch: int) -> Rules:
         def build() -> Rules:

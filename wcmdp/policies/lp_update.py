@@ -20,6 +20,7 @@ from wcmdp.kernels import linear_update
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.trial import warn_if_slow
 from wcmdp.model import Model
+from wcmdp.solvers.interface import continued
 
 _REASONS = {
     linear_update.RANK_FAILS: "resolves_rank",
@@ -57,7 +58,7 @@ class LPUpdate:
         if verdict != linear_update.USABLE:
             ((step,),), prices = solve(Block(problem), epoch, counts[None])
             memory = (epoch, tuple(counts.tolist())) if self.selective else None
-        duals = Duals(problem.arm, epoch, prices)
+        duals = Duals(problem.arm, epoch, prices, problem)
         law = rounding_law(self.rounding, problem, epoch, counts, step, self.node_limit, duals)
         return (Choice(chance, actions, memory) for chance, actions in law)
 
@@ -68,7 +69,7 @@ class _Full:
 
     def act(self, epoch: int, counts: Ints) -> Ints:
         (steps, prices), policy, block = self.steps(epoch, counts), self.policy, self.block
-        duals = Duals(block.problem.arm, epoch, prices)
+        duals = Duals(block.problem.arm, epoch, prices, block.problem)
         return round_steps(policy.rounding, block, epoch, counts, steps, policy.node_limit, duals)
 
     def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Floats]:
@@ -81,23 +82,26 @@ class _Selective(_Full):
     def __init__(self, policy: LPUpdate, block: Block) -> None:
         super().__init__(policy, block)
         problem = block.problem
-        # A plan for each replica, then the root plan, which they follow until they re-solve.
+        # A plan for each replica, then the root plan, which they follow wherever they have none.
         self.plans = np.empty((block.size + 1, problem.model.horizon, *problem.root.plan.shape[1:]))
         self.plans[-1, problem.epoch :] = problem.root.plan
-        self.which = np.full(block.size, block.size)
+        self.ends = np.zeros(block.size, dtype=np.int64)  # of their own plans
 
     def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Floats]:
         block, problem = self.block, self.block.problem
         if epoch == problem.epoch:
             steps, self.prices = super().steps(epoch, counts)
             return steps, self.prices
-        self.prices = self.prices[:, problem.model.n_resources :]
-        steps, verdicts = _adapt(problem, epoch, self.plans, self.which, counts)
+        resources, root = problem.model.n_resources, problem.guide.prices[epoch - problem.epoch :]
+        self.prices = continued(self.prices[:, resources:], root.ravel(), resources)
+        which = np.where(epoch < self.ends, np.arange(block.size), block.size)
+        steps, verdicts = _adapt(problem, epoch, self.plans, which, counts)
         if len(lost := np.flatnonzero(verdicts != linear_update.USABLE)):
-            plans, self.prices[lost] = solve(
-                block, epoch, counts[lost], problem.model.horizon - epoch, lost
-            )
-            self.plans[lost, epoch:], self.which[lost], steps[lost] = plans, lost, plans[:, 0]
+            plans, prices = solve(block, epoch, counts[lost], problem.model.horizon - epoch, lost)
+            end = self.ends[lost] = epoch + plans.shape[1]
+            self.plans[lost, epoch:end], steps[lost] = plans, plans[:, 0]
+            self.prices = continued(self.prices, root.ravel(), prices.shape[1])
+            self.prices[lost] = continued(prices, root.ravel(), self.prices.shape[1])
             for verdict, counter in _REASONS.items():
                 block.tally[counter] += verdicts == verdict
         return steps, self.prices
@@ -115,5 +119,8 @@ def _adapt(
 
 def _whole_plan(problem: Problem, epoch: int, counts: tuple[int, ...]) -> tuple[Floats, Floats]:
     """The plan from a population, padded to be indexed by the model's epochs; its prices."""
-    plan, prices = solve(Block(problem), epoch, np.array([counts]), problem.model.horizon - epoch)
+    depth, (_, root_prices) = problem.model.horizon - epoch, problem.guide.tail(epoch)
+    plan, prices = solve(Block(problem), epoch, np.array([counts]), depth)
+    plan = continued(plan, problem.root.plan[-depth:], depth)
+    prices = continued(prices, root_prices, len(root_prices))
     return np.pad(plan, ((0, 0), (epoch, 0), (0, 0), (0, 0))), prices

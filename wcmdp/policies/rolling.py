@@ -57,15 +57,15 @@ class _Decider:
 
     def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Duals]:
         problem, tally = self.block.problem, self.block.tally
-        (arm, solver), offset = self._solver(epoch)
+        (arm, guide, solver), offset = self._solver(epoch)
         rows, inverse = distinct(counts)
-        answers = solver.solve(offset, counts[rows] / problem.n, 1)
+        answers = solver.solve(offset, counts[rows] / problem.n, 1).completed(guide, offset, 1)
         tally["resolves"] += epoch > problem.epoch
         tally["handovers"] += answers.handed_over[inverse]
         steps = answers.plans[inverse].reshape(*counts.shape, -1)
         return steps, Duals(arm, offset, answers.prices[inverse])
 
-    def _solver(self, epoch: int) -> tuple[tuple[Arm, Solver], int]:
+    def _solver(self, epoch: int) -> tuple[tuple[Arm, Guide, Solver], int]:
         """A solver whose epochs from the offset on are this epoch's window."""
         problem, horizon = self.block.problem, self.block.problem.model.horizon
         length = min(self.window, horizon - epoch)
@@ -81,13 +81,13 @@ class _Decider:
         return problem.once(("window", length, epoch), lambda: _window(problem, epoch, length)), 0
 
 
-def _window(problem: Problem, first: int, length: int) -> tuple[Arm, Solver]:
+def _window(problem: Problem, first: int, length: int) -> tuple[Arm, Guide, Solver]:
     """The solver of `length` epochs from `first`, guided by the root plan's population there."""
     arm = problem.arm.between(first, first + length)
     typical = problem.root.plan[first - problem.epoch].sum(axis=1)
     answer = make_solver(problem.solver_name, arm).solve(0, np.array([typical]), length)
     guide = Guide(0, answer.plans[0], answer.prices[0].reshape(arm.budgets.shape))
-    return arm, make_solver(problem.solver_name, arm, guide)
+    return arm, guide, make_solver(problem.solver_name, arm, guide)
 
 
 def _rounding(problem: Problem) -> str:

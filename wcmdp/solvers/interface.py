@@ -24,9 +24,21 @@ class Guide(NamedTuple):
 
 
 class Answers(NamedTuple):
+    """With a guide, the plans and the prices may each stop short. The guide's then follow."""
+
     plans: Floats  # [start, epoch, pair]
     prices: Floats  # [start, epoch · resource]
     handed_over: Bools  # [start], whether HiGHS stood in for the solver asked for
+
+    def completed(self, guide: Guide | None, epoch: int, depth: int) -> "Answers":
+        """With `depth` epochs of each plan, and all of the prices."""
+        if guide is None:
+            return self
+        plan, prices = guide.tail(epoch)
+        return self._replace(
+            plans=continued(self.plans, plan, depth),
+            prices=continued(self.prices, prices, len(prices)),
+        )
 
 
 class Solver(Protocol):
@@ -48,6 +60,13 @@ class Solver(Protocol):
 def empty_answers(arm: Arm, starts: int, depth: int) -> Answers:
     plans = np.empty((starts, depth, arm.rewards.shape[1]))
     return Answers(plans, np.empty((starts, arm.budgets.size)), np.zeros(starts, dtype=bool))
+
+
+def continued(heads: Floats, guide: Floats, length: int) -> Floats:
+    """Each of `heads[start]`, followed by the guide's entries until it has at least this length."""
+    if not len(rest := guide[heads.shape[1] : length]):
+        return heads
+    return np.concatenate([heads, np.broadcast_to(rest, (len(heads), *rest.shape))], axis=1)
 
 
 def duals(arm: Arm, prices: Floats, rewards: Floats | None = None) -> tuple[Floats, Floats]:

@@ -58,6 +58,7 @@ class ManyTypesSolver:
                 answers.plans[i], answers.prices[i] = found[0][:depth], found[1]
             else:
                 rest = self._fallback.solve(epoch, start[None], depth)
+                rest = rest.completed(self.guide, epoch, depth)
                 for whole, part in zip(answers, rest, strict=True):
                     whole[i] = part[0]
         return answers

@@ -10,6 +10,7 @@ steers onto the root's plan, and can join it there.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.carry import PROBE_EPOCHS, SETTLED, Window, extend_all, new_trail
 from wcmdp.solvers import structured
 from wcmdp.solvers.course import course_of, growth_of
-from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers, proven
+from wcmdp.solvers.interface import Answers, Guide, continued, duals, proven
 from wcmdp.solvers.program import Program
 from wcmdp.solvers.structured import StructuredSolver
 
@@ -52,45 +53,66 @@ class WindowedSolver:
         self._room = KEPT_NUMBERS
 
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
-        answers, left = self.attempt(epoch, starts, depth)
-        if len(left):
-            first = epoch - self.guide.first
-            singular = self._growth[first] > SINGULAR and is_long(self.guide.prices[first:].size)
-            rest = (self._cold if singular else self._warm).solve(epoch, starts[left], depth)
-            answers.plans[left], answers.prices[left], answers.handed_over[left] = rest
-        return answers
+        parts, left = self.attempt(epoch, starts, depth)
+        plan, prices = (whole[epoch - self.guide.first :] for whole in self.guide[1:])
+        if len(left) or not parts:
+            singular = self._growth[epoch - self.guide.first] > SINGULAR and is_long(prices.size)
+            solver = self._cold if singular else self._warm
+            parts.append((left, solver.solve(epoch, starts[left], depth)))
+        if len(parts) == 1:
+            return parts[0][1]
+        rows, answers = zip(*parts, strict=True)
+        plans, own_prices, handed_over = zip(*answers, strict=True)
+        order = np.argsort(np.concatenate(rows))
+        return Answers(
+            _stacked(plans, plan)[order],
+            _stacked(own_prices, prices.ravel())[order],
+            np.concatenate(handed_over)[order],
+        )
 
     def attempt(
         self, epoch: int, starts: Floats, depth: int, widest: float = math.inf
-    ) -> tuple[Answers, Ints]:
-        """The answers that windows give, and the starts that are left without one."""
-        first, left = epoch - self.guide.first, np.arange(len(starts))
-        answers = empty_answers(self.arm.between(first), len(starts), depth)
-        answers.prices[:] = self.guide.prices[first:].ravel()
-        values = np.empty(starts.shape)
+    ) -> tuple[list[tuple[Ints, Answers]], Ints]:
+        """For each width, the starts that it serves and their answers; and the starts left."""
+        first, left, parts = epoch - self.guide.first, np.arange(len(starts)), []
         for width in self._widths(first):
             if width > widest or not len(left):
                 break
-            window, solver = self._window(first, width)
-            found = solver.attempt(0, starts[left], width)
-            passed = ~found.handed_over
-            extend_all(
-                self.arm, self._course, window, starts[left], found.plans, found.prices,
-                self._trail, left, answers.plans, values, passed,
-            )  # fmt: skip
-            answers.prices[left, : found.prices.shape[1]] = found.prices
+            answers = self._by_window(first, width, starts[left], depth)
+            if (passed := ~answers.handed_over).any():
+                parts.append((left[passed], Answers._make(field[passed] for field in answers)))
             left = left[~passed]
-        return answers, left
+        return parts, left
 
     def solve_integer(
         self, program: Program, incumbent: Floats, node_limit: int
     ) -> tuple[Floats | None, bool]:
         return self._warm.solve_integer(program, incumbent, node_limit)
 
+    def _by_window(self, first: int, width: int, starts: Floats, depth: int) -> Answers:
+        """The starts that are marked as handed over have no answer."""
+        window, solver = self._window(first, width)
+        found = solver.attempt(0, starts, width)
+        passed, lengths = ~found.handed_over, np.zeros(len(starts), dtype=np.int64)
+
+        def extended(epochs: int) -> Floats:
+            plans = np.empty((len(starts), epochs, found.plans.shape[2]))
+            extend_all(
+                self.arm, self._course, window, starts, found.plans, found.prices, self._trail,
+                plans, lengths, passed,
+            )  # fmt: skip
+            return plans
+
+        plans = extended(1)
+        if (needed := min(depth, int(lengths.max()))) > 1:
+            plans = extended(needed)
+        return Answers(plans, found.prices, ~passed)
+
     def _widths(self, first: int) -> list[int]:
         """The widths worth a try. They depend on the root alone, and so an answer on its start."""
         epochs, resources = self.guide.prices[first:].shape
         growth, widest = self._growth[first], structured.MAX_ROWS // resources
+        most = min(widest, epochs - 1) if self._sound else 0
         if growth > CLEAR_CHANGE:
             # The window's plan leaves the root's towards its end, at this rate. Before that, it
             # needs time to meet it.
@@ -100,9 +122,9 @@ class WindowedSolver:
             widths = [min(WIDTHS[0], widest)]
         else:
             widths = [width for width in WIDTHS if 2 * width <= widest] + [widest]
-        # Where the simplex can take all that is left, a window must save enough to be worth a try.
-        most = widest if is_long(epochs * resources) else epochs // 2
-        return [width for width in widths if 2 <= width <= most and self._sound]
+            if epochs <= widest:  # the simplex can take the whole, so a try must be far cheaper
+                most //= 2
+        return [width for width in widths if 1 <= width <= most]
 
     def _window(self, first: int, width: int) -> tuple[Window, StructuredSolver]:
         if (first, width) in self._kept:
@@ -125,3 +147,8 @@ class WindowedSolver:
         if numbers <= self._room:  # epochs come round in order, so to evict would keep none useful
             self._kept[first, width], self._room = made, self._room - numbers
         return made
+
+
+def _stacked(parts: Sequence[Floats], guide: Floats) -> Floats:
+    length = max(part.shape[1] for part in parts)
+    return np.concatenate([continued(part, guide, length) for part in parts])

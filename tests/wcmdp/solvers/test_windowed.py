@@ -29,6 +29,13 @@ UNSTABLE = {
     "violent": families.random(10, 3, 2, 200, seed=22),  # a disturbance grows sixfold an epoch
 }
 MODELS = STABLE | UNSTABLE
+POLICIES = [
+    wcmdp.LPUpdate(),
+    wcmdp.LPUpdate(selective=True),
+    wcmdp.LPUpdate(rounding="knapsack"),
+    wcmdp.LPUpdate(selective=True, rounding="knapsack"),
+    wcmdp.RollingLPUpdate(40, rounding="knapsack"),
+]
 
 
 @cache
@@ -43,6 +50,11 @@ def starts_at(problem, epoch):
     return np.vstack([near, np.eye(len(shares))[shares.argmin()]])
 
 
+def solve(problem, epoch, starts):
+    depth = problem.model.horizon - epoch
+    return problem.solver.solve(epoch, starts, depth).completed(problem.solver.guide, epoch, depth)
+
+
 def assert_certified(problem, epoch, starts, answers):
     for start, plan, prices in zip(starts, answers.plans, answers.prices, strict=True):
         assert proven(problem.arm.between(epoch), start, plan, prices)
@@ -52,8 +64,8 @@ def assert_certified(problem, epoch, starts, answers):
 def test_windows_give_the_step_of_the_whole_horizon(name):
     problem, epoch = problem_of(name), 4
     starts, arm = starts_at(problem, epoch), problem.arm.between(epoch)
-    answers, left = problem.solver.attempt(epoch, starts, len(arm.rewards))
-    assert not len(left)
+    assert not len(problem.solver.attempt(epoch, starts, 1)[1])
+    answers = solve(problem, epoch, starts)
     assert_certified(problem, epoch, starts, answers)
     if name in UNSTABLE:  # HiGHS is unreliable on those
         whole = np.array([solve_interior(arm, start)[0][:20] for start in starts])
@@ -63,16 +75,21 @@ def test_windows_give_the_step_of_the_whole_horizon(name):
     np.testing.assert_allclose(answers.plans[:, :20], whole, rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize("selective", [False, True])
-@pytest.mark.parametrize("name", ["bandit", "several", "discounted", "varying"])
-def test_replicas_act_as_with_whole_solves(monkeypatch, name, selective):
+@pytest.mark.parametrize("policy", POLICIES, ids=repr)
+@pytest.mark.parametrize("name", ["bandit", "discounted", "varying"])
+def test_replicas_act_as_with_whole_solves(monkeypatch, name, policy):
     model = varying(50) if name == "varying" else replace(MODELS[name], horizon=50)
-    policy = wcmdp.LPUpdate(selective)
     expected = wcmdp.simulate(model, policy, 40, 4, record=True)
     monkeypatch.setattr(structured, "MAX_ROWS", 32 * model.n_resources)
     result = wcmdp.simulate(model, policy, 40, 4, record=True)
     assert (result.actions == expected.actions).all()
     assert (result.resolves == expected.resolves).all()
+
+
+def test_a_replica_does_not_depend_on_its_block():
+    problem, policy = problem_of("several"), wcmdp.LPUpdate(selective=True, rounding="knapsack")
+    together = wcmdp.run_replicas(problem, policy, 0, 6, 0)
+    assert wcmdp.run_replicas(problem, policy, 4, 1, 0).gap[0] == together.gap[4]
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -90,8 +107,7 @@ def test_awkward_models_pass_the_whole_certificate(monkeypatch, seed):
     rng = np.random.default_rng(seed)
     starts = np.array([some_shares(rng, short.n_states) for _ in range(3)])
     for epoch in (2, 25):
-        answers = problem.solver.solve(epoch, starts, horizon - epoch)
-        assert_certified(problem, epoch, starts, answers)
+        assert_certified(problem, epoch, starts, solve(problem, epoch, starts))
 
 
 def test_a_window_does_not_miss_a_budget_that_binds_far_ahead():
@@ -110,13 +126,22 @@ def test_an_answer_depends_on_its_epoch_and_start_alone(monkeypatch, name):
     problem, epoch = problem_of(name), 9
     starts, used = starts_at(problem, epoch), problem.solver
     used.solve(epoch + 1, starts, 1)
-    together = used.solve(epoch, starts, 50)
+    together = used.solve(epoch, starts, 50).completed(used.guide, epoch, 50)
     monkeypatch.setattr(windowed, "KEPT_NUMBERS", 0)
     for i, start in enumerate(starts):
         fresh = windowed.WindowedSolver(problem.arm, used.guide)
-        for alone, shared in zip(fresh.solve(epoch, start[None], 50), together, strict=True):
+        single = fresh.solve(epoch, start[None], 50).completed(used.guide, epoch, 50)
+        for alone, shared in zip(single, together, strict=True):
             assert alone[0].tobytes() == shared[i].tobytes()
         assert not fresh._kept
+
+
+def test_an_answer_is_no_longer_than_its_disturbance_lasts():
+    problem = problem_of("bandit")
+    answers = problem.solver.solve(4, starts_at(problem, 4), 336)
+    assert max(answers.plans.shape[1], answers.prices.shape[1]) < 64
+    plan = wcmdp.Block(problem).resolve(4, problem.start[None], 336)[0]
+    assert (plan[64:] == problem.root.plan[68:]).all()
 
 
 def test_a_supplied_root_that_is_not_optimal_is_not_followed():
@@ -131,7 +156,7 @@ def test_a_singular_basis_is_not_given_to_highs(monkeypatch):
     problem, epoch = wcmdp.Problem(MODELS["violent"], 60), 4
     monkeypatch.setattr(windowed, "TIME_TO_MEET", ())
     starts = starts_at(problem, epoch)[:1]
-    answers = problem.solver.solve(epoch, starts, problem.model.horizon - epoch)
+    answers = solve(problem, epoch, starts)
     assert not answers.handed_over.any()
     assert_certified(problem, epoch, starts, answers)
 
