@@ -15,7 +15,7 @@ LAYERS = {
         "simulation controller exact policies",
         "decisions diagnosis counting",
         "lp",
-        "solvers families",
+        "solvers families estimation",
         "kernels files",
         "model",
         "statistics",

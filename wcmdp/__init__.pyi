@@ -14,8 +14,12 @@ from .errors import ModelError as ModelError
 from .errors import NotApplicableError as NotApplicableError
 from .errors import SolverError as SolverError
 from .errors import TooLargeError as TooLargeError
+from .estimation import Estimate as Estimate
+from .estimation import draw_model as draw_model
+from .estimation import estimate as estimate
 from .exact import exact_value as exact_value
 from .files import load_model as load_model
+from .files import load_template as load_template
 from .files import save_model as save_model
 from .lp.mps import export_mps as export_mps
 from .lp.problem import Problem as Problem

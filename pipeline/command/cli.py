@@ -27,7 +27,7 @@ def main() -> NoReturn:
 
 def dispatch(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
-    commands = {"diagnose": diagnose, "export": export, "report": report}
+    commands = {"diagnose": diagnose, "export": export, "fit": fit, "report": report}
     try:
         if {"-h", "--help"} & set(arguments):
             print(help_text())
@@ -89,6 +89,12 @@ def export(arguments: list[str]) -> None:
         raise UsageError("export takes one model and a file: wcmdp export model=NAME out=FILE.mps")
     wcmdp.export_mps(instance.model, config.out)
     print(f"Wrote {config.out}")
+
+
+def fit(arguments: list[str]) -> None:
+    from pipeline.command.fit import fit
+
+    fit(arguments)
 
 
 def report(arguments: list[str]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the configs inside this package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-COMMANDS = ("diagnose", "export", "report")
+COMMANDS = ("diagnose", "export", "fit", "report")
 
 _HELP = """\
 wcmdp: how fast does each policy's gap to the LP bound close as N grows?
@@ -20,6 +20,8 @@ wcmdp: how fast does each policy's gap to the LP bound close as N grows?
   wcmdp diagnose model=two_state model.budget=0.5
   wcmdp export model=screening out=screening.mps
   wcmdp report FOLDER                            rebuild a report from the tables
+  wcmdp fit template=t.yaml log=visits.csv out=fitted.yaml       a model from a log; it also takes
+      columns.arm= .epoch= .state= .action= .type=  prior=WEIGHT  step=week  dates=dmy|mdy
 
 {groups}
 

@@ -6,7 +6,10 @@ nothing in it is evaluated, imported or unpickled. `sizes` has the size limits.
 """
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 from wcmdp.errors import ModelError
 from wcmdp.files.fields import build_model
@@ -14,13 +17,15 @@ from wcmdp.files.hints import decimal_comma_hint, paste_hint
 from wcmdp.files.json_reader import read_json
 from wcmdp.files.keys import check_keys
 from wcmdp.files.npz_reader import read_npz
+from wcmdp.files.template import OPTIONAL, Template, build_template
 from wcmdp.files.text import read_text
 from wcmdp.files.write import write_model
 from wcmdp.files.yaml_reader import read_yaml
 from wcmdp.model import Model
 
-__all__ = ["load_model", "save_model"]
+__all__ = ["load_model", "load_template", "save_model"]
 
+Built = TypeVar("Built")
 _FORMATS = {".yaml": "yaml", ".yml": "yaml", ".json": "json", ".npz": "npz"}
 
 
@@ -30,13 +35,12 @@ def load_model(path: str | os.PathLike[str]) -> Model:
     Raises:
         ModelError: the file is unreadable or wrong. The message is one line, led by its name.
     """
-    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on a name like ~$a.yaml)
-    try:
-        return _load(path)
-    except ModelError as error:
-        raise _named(path, error) from None
-    except OSError as error:
-        raise _named(path, f"cannot be read: {error.strerror}") from None
+    return _read(path, check_keys, build_model)
+
+
+def load_template(path: str | os.PathLike[str]) -> Template:
+    """Read a model file that may lack `transitions` and `initial`, for `estimate`."""
+    return _read(path, partial(check_keys, optional=OPTIONAL), build_template)
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -55,21 +59,33 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
         raise _named(path, error) from None
 
 
-def _load(path: Path) -> Model:
+def _read(
+    path: str | os.PathLike[str], check: Callable[[Any], Any], build: Callable[[Any, str], Built]
+) -> Built:
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on a name like ~$a.yaml)
+    try:
+        return _load(path, check, build)
+    except ModelError as error:
+        raise _named(path, error) from None
+    except OSError as error:
+        raise _named(path, f"cannot be read: {error.strerror}") from None
+
+
+def _load(path: Path, check: Callable[[Any], Any], build: Callable[[Any, str], Built]) -> Built:
     if not path.exists():
         raise ModelError(f"no such file in {path.absolute().parent}")
     if not path.is_file():
         raise ModelError("is a folder, not a file" if path.is_dir() else "is not a regular file")
     kind = _format(path)
     if kind == "npz":
-        return build_model(check_keys(read_npz(path)), path.stem)
+        return build(check(read_npz(path)), path.stem)
     text = read_text(path)
     with paste_hint(text):
         with decimal_comma_hint(text):
             document = read_json(text) if kind == "json" else read_yaml(text)
-        fields = check_keys(document)
+        fields = check(document)
         with decimal_comma_hint(text):
-            return build_model(fields, path.stem)
+            return build(fields, path.stem)
 
 
 def _format(path: Path) -> str:

@@ -59,6 +59,9 @@ def build_model(fields: dict[str, Any], default_name: str = "") -> Model:
             states=labels.get("states"),
             actions=actions,
             resources=labels.get("resources"),
+            counts=numbers(fields.get("counts")),
+            prior=scalar(fields.get("prior")),
+            prior_transitions=numbers(fields.get("prior_transitions")),
             **words | types,
         )
 

@@ -11,7 +11,8 @@ from wcmdp.model import Model
 from wcmdp.model.fields import MAXIMISED
 
 FORMAT_VERSION = 2
-NEW_IN_FORMAT_2 = {"terminal", "types"}  # a file without these is saved as format 1
+OF_A_FIT = ("prior", "prior_transitions", "counts")
+NEW_IN_FORMAT_2 = {"terminal", "types", "counts"}  # a file without these is saved as format 1
 KEYS = ("format_version", *inspect.signature(Model).parameters, "shares")
 REQUIRED = ("transitions", "rewards", "costs", "budgets", "initial")
 LABELS = ("states", "actions", "resources")
@@ -27,7 +28,7 @@ _OTHER_TOOLS = {  # words that are part of a key, as other tools name it
 _DIRECTIONS = ("minimi", "maximi", "objective", "direction", "goal")
 
 
-def check_keys(document: Any) -> dict[str, Any]:
+def check_keys(document: Any, optional: tuple[str, ...] = ()) -> dict[str, Any]:
     """The document's keys and values, less those left empty."""
     if not isinstance(document, dict):
         raise ModelError(f"holds {document!r:.40}; expected the keys {', '.join(REQUIRED)}")
@@ -47,7 +48,7 @@ def check_keys(document: Any) -> dict[str, Any]:
     if "shares" in fields:
         raise ModelError("shares needs `types` to map labels to models; otherwise give `initial`")
     for key in REQUIRED:
-        if key not in fields:
+        if key not in fields and key not in optional:
             advice = f"; {MAXIMISED}" * (key == "rewards" and "costs" in fields)
             raise ModelError(f"{key} is {'empty' if key in document else 'missing'}{advice}")
     return fields

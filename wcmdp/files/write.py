@@ -13,7 +13,7 @@ import yaml
 
 from wcmdp.files import sizes
 from wcmdp.files.entries import entry_table
-from wcmdp.files.keys import FORMAT_VERSION, LABELS, NEW_IN_FORMAT_2
+from wcmdp.files.keys import FORMAT_VERSION, LABELS, NEW_IN_FORMAT_2, OF_A_FIT
 from wcmdp.files.text import depth
 from wcmdp.files.types import typed_fields
 from wcmdp.model import Model
@@ -63,12 +63,13 @@ def _fields(model: Model) -> dict[str, Any]:
     if model.types:
         typed = typed_fields(model)
         fields = {"format_version": 1, "types": typed["types"]} | fields | typed
+    if "transitions" not in fields:
+        is_dense = isinstance(model.transitions, np.ndarray)
+        fields["transitions"] = model.transitions if is_dense else entry_table(model)
+    fields |= {key: value for key in OF_A_FIT if (value := getattr(model, key)) is not None}
     if NEW_IN_FORMAT_2 & fields.keys():
         fields["format_version"] = FORMAT_VERSION
-    if "transitions" in fields:
-        return fields
-    is_dense = isinstance(model.transitions, np.ndarray)
-    return fields | {"transitions": model.transitions if is_dense else entry_table(model)}
+    return fields
 
 
 def _values_and_lists(values: Any) -> int:

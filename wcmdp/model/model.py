@@ -18,12 +18,14 @@ from numpy.typing import ArrayLike
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.model import fields, layouts
+from wcmdp.model.counts import read_counts
 from wcmdp.model.fields import PAIR
 from wcmdp.model.labelled import aligned
 from wcmdp.model.transitions import matrix_bytes, read_transitions
 from wcmdp.model.types import naming_the_type, read_types, side_by_side, typed_states
 
 _SINCE_FIRST_RELEASE = {"terminal": None, "types": (), "type_sizes": np.zeros(0, dtype=np.int64)}
+_SINCE_FIRST_RELEASE |= dict.fromkeys(("counts", "prior", "prior_transitions"))
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class Model:
         states, actions, resources: labels; by default the indices as text. A labelled Series or
             frame is put in their order.
         types, type_sizes: each type's label and number of states, as `of_types` sets them.
+        counts, prior, prior_transitions: what `estimate` saw and assumed, for `draw_model`.
 
     `transitions`, `rewards`, `costs`, `budgets` and `allowed` may lead with an epoch axis.
     """
@@ -79,6 +82,9 @@ class Model:
     resources: tuple[str, ...]
     types: tuple[str, ...]
     type_sizes: Ints
+    counts: Ints | None
+    prior: float | None
+    prior_transitions: Floats | None
     _stacked: tuple[Any, ...] = field(init=False)
 
     def __init__(
@@ -103,6 +109,9 @@ class Model:
         resources: Sequence[str] | None = None,
         types: Sequence[str] | None = None,
         type_sizes: Any = None,
+        counts: ArrayLike | None = None,
+        prior: float | None = None,
+        prior_transitions: ArrayLike | None = None,
     ) -> None:
         discount = checks.number("discount", discount, 0, 1)
         horizon = fields.read_horizon(horizon, discount)
@@ -155,6 +164,8 @@ class Model:
                 "type_sizes": type_sizes,
                 "_stacked": stacked,
             }
+        own_sizes = type_sizes if types else np.array([n_states])
+        checked |= read_counts(counts, prior, prior_transitions, own_sizes, n_actions)
         self.__setstate__(checked)
         for sentence in idle_budgets(self):
             warnings.warn(sentence, stacklevel=checks.outside_the_package())
@@ -181,6 +192,9 @@ class Model:
         states: Sequence[str] | None = None,
         actions: Sequence[str] | None = None,
         resources: Sequence[str] | None = None,
+        counts: ArrayLike | None = None,
+        prior: float | None = None,
+        prior_transitions: ArrayLike | None = None,
     ) -> "Model":
         """Arms that differ. The model's states are the pairs, labelled TYPE/STATE.
 
@@ -224,7 +238,7 @@ class Model:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the numbers that define the model; names and labels play no part."""
+        """A hash of the numbers that define the model; names, labels and counts play no part."""
         digest = hashlib.sha256(repr((self.horizon, self.senses, self.discount)).encode())
         for values in (self.rewards, self.costs, self.budgets, self.initial, self.allowed):
             digest.update(repr(values.shape).encode() + values.tobytes())

@@ -1,0 +1,83 @@
+"""A model keeps its counts, and draws from them cover the truth."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import wcmdp
+from tests.wcmdp.estimation.logs import related_types, simulated_log
+from wcmdp.estimation.shrinkage import WEIGHTS, Rows
+
+PAYOFFS = {"rewards": [[0, 0], [1, 1]], "costs": [[[0, 1], [0, 1]]], "budgets": [0.2], "horizon": 3}
+
+
+def fitted(**options):
+    rng = np.random.default_rng(0)
+    log = simulated_log(rng, related_types(rng, 3, 2), 30, 5)
+    template = wcmdp.Model(np.full((2, 2, 2), 0.5), initial=[1, 0], **PAYOFFS)
+    return wcmdp.estimate(log, template, **options).model()
+
+
+@pytest.mark.parametrize("suffix", ["yaml", "json", "npz"])
+@pytest.mark.parametrize("options", [{"type": "type"}, {"prior": 0}, {"prior": 2.5}])
+def test_counts_are_kept(tmp_path, suffix, options):
+    model, path = fitted(**options), tmp_path / f"m.{suffix}"
+    wcmdp.save_model(model, path)
+    again = wcmdp.families.file(str(path), horizon=5, budgets=0.1)
+    again = pickle.loads(pickle.dumps(replace(again, horizon=3, budgets=[0.2])))
+    assert (again.counts == model.counts).all()
+    assert wcmdp.draw_model(again, 1).digest == wcmdp.draw_model(model, 1).digest != model.digest
+    assert replace(model, counts=None, prior=None, prior_transitions=None).digest == model.digest
+    assert suffix != "yaml" or path.read_text().startswith("format_version: 2")
+
+
+def test_a_draw_differs_in_its_transitions_alone():
+    model = fitted(type="type")
+    drawn = wcmdp.draw_model(model, 1)
+    assert drawn.digest != wcmdp.draw_model(model, 2).digest
+    assert (drawn.states, drawn.types) == (model.states, model.types)
+    assert replace(drawn, transitions=model.transitions).digest == model.digest
+
+
+def test_refusals():
+    with pytest.raises(wcmdp.ModelError, match="has no counts"):
+        wcmdp.draw_model(wcmdp.families.random())
+    with pytest.raises(wcmdp.ModelError, match=r"counts has shape \(2, 2, 2, 2\)"):
+        replace(fitted(), counts=np.ones((2, 2, 2, 2)))
+    with pytest.raises(wcmdp.ModelError, match=r"next=0\] is 0.5, not a count"):
+        replace(fitted(), counts=np.full((1, 2, 2, 2), 0.5))
+
+
+@pytest.mark.parametrize(("types", "weight"), [(1, None), (2, 0)])
+def test_plain_frequencies_have_jeffreys_posterior(types, weight):
+    rng, rows = np.random.default_rng(0), Rows(np.array([[[3, 0], [0, 0]]] * types), None)
+    draws = np.array([rows.draw(weight, rng)[0, :, 0] for _ in range(500)])
+    assert stats.kstest(draws[:, 0], stats.beta(3.5, 0.5).cdf).pvalue > 1e-3
+    assert stats.kstest(draws[:, 1], stats.beta(0.5, 0.5).cdf).pvalue > 1e-3
+
+
+def test_the_weights_posterior_is_near_that_of_quadrature():
+    ones = np.array([[3, 12, 7, 9], [15, 14, 10, 18]]).T  # [type, state], each of 20
+    centres = stats.beta(0.5, 0.5).ppf((np.arange(400) + 0.5) / 400)[:, None, None]
+    exact = [
+        stats.betabinom.pmf(ones, 20, w * centres, w * (1 - centres)).prod(1).mean(0).prod()
+        for w in WEIGHTS
+    ] / np.sqrt(1 + WEIGHTS)
+    ours = Rows(np.stack([ones, 20 - ones], axis=-1), None).chances(pooling=True)
+    assert np.abs(ours.cumsum() - exact.cumsum() / exact.sum()).max() < 0.1
+
+
+def test_intervals_cover_the_mean_of_many_thin_types():
+    """Such a mean is as uncertain as the pooled row, however many types there are."""
+    rng, covered = np.random.default_rng(3), []
+    for _ in range(8):
+        truth = related_types(rng, 30, states=5)[:, 0]
+        rows = Rows(rng.multinomial(rng.poisson(1, truth.shape[:2]), truth), None)
+        draws = [rows.draw(10, rng)[..., :2].sum(axis=-1).mean(axis=0) for _ in range(100)]
+        low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+        true = truth[..., :2].sum(axis=-1).mean(axis=0)
+        covered += list((low <= true) & (true <= high))
+    assert np.mean(covered) > 0.9 - 3 * np.sqrt(0.9 * 0.1 / len(covered))

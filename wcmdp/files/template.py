@@ -1,0 +1,67 @@
+"""A template is a model file that may lack `transitions` and `initial`, which a log then gives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wcmdp.errors import ModelError
+from wcmdp.files.fields import build_model
+from wcmdp.files.keys import OF_A_FIT, check_keys
+from wcmdp.files.text import is_null, numbers
+from wcmdp.model import Model, layouts
+from wcmdp.model.states import own_states
+
+OPTIONAL = ("transitions", "initial")
+
+
+@dataclass(frozen=True)
+class Template:
+    model: Model  # where the file is silent, its arms start evenly and stay where they are
+    has_transitions: bool = True
+    has_initial: bool = True
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The labels of one type's states."""
+        states = own_states(self.model) if self.model.types else self.model.states
+        if states is None:
+            raise ModelError("the template's types differ in their states; fit each on its own")
+        return states
+
+
+def build_template(document: dict[str, Any], default_name: str) -> Template:
+    fields = {key: value for key, value in document.items() if key not in OF_A_FIT}
+    types = fields.get("types")
+    if isinstance(types, dict) and all(isinstance(own, dict) for own in types.values()):
+        common = {k: fields[k] for k in (*OPTIONAL, "rewards", "axes") if k in fields}
+        parts = [common | own for own in types.values()]
+        fields = {key: value for key, value in fields.items() if key not in common}
+        fields["types"] = dict(zip(types, map(_completed, parts), strict=True))
+    else:
+        parts, fields = [fields], _completed(fields)
+    given = {key: {_has(part, key) for part in parts} for key in OPTIONAL}
+    for key in OPTIONAL:
+        if len(given[key]) > 1:
+            raise ModelError(f"some types give {key} and others do not; give it for all, or none")
+    model = build_model(check_keys(fields), default_name)
+    return Template(model, *(True in given[key] for key in OPTIONAL))
+
+
+def _has(fields: dict[str, Any], key: str) -> bool:
+    return key in fields and not is_null(fields[key])
+
+
+def _completed(fields: dict[str, Any]) -> dict[str, Any]:
+    shape = layouts.shape_of(numbers(fields["rewards"])) if _has(fields, "rewards") else ()
+    states, actions = (  # wrong rewards are refused when the model is built
+        len(fields[key]) if isinstance(fields.get(key), list) else size
+        for key, size in zip(("states", "actions"), (1, 1, *shape)[-2:], strict=True)
+    )
+    fields = dict(fields)
+    if not _has(fields, "initial"):
+        fields["initial"] = np.ones(states) / max(states, 1)
+    if not _has(fields, "transitions"):
+        fields["transitions"] = np.broadcast_to(np.eye(states), (actions, states, states))
+        fields.pop("axes", None)
+    return fields
