@@ -149,9 +149,9 @@ def milliseconds(run, seconds: float) -> float:
     run(1)
     replicas = 1
     while True:
-        began = time.perf_counter()
+        began = time.process_time()
         run(replicas)
-        if (spent := time.perf_counter() - began) > seconds / 2:
+        if (spent := time.process_time() - began) > seconds / 2:
             return 1000 * spent / replicas
         replicas *= 2
 
