@@ -56,6 +56,15 @@ def step(function: F) -> F:
     return compiled
 
 
+def part(function: F) -> F:
+    """Like `step`, for a function with one caller, which it is compiled with.
+
+    A step is optimised again inside each function above it, so fewer levels compile faster.
+    """
+    compiled: Any = njit(inline="always", **_INTERNAL)(function)
+    return compiled
+
+
 def inline(function: F) -> F:
     """Like `step`, for a function so small that a call would cost more than its work."""
     compiled: Any = njit(forceinline=True, **_INTERNAL)(function)

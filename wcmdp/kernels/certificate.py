@@ -3,12 +3,34 @@
 import numpy as np
 
 from wcmdp.arrays import Floats
-from wcmdp.kernels import kernel
+from wcmdp.kernels import inline, kernel
 from wcmdp.kernels.arm import Arm
-from wcmdp.kernels.passes import copy, dot, fill, send
+from wcmdp.kernels.lanes import LANES, load, lowest_bit, store, without_lowest
+from wcmdp.kernels.passes import WORD, copy, dot, fill, nonzero_bits
 from wcmdp.limits import CERTIFICATE
 
 LEAST_BUDGET = 1e-6  # the price of a zero budget still brings round-off to the bound
+
+
+@inline
+def _arrive(arm: Arm, epoch: int, row: Floats, first: int, used: np.uint64, ahead: Floats) -> None:
+    """Add to `ahead` the arrivals from the pairs of `row` that `used` marks, from `first` on."""
+    layer, width = arm.layer[epoch], arm.states
+    if len(arm.dense) and width >= LANES:
+        dense, last = arm.dense[layer], load(ahead, width - LANES)
+        for column in range(0, width, LANES):
+            state, left = min(column, width - LANES), used
+            arrived = load(ahead, state) if state < width - LANES else last
+            while left:
+                pair, left = first + lowest_bit(left), without_lowest(left)
+                arrived += row[np.uint64(pair)] * load(dense, pair * width + state)
+            store(ahead, state, arrived)
+        return
+    starts = arm.starts[layer]
+    while used:
+        source, used = np.uint64(first + lowest_bit(used)), without_lowest(used)
+        for i in range(starts[source], starts[source + np.uint64(1)]):
+            ahead[arm.targets[i]] += row[source] * arm.chances[i]
 
 
 @kernel
@@ -24,23 +46,31 @@ def certified(
     fill(mass, 0.0)
     fill(use, 0.0)
     copy(start, mass[0])
-    earned, size = 0.0, arm.least_reward
+    earned, size, resources = 0.0, arm.least_reward, arm.budgets.shape[1]
     for epoch in range(len(plan)):
-        row, here = plan[epoch], mass[epoch]
+        row, here, rewards = plan[epoch], mass[epoch], arm.rewards[epoch]
+        costs, sound = arm.costs[arm.cost_layer[epoch]], True
+        for first in range(0, len(row), WORD):
+            used = left = nonzero_bits(row, first)
+            while left:
+                pair, left = np.uint64(first + lowest_bit(left)), without_lowest(left)
+                amount = row[pair]
+                sound &= (amount > 0.0) & (rewards[pair] > -np.inf)
+                here[np.uint32(pair) // np.uint32(arm.actions)] -= amount
+                earned += amount * rewards[pair]
+                size += amount * abs(rewards[pair])
+            for j in range(resources):
+                spent, left = 0.0, used
+                while left:
+                    pair, left = np.uint64(first + lowest_bit(left)), without_lowest(left)
+                    spent += row[pair] * costs[j, pair]
+                use[epoch * resources + j] += spent
+            if epoch + 1 < len(plan):
+                _arrive(arm, epoch, row, first, used, mass[epoch + 1])
         for state in range(arm.states):
-            left = here[state]
-            for pair in range(state * arm.actions, (state + 1) * arm.actions):
-                amount = row[np.uint64(pair)]
-                if amount == 0.0:
-                    continue
-                if not (amount > 0.0 and arm.rewards[epoch, pair] > -np.inf):
-                    return False
-                send(arm, epoch, pair, amount, mass, use)
-                left -= amount
-                earned += amount * arm.rewards[epoch, pair]
-                size += amount * abs(arm.rewards[epoch, pair])
-            if not abs(left) <= CERTIFICATE:
-                return False
+            sound &= abs(here[state]) <= CERTIFICATE
+        if not sound:
+            return False
 
     bound = dot(start, values)
     for k in range(len(prices)):

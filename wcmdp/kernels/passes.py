@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from wcmdp.arrays import Floats, Indices
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.arm import Arm
+from wcmdp.kernels.lanes import LANES, bits, load, lowest_bit, store, without_lowest
+
+WORD = 64
 
 
 class Reach(NamedTuple):
@@ -52,6 +55,20 @@ def add_scaled(target: Floats, factor: float, source: Floats) -> None:
 
 
 @inline
+def add_row(target: Floats, factor: float, source: Floats) -> None:
+    """`add_scaled` for contiguous rows, on which it is faster."""
+    width = len(target)
+    if width < LANES:
+        for i in range(width):
+            target[i] += factor * source[i]
+        return
+    last = load(target, width - LANES)  # these lanes may overlap the ones before
+    for i in range(0, width - LANES, LANES):
+        store(target, i, load(target, i) + factor * load(source, i))
+    store(target, width - LANES, last + factor * load(source, width - LANES))
+
+
+@inline
 def dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -60,12 +77,28 @@ def dot(left: Floats, right: Floats) -> float:
 
 
 @inline
+def nonzero_bits(values: NDArray[Any], first: int) -> np.uint64:
+    """Which of `values.flat[first : first + WORD]` are not zero, from the lowest bit up."""
+    found, size = np.uint64(0), min(WORD, values.size - first)
+    if values.size < LANES:
+        for i in range(size):
+            found |= np.uint64(values.flat[i] != 0) << np.uint64(i)
+        return found
+    for i in range(0, size, LANES):
+        back = max(first + i + LANES - values.size, 0)  # the last lanes overlap the ones before
+        found |= bits(load(values, first + i - back) != 0.0) >> np.uint64(back) << np.uint64(i)
+    return found
+
+
+@inline
 def list_nonzero(values: Floats, indices: Indices) -> int:
-    """Write the indices of the non-zeros, without a branch to mispredict; return their number."""
+    """Write the indices of the non-zeros, and return their number."""
     size = np.uint64(0)
-    for i in range(len(values)):
-        indices[size] = i
-        size += np.uint64(values[i] != 0.0)
+    for first in range(0, len(values), WORD):
+        found = nonzero_bits(values, first)
+        while found:
+            indices[size] = first + lowest_bit(found)
+            found, size = without_lowest(found), size + np.uint64(1)
     return signed(size)
 
 
@@ -74,15 +107,20 @@ def add_rows(
     target: Floats, matrix: Floats, items: Indices, rows: Indices, weights: Floats
 ) -> None:
     """target += Σ_i weights[i] · matrix[rows[i]] over `items`, four at a time for speed."""
-    whole = len(items) - len(items) % 4
+    whole, width = len(items) - len(items) % 4, len(target)
+    if width < LANES:
+        whole = 0
     for k in range(0, whole, 4):
         a, b, c, d = items[k], items[k + 1], items[k + 2], items[k + 3]
         wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
         ra, rb, rc, rd = matrix[rows[a]], matrix[rows[b]], matrix[rows[c]], matrix[rows[d]]
-        for i in range(len(target)):
-            target[i] += (wa * ra[i] + wb * rb[i]) + (wc * rc[i] + wd * rd[i])
+        last = load(target, width - LANES)  # these lanes may overlap the ones before
+        for first in range(0, width, LANES):
+            i = min(first, width - LANES)
+            more = (wa * load(ra, i) + wb * load(rb, i)) + (wc * load(rc, i) + wd * load(rd, i))
+            store(target, i, (load(target, i) if i < width - LANES else last) + more)
     for k in range(whole, len(items)):
-        add_scaled(target, weights[items[k]], matrix[rows[items[k]]])
+        add_row(target, weights[items[k]], matrix[rows[items[k]]])
 
 
 @inline
@@ -95,7 +133,7 @@ def send(arm: Arm, epoch: int, pair: int, amount: float, mass: Floats, use: Floa
         return
     layer, ahead = arm.layer[epoch], mass[epoch + 1]
     if len(arm.dense):
-        add_scaled(ahead, amount, arm.dense[layer, pair])
+        add_row(ahead, amount, arm.dense[layer, pair])
     else:
         starts = arm.starts[layer]
         for i in range(starts[pair], starts[pair + 1]):
@@ -108,7 +146,9 @@ def follow(arm: Arm, key: Indices, first: int, mass: Floats, use: Floats, scratc
     resources = arm.budgets.shape[1]
     for epoch in range(first, len(mass)):
         here, pairs, layer = mass[epoch], key[epoch], arm.layer[epoch]
-        occupied = scratch[: list_nonzero(here, scratch)]
+        occupied = arm.every_state
+        if epoch == first or not len(arm.dense):
+            occupied = scratch[: list_nonzero(here, scratch)]
         for j in range(resources):
             costs, total = arm.costs[arm.cost_layer[epoch], j], 0.0
             for state in occupied:
@@ -160,22 +200,6 @@ def add_future(arm: Arm, epoch: int, states: Indices, value: Floats, gain: Float
             gain[pair] += total
 
 
-@step
-def advantages(
-    arm: Arm, key: Indices, reach: Reach, last: int, gain: Floats, value: Floats
-) -> None:
-    """Turn `gain[epoch, pair]`, paid up to epoch `last`, into the advantage over a policy."""
-    actions = np.uint64(arm.actions)
-    for epoch in range(last, -1, -1):
-        states, row = reach.states[epoch, : reach.sizes[epoch]], gain[epoch]
-        if epoch < last:
-            add_future(arm, epoch, states, value, row)
-        for state in states:
-            value[state] = own = row[key[epoch, state]]
-            for pair in range(state * actions, state * actions + actions):
-                row[pair] -= own
-
-
 @kernel
 def best_response(
     arm: Arm, rewards: Floats, prices: Floats, reach: Reach, values: Floats, reduced: Floats
@@ -202,19 +226,15 @@ def best_response(
 
 
 @step
-def spread(arm: Arm, marks: Floats, reach: Reach) -> None:
-    """List the states that any allowed actions lead to from the non-zero `marks[epoch, state]`."""
+def spread(arm: Arm, marks: Floats, scratch: Indices) -> None:
+    """Mark the states that any allowed actions lead to from the non-zero `marks[epoch, state]`."""
     actions = np.uint64(arm.actions)
-    for epoch in range(len(marks)):
-        starts = arm.starts[arm.layer[epoch]]
-        reach.sizes[epoch] = size = list_nonzero(marks[epoch], reach.states[epoch])
-        if epoch + 1 == len(marks):
-            break
-        ahead = marks[epoch + 1]
+    for epoch in range(len(marks) - 1):
+        starts, ahead = arm.starts[arm.layer[epoch]], marks[epoch + 1]
         if len(arm.dense):  # looking would cost more than it saves
-            fill(ahead, 1.0)
+            fill(ahead[: arm.states], 1.0)
             continue
-        for source in reach.states[epoch, :size]:
+        for source in scratch[: list_nonzero(marks[epoch], scratch)]:
             for pair in range(source * actions, source * actions + actions):
                 if arm.rewards[epoch, pair] > -np.inf:
                     for i in range(starts[pair], starts[pair + np.uint64(1)]):

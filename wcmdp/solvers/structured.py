@@ -3,15 +3,16 @@
 A horizon too long for the simplex's dense inverse goes to the interior-point method first.
 """
 
-import copy
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats
 from wcmdp.kernels.arm import Arm
-from wcmdp.kernels.basis import Basis, basis_at, new_work, resource_use
+from wcmdp.kernels.basis import Basis, basis_at, new_work, resource_use, working_copy
 from wcmdp.kernels.simplex import solve_all
+from wcmdp.kernels.tiles import Tiles, tile
 from wcmdp.solvers.highs import HighsSolver
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers
 from wcmdp.solvers.interior import solve_interior
@@ -39,6 +40,7 @@ class StructuredSolver:
     def __init__(self, arm: Arm, guide: Guide | None = None) -> None:
         self.arm = arm
         self.guide = guide
+        self.pivots = 0  # so far, for profiling
         self._highs = HighsSolver(arm, guide)
         self._perturbed = _perturb(arm)
         self._warm: dict[int, WarmStart] = {}
@@ -56,9 +58,9 @@ class StructuredSolver:
         answers, proven = empty_answers(arm, len(starts), depth), np.zeros(len(starts), dtype=bool)
         if arm.budgets.size <= MAX_ROWS:
             if self.guide:
-                answers, proven, _ = self._run(arm, self._warm_start(epoch), starts, depth)
+                answers, proven, _ = self._run(epoch, self._warm_start(epoch), starts, depth)
             for i in np.flatnonzero(~proven).tolist():
-                prices = answers.prices[i] if self.guide else _first_prices(arm, starts[i])
+                prices = answers.prices[i] if self.guide else self._first_prices(epoch, starts[i])
                 single, proven[i], _ = self._solve_from(epoch, prices, starts[i], depth)
                 answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
         elif len(arm.rewards) > (WARM_HORIZON if self.guide else LONG_HORIZON):
@@ -85,7 +87,7 @@ class StructuredSolver:
             answer, proven, basis = self._solve_from(epoch, prices, planned, 1, everywhere=True)
             warm = WarmStart(basis, answer.prices[0], duals(arm, answer.prices[0])[0][0])
             if not proven:
-                warm = _start_at(arm, prices, self._perturbed[epoch:])
+                warm = self._start_at(epoch, prices, self._perturbed[epoch:])
             self._warm[epoch] = warm
         return self._warm[epoch]
 
@@ -100,8 +102,8 @@ class StructuredSolver:
         for rewards in (self._perturbed[epoch:], arm.rewards):
             best = np.inf
             for _ in range(RESTARTS):
-                warm = _start_at(arm, np.nan_to_num(prices, posinf=0.0, neginf=0.0), rewards)
-                answer, proven, basis = self._run(arm, warm, start[None], depth, everywhere)
+                warm = self._start_at(epoch, np.nan_to_num(prices, posinf=0.0, neginf=0.0), rewards)
+                answer, proven, basis = self._run(epoch, warm, start[None], depth, everywhere)
                 if proven[0]:
                     return answer, True, basis
                 bound = float(warm.values @ start + warm.prices @ arm.budgets.ravel())
@@ -111,24 +113,57 @@ class StructuredSolver:
         return answer, False, basis
 
     def _run(
-        self, arm: Arm, warm: WarmStart, starts: Floats, depth: int, everywhere: bool = False
+        self, epoch: int, warm: WarmStart, starts: Floats, depth: int, everywhere: bool = False
     ) -> tuple[Answers, Bools, Basis]:
-        answers = empty_answers(arm, len(starts), depth)
-        basis = copy.deepcopy(warm.basis)
-        proven = np.empty(len(starts), dtype=bool)
+        arm, (tiled, tiles) = self.arm.between(epoch), self._tiled(epoch)
+        answers, basis = empty_answers(arm, len(starts), depth), working_copy(warm.basis)
+        proven, pivots = np.empty(len(starts), dtype=bool), np.empty(len(starts), dtype=np.int64)
         limit = PIVOTS_A_ROW * (arm.budgets.size + 1)
-        work, plan = new_work(arm), np.empty(arm.rewards.shape)
+        plan, scratch = np.empty(arm.rewards.shape), np.empty((len(arm.rewards), arm.states))
         solve_all(
-            arm, *warm, starts, limit, everywhere, basis, work, plan,
-            answers.plans, answers.prices, proven,
+            arm, tiled, tiles, *warm, starts, limit, everywhere, basis, new_work(tiled), plan,
+            scratch, answers.plans, answers.prices, proven, pivots,
         )  # fmt: skip
+        self.pivots += int(pivots.sum())
         return answers, proven, basis
 
+    def _tiled(self, epoch: int) -> tuple[Arm, Tiles]:
+        tiled, tiles = self._tiled_tail
+        return tiled.between(epoch - len(self.arm.rewards)), tiles
 
-def _start_at(arm: Arm, prices: Floats, rewards: Floats) -> WarmStart:
-    return WarmStart(
-        basis_at(arm, prices, duals(arm, prices, rewards)[1]), prices, duals(arm, prices)[0][0]
-    )
+    @cached_property
+    def _tiled_tail(self) -> tuple[Arm, Tiles]:
+        """The last epochs, as many as the simplex can take."""
+        resources = self.arm.budgets.shape[1]
+        return tile(self.arm.between(-(MAX_ROWS // resources) if resources else 0))
+
+    def _start_at(self, epoch: int, prices: Floats, rewards: Floats) -> WarmStart:
+        arm = self.arm.between(epoch)
+        basis = basis_at(*self._tiled(epoch), prices, duals(arm, prices, rewards)[1])
+        return WarmStart(basis, prices, duals(arm, prices)[0][0])
+
+    def _first_prices(self, epoch: int, start: Floats) -> Floats:
+        """Prices to start a cold solve from.
+
+        From zero, the simplex takes about one pivot for each state and epoch. On a large model it
+        is cheaper to get close first: raise the price of what is overspent, lower the others, and
+        halve a price's step when it turns round.
+        """
+        arm, (tiled, tiles) = self.arm.between(epoch), self._tiled(epoch)
+        prices = np.zeros(arm.budgets.size)
+        if len(arm.rewards) * arm.states < SEARCH_NODES:
+            return prices
+        steps = 0.1 * np.repeat(arm.reward_scale, arm.budgets.shape[1])
+        lowest = np.where(arm.exact.ravel(), -np.inf, 0.0)
+        work, before = new_work(tiled), np.zeros(len(prices))
+        for _ in range(SEARCH_STEPS):
+            key = basis_at(tiled, tiles, prices, duals(arm, prices)[1]).key
+            resource_use(tiled, key, start, work)
+            excess = work.use[: len(prices)] - arm.budgets.ravel()
+            direction = np.sign(excess) * ((prices > lowest) | (excess > 0))
+            steps *= np.select([direction * before > 0, direction * before < 0], [1.2, 0.5], 1.0)
+            prices, before = np.maximum(prices + steps * direction, lowest), direction
+        return prices
 
 
 def _perturb(arm: Arm) -> Floats:
@@ -137,26 +172,3 @@ def _perturb(arm: Arm) -> Floats:
     penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
     penalty[:, :, 0] = 0.0
     return arm.rewards - PERTURBATION * arm.reward_scale[:, None] * penalty.reshape(epochs, -1)
-
-
-def _first_prices(arm: Arm, start: Floats) -> Floats:
-    """Prices to start a cold solve from.
-
-    From zero, the simplex takes about one pivot for each state and epoch. On a large model it is
-    cheaper to get close first: raise the price of what is overspent, lower the others, and halve
-    a price's step when it turns round.
-    """
-    prices = np.zeros(arm.budgets.size)
-    if len(arm.rewards) * arm.states < SEARCH_NODES:
-        return prices
-    steps = 0.1 * np.repeat(arm.reward_scale, arm.budgets.shape[1])
-    lowest = np.where(arm.exact.ravel(), -np.inf, 0.0)
-    work, before = new_work(arm), np.zeros(len(prices))
-    for _ in range(SEARCH_STEPS):
-        resource_use(arm, basis_at(arm, prices, duals(arm, prices)[1]).key, start, work)
-        direction = np.sign(work.use - arm.budgets.ravel()) * (
-            (prices > lowest) | (work.use > arm.budgets.ravel())
-        )
-        steps *= np.select([direction * before > 0, direction * before < 0], [1.2, 0.5], 1.0)
-        prices, before = np.maximum(prices + steps * direction, lowest), direction
-    return prices
