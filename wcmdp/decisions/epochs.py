@@ -18,7 +18,7 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import Observer, Policy, start_decider
 from wcmdp.kernels.arm import Arm
-from wcmdp.kernels.dynamics import accumulate, move
+from wcmdp.kernels.dynamics import accumulate, move, new_moving
 from wcmdp.model import changed
 
 
@@ -58,6 +58,6 @@ def next_counts(
     """Where the arms land, and with `record` how many took each non-zero of the transitions."""
     starts = arm.starts[arm.layer[epoch]]
     counts = np.zeros(actions.shape[:2], dtype=np.int64)
-    moves = np.zeros((len(actions) if record else 1, starts[-1] - starts[0]), dtype=np.int64)
-    move(arm, epoch, streams, actions, counts, moves, np.empty(arm.states))
+    moves = np.zeros((len(actions) if record else 0, starts[-1] - starts[0]), dtype=np.int64)
+    move(arm, epoch, streams, actions.reshape(len(actions), -1), counts, moves, new_moving(arm))
     return counts, moves

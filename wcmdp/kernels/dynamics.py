@@ -1,24 +1,31 @@
 """What happens to a block of populations in one epoch: check, pay, move."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from wcmdp.arrays import Floats, Ints, Streams
+from wcmdp.arrays import Floats, Indices, Ints, Streams
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.arm import Arm, Rules
-from wcmdp.kernels.sampling import multinomial, uniform
+from wcmdp.kernels.lanes import lowest_bit, without_lowest
+from wcmdp.kernels.passes import WORD, nonzero_bits, signed
+from wcmdp.kernels.sampling import Trials, binomials, new_trials, uniform
 from wcmdp.limits import BUDGET
 
 ONE_BY_ONE = 4  # up to this many arms a possible next state, single draws beat binomials
+TOGETHER = 128  # replicas whose arms move side by side
+SHORTCUTS = 1024  # at most, into a row of cumulative chances; a power of two
 
 
 @step
 def total(taken: Ints, amounts: Floats) -> float:
     """Σ taken · amounts over the pairs in use; the others may be infinite."""
     result = 0.0
-    for s in range(taken.shape[0]):
-        for a in range(taken.shape[1]):
-            if taken[s, a]:
-                result += taken[s, a] * amounts[s, a]
+    for first in range(0, taken.size, WORD):
+        found = nonzero_bits(taken, first)
+        while found:
+            pair, found = first + lowest_bit(found), without_lowest(found)
+            result += taken.flat[pair] * amounts.flat[pair]
     return result
 
 
@@ -51,50 +58,123 @@ def accumulate(actions: Ints, amounts: Floats, totals: Floats) -> None:
         totals[r] += total(actions[r], amounts)
 
 
+class Moving(NamedTuple):
+    """Scratch space for `move`."""
+
+    trials: Trials  # the replicas that draw binomials
+    few: Indices  # and those that draw arm by arm
+    cumulative: Floats
+    shortcuts: Indices
+
+
+def new_moving(arm: Arm) -> Moving:
+    few, shortcuts = np.empty(TOGETHER, np.uint32), np.empty(SHORTCUTS, np.uint32)
+    return Moving(new_trials(TOGETHER), few, np.empty(arm.states + 1), shortcuts)
+
+
 @inline
-def _draw_singly(stream: Streams, n: int, chances: Floats, cumulative: Floats, drawn: Ints) -> None:
-    below = 0.0
+def _tabulate(chances: Floats, draws: int, moving: Moving) -> tuple[float, int]:
+    """Fill in the chance below each cell, and where to begin the search for each range of draws.
+
+    Returns the total chance and the number of ranges (Chen and Asau's guide table).
+    """
+    cumulative, whole, ranges = moving.cumulative, 0.0, 1
     for i in range(len(chances)):
-        cumulative[i], drawn[i] = below, 0
-        below += chances[i]
-    for _ in range(n):
-        u, low, size = uniform(stream) * below, np.uint64(0), np.uint64(len(chances))
-        while size > 1:  # a bisection without branches
-            half = size >> np.uint64(1)
-            low += half * np.uint64(cumulative[low + half] <= u)
-            size -= half
-        drawn[low] += 1
+        cumulative[i] = whole
+        whole += chances[i]
+    cumulative[len(chances)] = np.inf
+    while ranges < min(draws // 2, 16 * len(chances), SHORTCUTS):
+        ranges *= 2
+    cell, width = np.uint64(0), 1.0 / ranges
+    for j in range(ranges):
+        while cumulative[cell + np.uint64(1)] <= j * width * whole:
+            cell += np.uint64(1)
+        moving.shortcuts[j] = cell
+    return whole, ranges
+
+
+@inline
+def _draw_singly(
+    chances: Floats,
+    targets: Indices,
+    streams: Streams,
+    arms: Ints,
+    few: Indices,
+    moving: Moving,
+    counts: Ints,
+    moves: Ints,
+) -> None:
+    draws = signed(0)
+    for r in few:
+        draws += arms[r]
+    whole, ranges = _tabulate(chances, draws, moving)
+    for r in few:
+        stream, landed = streams[r], counts[r]
+        for _ in range(arms[r]):
+            u = uniform(stream)
+            cell = np.uint64(moving.shortcuts[np.uint64(int(u * ranges))])
+            while moving.cumulative[cell + np.uint64(1)] <= u * whole:
+                cell += np.uint64(1)
+            landed[targets[cell]] += 1
+            if len(moves):
+                moves[r, cell] += 1
+
+
+@inline
+def _draw_in_bulk(
+    chances: Floats,
+    targets: Indices,
+    streams: Streams,
+    trials: Trials,
+    count: int,
+    counts: Ints,
+    moves: Ints,
+) -> None:
+    """What `multinomial` gives each replica of `trials`."""
+    last, left = len(chances) - 1, 1.0
+    while chances[last] == 0.0:
+        last -= 1
+    for cell in range(last + 1):
+        drawn = trials.sizes
+        if cell < last:
+            if chances[cell] == 0.0:
+                continue
+            binomials(streams, trials, count, chances[cell] / max(left, chances[cell]))
+            drawn, left = trials.drawn, left - chances[cell]
+        for i in range(count):
+            counts[trials.replicas[i], targets[cell]] += drawn[i]
+            if len(moves):
+                moves[trials.replicas[i], cell] = drawn[i]
+            trials.sizes[i] -= drawn[i]
 
 
 @kernel
 def move(
-    arm: Arm,
-    epoch: int,
-    streams: Streams,
-    actions: Ints,
-    counts: Ints,
-    moves: Ints,
-    cumulative: Floats,
+    arm: Arm, epoch: int, streams: Streams, actions: Ints, counts: Ints, moves: Ints, moving: Moving
 ) -> None:
-    """Add the arms' next states to `counts`, which starts at zero.
+    """Add the next states of `actions[replica, pair]` to `counts`, which starts at zero.
 
-    `moves` gets the arms on each non-zero of the transitions; with one row it is scratch space.
+    `moves`, at zero too, gets the arms on each non-zero of the transitions, unless it has no rows.
+    Replicas take each pair together, but each draws from its own stream as if it were alone.
     """
-    starts = arm.starts[arm.layer[epoch]]
-    for r in range(len(actions)):
-        taken, record = actions[r], moves[r if len(moves) > 1 else 0]
-        for pair in range(taken.size):
-            arms = taken.flat[pair]
-            if arms == 0:
-                continue
-            low, high = starts[pair], starts[pair + 1]
-            chances, drawn = arm.chances[low:high], record[low - starts[0] : high - starts[0]]
-            if len(chances) > 1 and arms <= ONE_BY_ONE * len(chances):
-                _draw_singly(streams[r], arms, chances, cumulative, drawn)
-            else:
-                multinomial(streams[r], arms, chances, drawn)
-            for i in range(len(drawn)):
-                counts[r, arm.targets[low + i]] += drawn[i]
+    starts, trials = arm.starts[arm.layer[epoch]], moving.trials
+    for first in range(0, len(actions), TOGETHER):
+        for pair in range(actions.shape[1]):
+            low, high, arms = starts[pair], starts[pair + 1], actions[:, pair]
+            most = ONE_BY_ONE * signed(high - low) if high - low > 1 else 0
+            few = many = np.uint64(0)
+            for r in range(first, min(first + TOGETHER, len(actions))):
+                size = arms[np.uint64(r)]
+                moving.few[few], trials.replicas[many], trials.sizes[many] = r, r, size
+                few += np.uint64((size > 0) & (size <= most))
+                many += np.uint64(size > most)
+            chances, targets = arm.chances[low:high], arm.targets[low:high]
+            record = moves[:, low - starts[0] : high - starts[0]]
+            if few:
+                singles = moving.few[:few]
+                _draw_singly(chances, targets, streams, arms, singles, moving, counts, record)
+            if many:
+                _draw_in_bulk(chances, targets, streams, trials, signed(many), counts, record)
 
 
 @kernel

@@ -5,13 +5,13 @@ block that it runs in. A stream here is NumPy's SFC64 generator, as four words o
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Floats, Ints, Streams
+from wcmdp.arrays import Floats, Indices, Ints, Streams
 from wcmdp.kernels import inline, kernel, step
 
-_LOG_FACTORIALS = np.array([math.lgamma(k + 1) for k in range(512)])
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 INVERSION_MEAN = 10.0  # the rejection method holds from this mean on
 
@@ -38,16 +38,22 @@ def uniform(stream: Streams) -> float:
     return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@step
-def _log_factorial(k: int) -> float:
-    if k < len(_LOG_FACTORIALS):
-        return _LOG_FACTORIALS[k]
+def _stirling(k: int) -> float:
     return (k + 0.5) * math.log(k) - k + _HALF_LOG_TAU + (1 / 12 - 1 / (360.0 * k * k)) / k
 
 
+_LOG_FACTORIALS = np.array([math.lgamma(k + 1) if k < 512 else _stirling(k) for k in range(4096)])
+_compiled_stirling = step(_stirling)
+
+
 @inline
-def _binomial_by_inversion(stream: Streams, n: int, p: float) -> int:
-    odds, none = p / (1.0 - p), math.exp(n * math.log1p(-p))
+def _log_factorial(k: int) -> float:
+    return _LOG_FACTORIALS[np.uint64(k)] if k < len(_LOG_FACTORIALS) else _compiled_stirling(k)
+
+
+@inline
+def _by_inversion(stream: Streams, n: int, odds: float, log_miss: float) -> int:
+    none = math.exp(n * log_miss)
     while True:  # round-off can leave a sliver of probability past the last term
         u, term, k = uniform(stream), none, 0
         while u > term and term > 0.0:
@@ -59,25 +65,32 @@ def _binomial_by_inversion(stream: Streams, n: int, p: float) -> int:
 
 
 @inline
-def _binomial_by_rejection(stream: Streams, n: int, p: float) -> int:
-    """Hörmann's BTRS: The generation of binomial random variates, 1993."""
+def _hat(n: int, p: float) -> tuple[float, float, float]:
+    """The constants of Hörmann's BTRS: The generation of binomial random variates, 1993."""
     spread = math.sqrt(n * p * (1.0 - p))
     b = 1.15 + 2.53 * spread
-    a = -0.0873 + 0.0248 * b + 0.01 * p
-    while True:
-        u, v = uniform(stream) - 0.5, uniform(stream)
-        edge = 0.5 - abs(u)
-        point = (2.0 * a / edge + b) * u + n * p + 0.5
-        if point < 0.0 or point >= n + 1.0:
-            continue
-        k = int(point)
-        if edge >= 0.07 and v <= 0.92 - 4.2 / b:
-            return k
-        mode = int((n + 1) * p)
-        height = math.log(v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b))
-        ratio = _log_factorial(mode) - _log_factorial(k) + (k - mode) * math.log(p / (1.0 - p))
-        if height <= ratio + (_log_factorial(n - mode) - _log_factorial(n - k)):
-            return k
+    return spread, -0.0873 + 0.0248 * b + 0.01 * p, b
+
+
+@inline
+def _propose(stream: Streams, n: int, p: float) -> tuple[int, bool, float, float]:
+    """A candidate, or -1; whether it passes the quick test; and the draws for `_accepts`."""
+    _, a, b = _hat(n, p)
+    u, v = uniform(stream) - 0.5, uniform(stream)
+    edge = 0.5 - abs(u)
+    point = (2.0 * a / edge + b) * u + n * p + 0.5
+    inside = (point >= 0.0) & (point < n + 1.0)
+    return int(point if inside else -1.0), inside & (edge >= 0.07) & (v <= 0.92 - 4.2 / b), edge, v
+
+
+@inline
+def _accepts(n: int, p: float, log_odds: float, k: int, edge: float, v: float) -> bool:
+    if k < 0:
+        return False
+    (spread, a, b), mode = _hat(n, p), int((n + 1) * p)
+    height = math.log(v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b))
+    ratio = _log_factorial(mode) - _log_factorial(k) + (k - mode) * log_odds
+    return height <= ratio + (_log_factorial(n - mode) - _log_factorial(n - k))
 
 
 @kernel
@@ -86,10 +99,63 @@ def binomial(stream: Streams, n: int, p: float) -> int:
     if n == 0 or rare <= 0.0:
         k = 0
     elif n * rare < INVERSION_MEAN:
-        k = _binomial_by_inversion(stream, n, rare)
+        k = _by_inversion(stream, n, rare / (1.0 - rare), math.log1p(-rare))
     else:
-        k = _binomial_by_rejection(stream, n, rare)
+        while True:
+            k, sure, edge, v = _propose(stream, n, rare)
+            if sure or _accepts(n, rare, math.log(rare / (1.0 - rare)), k, edge, v):
+                break
     return k if p <= 0.5 else n - k
+
+
+class Trials(NamedTuple):
+    """Binomial draws with one chance, for several replicas. The last three are scratch space."""
+
+    replicas: Indices
+    sizes: Ints
+    drawn: Ints
+    waiting: Indices
+    edges: Floats
+    heights: Floats
+
+
+def new_trials(size: int) -> Trials:
+    (replicas, waiting), (sizes, drawn) = (
+        np.zeros((2, size), np.uint32),
+        np.zeros((2, size), np.int64),
+    )
+    return Trials(replicas, sizes, drawn, waiting, np.zeros(size), np.zeros(size))
+
+
+@step
+def binomials(streams: Streams, trials: Trials, count: int, p: float) -> None:
+    """What `binomial` gives each of the first `count` replicas of `trials`.
+
+    Taking them in rounds lets the processor overlap their divisions, and leaves it no branch to
+    mispredict.
+    """
+    replicas, sizes, drawn, waiting, edges, heights = trials
+    rare, left = min(p, 1.0 - p), np.uint64(0)
+    odds, log_miss = rare / (1.0 - rare), math.log1p(-rare)
+    for i in range(count):
+        if sizes[i] == 0 or rare <= 0.0:
+            drawn[i] = 0
+        elif sizes[i] * rare < INVERSION_MEAN:
+            drawn[i] = _by_inversion(streams[replicas[i]], sizes[i], odds, log_miss)
+        else:
+            waiting[left], left = i, left + np.uint64(1)
+    log_odds = math.log(odds) if left else 0.0
+    while left:
+        unsure = np.uint64(0)
+        for j in waiting[:left]:
+            drawn[j], sure, edges[j], heights[j] = _propose(streams[replicas[j]], sizes[j], rare)
+            waiting[unsure], unsure = j, unsure + np.uint64(not sure)
+        left = np.uint64(0)
+        for j in waiting[:unsure]:
+            accepted = _accepts(sizes[j], rare, log_odds, drawn[j], edges[j], heights[j])
+            waiting[left], left = j, left + np.uint64(not accepted)
+    for i in range(count if p > 0.5 else 0):
+        drawn[i] = sizes[i] - drawn[i]
 
 
 @step
