@@ -78,6 +78,7 @@ def _pairs(model: wcmdp.Model, shares: np.ndarray) -> Iterator[tuple[Row, np.nda
     chosen = np.zeros(mass.shape, dtype=bool)
     chosen[:, 1:] = _largest(mass[:, 1:], MAX_PAIRS - min(MAX_RESTING, model.n_states))
     chosen[:, 0] = _largest(mass[:, 0], MAX_PAIRS - chosen.sum())
+    chosen[:, (~chosen).sum(axis=0) == 1] = True  # one state alone is no pool
     actions = list(range(1, model.n_actions))
     for group in (*([a] for a in actions[:POOLED_ACTIONS]), actions[POOLED_ACTIONS:], [0]):
         for action in group:

@@ -34,17 +34,15 @@ def render(
     ranked = any(runs.report_config(r).get("figure") == "ranking" for r in records.values())
     with paper_style():
         across, alone = sweeps.section(results, records)
+        charts = [gaps.section(alone)]
+        ranks = [ranking.section(contests, charts=ranked), ranking.gains(contests)]
         sections = [
             findings.section(results, contests),
             *experiments.sections(results, records),
             across,
-            gaps.section(alone),
-            ranking.section(contests, charts=ranked),
-            ranking.gains(contests),
+            *(ranks + charts if ranked else charts + ranks),  # what was asked for leads
             plan.section(results, plans.to_pylist() if plans else [], swept=bool(across.parts)),
         ]
-    if ranked:  # the figure that was asked for leads
-        sections.sort(key=lambda section: section.title not in ("Findings", "Ranking"))
     sections += [
         listings.rates(results),
         listings.cells(results),

@@ -25,7 +25,7 @@ from pipeline.report.text import escaped, shortened
 COLUMN, PAGE = 3.4, 7.0  # inches: one column of a journal, and its full width
 PANEL_HEIGHT, LINE_HEIGHT = 2.5, 0.15
 LETTERS_AN_INCH = 13
-PHONE_DPI = 200
+PRINT_DPI, PHONE_DPI = 300, 200  # the width of text depends on these, so layouts are made at them
 NARROWEST_AXES = 170  # points, in a panel one column wide
 FONT = "DejaVu Sans"  # it comes with matplotlib, so figures are the same on every machine
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -52,7 +52,6 @@ STYLE = {
     "xtick.labelsize": 7.5,
     "ytick.labelsize": 7.5,
     "pdf.fonttype": 42,  # TrueType; publishers refuse the default Type 3
-    "savefig.dpi": 300,
 }
 
 
@@ -68,7 +67,7 @@ class Canvas:
         across = min(panels, across)
         down = math.ceil(panels / across)
         self.width = COLUMN if across == 1 else PAGE
-        self.figure = Figure((self.width, height * down))
+        self.figure = Figure((self.width, height * down), dpi=PRINT_DPI)
         FigureCanvasAgg(self.figure)
         self.panels = [self.figure.add_subplot(down, across, i + 1) for i in range(panels)]
         self._across, self._height = across, height
@@ -91,7 +90,7 @@ class Canvas:
         narrow = b""
         if self._across > 1:
             self._stack()
-            narrow = self._saved("png", metadata={"Software": None}, dpi=PHONE_DPI)
+            narrow = self._saved("png", metadata={"Software": None})
         return Chart(name, caption, self.width, png, pdf, narrow)
 
     def _lay_out(self) -> None:
@@ -106,13 +105,14 @@ class Canvas:
         for row, axes in enumerate(self.panels):
             axes.set_subplotspec(grid[row])
         self.figure.legends.clear()
+        self.figure.set_dpi(PHONE_DPI)
         self.figure.set_size_inches(PAGE / 2, self._height * len(self.panels))
         self._grow(sum(axes.get_title().count("\n") for axes in self.panels))
         self._lay_out()
 
     def _saved(self, kind: str, **options: Any) -> bytes:
         file = io.BytesIO()
-        self.figure.savefig(file, format=kind, **options)
+        self.figure.savefig(file, format=kind, dpi=self.figure.dpi, **options)
         return file.getvalue()
 
     def _draw_legend(self, entries: dict[str, Artist]) -> None:

@@ -9,6 +9,7 @@ from pipeline.report.text import interval, listed, number, slope, slope_interval
 from pipeline.storage.joining import FEWEST_SIZES
 
 MAX_INSTANCES, MAX_CURVES = 8, 4
+IN_FULL = 4  # instances; of more, it is enough to say which policy is best
 ABOUT = (
     "A gap is how far a policy's expected reward per arm falls short of the LP bound, which no "
     "policy can pass. Brackets hold 95% intervals. A model is degenerate if its plan has no room "
@@ -24,9 +25,9 @@ def section(instances: list[Instance], contests: list[list[Contest]]) -> Section
         for instance in simulated:
             own = [series[-1] for series in contests if series[-1].instance is instance]
             verdict = [_verdict(*own), *_gain(*own)] if len(own) == 1 else []
-            result.add(
-                Lines(instance.label + _kind(instance.facts), verdict + _sentences(instance))
-            )
+            brief = verdict and len(simulated) > IN_FULL
+            lines = verdict if brief else verdict + _sentences(instance)
+            result.add(Lines(instance.label + _kind(instance.facts), lines))
     return result
 
 

@@ -30,9 +30,9 @@ BUILT_IN = {
     "id": ("#CC6677", "8"),
     "rest": ("#555555", "x"),
     "at_random": ("#888888", "+"),
-    "myopic": ("#663333", "1"),
+    "myopic": ("#225555", "1"),
 }
-SPARE_COLOURS = ("#225555", "#666633", "#222255", "#994455", "#997700")
+SPARE_COLOURS = ("#663333", "#666633", "#222255", "#994455", "#997700")
 SPARE_MARKERS = ("H", "o", "s", "^", "P", "X", "*")
 # Fill and dashes for one policy in several settings.
 VARIANTS = (("full", "-"), ("none", "--"), ("left", "-."), ("bottom", (0, (5, 1, 1, 1, 1, 1))))

@@ -26,8 +26,8 @@ ABOUT = (
     "The plan is the LP's solution: the share of the arms that is in each state and takes each "
     "action, epoch by epoch. Bars show it. Coloured lines span the middle 80% of some simulated "
     "replicas, for up to three policies with the lowest gaps, and a dot marks their mean. Each row "
-    "has a scale of its own, from 0 to the value at its right. A price is what one more unit of "
-    "the budget in that epoch would add to the bound."
+    "has a scale of its own, from 0 to the value at its right. One more unit of a budget in an "
+    "epoch would add at most its price to the bound."
 )
 
 
@@ -137,7 +137,7 @@ def _fitted(label: str) -> str:
 def _chart(
     name: str, title: str, strips: list[Strip], caption: str, percent: bool = False
 ) -> Chart:
-    canvas = Canvas(height=0.8 + ROW_HEIGHT * len(strips) * (1 if percent else 1.8))
+    canvas = Canvas(height=0.8 + ROW_HEIGHT * (len(strips) + min(len(strips), 4)))
     (axes,) = canvas.panels
     canvas.title(axes, title)
     canvas.explain("the plan", Patch(color=BAR))

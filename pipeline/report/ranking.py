@@ -74,7 +74,7 @@ def share_of_gain(contest: Contest, policy: str, baseline: str) -> str:
         return ""
     # From the two gaps, as cells may have replicas that the paired gain leaves out.
     share = 1 - contest.cells[policy]["gap_mean"] / cell["gap_mean"]
-    return f"{share:,.1%}".replace("-", "−")
+    return f"{share:z,.1%}".replace("-", "−")
 
 
 def _heading(contest: Contest, policy: str) -> dict[str, str]:

@@ -42,4 +42,6 @@ def _chart(instance: Instance) -> Chart:
         f"{instance.label}: the gap per arm, and that of all N arms together, which is level where "
         f"the gap falls as 1/N. Bars are 95% intervals.{SHIFTED * any(steps)}{undrawn(cells)}"
     )
+    if any(cell["n"] * cell["gap_high"] > right.get_ylim()[1] for cell in cells):
+        caption += " Bars that reach the top of the second panel are cut off."
     return canvas.finish(f"rounding-{instance.label}", caption)

@@ -22,7 +22,7 @@ def test_the_two_state_plan_and_its_band():
     rows, actions = rows_of(families.two_state(0.3), 100, 40)
     found = {(r["quantity"], r.get("state"), r.get("action"), r["epoch"]): r for r in rows}
     planned = {key[:3]: row["planned"] for key, row in found.items() if key[3] == 1}
-    arms = {("0", "1"): 0.3, (None, "1"): 0, ("0", "0"): 0.2, ("1", "0"): 0.5}
+    arms = {("0", "1"): 0.3, ("1", "1"): 0, ("0", "0"): 0.2, ("1", "0"): 0.5}
     others = {(name, None, None): v for name, v in {"use": 0.3, "budget": 0.3, "price": 1}.items()}
     assert planned == pytest.approx({("arms", *key): v for key, v in arms.items()} | others)
     row, shares = found["arms", "1", "0", 1], actions[:, 1, 1, 0] / 100
