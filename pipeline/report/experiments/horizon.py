@@ -50,7 +50,7 @@ def _chart(name: str, group: list[Instance]) -> Chart:
     for axes, (title, view) in zip(canvas.panels, views.items(), strict=True):
         canvas.title(axes, title)
         for (policy, tag, n), line in view.items():
-            look = look_of(policy).varied(sizes.index(n))
+            look = look_of(policy).varied(sizes[::-1].index(n))  # the largest N is solid
             gaps = [(cell["gap_mean"], cell["gap_low"], cell["gap_high"]) for _, _, cell in line]
             draw_estimates(axes, [horizon for horizon, _, _ in line], gaps, look, clip_on=False)
             canvas.explain(f"{tagged(policy, tag)}, N = {n:,}", look)
