@@ -49,7 +49,8 @@ def tile(arm: Arm) -> tuple[Arm, Tiles]:
     ends = np.append(0, np.cumsum(lengths))
     entries = np.arange(ends[-1]) + np.repeat(firsts.ravel() - ends[:-1], lengths.ravel())
     dense = aligned(len(arm.dense), slots, width)
-    dense[:, slot_of, : arm.states] = arm.dense
+    if len(dense):
+        dense[:, slot_of, : arm.states] = arm.dense
     tiled = arm._replace(
         rewards=by_slot(arm.rewards),
         costs=by_slot(arm.costs),

@@ -3,7 +3,6 @@
 A horizon too long for the simplex's dense inverse goes to the interior-point method first.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +42,7 @@ class StructuredSolver:
         self.pivots = 0  # so far, for profiling
         self._highs = HighsSolver(arm, guide)
         self._perturbed = _perturb(arm)
+        self._tail: tuple[Arm, Tiles] | None = None
         self._warm: dict[int, WarmStart] = {}
 
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
@@ -128,14 +128,11 @@ class StructuredSolver:
         return answers, proven, basis
 
     def _tiled(self, epoch: int) -> tuple[Arm, Tiles]:
-        tiled, tiles = self._tiled_tail
-        return tiled.between(epoch - len(self.arm.rewards)), tiles
-
-    @cached_property
-    def _tiled_tail(self) -> tuple[Arm, Tiles]:
-        """The last epochs, as many as the simplex can take."""
-        resources = self.arm.budgets.shape[1]
-        return tile(self.arm.between(-(MAX_ROWS // resources) if resources else 0))
+        """The arm from `epoch` on, as the simplex takes it. Later epochs share the layout."""
+        left = len(self.arm.rewards) - epoch
+        if self._tail is None or len(self._tail[0].rewards) < left:
+            self._tail = tile(self.arm.between(epoch))
+        return self._tail[0].between(-left), self._tail[1]
 
     def _start_at(self, epoch: int, prices: Floats, rewards: Floats) -> WarmStart:
         arm = self.arm.between(epoch)
