@@ -26,6 +26,7 @@ from .lp.problem import Problem as Problem
 from .lp.relaxation import Relaxation as Relaxation
 from .lp.relaxation import relax as relax
 from .lp.stationary import relax_stationary as relax_stationary
+from .lp.truth import check_truth as check_truth
 from .model import Model as Model
 from .model.budgets import perfect_rounding as perfect_rounding
 from .model.combine import combine as combine

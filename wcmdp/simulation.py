@@ -14,7 +14,10 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.epochs import play
 from wcmdp.decisions.policy import Policy, check_policy
 from wcmdp.errors import ModelError, TooLargeError
+from wcmdp.estimation import draw_model
+from wcmdp.kernels.sampling import new_streams
 from wcmdp.lp.problem import Problem
+from wcmdp.lp.truth import planned, world_of
 from wcmdp.model import Model
 from wcmdp.statistics import Scale, Totals, compare_gaps
 
@@ -44,6 +47,7 @@ class Replicas:
 
     # These are no fields, so that `dataclasses.asdict` gives equally long columns.
     actions = cast("Ints | None", None)
+    bounds = cast("Floats | None", None)  # each replica's own, where each has its own truth
     n = cast("int | None", None)
     first = 0  # the number of the first replica
     scale = Scale()
@@ -59,14 +63,15 @@ class Replicas:
         return {"n": self.n} | Totals.of(self._fields(), self.scale).summary()
 
     def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        own = {} if self.bounds is None else {"bound": self.bounds}
+        return {field.name: getattr(self, field.name) for field in fields(self)} | own
 
     def __repr__(self) -> str:
         if self.n is None:
             return f"<Replicas: {len(self.gap)}>"
         row = self.summary()
         return (
-            f"<Replicas: {row['replicas']} at n={self.n}, bound {self.scale.bound:.6g}, "
+            f"<Replicas: {row['replicas']} at n={self.n}, bound {row['bound']:.6g}, "
             f"gap {row['gap_mean']:.4g} [{row['gap_low']:.4g}, {row['gap_high']:.4g}]>"
         )
 
@@ -80,10 +85,16 @@ def simulate(
     *,
     solver: str = "structured",
     record: bool = False,
+    truth: Model | str | None = None,
 ) -> Replicas:
-    """Run a policy on N arms, `replicas` times. With `record`, keep every epoch's actions."""
+    """Run a policy on N arms, `replicas` times. With `record`, keep every epoch's actions.
+
+    The policy plans on `model`. With `truth`, the arms start, move and earn by that model, and the
+    gap is against its bound. "posterior" draws a truth for each replica, from a fitted model.
+    """
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
-    result = run_replicas(Problem(model, n, solver), policy, 0, replicas, seed, record=record)
+    problem = planned(model, n, solver, truth)
+    result = run_replicas(problem, policy, 0, replicas, seed, record=record, truth=truth)
     _warn_of_incidents(result)
     return result
 
@@ -96,6 +107,7 @@ def compare(
     seed: int = 0,
     *,
     solver: str = "structured",
+    truth: Model | str | None = None,
 ) -> dict[str, Any]:
     """A table like comparisons.parquet: each pair's difference in gap, on shared random streams."""
     named = isinstance(policies, Mapping) and all(isinstance(name, str) for name in policies)
@@ -107,9 +119,9 @@ def compare(
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
     for policy in policies.values():
         check_policy(policy, model)
-    problem, gaps = Problem(model, n, solver), {}
+    problem, gaps = planned(model, n, solver, truth), {}
     for name, policy in policies.items():
-        result = run_replicas(problem, policy, 0, replicas, seed)
+        result = run_replicas(problem, policy, 0, replicas, seed, truth=truth)
         _warn_of_incidents(result)
         gaps[name] = result.gap
     pairs = compare_gaps([gaps], result.scale)
@@ -139,7 +151,14 @@ def _warn_of_incidents(result: Replicas) -> None:
 
 
 def run_replicas(
-    problem: Problem, policy: Policy, first: int, count: int, seed: int, *, record: bool = False
+    problem: Problem,
+    policy: Policy,
+    first: int,
+    count: int,
+    seed: int,
+    *,
+    record: bool = False,
+    truth: Model | str | None = None,
 ) -> Replicas:
     """Replicas first, …, first + count − 1. Each one's result is the same in any such range."""
     check_policy(policy, problem.model)
@@ -151,19 +170,31 @@ def run_replicas(
     numbers = max(problem.root.plan.size, min((states * actions) ** 2, 1_000_000))
     numbers = max(numbers, problem.n * getattr(policy, "keeps_arms", False))
     size = max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))
-    parts = [
-        _run_block(
-            Block(problem, min(size, count - done), seed, first + done),
-            policy,
-            None if kept is None else kept[done : done + size],
-        )
-        for done in range(0, count, size)
-    ]
+    if drawn := isinstance(truth, str):
+        checks.one_of("truth", truth, ("posterior",))
+    world = problem if truth is None or isinstance(truth, str) else _world(problem, truth)
+    parts = []
+    for done in range(0, count, size := 1 if drawn else size):
+        block = Block(problem, min(size, count - done), seed, first + done)
+        block.world = _drawn_world(problem, seed, first + done) if drawn else world
+        parts.append(_run_block(block, policy, None if kept is None else kept[done : done + size]))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    scale = Scale(problem.root.value, problem.arm_loss, problem.worst_gap)
+    bounds, scale = columns.pop("bound"), Scale(world.root.value, world.arm_loss, world.worst_gap)
     result = Replicas(**columns)
     vars(result).update(actions=kept, n=problem.n, first=first, scale=scale)
+    if drawn:
+        vars(result).update(bounds=bounds, scale=scale._replace(bound=math.nan, worst_gap=math.inf))
     return result
+
+
+def _world(problem: Problem, truth: Model) -> Problem:
+    return problem.once(("truth", truth.digest), lambda: world_of(problem, truth))
+
+
+def _drawn_world(problem: Problem, seed: int, replica: int) -> Problem:
+    """A replica meets the same truth under every policy, budget and N."""
+    own = int(new_streams(seed, 0, replica, 1, family=2)[0, 0]) // 2
+    return world_of(problem, draw_model(problem.model, own))
 
 
 def _empty_record(problem: Problem, count: int) -> Ints:
@@ -183,7 +214,11 @@ def _run_block(block: Block, policy: Policy, kept: Ints | None) -> dict[str, Any
         if kept is not None:
             kept[:, epoch - block.problem.epoch] = actions
 
+    bound, _ = (
+        np.full(block.size, block.world.root.value),
+        block.world.arm,
+    )  # before the clock starts
     began = block.problem.clock()
     reward, gap = play(block, policy, watch)
     seconds = np.full(block.size, (block.problem.clock() - began) / block.size)
-    return {"reward": reward, "gap": gap, "seconds": seconds, **block.tally}
+    return {"reward": reward, "gap": gap, "seconds": seconds, "bound": bound, **block.tally}

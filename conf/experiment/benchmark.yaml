@@ -33,7 +33,8 @@ instances:
   eight_state: {horizon: 100}
   three_state: {horizon: 100}
 n: [100, 1000]
-replicas: 50
+replicas: 400
+replicas_by_policy: {milp_update: 24}  # it takes up to seconds a replica
 inapplicable: skip
 report:
   title: Benchmark

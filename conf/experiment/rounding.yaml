@@ -1,7 +1,7 @@
 # @package _global_
 defaults:
   - /model@instances.random: random
-  - override /policy: [lp_update, lp_update_randomized, lp_update_nearest, milp_update]
+  - override /policy: [lp_update, lp_update_randomized, lp_update_nearest, lp_update_knapsack, milp_update]
   - _self_
 
 # The paper gives only its model's 10 states. This is the family's first seed.

@@ -33,6 +33,7 @@ def new_record(workload: Workload) -> dict[str, Any]:
         sorted(cell.key for cell in workload.cells),
         sorted((instance.name, instance.model.digest) for instance in workload.instances),
         [config.replicas, config.precision, config.max_replicas, config.optimum],
+        sorted(config.replicas_by_policy.items()),
     ]
     folders = [word for folder in workload.job.config_dirs for word in ("--config-dir", folder)]
     if workload.job.config_name != "config":

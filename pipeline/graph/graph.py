@@ -24,8 +24,7 @@ from pipeline.graph import cluster, plans, summary, tasks
 from pipeline.graph.progress import Progress
 from pipeline.graph.schedule import Schedule
 from pipeline.graph.summary import Row
-from pipeline.setup.instances import Instance
-from pipeline.setup.workload import Workload
+from pipeline.setup.workload import Cell, Workload
 from pipeline.storage.store import BlockStore
 
 TASKS_A_WORKER = 2  # one that runs and one that waits
@@ -81,7 +80,7 @@ class Graph:
         self._untimed = self._ready.copy()
         self._side_tasks = self._submit_side_tasks()
         self._pending: dict[Any, _Pending] = {}
-        self._models: dict[str, Any] = {}
+        self._models: dict[int, Any] = {}
         self._roots: dict[str, Any] = {}
         self._trained: dict[str, Any] = {}
         self._shown = plans.shown_cells(workload.cells)
@@ -173,7 +172,7 @@ class Graph:
     def _needs(self, schedule: Schedule, replicas: range) -> list[Any]:
         """What a task needs to simulate these replicas: the model, the root LP and the order."""
         cell, solver = schedule.cell, self.config.solver
-        model = self._model(cell.instance)
+        model = self._model(cell)
         if cell.root_key not in self._roots:
             self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
         return [model, self._roots[cell.root_key], schedule.order(replicas)]
@@ -195,15 +194,15 @@ class Graph:
     def _submit_side_tasks(self) -> Iterator[bool]:
         """Each instance's diagnosis and, on request, each size's optimum: one task a step."""
         for instance in self.workload.instances:
-            model = self._models.get(instance.name, instance.model)
+            model = self._models.get(id(instance.model), instance.model)
             root = self._roots.get(instance.model.digest)
             reference = submit(tasks.describe_model, model, root, self.config.solver)
             keep = partial(self.outcome.model_facts.__setitem__, instance.name)
             self._pending[reference] = _Pending(f"the diagnosis of {instance.name!r}", keep)
             yield True
-        sizes = {(cell.instance.name, cell.n): cell.instance for cell in self.workload.cells}
-        for (name, n), instance in sizes.items() if self.config.optimum else ():
-            reference = submit(tasks.find_optimum, self._model(instance), n)
+        sizes = {(cell.instance.name, cell.n): cell for cell in self.workload.cells}
+        for (name, n), cell in sizes.items() if self.config.optimum else ():
+            reference = submit(tasks.find_optimum, cell.instance.truth or self._model(cell), n)
             keep_optimum = partial(self._optima.__setitem__, (name, n))
             self._pending[reference] = _Pending(f"the optimum of {name!r} at n={n}", keep_optimum)
             yield True
@@ -236,11 +235,11 @@ class Graph:
         own = sizes[cell.instance.name, cell.policy_name]
         return plans.replicas_to_record(cell, schedule.target, own)
 
-    def _model(self, instance: Instance) -> Any:
+    def _model(self, cell: Cell) -> Any:
         """In the object store, a model travels to each node once."""
-        if instance.name not in self._models:
-            self._models[instance.name] = ray.put(instance.model)
-        return self._models[instance.name]
+        if id(cell.model) not in self._models:
+            self._models[id(cell.model)] = ray.put(cell.model)
+        return self._models[id(cell.model)]
 
     def _fit_rates(self) -> None:
         curves: dict[tuple[str, str], list[Schedule]] = defaultdict(list)

@@ -47,7 +47,7 @@ def shown_cells(cells: Sequence[Cell]) -> list[list[Cell]]:
 
 def replicas_to_record(cell: Cell, replicas: int, sizes: int) -> int:
     """Of a cell's `replicas`, on an instance with so many N; 0 if too few would make a band."""
-    model = cell.instance.model
+    model = cell.model
     room = MAX_NUMBERS // (model.horizon * model.n_states * model.n_actions)
     count = min(MOST_REPLICAS, replicas, int(EXTRA_WORK * replicas * sizes), room)
     return count if count >= FEWEST_REPLICAS else 0

@@ -26,7 +26,8 @@ class Schedule:
         self.failed = False
         self.pace: float | None = None  # seconds a replica, in the largest block so far
         self._largest = 0
-        self._extend(config.replicas)
+        self._most = config.replicas_by_policy.get(cell.policy_name, math.inf)
+        self._extend(int(min(config.replicas, self._most)))
         self._review()
 
     @property
@@ -61,6 +62,8 @@ class Schedule:
             replicas,
             cell.root_key,
             cell.sources,
+            cell.instance.truth,
+            cell.instance.truth_key,
         )
 
     def finish_block(self, replicas: range, parquet: bytes, totals: Totals) -> bool:
@@ -79,11 +82,12 @@ class Schedule:
 
     def _review(self) -> None:
         """Precision is judged only on whole targets, so the order of arrival plays no part."""
+        most = int(min(self.config.max_replicas, self._most))
         while self.totals.gap.count == self.target and not self.failed:
-            if self.precise is not False or self.target >= self.config.max_replicas:
+            if self.precise is not False or self.target >= most:
                 self.store.release(self.cell.key)
                 return
-            self._extend(min(2 * self.target, self.config.max_replicas))
+            self._extend(min(2 * self.target, most))
 
     def _extend(self, target: int) -> None:
         stored, missing = self.store.claim(self.cell.key, self.target, target)

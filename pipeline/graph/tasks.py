@@ -29,6 +29,8 @@ class BlockOrder:
     replicas: range
     root_key: str
     sources: dict[str, str]  # a hash of each module that the cell's key vouches for
+    truth: wcmdp.Model | str | None = None
+    truth_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ def simulate_block(
 ) -> BlockResult:
     problem = _problem(model, root, order)
     first, count = order.replicas.start, len(order.replicas)
-    replicas = wcmdp.run_replicas(problem, trained or order.policy, first, count, order.seed)
+    replicas = wcmdp.run_replicas(
+        problem, trained or order.policy, first, count, order.seed, truth=order.truth
+    )
     check_sources(order.sources)
     scale = replicas.scale._replace(training_seconds=trained.seconds if trained else math.nan)
     table = block_table(order.label, replicas, scale)
@@ -66,7 +70,9 @@ def follow_plan(
     label, actions = order.label | {"policy": None}, None
     if count:
         policy, label = trained or order.policy, order.label
-        actions = wcmdp.run_replicas(problem, policy, 0, count, order.seed, record=True).actions
+        actions = wcmdp.run_replicas(
+            problem, policy, 0, count, order.seed, record=True, truth=order.truth
+        ).actions
     return [label | row for row in plan_rows(problem, actions)]
 
 
@@ -92,7 +98,7 @@ def find_optimum(model: wcmdp.Model, n: int) -> float | None:
 
 def _problem(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> wcmdp.Problem:
     labels = (model.name, model.states, model.actions, model.resources)
-    key = (order.root_key, order.label["n"], order.solver, labels)
+    key = (order.root_key, order.label["n"], order.solver, labels, order.truth_key)
     if key not in _problems:
         _problems[key] = wcmdp.Problem(model, order.label["n"], order.solver, root=root)
     _problems.move_to_end(key)

@@ -8,7 +8,18 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from pipeline.report import experiments, findings, gaps, listings, page, plan, ranking, runs, sweeps
+from pipeline.report import (
+    experiments,
+    findings,
+    gaps,
+    listings,
+    page,
+    plan,
+    posterior,
+    ranking,
+    runs,
+    sweeps,
+)
 from pipeline.report.contests import contests_of
 from pipeline.report.drawing import paper_style
 from pipeline.report.parts import Chart, Row, name_files
@@ -37,6 +48,7 @@ def render(
         charts = [gaps.section(alone)]
         ranks = [ranking.section(contests, charts=ranked), ranking.gains(contests)]
         sections = [
+            posterior.section(contests),
             findings.section(results, contests),
             *experiments.sections(results, records),
             across,

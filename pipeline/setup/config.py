@@ -51,10 +51,12 @@ class Config:
     n: Any = None  # a population size or a list of them
     n_by_instance: dict[str, Any] = field(default_factory=dict)  # used when n is null
     replicas: int = 1
+    replicas_by_policy: dict[str, int] = field(default_factory=dict)  # caps, for slow policies
     precision: float | None = None
     max_replicas: int = 100_000
     seed: int = 0
     solver: str = "structured"
+    truth: Any = None  # what moves the arms: a model file, a family's settings, or "posterior"
     optimum: bool = False
     inapplicable: str = "error"  # or "skip": what to do when a policy does not apply to a model
     out: str | None = None

@@ -16,6 +16,8 @@ from pipeline.errors import UsageError, describe
 from pipeline.setup.config import MAX_INSTANCES, Job
 from pipeline.setup.varied import entries_of, source_of, value_text
 
+DIAGNOSED_ARMS = 100
+
 
 @dataclass(frozen=True)
 class Instance:
@@ -23,7 +25,18 @@ class Instance:
     entry: str | None  # its key in `instances`
     family: str
     settings: dict[str, Any]  # `_target_` and the parameters
-    model: wcmdp.Model
+    model: wcmdp.Model  # if every arm is its own type, of the first DIAGNOSED_ARMS
+    truth: wcmdp.Model | str | None = None
+    truth_key: str | None = None
+
+    @property
+    def per_arm(self) -> bool:
+        return _is_per_arm(self.settings)
+
+    def model_at(self, n: int) -> wcmdp.Model:
+        if not self.per_arm:
+            return self.model
+        return call(f"n={n}", wcmdp.families.heterogeneous, self.settings | {"types": n})
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -97,13 +110,21 @@ def _expand(entry: str | None, settings: Any, job: Job) -> Iterator[Instance]:
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         chosen = defaults | settings | point
-        model = call(where, target, settings | point)
+        model = call(
+            where,
+            target,
+            settings | point | ({"types": DIAGNOSED_ARMS} if _is_per_arm(chosen) else {}),
+        )
         if not isinstance(model, wcmdp.Model):
             raise UsageError(f"{where}: {family} returned {type(model).__name__}, not a Model")
         words = [f"{key}={value_text(chosen.get(key))}" for key in sorted({*named, *point})]
         yield Instance(
             " ".join([entry or model.name or family, *words]), entry, family, chosen, model
         )
+
+
+def _is_per_arm(settings: dict[str, Any]) -> bool:
+    return settings["_target_"] == "wcmdp.families.heterogeneous" and settings["types"] is None
 
 
 def _plain(value: Any) -> Any:

@@ -14,6 +14,7 @@ from pipeline.errors import UsageError, describe
 from pipeline.setup import plugins
 from pipeline.setup.config import Config, Job
 from pipeline.setup.instances import Instance, build_instances, call, find_target
+from pipeline.setup.truth import with_truth
 
 MAX_REPLICAS = 10**9
 MAX_CELLS = 200_000
@@ -33,6 +34,7 @@ NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "highspy", "pulp")
 @dataclass(frozen=True, eq=False)
 class Cell:
     instance: Instance
+    model: wcmdp.Model  # the instance's, unless that is drawn for each N
     policy_name: str
     policy: wcmdp.Policy
     n: int
@@ -66,7 +68,7 @@ class Workload:
     @property
     def plugins(self) -> set[str]:
         settings = [instance.settings for instance in self.instances]
-        return plugins.plugin_modules([self.config.policy, *settings])
+        return plugins.plugin_modules([self.config.policy, self.config.truth, *settings])
 
 
 @cache
@@ -84,7 +86,7 @@ def make_workload(job: Job) -> Workload:
     check_options(config)
     plugins.make_importable(job.config_dirs)
     policies = _build_policies(config)
-    workload = Workload(job, build_instances(job))
+    workload = Workload(job, with_truth(build_instances(job), config))
     wcmdp.Problem(wcmdp.families.two_state(), 1, config.solver)  # refuses an unknown solver
     for instance in workload.instances:
         usable = {name: p for name, p in policies.items() if _applies(workload, instance, name, p)}
@@ -92,18 +94,18 @@ def make_workload(job: Job) -> Workload:
         if len(workload.cells) + len(sizes) * len(usable) > MAX_CELLS:
             raise UsageError(f"the run has more than {MAX_CELLS:,} cells; split it")
         for n in sizes:
-            problem = _size_problem(instance, n)
+            problem = _size_problem(instance, model := instance.model_at(n), n)
             workload.cells += [
-                _make_cell(config, instance, *item, problem) for item in usable.items()
+                _make_cell(config, instance, model, *item, problem) for item in usable.items()
             ]
     if policies and not workload.cells:
         raise UsageError(f"no policy applies: {workload.skipped[0]['reason']}")
     return workload
 
 
-def _size_problem(instance: Instance, n: int) -> wcmdp.Problem:
+def _size_problem(instance: Instance, model: wcmdp.Model, n: int) -> wcmdp.Problem:
     try:
-        return wcmdp.Problem(instance.model, n)
+        return wcmdp.Problem(model, n)
     except wcmdp.NotApplicableError as error:
         raise UsageError(f"instance {instance.name!r}, n={n}: {error}") from None
     except ValueError as error:
@@ -120,6 +122,8 @@ def check_options(config: Config) -> None:
         "ray.block_size": (config.ray.block_size, 1, 10**6),
         "ray.block_seconds": (config.ray.block_seconds, 0, 3600),
     }
+    for name, most in config.replicas_by_policy.items():
+        ranges[f"replicas_by_policy.{name}"] = (most, 1, MAX_REPLICAS)
     for name, (value, low, high) in ranges.items():
         if value is not None and not low <= value <= high:
             side = f"at most {high:,}" if value > high else f"at least {low:g}"
@@ -181,13 +185,19 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _make_cell(
-    config: Config, instance: Instance, name: str, policy: wcmdp.Policy, problem: wcmdp.Problem
+    config: Config,
+    instance: Instance,
+    model: wcmdp.Model,
+    name: str,
+    policy: wcmdp.Policy,
+    problem: wcmdp.Problem,
 ) -> Cell:
-    model, settings = instance.model, config.policy[name]
+    settings = config.policy[name]
     own = plugins.plugin_modules(settings)
     sources = {module: plugins.source_digest(module) for module in sorted({"wcmdp", *own})}
     facts = [
         [instance.name, model.digest, model.states, model.actions, model.resources],
+        instance.truth_key,
         {
             module: plugins.source_digest(module)
             for module in plugins.plugin_modules(instance.settings)
@@ -197,4 +207,4 @@ def _make_cell(
         hashlib.sha256(pickle.dumps(policy)).hexdigest() if own else None,
     ]
     key = hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[:24]
-    return Cell(instance, name, policy, problem.n, problem.model.digest, sources, key)
+    return Cell(instance, model, name, policy, problem.n, problem.model.digest, sources, key)

@@ -12,6 +12,7 @@ from wcmdp.statistics import Scale, Totals
 
 def block_table(label: dict[str, Any], replicas: wcmdp.Replicas, scale: Scale) -> pa.Table:
     columns = {name: pa.repeat(value, len(replicas.gap)) for name, value in label.items()}
+    columns["bound"] = pa.nulls(len(replicas.gap), pa.float64())
     facts = {f"wcmdp.{name}": repr(value) for name, value in scale._asdict().items()}
     schema = REPLICAS.with_metadata(REPLICAS.metadata | facts)
     return pa.table(columns | replicas.columns(), schema=schema)
@@ -24,5 +25,6 @@ def scale_of(block: pa.Table) -> Scale:
 
 
 def totals_of(block: pa.Table) -> Totals:
-    names = ("reward", "gap", "seconds", *COUNTERS)
+    names: tuple[str, ...] = ("reward", "gap", "seconds", *COUNTERS)
+    names += () if block["bound"].null_count else ("bound",)
     return Totals.of({name: np.asarray(block[name]) for name in names}, scale_of(block))

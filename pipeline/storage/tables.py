@@ -30,6 +30,7 @@ REPLICAS = _schema(
     (WHOLE, " ".join(COUNTERS[:-1])),
     (REAL, "seconds"),
     (WHOLE, "fallbacks"),
+    (REAL, "bound"),
 )
 SUMMARY = _schema(
     (TEXT, "instance policy"),
@@ -47,7 +48,10 @@ COMPARISONS = _schema(
     (WHOLE, "n"),
     (TEXT, "policy other"),
     (WHOLE, "replicas"),
-    (REAL, "difference difference_low difference_high difference_se p_value"),
+    (
+        REAL,
+        "difference difference_low difference_high difference_se p_value spread_low spread_high",
+    ),
 )
 RATES = _schema(
     (TEXT, "instance policy regime"),

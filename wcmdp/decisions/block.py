@@ -25,12 +25,14 @@ class Block:
     """Replicas first, …, first + size − 1 of a problem.
 
     Attributes:
+        world: the problem whose model moves and pays the arms. A policy plans without it.
         streams: the state of each replica's random stream, for the kernels.
         tally: for each name in COUNTERS, a count a replica, for the policy to add to.
     """
 
     def __init__(self, problem: Problem, size: int = 1, seed: int = 0, first: int = 0) -> None:
         self.problem = problem
+        self.world = problem
         self.size = size
         self.streams = new_streams(seed, problem.n, first, size)
         self.tally: dict[str, Ints] = {name: np.zeros(size, dtype=np.int64) for name in COUNTERS}

@@ -27,7 +27,7 @@ def play(
 ) -> tuple[Floats, Floats]:
     """Each replica's reward and gap. `watch` is shown each epoch's actions."""
     problem = block.problem
-    model, root, arm = problem.model, problem.root, problem.arm
+    model, root, arm = block.world.model, block.world.root, block.world.arm
     running = changed(model, terminal=None)  # that is paid on the states that the arms do reach
     decider = start_decider(policy, block)
     observer = decider if isinstance(decider, Observer) else None

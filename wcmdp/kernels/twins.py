@@ -27,15 +27,23 @@ def _scatter(arm: Arm, stream: Streams, pair: int, arms: int, drawn: Ints, into:
 
 @kernel
 def move_twins(
-    arm: Arm, streams: Streams, groups: Ints, moves: Ints, share: Ints, drawn: Ints, twins: Ints
+    world: Arm,
+    arm: Arm,
+    streams: Streams,
+    groups: Ints,
+    moves: Ints,
+    share: Ints,
+    drawn: Ints,
+    twins: Ints,
 ) -> None:
     """From `groups[replica, real pair, virtual pair]` to `twins[replica, real, virtual]`.
 
     Arms with the same real pair are exchangeable, so each group takes a random share of its moves.
+    Those are the `world`'s; a twin on its own follows `arm`, the model.
     """
     for r in range(len(groups)):
         for real in range(groups.shape[1]):
-            low, high = arm.starts[0, real], arm.starts[0, real + 1]
+            low, high = world.starts[0, real], world.starts[0, real + 1]
             left = moves[r, low:high]
             for virtual in range(groups.shape[2]):
                 if groups[r, real, virtual] == 0:
@@ -43,7 +51,7 @@ def move_twins(
                 take_at_random(streams[r], left, groups[r, real, virtual], share)
                 for i in range(len(left)):
                     left[i] -= share[i]
-                    target = arm.targets[low + i]
+                    target = world.targets[low + i]
                     if virtual == real:
                         twins[r, target, target] += share[i]
                     elif share[i]:

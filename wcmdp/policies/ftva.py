@@ -92,4 +92,13 @@ class _Decider:
         groups = self.groups.reshape(block.size, 2 * states, 2 * states)
         share, drawn = np.empty((2, states), dtype=np.int64)
         self.twins = np.zeros_like(self.twins)
-        move_twins(block.problem.arm, block.streams, groups, moves, share, drawn, self.twins)
+        move_twins(
+            block.world.arm,
+            block.problem.arm,
+            block.streams,
+            groups,
+            moves,
+            share,
+            drawn,
+            self.twins,
+        )

@@ -58,4 +58,4 @@ class _Decider:
 
     def observe(self, epoch: int, moves: Ints) -> None:
         block = self.block
-        follow_moves(block.problem.arm, block.streams, moves.copy(), self.waiting, self.arms)
+        follow_moves(block.world.arm, block.streams, moves.copy(), self.waiting, self.arms)

@@ -10,7 +10,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, distinct
 from wcmdp.decisions.knapsack import Duals
 from wcmdp.decisions.policy import Choice, Decider
-from wcmdp.decisions.rounding import ROUNDINGS, round_steps, rounding_law
+from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.kernels.arm import Arm
 from wcmdp.lp.problem import Problem
 from wcmdp.model.budgets import perfect_rounding
@@ -26,13 +26,17 @@ class RollingLPUpdate:
 
     window: int = 10
     rounding: str | None = None
+    node_limit: int = NODE_LIMIT
 
     def __post_init__(self) -> None:
         checks.whole("window", self.window, 1)
         checks.one_of("rounding", self.rounding, (None, *ROUNDINGS))
+        checks.whole("node_limit", self.node_limit, 1, 2**31 - 1)
 
     def start(self, block: Block) -> Decider:
-        return _Decider(int(self.window), self.rounding or _rounding(block.problem), block)
+        return _Decider(
+            int(self.window), self.rounding or _rounding(block.problem), block, self.node_limit
+        )
 
     def choices(
         self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
@@ -41,7 +45,7 @@ class RollingLPUpdate:
         (step,), duals = _Decider(int(self.window), rounding, Block(problem)).steps(
             epoch, counts[None]
         )
-        law = rounding_law(rounding, problem, epoch, counts, step, duals=duals)
+        law = rounding_law(rounding, problem, epoch, counts, step, self.node_limit, duals)
         return (Choice(*pair) for pair in law)
 
 
@@ -50,10 +54,11 @@ class _Decider:
     window: int
     rounding: str
     block: Block
+    node_limit: int = NODE_LIMIT
 
     def act(self, epoch: int, counts: Ints) -> Ints:
         steps, duals = self.steps(epoch, counts)
-        return round_steps(self.rounding, self.block, epoch, counts, steps, duals=duals)
+        return round_steps(self.rounding, self.block, epoch, counts, steps, self.node_limit, duals)
 
     def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Duals]:
         problem, tally = self.block.problem, self.block.tally

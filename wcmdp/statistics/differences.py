@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any, NamedTuple
 
+import numpy as np
 from scipy.special import stdtr
 
 from wcmdp.arrays import Floats
@@ -30,6 +31,7 @@ class _Pair:
     differences: Moments = field(default_factory=Moments)
     largest: float = 0.0  # of the first policy's gaps
     largest_other: float = 0.0
+    kept: list[Floats] = field(default_factory=list)  # where each replica has its own true model
 
 
 def compare_gaps(
@@ -49,6 +51,7 @@ def compare_gaps(
             if shared := min(len(gaps[policy]), len(gaps[other])):
                 pair, own, others = sums[policy, other], gaps[policy][:shared], gaps[other][:shared]
                 pair.differences += Moments.of(own - others)
+                pair.kept += [own - others] * math.isnan(scale.bound)
                 pair.largest = max(pair.largest, float(own.max()))
                 pair.largest_other = max(pair.largest_other, float(others.max()))
     return [{"policy": a, "other": b} | _estimate(pair, scale) for (a, b), pair in sums.items()]
@@ -101,4 +104,12 @@ def _estimate(pair: _Pair, scale: Scale) -> dict[str, Any]:
         "difference_high": min(high, max(scale.worst_gap, mean)),
         "difference_se": sample.se if sample.count > 1 else None,
         "p_value": p_value,
+        **dict(zip(("spread_low", "spread_high"), _spread(pair.kept), strict=True)),
     }
+
+
+def _spread(kept: list[Floats]) -> list[float | None]:
+    """Where one more replica's difference falls, with a chance of 95%."""
+    if sum(map(len, kept)) < 1 / TAIL:
+        return [None, None]
+    return list(np.quantile(np.concatenate(kept), [TAIL, 1 - TAIL], method="weibull").tolist())

@@ -27,7 +27,7 @@ ENOUGH_REPLICAS = 20  # fewer do not show the shape of the gap's law
 class Scale(NamedTuple):
     """What all the replicas of a cell share."""
 
-    bound: float = math.nan
+    bound: float = math.nan  # NaN where each replica has a true model of its own
     arm_loss: float = math.nan  # the unit: what one misplaced arm costs
     worst_gap: float = math.inf  # no policy's expected gap is larger
     training_seconds: float = math.nan

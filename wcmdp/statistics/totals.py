@@ -23,17 +23,19 @@ class Totals:
     counts: Mapping[str, int] = field(default_factory=dict)
     seconds: float = 0.0
     scale: Scale = field(default_factory=Scale)
+    bound: Moments = field(default_factory=Moments)  # where each replica has its own
 
     @classmethod
     def of(cls, columns: Mapping[str, np.ndarray], scale: Scale) -> Totals:
-        """From the columns `gap`, `reward` and `seconds`. Any others are counters."""
-        counters = [name for name in columns if name not in ("gap", "reward", "seconds")]
+        """From `gap`, `reward`, `seconds` and maybe `bound`. Any other columns are counters."""
+        counters = [name for name in columns if name not in ("gap", "reward", "seconds", "bound")]
         return cls(
             gap=Moments.of(columns["gap"]),
             reward=Moments.of(columns["reward"]),
             counts={name: int(columns[name].sum()) for name in counters},
             seconds=float(columns["seconds"].sum()),
             scale=scale,
+            bound=Moments.of(columns.get("bound", np.empty(0))),
         )
 
     def __add__(self, other: Totals) -> Totals:
@@ -45,6 +47,7 @@ class Totals:
             counts,
             self.seconds + other.seconds,
             other.scale if other.gap.count else self.scale,
+            self.bound + other.bound,
         )
 
     def precise(self, precision: float) -> bool:
@@ -58,7 +61,7 @@ class Totals:
         resolves = [name for name in self.counts if name.startswith("resolves")]
         row = {
             "replicas": replicas,
-            "bound": self.scale.bound,
+            "bound": self.bound.mean if self.bound.count else self.scale.bound,
             "reward_mean": reward.mean,
             "reward_se": reward.se,
             "gap_mean": gap.mean,

@@ -60,6 +60,19 @@ def test_the_plug_in_example_runs_on_both_nodes(cluster, tmp_path):
     assert len(record(tmp_path / "run")["blocks_by_node"]) == 2
 
 
+def test_training_and_a_model_for_each_n_give_the_librarys_rows(cluster, tmp_path):
+    options = ["model=heterogeneous", "model.types=null", "model.horizon=3", "n=[2,12]"]
+    options += ["policy=[lookahead,id]", "policy.lookahead.effort=0.002", "replicas=20", "out=run"]
+    options += ["+replicas_by_policy.id=6", "ray.block_size=7", f"ray.address={cluster.address}"]
+    run(*options, **on(cluster, tmp_path))
+    for n in (2, 12):
+        model = families.heterogeneous(n, horizon=3)
+        assert_rows(tmp_path / "run", "lookahead", model, wcmdp.Lookahead(0.002), n, 20)
+        assert_rows(tmp_path / "run", "id", model, wcmdp.IDPolicy(), n, 6)
+    trained = pipeline.load(tmp_path / "run")["training_seconds"].to_pylist()
+    assert trained[:2] == [None, None] and min(trained[2:]) > 0
+
+
 def test_a_failed_cell_is_named_and_the_others_finish(cluster, tmp_path):
     (tmp_path / "trouble.py").write_text(TROUBLE)
     options = ["model=two_state", "+policy.bad._target_=trouble.Spendthrift", "n=[10,20]"]

@@ -3,9 +3,12 @@
 import pytest
 
 from pipeline.command import record
+from pipeline.errors import UsageError
 from pipeline.setup.config import compose_jobs
 from pipeline.setup.usage import CONFIGS
 from pipeline.setup.workload import make_workload
+
+FEWER_ARMS = {"heterogeneous": ["n=[10,20]"]}
 
 
 def workload(*arguments):
@@ -15,7 +18,11 @@ def workload(*arguments):
 
 @pytest.mark.parametrize("path", sorted(CONFIGS.glob("experiment/*.yaml")), ids=lambda p: p.stem)
 def test_every_experiment_plans_and_takes_the_users_model(path):
-    whole = workload(f"experiment={path.stem}", "replicas=2")
+    if path.stem == "gain":  # it has no model of its own, and takes a fitted one
+        with pytest.raises(UsageError, match="has no counts"):
+            workload("experiment=gain", "model=random")
+        return
+    whole = workload(f"experiment={path.stem}", "replicas=2", *FEWER_ARMS.get(path.stem, []))
     assert len(whole.instances) >= 1
     assert bool(whole.cells) == (path.stem != "degeneracy")
     own = workload(f"experiment={path.stem}", "replicas=2", "model=random", "model.budget=0.2")

@@ -37,7 +37,7 @@ def complete(path, stop_after=None, **options):
     workload = small_workload(**options)
     (cell,), computed = workload.cells, 0
     store = BlockStore(Folder.open(path), {cell.key})
-    run, root = Schedule(cell, workload.config, store), wcmdp.relax(cell.instance.model)
+    run, root = Schedule(cell, workload.config, store), wcmdp.Problem(cell.model, cell.n).root
     while run.todo and computed != stop_after:
         blocks = [run.next_block(1) for _ in range(2) if run.todo]
         for replicas in reversed(blocks):  # they finish in any order
@@ -156,3 +156,12 @@ def test_a_renamed_job_inherits_its_blocks_and_a_folder_of_runs_includes_sweeps(
         assert complete(tmp_path / "sweep" / job, replicas=20)[1] == (20 if job == "job" else 0)
     assert not (tmp_path / "sweep/job").exists()
     assert pipeline.load(tmp_path, "replicas")["run"].to_pylist() == ["sweep/seed-0"] * 20
+
+
+def test_a_run_with_a_truth_has_the_librarys_rows_at_the_models_budgets(tmp_path):
+    truth = {"_target_": "wcmdp.families.random", "states": 2, "horizon": 7, "budget": 0.1}
+    row = complete(tmp_path, replicas=9, truth=truth)[2]
+    model, world = families.two_state(0.5), families.random(2, horizon=2, budget=0.5)
+    expected = wcmdp.simulate(model, wcmdp.LPUpdate(), 10, 9, truth=world).summary()
+    assert (row["bound"], row["gap_mean"]) == (expected["bound"], expected["gap_mean"])
+    assert complete(tmp_path, replicas=9)[1] == 9  # without it, none of those rows serve

@@ -46,9 +46,8 @@ def test_values_slopes_and_whole_actions_are_optimal(seed, monkeypatch):
     assert found.losses == pytest.approx(expected, abs=1e-6)
     assert (found.losses[0] + (counts - counts[0]) @ found.slopes[0] <= found.losses + 1e-6).all()
 
-    block = wcmdp.Block(problem, 3)
-    actions, _ = cuts.decide(block, 0, counts, 20_000)
+    actions, cut_short, _ = cuts.decide(problem, 0, counts, 20_000)
     values = actions.reshape(3, -1) @ np.nan_to_num(cuts.lp.loss, posinf=0)
     values += cuts.ahead(actions).max(axis=1)
-    assert not block.tally["node_limit_hits"].any()
+    assert not cut_short.any()
     assert values == pytest.approx([optimum(cuts.lp, x, 1) for x in counts], abs=1e-5)

@@ -103,12 +103,19 @@ class _Decider:
     block: Block
 
     def act(self, epoch: int, counts: Ints) -> Ints:
-        learned = self.trained.epochs[epoch - self.block.problem.epoch]
-        if counts[:, learned.reach].sum() < counts.sum():  # real arms did what the model rules out
-            return _FALLBACK.start(self.block).act(epoch, counts)
-        if isinstance(learned, BestActions):
-            return learned.at(counts)
-        return learned.decide(self.block, epoch, counts, self.trained.node_limit)[0]
+        learned, problem = self.trained.epochs[epoch - self.block.problem.epoch], self.block.problem
+        actions = np.empty((*counts.shape, problem.model.n_actions), dtype=np.int64)
+        foreseen = counts[:, learned.reach].sum(axis=1) == problem.n
+        if not foreseen.all():  # real arms did what the model rules out
+            spare = Block(problem, int((~foreseen).sum()))
+            actions[~foreseen] = _FALLBACK.start(spare).act(epoch, counts[~foreseen])
+        if foreseen.any() and isinstance(learned, BestActions):
+            actions[foreseen] = learned.at(counts[foreseen])
+        elif foreseen.any() and isinstance(learned, Cuts):
+            found = learned.decide(problem, epoch, counts[foreseen], self.trained.node_limit)
+            actions[foreseen] = found.actions
+            self.block.tally["node_limit_hits"][foreseen] += found.cut_short
+        return actions
 
 
 def _loses(trained: Trained, source: Source) -> bool:

@@ -30,6 +30,12 @@ class Sampled(NamedTuple):
     effort: int
 
 
+class Decided(NamedTuple):
+    actions: Ints  # [replica, state, action]
+    cut_short: Bools  # [replica]
+    effort: int
+
+
 @dataclass(frozen=True, eq=False)
 class Cuts:
     """One epoch's problem. It is never changed, so any block can share it."""
@@ -71,10 +77,10 @@ class Cuts:
         losses = self.unit * (means + self.constant)
         return Sampled(losses, self.unit * slopes, work.basis, int(work.effort[0]))
 
-    def decide(self, block: Block, epoch: int, counts: Ints, node_limit: int) -> tuple[Ints, int]:
-        """The best whole actions [replica, state, action], and the effort."""
+    def decide(self, problem: Problem, epoch: int, counts: Ints, node_limit: int) -> Decided:
+        """The best whole actions for each of `counts[replica]`."""
         rows, inverse = distinct(counts)
-        rules, work = block.problem.rules(epoch), cut_lp.new_work(self.lp)
+        rules, work = problem.rules(epoch), cut_lp.new_work(self.lp)
         actions = np.empty((len(rows), *rules.allowed.shape), dtype=np.int64)
         verdicts, tree = np.empty(len(rows), dtype=np.int64), cut_lp.new_branches(node_limit)
         search = branching.Search(
@@ -89,10 +95,9 @@ class Cuts:
             self.lp, rules, tree, search, self.warm, counts[rows], work, actions, verdicts
         )
         if len(lost := np.flatnonzero(verdicts == branching.NOT_FOUND)):  # exact budgets are hard
-            spare, own = Block(block.problem, len(lost)), counts[rows[lost]]
+            spare, own = Block(problem, len(lost)), counts[rows[lost]]
             actions[lost] = round_steps("floor", spare, epoch, own, spare.resolve(epoch, own)[:, 0])
-        block.tally["node_limit_hits"] += verdicts[inverse] != branching.SOLVED
-        return actions[inverse], int(work.effort[0])
+        return Decided(actions[inverse], verdicts[inverse] != branching.SOLVED, int(work.effort[0]))
 
 
 def without_cuts(problem: Problem) -> list[Cuts]:

@@ -65,7 +65,7 @@ class _Explorer:
 
     def act(self, epoch: int, counts: Ints) -> Ints:
         t = epoch - self.block.problem.epoch
-        actions, effort = self.cuts[t].decide(self.block, epoch, counts, NODES)
+        actions, _, effort = self.cuts[t].decide(self.block.problem, epoch, counts, NODES)
         self.visited[t].append(actions[distinct(actions.reshape(len(actions), -1))[0]])
         self.effort += effort
         return actions
