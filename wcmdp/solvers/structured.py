@@ -34,15 +34,20 @@ class WarmStart(NamedTuple):
 
 
 class StructuredSolver:
-    """Each solve starts from its epoch's optimal basis at the guide's population."""
+    """Each solve starts from its epoch's optimal basis at the guide's population.
 
-    def __init__(self, arm: Arm, guide: Guide | None = None) -> None:
+    Pass `tiled` if `tile(arm)` is already known.
+    """
+
+    def __init__(
+        self, arm: Arm, guide: Guide | None = None, tiled: tuple[Arm, Tiles] | None = None
+    ) -> None:
         self.arm = arm
         self.guide = guide
         self.pivots = 0  # so far, for profiling
         self._highs = HighsSolver(arm, guide)
         self._perturbed = _perturb(arm)
-        self._tail: tuple[Arm, Tiles] | None = None
+        self._tail = tiled
         self._warm: dict[int, WarmStart] = {}
 
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
@@ -66,11 +71,8 @@ class StructuredSolver:
         elif len(arm.rewards) > (WARM_HORIZON if self.guide else LONG_HORIZON):
             for i, start in enumerate(starts):
                 if found := solve_interior(arm, start):
-                    answers.plans[i], answers.prices[i], proven[i] = (
-                        found[0][:depth],
-                        found[1],
-                        True,
-                    )
+                    answers.plans[i], answers.prices[i] = found[0][:depth], found[1]
+                    proven[i] = True
         return answers._replace(handed_over=~proven)
 
     def solve_integer(

@@ -11,12 +11,15 @@ steers onto the root's plan, and can join it there.
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.carry import PROBE_EPOCHS, SETTLED, Window, extend_all, new_trail
+from wcmdp.kernels.lanes import aligned
+from wcmdp.kernels.tiles import Tiles, tile
 from wcmdp.solvers import structured
 from wcmdp.solvers.course import course_of, growth_of
 from wcmdp.solvers.interface import Answers, Guide, continued, duals, proven
@@ -142,11 +145,23 @@ class WindowedSolver:
         least = max(arm.least_reward, min(course.size[end], arm.reward_scale[0]) / 2)
         arm = arm._replace(rewards=rewards, least_reward=float(least))
         guide = Guide(0, course.plan[first:end], self.guide.prices[first:end])
-        made = Window(arm, first, level), StructuredSolver(arm, guide)
-        numbers = arm.budgets.size**2 + 4 * rewards.size + SOLVER_NUMBERS
+        made = Window(arm, first, level), StructuredSolver(arm, guide, self._tile(arm, first))
+        numbers = arm.budgets.size**2 + 6 * rewards.size + SOLVER_NUMBERS
         if numbers <= self._room:  # epochs come round in order, so to evict would keep none useful
             self._kept[first, width], self._room = made, self._room - numbers
         return made
+
+    def _tile(self, window: Arm, first: int) -> tuple[Arm, Tiles]:
+        """`tile(window)`, with the transitions that all windows share."""
+        whole, tiles = self._tiled
+        by_pair = np.zeros((len(window.rewards), whole.rewards.shape[1]))
+        by_pair[:, : window.rewards.shape[1]] = window.rewards
+        rewards = np.take(by_pair, tiles.pair_of, axis=1, out=aligned(*by_pair.shape))
+        return whole.between(first, first + len(rewards))._replace(rewards=rewards), tiles
+
+    @cached_property
+    def _tiled(self) -> tuple[Arm, Tiles]:
+        return tile(self.arm)
 
 
 def _stacked(parts: Sequence[Floats], guide: Floats) -> Floats:
