@@ -1,5 +1,6 @@
 """One arm's data as flat arrays. A *pair* is state · actions + action."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp.arrays import Bools, Floats, Indices, Ints
+from wcmdp.kernels import kernel
 from wcmdp.limits import MASS
 from wcmdp.model import Model
 from wcmdp.model.offsets import without_offsets
@@ -145,11 +147,36 @@ def fitted(arm: Arm, plan: Floats) -> Arm:
     """
     plan = plan.reshape(len(plan), -1)
     first = len(arm.rewards) - len(plan)
-    collected = (plan * np.abs(np.where(plan > MASS, arm.rewards[first:], 0.0))).sum(axis=1)
+    collected = _totals(arm.rewards[first:], plan)[:, 2]
     scale = arm.reward_scale.copy()
     ahead = np.maximum(_largest_ahead(collected, arm.least_reward), LEAST_SCALE * scale[first:])
     np.copyto(scale[first:], ahead, where=ahead < MISFIT * scale[first:])
     return arm._replace(reward_scale=scale)
+
+
+def earned(arm: Arm, plan: Floats) -> float:
+    """What `plan[epoch, pair]` earns, to the last digit however many terms there are."""
+    return math.fsum(_totals(arm.rewards, plan)[:, :2].ravel()) + math.fsum(arm.offsets)
+
+
+def _totals(rewards: Floats, plan: Floats) -> Floats:
+    totals = np.empty((len(plan), 3))
+    _add_up(rewards, np.require(plan, np.float64, ["C", "W"]), totals)
+    return totals
+
+
+@kernel
+def _add_up(rewards: Floats, plan: Floats, totals: Floats) -> None:
+    """For each epoch: the sum of plan · rewards, the round-off in it, and the sum of the sizes."""
+    for epoch in range(len(plan)):
+        total = error = size = 0.0
+        for pair in range(plan.shape[1]):
+            term = plan[epoch, pair] * max(rewards[epoch, pair], -1e300)  # as 0 · ∞ is not 0
+            size += abs(term) * (plan[epoch, pair] > MASS)
+            before, total = total, total + term
+            added = total - before  # Knuth's two-sum
+            error += (before - (total - added)) + (term - added)
+        totals[epoch, 0], totals[epoch, 1], totals[epoch, 2] = total, error, size
 
 
 def _largest_ahead(sizes: Floats, default: float) -> Floats:

@@ -3,10 +3,11 @@
 import copy
 import math
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wcmdp import checks, limits
 from wcmdp.arrays import Ints
@@ -67,10 +68,11 @@ class Problem:
 
         Only an exact budget forces an action other than 0.
         """
-        reduced = self.root.reduced_costs[self.root.plan.any(axis=2)]
-        reduced = reduced if self.model.exact.any() else reduced[:, 0]
+        reached = _across_actions(np.logical_or, self.root.plan > 0)[:, :, None]
+        reduced = self.root.reduced_costs[:, :, : None if self.model.exact.any() else 1]
+        forced = reduced.max(where=reached & np.isfinite(reduced), initial=0.0)
         worth = np.abs(self.root.prices) * self.arm.cost_scale[self.epoch :]
-        loss = max(reduced[np.isfinite(reduced)].max(), worth.max(initial=0.0))
+        loss = max(forced, worth.max(initial=0.0))
         return float(loss or self.arm.reward_scale[self.epoch]) / self.n
 
     @cached_property
@@ -80,7 +82,7 @@ class Problem:
         for epoch in reversed(range(self.epoch, self.model.horizon)):
             data = self.model.at(epoch)
             ahead = data.rewards + (data.transitions @ least).reshape(data.rewards.shape)
-            least = np.where(data.allowed, ahead, np.inf).min(axis=1)
+            least = _across_actions(np.minimum, np.where(data.allowed, ahead, np.inf))
         return max(self.root.value - math.fsum(least * self.model.initial), 0.0)
 
     @cached_property
@@ -122,3 +124,8 @@ class Problem:
             self._once_seconds = before + clock() - began
         value: T = self._memo[key]
         return value
+
+
+def _across_actions(combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+    """`combine.reduce` along the last axis, where NumPy's own is slow because the axis is short."""
+    return np.asarray(reduce(combine, np.moveaxis(values, -1, 0)))

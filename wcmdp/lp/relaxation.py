@@ -8,7 +8,6 @@
 Its value bounds the expected reward per arm of every policy, for every N.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -17,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.arrays import Floats
-from wcmdp.kernels.arm import Arm, fitted, pack
+from wcmdp.kernels.arm import Arm, earned, fitted, pack
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
 from wcmdp.model import Model
 from wcmdp.model.fields import read_shares
@@ -91,13 +90,18 @@ def solve_relaxation(whole: Arm, start: Floats, epoch: int, solver: str) -> Rela
     shape, scale = (epochs, arm.states, arm.actions), fitted(arm, plan).reward_scale[:, None]
     reduced, prices = reduced.reshape(shape), prices.reshape(arm.budgets.shape)
     # Ties must be exact zeros, or an optimal replica would report round-off as its gap.
-    reduced[reduced < ROUND_OFF * (scale + np.abs(values))[:, :, None]] = 0.0
+    noise = np.abs(values)
+    noise += scale
+    noise *= ROUND_OFF
+    for losses in np.moveaxis(reduced, 2, 0):  # NumPy is slow along a short last axis
+        losses *= losses >= noise
+    values += np.cumsum(arm.offsets[::-1])[::-1, None]
     prices[np.abs(prices) < ROUND_OFF * scale] = 0.0
     return Relaxation(
-        value=math.fsum(plan[plan > 0] * arm.rewards[plan > 0]) + math.fsum(arm.offsets),
+        value=earned(arm, plan),
         plan=plan.reshape(shape),
         prices=prices / arm.cost_scale,
-        state_values=values + np.cumsum(arm.offsets[::-1])[::-1, None],
+        state_values=values,
         reduced_costs=reduced,
         handed_over=bool(answers.handed_over[0]),
     )

@@ -3,13 +3,17 @@
 At given prices, each type's best response is its own small problem. With many types that differ,
 their total use is nearly smooth in the prices, and the nodes near a tie give its slope.
 
-Types that tie all at once would put a step in it. So each type sees the prices with its own fixed
-noise, which shrinks with Newton's steps: at every stage, the use is smooth at the scale of a step.
+Types that tie all at once would put a jump in it. So each type sees the prices blurred by its own
+fixed noise, which shrinks with Newton's steps: the use is always smooth at the scale of a step.
+
+The search only guesses. Nothing here can make an answer wrong, only slow.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Floats, Indices, Ints
+from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.responses import (
     Probe,
@@ -20,140 +24,163 @@ from wcmdp.kernels.responses import (
     solve_definite,
 )
 
-MAX_STEPS = 60
-SAMPLES = 60  # nodes near a tie, for each budget row, that the curvature is estimated from
+MAX_STEPS = 80
+LAST_STEPS = 4  # among a few nodes the use is lumpy, and steps go to and fro
+SAMPLES = 60  # the least number of nodes, for each budget row, that the slope is estimated from
 MEMORY = 0.3  # the last curvature's share in the next
-SHRINK = 0.1  # the radius falls by at most this factor in a step
-WINDOW = 3.0  # a type whose margins pass this many radii is left as it is
+SHRINK = (0.1, 0.7)  # the range of the factors by which a radius falls
 LEAST_RADIUS = 1e-12
+REACH = 3.0  # a type is left as it is if it is this many steps from a tie
+WORTH_CLOSING = 0.6  # but only if that leaves less than this share of the types
+
+
+class Types(NamedTuple):
+    """What a search needs besides the arm."""
+
+    bounds: Indices  # [type + 1], the first state of each
+    noise: Floats  # [type + row], between -1 and 1
+    cost_size: Floats  # [epoch, resource], of a typical action that uses the resource
+
+
+def occupied(bounds: Indices, start: Floats) -> Ints:
+    """The types that have arms."""
+    return np.flatnonzero(np.add.reduceat(start, bounds[:-1]))
 
 
 class PriceSearch:
-    """The prices so far, and each type's response to them.
+    """The prices [epoch, resource] so far, and each type's response to them.
 
-    The `radius`, as a share of each epoch's reward scale, is the size of the noise, the margin
-    that counts as near a tie, and the scale of the longest step.
+    Each epoch has a `radius`, a share of its reward scale. A margin within it counts as near a tie,
+    and a step moves the margins by at most about two radii.
     """
 
     def __init__(
-        self, arm: Arm, bounds: Indices, noise: Floats, start: Floats, prices: Floats, radius: float
+        self, arm: Arm, types: Types, start: Floats, prices: Floats, radius: float
     ) -> None:
-        self.arm, self.bounds, self.start = arm, bounds, start
-        self.prices, self.radius = prices, np.full(len(arm.rewards), radius)
-        self.scratch = new_scratch(arm, bounds)
-        self.occupied = np.flatnonzero(np.add.reduceat(start, bounds[:-1]))
-        epochs, resources = arm.budgets.shape
-        self.key = np.empty((epochs, arm.states), dtype=np.uint32)
-        self.margins = np.empty((epochs, len(bounds) - 1))
-        self._noise, self._scale = noise, np.repeat(arm.reward_scale, resources)
-        self._lowest = np.where(arm.exact.ravel(), -np.inf, 0.0)
-        self._curvature = np.zeros((len(prices), len(prices)))
-        self._near_mass, self._blur = self.radius.copy(), self.radius.copy()
-
-    def run(self, quota: int, precision: float) -> None:
-        """Go on until each epoch has at most `quota` nodes near a tie, and a step stays among them.
-
-        The noise stops shrinking at `precision` times the prices.
-        """
+        epochs = len(arm.rewards)
+        self.arm, self.bounds, self.start = arm, types.bounds, start
+        self.prices, self.radius = prices, np.full((epochs, 1), radius)
+        self.occupied = occupied(self.bounds, start)
+        self.scratch = new_scratch(arm, self.bounds)
+        self._key = np.empty((epochs, arm.states), dtype=np.uint32)
+        self._margins = np.empty((epochs, len(self.bounds) - 1))
+        self._noise, self._blur = types.noise, self.radius
+        self._unit = arm.reward_scale[:, None] / types.cost_size[-epochs:]  # of each price
+        self._lowest = np.where(arm.exact, -np.inf, 0.0)
+        self._curvature = np.zeros((prices.size, prices.size))
+        self._near_mass = self.radius[:, 0]
         self._open_all()
-        before = np.zeros(self.arm.budgets.shape)
+
+    def run(self, quota: int) -> None:
+        """Step on until each epoch has about `quota` nodes near a tie, and steps stay there."""
+        before, last_steps = np.zeros(self.prices.shape), 0
         for _ in range(MAX_STEPS):
             response = self._respond()
             step, drift = self._newton(response)
-            stride = (step / self._rows(self.radius)).reshape(before.shape)
-            length = np.abs(stride).max(axis=1)
-            wanted = quota / np.maximum(response.near_nodes, 1)
-            idle = ~(self.prices + np.abs(step)).reshape(before.shape).any(axis=1)
-            if length.max() < 1 and ((wanted >= 1) | idle | (self.radius < LEAST_RADIUS)).all():
-                return
-            onward = (stride * before).sum(axis=1) >= 0
-            damping = 2 / max(length.max(), 2)
-            if length.max() >= 1 and (stride * before).sum() < 0:
-                damping /= 2
-            factor = np.maximum(SHRINK, np.minimum(2 * length, 0.7))
-            factor = np.minimum(np.maximum(factor, 0.7 * wanted), 1.0)
-            if length.max() > 2:
-                factor[:] = 1.0
-            factor[length > 1] = 1.0
-            factor[(length > 1) & (wanted > 1) | (length > 2) & onward] = 2.0
-            floor = precision * max(np.abs(self.prices / self._scale).max(), 1e-3)
-            blur = np.minimum(self._blur, np.maximum(self.radius * factor, floor))
-            blur = np.maximum(blur, self.radius * factor)
-            cleared = np.repeat(1 - np.minimum(blur / self._blur, 1), self.arm.budgets.shape[1])
-            self._move(damping * step + cleared * drift, factor, blur)
+            stride = step / (self._unit * self.radius)
+            length = np.abs(stride).max(axis=1, keepdims=True)
+            onward = (stride * before).sum(axis=1, keepdims=True) >= 0
+            idle = ~((self.prices != 0) | (step != 0)).any(axis=1, keepdims=True)
+            crowd = response.near_nodes[:, None] / quota * ~(idle | (self.radius < LEAST_RADIUS))
+            if crowd.max() <= 2 and (length.max() <= 2 or last_steps):
+                last_steps += 1
+                if length.max() < (2 if last_steps >= LAST_STEPS else 0.5):
+                    return
+            step *= 2 / max(length.max(), 2) * np.where(onward | (length < 0.5), 1.0, 0.5)
+            self._move(step, drift, self.radius * _resizing(length, onward, crowd), quota)
             before = stride
         self._respond()
 
-    def _rows(self, radius: Floats | float) -> Floats:
-        """A radius in the units of the prices, for each row."""
-        return np.repeat(radius * self.arm.reward_scale, self.arm.budgets.shape[1])
-
     def nearest(self, quota: int) -> Ints:
-        """The types that are among the `quota` nearest to a tie in some epoch."""
+        """The types that are among the `quota` nearest to a tie in some epoch; at least one."""
         if quota >= len(self.occupied):
             return self.occupied
         types = self._open if len(self._open) > 4 * quota else self.occupied
-        margins = self.margins[:, types]
-        edge = np.partition(margins, quota, axis=1)[:, quota, None]
-        return types[(margins < edge).any(axis=0)]
+        margins = self._margins[:, types]
+        near = (margins < np.partition(margins, quota, axis=1)[:, quota, None]).any(axis=0)
+        return types[near] if near.any() else types[:1]
 
     def use(self, types: Ints, plan: Floats | None = None) -> Floats:
         """What these types' responses use. They are written into `plan`, if there is one."""
-        use, plan = np.zeros(len(self.prices)), np.empty((0, 0)) if plan is None else plan
-        follow_types(self.arm, self.bounds, types, self.start, self.key, self.scratch, plan, use)
-        return use
+        use, plan = np.zeros(self.prices.size), np.empty((0, 0)) if plan is None else plan
+        follow_types(self.arm, self.bounds, types, self.start, self._key, self.scratch, plan, use)
+        return use.reshape(self.prices.shape)
 
     def _open_all(self) -> None:
-        self._open, self._closed_use = self.occupied, np.zeros(len(self.prices))
-        self._fence = (np.full(len(self.prices), -np.inf), np.full(len(self.prices), np.inf))
+        """*Open* types respond at each step. The others stay, while the prices are in the fence."""
+        self._open, self._closed_use = self.occupied, np.zeros(self.prices.shape)
+        self._fence = (np.full(self.prices.shape, -np.inf), np.full(self.prices.shape, np.inf))
 
     def _respond(self) -> Response:
-        arm, rows = self.arm, len(self.prices)
-        blur = np.minimum(self._rows(self._blur) / 2, self.prices - self._lowest)
-        samples = max(SAMPLES * arm.budgets.shape[1], len(self.occupied) / len(arm.rewards) / 10)
-        spacing = self._near_mass / samples
-        probe = Probe(self.prices, blur, self._noise, self.radius * arm.reward_scale, spacing)
-        epochs = len(spacing)
+        arm, (epochs, resources), rows = self.arm, self.prices.shape, self.prices.size
+        samples = max(SAMPLES * resources, len(self.occupied) / epochs / 10)
+        probe = Probe(
+            prices=self.prices.ravel(),
+            blur=np.minimum(self._blur * self._unit / 2, self.prices - self._lowest).ravel(),
+            noise=self._noise,
+            width=self.radius[:, 0] * arm.reward_scale,
+            spacing=self._near_mass / samples,
+        )
         response = Response(
-            self.key, self.margins, np.zeros(rows), np.zeros((rows, rows)), np.zeros(rows),
+            self._key, self._margins, np.zeros(rows), np.zeros((rows, rows)), np.zeros(rows),
             np.zeros(epochs, dtype=np.int64), np.zeros(epochs), np.zeros(epochs),
         )  # fmt: skip
         respond(arm, self.bounds, self._open, self.start, probe, self.scratch, response)
-        self._excess = self._closed_use + response.use - arm.budgets.ravel()
+        self._use = self._closed_use + response.use.reshape(epochs, resources)
         self._near_mass = response.near_mass
         return response
 
     def _newton(self, response: Response) -> tuple[Floats, Floats]:
-        """The step that would meet the budgets, and the one that makes up for having no noise."""
-        memory = MEMORY if self._curvature.any() else 0.0
-        self._curvature = (1 - memory) * response.curvature + memory * self._curvature
-        free = np.flatnonzero((self.prices > self._lowest) | (self._excess > 0))
+        """The step that would meet the budgets, and the one that would make up for the blur."""
+        fresh = 1 - MEMORY if self._curvature.any() else 1.0
+        self._curvature = fresh * response.curvature + (1 - fresh) * self._curvature
+        excess = self._use - self.arm.budgets
+        free = np.flatnonzero((self.prices > self._lowest) | (excess > 0))
         matrix = self._curvature[np.ix_(free, free)]
-        # Where nothing is near a tie, this alone sets the step: a few radii, the right way.
-        ridge = np.abs(self._excess) / (8 * self._rows(self.radius)) + 1e-12 / self._scale
-        np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-9) + ridge[free])
-        sides = np.array([self._excess[free], (1 - memory) * response.drift[free]])
+        # Where nothing is near a tie, the ridge alone sets the step: some radii, the right way.
+        ridge = (np.abs(excess) / (8 * self.radius) + LEAST_RADIUS) / self._unit
+        np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-9) + ridge.flat[free])
+        sides = np.array([excess.flat[free], fresh * response.drift[free]])
         solve_definite(matrix, sides)
-        step, drift = np.zeros((2, len(self.prices)))
-        step[free], drift[free] = sides
+        step, drift = np.zeros((2, *excess.shape))
+        step.flat[free], drift.flat[free] = sides
         return np.maximum(step, self._lowest - self.prices), drift
 
-    def _move(self, step: Floats, factor: Floats, blur: Floats) -> None:
-        """Take the step, and leave out of later ones the types that are too far from a tie."""
+    def _move(self, step: Floats, drift: Floats, radius: Floats, quota: int) -> None:
+        # A blur this small misleads hardly any type. Keeping it tells apart those that tie exactly.
+        harmless = 0.1 * quota / self.arm.states * max(np.abs(self.prices / self._unit).max(), 1e-3)
+        blur = np.maximum(radius, np.minimum(self._blur, harmless))
+        step = step + np.maximum(1 - blur / self._blur, 0) * drift
         prices = np.maximum(self.prices + step, self._lowest)
-        moved = np.abs((prices - self.prices) / self._scale).reshape(len(factor), -1).max(axis=1)
-        reach = WINDOW * moved + np.maximum(1, 2 * factor) * self.radius + np.abs(blur - self._blur)
         if ((prices < self._fence[0]) | (prices > self._fence[1])).any():
             self._open_all()
         else:
-            edge = reach * self.arm.reward_scale
-            near = (self.margins[:, self._open] < edge[:, None]).any(axis=0)
-            if near.mean() < 0.6:
-                self._open = self._open[near]
-                self._closed_use = self._excess + self.arm.budgets.ravel() - self.use(self._open)
-                self._fence = (
-                    np.maximum(self._fence[0], self.prices - self._rows(reach)),
-                    np.minimum(self._fence[1], self.prices + self._rows(reach)),
-                )
-        self.prices, self.radius, self._blur = prices, self.radius * factor, blur
-        self._near_mass = self._near_mass * factor
+            moved = np.abs((prices - self.prices) / self._unit).max(axis=1, keepdims=True)
+            self._close(
+                REACH * moved + np.maximum(self.radius, 2 * radius) + abs(blur - self._blur)
+            )
+        self._near_mass = self._near_mass * (radius / self.radius)[:, 0]
+        self.prices, self.radius, self._blur = prices, radius, blur
+
+    def _close(self, reach: Floats) -> None:
+        """Leave as they are the types whose margins all pass `reach`, if that saves much."""
+        edges = reach[:, 0] * self.arm.reward_scale
+        near = np.zeros(len(self._open), dtype=bool)
+        for margins, edge in zip(self._margins, edges, strict=True):
+            near |= margins[self._open] < edge
+        if near.sum() < WORTH_CLOSING * len(near):
+            self._open = self._open[near]
+            self._closed_use = self._use - self.use(self._open)
+            self._fence = (
+                np.maximum(self._fence[0], self.prices - reach * self._unit),
+                np.minimum(self._fence[1], self.prices + reach * self._unit),
+            )
+
+
+def _resizing(length: Floats, onward: Bools, crowd: Floats) -> Floats:
+    """The factor on each radius, after a step of `length` radii with `crowd` quotas near a tie."""
+    factor = np.clip(2 * length, *SHRINK)
+    factor = np.maximum(factor, 0.7 / np.maximum(crowd, 0.7))
+    factor[(length > 1) | (length.max() > 2)] = 1.0
+    factor[((length > 1) & (crowd < 0.5)) | ((length > 2) & onward)] = 2.0
+    return factor
