@@ -32,6 +32,7 @@ SHRINK = (0.1, 0.7)  # the range of the factors by which a radius falls
 LEAST_RADIUS = 1e-12
 REACH = 3.0  # a type is left as it is if it is this many steps from a tie
 WORTH_CLOSING = 0.6  # but only if that leaves less than this share of the types
+CHUNK = 2000  # types
 
 
 class Types(NamedTuple):
@@ -102,9 +103,15 @@ class PriceSearch:
 
     def use(self, types: Ints, plan: Floats | None = None) -> Floats:
         """What these types' responses use. They are written into `plan`, if there is one."""
-        use, plan = np.zeros(self.prices.size), np.empty((0, 0)) if plan is None else plan
-        follow_types(self.arm, self.bounds, types, self.start, self._key, self.scratch, plan, use)
-        return use.reshape(self.prices.shape)
+        plan = np.empty((0, 0)) if plan is None else plan
+        # One running sum of a million shares would drift by more than rounding to arms forgives.
+        chunks = np.array_split(types, len(types) // CHUNK + 1)
+        uses = np.zeros((len(chunks), self.prices.size))
+        for part, use in zip(chunks, uses, strict=True):
+            follow_types(
+                self.arm, self.bounds, part, self.start, self._key, self.scratch, plan, use
+            )
+        return np.asarray(uses.sum(axis=0)).reshape(self.prices.shape)
 
     def _open_all(self) -> None:
         """*Open* types respond at each step. The others stay, while the prices are in the fence."""
