@@ -3,6 +3,7 @@
 from . import families as families
 from . import statistics as statistics
 from .controller import Controller as Controller
+from .controller import Orders as Orders
 from .decisions.block import Block as Block
 from .decisions.policy import Choice as Choice
 from .decisions.policy import Policy as Policy

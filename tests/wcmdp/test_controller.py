@@ -73,3 +73,142 @@ def test_arms_in_one_state_are_drawn_fairly_from_the_seed():
 def test_wrong_input_is_named(epoch, states, message):
     with pytest.raises(ValueError, match=message):
         wcmdp.Controller(LABELLED, wcmdp.LPUpdate()).act(epoch, states)
+
+
+def clinic(horizon=6, budgets=(0.075,), **more):
+    """Only being well pays, so a call gains nothing in the last epoch."""
+    moves = [[[[0.9, 0.1], [0.2, 0.8]], [[0.95, 0.05], [0.7, 0.3]]],
+             [[[0.7, 0.3], [0.1, 0.9]], [[0.8, 0.2], [0.3, 0.7]]]]  # fmt: skip
+    return wcmdp.Model.of_types(
+        moves, [[1, 1], [0, 0]], [[[0, 1], [0, 1]]], budgets, [0.5, 0.5], horizon,
+        types=["young", "old"], states=["well", "ill"], actions=["wait", "call"], **more,
+    )  # fmt: skip
+
+
+def test_totals_hold_whatever_the_models_budget_and_the_rosters_size():
+    with pytest.warns(UserWarning, match="can never bind"):
+        controller = wcmdp.Controller(clinic(budgets=[150]), wcmdp.LPUpdate())
+    for epoch, n in [(0, 2000), (1, 2100), (2, 2100), (3, 1999)]:
+        assert controller.act(epoch, np.arange(n) % 4, totals=[150]).sum() == 150
+    assert controller.act(4, np.arange(1999) % 4, totals=29).sum() == 29
+    with pytest.warns(UserWarning, match="totals are amounts"):
+        assert not controller.act(0, [1] * 40, totals=[0.075]).any()
+
+
+def test_without_an_epoch_the_programme_never_winds_down():
+    controller, states = wcmdp.Controller(clinic(), wcmdp.LPUpdate()), np.arange(2000) % 4
+    assert controller.orders(5, states).gain.max() == 0
+    first = controller.act(None, states)
+    assert first.sum() == 150
+    assert all(np.array_equal(controller.act(None, states), first) for _ in range(7))
+    states[0] = 2  # another week draws other arms among equals
+    assert not np.array_equal(controller.act(None, states), first)
+
+
+def test_a_model_that_varies_in_time_needs_an_epoch():
+    model = replace(LABELLED, budgets=[[0.1], [0.2], [0.5], [0.3]])
+    controller = wcmdp.Controller(model, wcmdp.LPUpdate())
+    with pytest.raises(ValueError, match="varies in time, so epoch must be given"):
+        controller.act(None, ["hot"] * 10)
+    assert controller.act(None, ["hot"] * 10, totals=[4]).sum() == 4
+
+
+@pytest.mark.parametrize(("epoch", "discount"), [(0, 1.0), (2, 0.5)])
+def test_gains_ranks_and_the_price_match_a_closed_form(epoch, discount):
+    """With two epochs left, a call gains the added chance of being well in the second."""
+    controller = wcmdp.Controller(clinic(epoch + 2, discount=discount), wcmdp.LPUpdate())
+    states, eligible = [0, 1, 1, 2, 3, 3, 1], [True] * 6 + [False]
+    orders = controller.orders(epoch, states, totals=[3], eligible=eligible)
+    assert orders.gain == pytest.approx(discount * np.array([0.05, 0.5, 0.1, 0.2])[states])
+    assert orders.prices == pytest.approx([0.2 * discount])
+    assert [*orders.budgets, *orders.used] == pytest.approx([3, 3])
+    assert np.array_equal(orders.actions, orders.rank <= 3)
+    assert np.array(states)[np.argsort(orders.rank)].tolist() == [1, 1, 3, 3, 2, 0, 1]
+    assert np.isnan(orders.rank[6])
+    assert orders.columns()["action"][:2] == ["wait", "call"]
+
+
+def test_the_gain_is_that_of_the_action_ordered_or_else_the_best_at_the_price():
+    stay, allowed = [np.eye(3)] * 3, [[1, 1, 1], [1, 1, 1], [1, 0, 0]]
+    rewards, costs = [[0, 3, 4], [0, 1, 1.5], [0, 0, 0]], [[[0, 1, 3]] * 3]
+    model = wcmdp.Model(stay, rewards, costs, [0.5], [1, 0, 0], 1, allowed)
+    orders = wcmdp.Controller(model, wcmdp.LPUpdate()).orders(0, [1, 0, 2, 1, 1], totals=[2])
+    assert orders.gain == pytest.approx([1, 3, np.nan, 1, 1], nan_ok=True)
+    assert (orders.rank[1], orders.prices[0]) == pytest.approx((1, 1))
+    assert np.isnan(orders.rank[2])
+
+
+@pytest.mark.parametrize("sense", ["<=", "=="])
+@pytest.mark.parametrize(
+    "policy",
+    [*POLICIES, wcmdp.IDPolicy(), wcmdp.Myopic(), wcmdp.AtRandom(), wcmdp.LPPriority([3, 2, 1, 0])],
+)
+def test_every_policy_leaves_barred_arms_at_rest(policy, sense):
+    controller, rng = wcmdp.Controller(clinic(senses=[sense]), policy), np.random.default_rng(2)
+    for epoch, share in [(0, 1), (1, 0.4), (2, 1), (None, 0.5)]:
+        eligible = rng.random(60) < share
+        actions = controller.act(epoch, rng.integers(4, size=60), totals=[9], eligible=eligible)
+        assert not actions[~eligible].any()
+        assert actions.sum() == 9 if sense == "==" else 0 < actions.sum() <= 9
+
+
+def test_the_plan_knows_that_barred_arms_come_back():
+    """An arm can be served now for 2 or next for 3, but next a barred one earns 5 by that place."""
+    moves = [np.eye(3), [[0, 0, 1]] * 3]
+    rewards = [[[0, 2], [0, 9], [0, 0]], [[0, 3], [0, 5], [0, 0]]]
+    model = wcmdp.Model(moves, rewards, [[[0, 1]] * 3], [0.5], [1, 0, 0], 2)
+    for policy in (wcmdp.LPUpdate(rounding="knapsack"), wcmdp.LPIndex(), wcmdp.MILPUpdate()):
+        controller = wcmdp.Controller(model, policy)
+        assert controller.act(0, [0], totals=[1]).tolist() == [0]
+        assert controller.act(0, [0, 1], totals=[1], eligible=[1, 0]).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_barring_arms_gives_the_duals_of_a_model_written_out_for_it(seed):
+    """There the barred arms are a second type, which may not act in epoch 0."""
+    model = families.random(3, actions=3, resources=2, horizon=4, seed=seed)
+    allowed = np.ones((4, 3, 3), dtype=bool)
+    allowed[0, :, 1:] = False
+    states, eligible = np.arange(1200) % 3, np.arange(1200) < 900
+    both = wcmdp.combine({"free": model, "barred": replace(model, allowed=allowed)})
+    policy = wcmdp.LPUpdate()
+    expected = wcmdp.Controller(both, policy).orders(0, states + 3 * ~eligible)
+    orders = wcmdp.Controller(model, policy).orders(0, states, eligible=eligible)
+    assert orders.prices == pytest.approx(expected.prices)
+    for state in range(3):
+        ours, theirs = (
+            np.bincount(o.actions[states == state], minlength=3) for o in (orders, expected)
+        )
+        assert ours.tolist() == theirs.tolist()
+
+
+def test_too_few_eligible_arms_leave_a_budget_unspent_or_refuse_an_exact_one():
+    def act(sense, eligible):
+        controller = wcmdp.Controller(clinic(senses=[sense]), wcmdp.LPUpdate())
+        return controller.orders(None, [1] * 10, totals=[3], eligible=np.arange(10) < eligible)
+
+    assert [act("<=", eligible).used[0] for eligible in (0, 2)] == [0, 2]
+    with pytest.raises(wcmdp.NotApplicableError, match=r"with 2 of 10 arms eligible.*takes 3 of 2"):
+        act("==", 2)
+    with pytest.raises(wcmdp.NotApplicableError, match="no arm is eligible"):
+        act("==", 0)
+
+
+def test_types_are_no_obstacle_where_all_arms_are_alike():
+    for model in (LABELLED, wcmdp.combine({"all": LABELLED})):
+        controller = wcmdp.Controller(model, wcmdp.LPUpdate())
+        for types in (None, ["van", "truck"]):
+            assert controller.act(0, ["cold", "hot"], types=types, totals=1).tolist() == [0, 1]
+    assert controller.act(0, ["all/cold", "all/hot"], totals=1).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [({"totals": [1, 2]}, "totals has 2 amounts"), ({"totals": [-1]}, "cannot be negative"),
+     ({"totals": [np.nan]}, "not a finite number"), ({"eligible": [1]}, "each of 2 arms"),
+     ({"eligible": ["yes", "no"]}, r"eligible\[0\] is 'yes'"),
+     ({"eligible": [1, np.nan]}, r"eligible\[1\] is nan")],
+)  # fmt: skip
+def test_wrong_totals_and_flags_are_named(more, message):
+    with pytest.raises(ValueError, match=message):
+        wcmdp.Controller(LABELLED, wcmdp.LPUpdate()).act(0, [0, 1], **more)

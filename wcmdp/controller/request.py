@@ -1,0 +1,93 @@
+"""What a controller is asked in one call, checked."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from wcmdp import checks
+from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.model import Model, changed
+from wcmdp.model.labelled import aligned
+from wcmdp.model.states import own_states, positions, typed_positions
+
+Names = Sequence[int | str] | Ints
+
+
+@dataclass(frozen=True)
+class Request:
+    model: Model  # it starts from these arms, and has their budgets
+    epoch: int
+    ongoing: bool  # whether no epoch was given
+    states: Ints  # [arm]
+    eligible: Bools  # [arm]
+
+    def counts(self, among: Bools) -> Ints:
+        return np.bincount(self.states[among], minlength=self.model.n_states)
+
+
+def read_request(
+    model: Model,
+    epoch: int | None,
+    states: Names,
+    by: str | None,
+    types: Names | None,
+    totals: Any,
+    eligible: Any,
+) -> Request:
+    first = 0 if epoch is None else checks.whole("epoch", epoch, 0, model.horizon - 1)
+    indices = _states(model, states, types, by)
+    if not (n := len(indices)):
+        raise ValueError("states is empty; give the state of each arm")
+    budgets = model.budgets if totals is None else _totals(model, totals) / n
+    initial = np.bincount(indices, minlength=model.n_states) / n
+    model = changed(model, initial=initial, budgets=budgets)
+    if epoch is None and not model.stationary:
+        raise ValueError(
+            f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"
+        )
+    return Request(model, first, epoch is None, indices, _flags(eligible, n))
+
+
+def _states(model: Model, states: Any, types: Names | None, by: str | None) -> Ints:
+    """Where all arms are alike, their types say nothing, given or not."""
+    if len(model.types) > 1:
+        return typed_positions(states, types, model, by)
+    in_full = not model.types or any(str(first) in model.states for first in np.ravel(states)[:1])
+    return positions("states", states, model.states if in_full else own_states(model) or (), by)
+
+
+def _totals(model: Model, value: Any) -> Floats:
+    axes, value = ("resource",), [value] if isinstance(value, Real) else value
+    given, _ = aligned({"totals": (value, axes)}, {"resources": model.resources})
+    totals = checks.array("totals", given["totals"], axes)
+    if len(totals) != model.n_resources:
+        raise ValueError(
+            f"totals has {len(totals)} amounts; expected one for each of the resources "
+            f"{checks.listing(model.resources)}"
+        )
+    checks.forbid("totals", axes, totals, totals < 0, "but a budget cannot be negative")
+    for j, total in enumerate(totals):
+        costs = model.costs[..., j, :, :] * model.allowed
+        if 0 < total < (least := costs.min(where=costs > 0, initial=np.inf)) < np.inf:
+            warnings.warn(
+                f"the total of resource {model.resources[j]!r} is {total:g}, and no action that "
+                f"uses it costs less than {least:g}; totals are amounts for all arms together",
+                stacklevel=checks.outside_the_package(),
+            )
+    return totals
+
+
+def _flags(value: Any, n: int) -> Bools:
+    flags = np.ones(n, dtype=bool) if value is None else np.asarray(value)
+    if flags.shape != (n,):
+        raise ValueError(
+            f"eligible has shape {flags.shape}; expected one flag for each of {n} arms"
+        )
+    for arm, flag in enumerate(flags.tolist() if flags.dtype != bool else ()):
+        if not isinstance(flag, Real | np.bool_) or flag not in (0, 1):
+            raise ValueError(f"eligible[{arm}] is {flag!r:.60}; expected True or False")
+    return flags.astype(bool)
