@@ -1,6 +1,7 @@
 """The docs' examples run, their commands are valid, and their links and names are real."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ import sys
 import pytest
 
 import wcmdp
+from pipeline.command.cli import dispatch
 from pipeline.setup.config import compose_jobs
 from pipeline.setup.instances import build_instances
 from pipeline.setup.workload import check_options
@@ -16,7 +18,7 @@ from pipeline.storage.tables import SCHEMAS
 from tests.pipeline.commands import REPOSITORY, run
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
-RUN_FOR_REAL = ("tutorial", "plugins")  # other pages' commands are only composed
+RUN_FOR_REAL = ("tutorial", "planning", "plugins")  # other pages' commands are only composed
 
 
 def blocks(page, language):
@@ -32,7 +34,7 @@ def commands(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.stem
 )
-def test_examples_run(page, tmp_path, request, monkeypatch):
+def test_examples_run(page, tmp_path, request, monkeypatch, capsys):
     shutil.copytree(REPOSITORY / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     for block in blocks(page, "yaml"):
@@ -40,12 +42,16 @@ def test_examples_run(page, tmp_path, request, monkeypatch):
             (tmp_path / block.split()[2]).write_text(block)
     if page.stem == "outputs":
         shutil.copytree(request.getfixturevalue("quick_start")[0], tmp_path / "outputs/quick")
+    for script in re.findall(r"^python (examples/\S+)$", "".join(blocks(page, "sh")), re.MULTILINE):
+        runpy.run_path(script, run_name="__main__")
 
     for words in commands(page):
         if words[:1] == ["diagnose"]:
             assert "LP bound" in run(*words, cwd=tmp_path)[0]
         elif words == ["--help"]:
             assert "experiment=" in run(*words, cwd=tmp_path)[0]
+        elif words[:1] in (["fit"], ["decide"]):
+            assert dispatch(words) == 0
         elif page.stem in RUN_FOR_REAL:
             cluster = request.getfixturevalue("cluster")
             out, _ = run(*words, f"ray.address={cluster.address}", cwd=tmp_path, env=cluster.env)
@@ -54,6 +60,8 @@ def test_examples_run(page, tmp_path, request, monkeypatch):
             for job in compose_jobs(words):
                 check_options(job.config)
                 assert build_instances(job)
+    if page.stem == "planning":
+        assert blocks(page, "text")[-1] in capsys.readouterr().out
 
     if code := "\n".join(blocks(page, "python")):
         printed = subprocess.check_output([sys.executable, "-c", code], text=True)

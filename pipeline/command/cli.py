@@ -27,7 +27,7 @@ def main() -> NoReturn:
 
 def dispatch(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
-    commands = {"diagnose": diagnose, "export": export, "fit": fit, "report": report}
+    commands = {command.__name__: command for command in (decide, diagnose, export, fit, report)}
     try:
         if {"-h", "--help"} & set(arguments):
             print(help_text())
@@ -71,6 +71,12 @@ def run(arguments: list[str]) -> int:
         reason, status = f"cannot go on writing to {command.out.label}: {describe(error)}", FAILED
     _complain(f"{reason}. Finished blocks are kept. To resume: {command.resume_line}")
     return status
+
+
+def decide(arguments: list[str]) -> None:
+    from pipeline.command.decide import decide
+
+    decide(arguments)
 
 
 def diagnose(arguments: list[str]) -> None:

@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
@@ -141,7 +141,10 @@ def _reward(cell: Row) -> dict[str, str]:
 def _table(rows: list[dict[str, str]]) -> str:
     used = dict.fromkeys(name for row in rows for name, text in row.items() if text)
     names = [name for name in used if name not in _RESULTS] + [n for n in _RESULTS if n in used]
-    columns = [[name.strip(), *(row.get(name, "") for row in rows)] for name in names]
+    return side_by_side([[name.strip(), *(row.get(name, "") for row in rows)] for name in names])
+
+
+def side_by_side(columns: Sequence[Sequence[str]]) -> str:
     padded = []
     for column in columns:
         texts = list(map(printable, column))

@@ -8,7 +8,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the configs inside this package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-COMMANDS = ("diagnose", "export", "fit", "report")
+COMMANDS = ("decide", "diagnose", "export", "fit", "report")
 
 _HELP = """\
 wcmdp: how fast does each policy's gap to the LP bound close as N grows?
@@ -22,6 +22,8 @@ wcmdp: how fast does each policy's gap to the LP bound close as N grows?
   wcmdp report FOLDER                            rebuild a report from the tables
   wcmdp fit template=t.yaml log=visits.csv out=fitted.yaml       a model from a log; it also takes
       columns.arm= .epoch= .state= .action= .type=  prior=WEIGHT  step=week  dates=dmy|mdy
+  wcmdp decide model=file model.path=fitted.yaml arms=roster.csv 'totals=[150]' out=orders.csv
+      orders for a roster; it also takes  columns.arm= .state= .type= .eligible=  epoch=  policy=
 
 {groups}
 

@@ -85,7 +85,7 @@ def make_workload(job: Job) -> Workload:
     config = job.config
     check_options(config)
     plugins.make_importable(job.config_dirs)
-    policies = _build_policies(config)
+    policies = build_policies(config)
     workload = Workload(job, with_truth(build_instances(job), config))
     wcmdp.Problem(wcmdp.families.two_state(), 1, config.solver)  # refuses an unknown solver
     for instance in workload.instances:
@@ -140,7 +140,7 @@ def check_options(config: Config) -> None:
         )
 
 
-def _build_policies(config: Config) -> dict[str, wcmdp.Policy]:
+def build_policies(config: Config) -> dict[str, wcmdp.Policy]:
     if "_target_" in config.policy:
         raise UsageError(
             "a policy's YAML must put its settings under its name: `name: {_target_: …}`"

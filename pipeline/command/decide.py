@@ -1,0 +1,162 @@
+"""`wcmdp decide`: from a model and a roster to this epoch's orders, without Ray."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+import wcmdp
+from pipeline.command import console
+from pipeline.command.options import columns_of, read_options, refuse_unknown
+from pipeline.command.roster import Roster, read_roster
+from pipeline.errors import UsageError
+from pipeline.setup.arguments import key_of
+from pipeline.setup.config import Job, compose_jobs
+from pipeline.setup.instances import Instance, build_instances
+from pipeline.setup.plugins import make_importable
+from pipeline.setup.workload import build_policies
+from pipeline.sheets import check_output, write_sheet
+from pipeline.sheets.spelling import number
+
+REQUIRED = ("arms", "out")
+OPTIONAL = (
+    *(f"columns.{role}" for role in ("arm", "state", "type", "eligible")),
+    "totals",
+    "epoch",
+)
+AS_IN_A_RUN = ("model", "policy", "seed", "solver")
+USAGE = "wcmdp decide model=file model.path=fitted.yaml arms=roster.csv totals=150 out=orders.csv"
+DEFAULT_POLICY = "lp_update_knapsack"
+DIGITS = 10  # of a gain in the file; the rest is round-off
+SHOWN = 30  # pairs of a type and a state
+
+
+def decide(arguments: list[str]) -> None:
+    options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
+    totals = _totals(options["totals"]) if "totals" in options else None
+    epoch = _epoch(options["epoch"]) if "epoch" in options else None
+    if (job := _job(others)) is None:
+        return
+    make_importable(job.config_dirs)
+    with warnings.catch_warnings():
+        if totals is not None:  # they replace the budgets that it would speak of
+            warnings.filterwarnings("ignore", "the budget of resource")
+        instance = _only(build_instances(job), "model")
+    name, policy = _only(list(build_policies(job.config).items()), "policy")
+    model, inputs = instance.model, [options["arms"], *_files(instance)]
+    out = check_output(options["out"], inputs)
+    roster = read_roster(options["arms"], columns_of(options), model)
+
+    controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
+    by_id = roster.by_id  # so that the rows' order plays no part in who is chosen
+    orders = controller.orders(
+        epoch, roster.states[by_id], by="index", totals=totals, eligible=roster.eligible[by_id]
+    )
+    rows = np.argsort(by_id)
+    write_sheet(out, roster.sheet, _columns(orders, rows), inputs)
+
+    when = (
+        "a full horizon ahead" if epoch is None else f"at epoch {epoch} of 0 to {model.horizon - 1}"
+    )
+    console.say(f"{len(rows):,} arms, decided by {console.printable(name)}, {when}.\n")
+    console.say(_by_state(model, roster, orders.actions[rows], orders.gain[rows]))
+    console.say(_budgets(model, orders))
+    for sentence in _notes(model, orders, totals is None, epoch):
+        console.say(sentence)
+    console.say(console.printable(f"Wrote {out}"))
+
+
+def _totals(text: str) -> list[float]:
+    """`150` or `[150,20]`. Without brackets, a comma may be a decimal one or part thousands."""
+    is_list = text.startswith("[") and text.endswith("]")
+    words = [word.strip() for word in text[1:-1].split(",")] if is_list else [text]
+    try:
+        if any(word[:1] == "0" and word[1:2].isdigit() for word in words):  # as in [1,000]
+            raise ValueError
+        return [float(word) for word in words if words != [""]]
+    except ValueError:
+        raise UsageError(
+            f"totals is {text!r}; expected a plain number for each resource, as in [1500,2.5]"
+        ) from None
+
+
+def _epoch(text: str) -> int | None:
+    if text == "null":
+        return None
+    if (value := number(text)) is None or value % 1:
+        raise UsageError(f"epoch is {text!r}; expected a whole number, counted from 0")
+    return int(value)
+
+
+def _job(arguments: list[str]) -> Job | None:
+    """Hydra's part of the command line. A run's other options would have no effect."""
+    heads = {w: key_of(w).partition(".")[0] for w in arguments if "=" in w and w[0] != "-"}
+    unknown = [word for word, head in heads.items() if head not in AS_IN_A_RUN]
+    refuse_unknown(unknown, (*REQUIRED, *OPTIONAL, *AS_IN_A_RUN))
+    keys = set(map(key_of, heads))
+    if "model" not in keys:
+        raise UsageError(f"model= must be given, as in: {USAGE}")
+    default = [] if "policy" in keys else [f"policy={DEFAULT_POLICY}"]
+    jobs = compose_jobs([*default, *arguments])
+    return _only(jobs, "job") if jobs else None  # --cfg only prints
+
+
+def _only(found: list[Any], what: str) -> Any:
+    if len(found) != 1:
+        raise UsageError(f"decide takes one {what}, not {len(found)}")
+    return found[0]
+
+
+def _files(instance: Instance) -> list[str]:
+    return [value for value in instance.parameters.values() if isinstance(value, str)]
+
+
+def _columns(orders: wcmdp.Orders, rows: Any) -> dict[str, Any]:
+    gains, which = np.unique(orders.gain[rows], return_inverse=True)
+    return {
+        "action": np.array(orders.columns()["action"], dtype=object)[rows],
+        "rank": pa.array(orders.rank[rows], from_pandas=True).cast(pa.int64()),
+        "gain": np.array([float(f"{gain:.{DIGITS}g}") for gain in gains])[which],
+    }
+
+
+def _by_state(model: wcmdp.Model, roster: Roster, actions: Any, gain: Any) -> str:
+    """Arms and orders by type and state. Of many, those with the most orders are shown."""
+    numbers = np.zeros((model.n_states, model.n_actions), dtype=np.int64)
+    np.add.at(numbers, (roster.states, actions), 1)
+    arms, best = numbers.sum(axis=1), np.full(model.n_states, np.nan)
+    np.fmax.at(best, roster.states, gain)
+    held = np.flatnonzero(arms)
+    shown = np.sort(held[np.argsort(numbers[held, 0] - arms[held], kind="stable")[:SHOWN]])
+    barred = np.bincount(roster.states[~roster.eligible], minlength=model.n_states)
+    counts = [("arms", arms), *[("not eligible", barred)] * bool(barred.any())]
+    counts += zip(model.actions[1:], numbers.T[1:], strict=True)
+    columns = [["type/state" if model.types else "state", *(model.states[s] for s in shown), "all"]]
+    columns += [[name, *(f"{n:,}" for n in [*each[shown], each.sum()])] for name, each in counts]
+    columns.append(["gain", *("" if np.isnan(g) else f"{g:.4g}" for g in best[shown]), ""])
+    more = f"{len(held) - SHOWN:,} more are not shown.\n" if len(held) > SHOWN else ""
+    return f"{console.side_by_side(columns)}\n{more}"
+
+
+def _budgets(model: wcmdp.Model, orders: wcmdp.Orders) -> str:
+    columns = [
+        ["resource", *model.resources],
+        ["used", *(f"{amount:,.10g}" for amount in orders.used)],
+        ["budget", *(f"{amount:,.10g}" for amount in orders.budgets)],
+        ["price", *(f"{price:.4g}" for price in orders.prices)],
+    ]
+    return console.side_by_side(columns) + "\n"
+
+
+def _notes(model: wcmdp.Model, orders: wcmdp.Orders, per_arm: bool, epoch: int | None) -> list[str]:
+    notes = []
+    if per_arm and model.n_resources:
+        notes.append("These budgets are per arm, so they grow with the roster; totals= fixes them.")
+    if epoch is not None and model.stationary:
+        notes.append(
+            f"Nothing after epoch {model.horizon - 1} counts. If there is no end, omit epoch=."
+        )
+    if idle := np.count_nonzero((orders.actions > 0) & (orders.gain <= 0)):
+        notes.append(f"{idle:,} of the chosen arms gain nothing by their action.")
+    return notes
