@@ -23,7 +23,7 @@ from wcmdp.solvers.structured import MAX_ROWS, StructuredSolver
 MIN_TYPES = 100
 LARGEST_SHARE = 0.1  # of the states, in one type
 SIMPLEX_WORK = 400_000  # states × pivots, up to which the warm simplex is faster than a search
-QUOTA = 10  # types for each budget row that the simplex gets at first
+QUOTA = 8  # types for each budget row that the simplex gets at first
 COLD_RADIUS = 0.25
 THINNING = 8  # a first solve starts from the prices for every so many types,
 LEAST_SAMPLE = 500  # if these are at least so many
@@ -124,7 +124,7 @@ def _finish(search: PriceSearch, plan: Floats) -> Floats | None:
             # If many would change, the prices ran away for want of types near a tie.
             if len(restless := np.flatnonzero(~content)) <= len(types):
                 types = np.union1d(types, restless)
-                if (tries := tries + 1) % 2:
+                if (tries := tries + 1) % 2:  # every other time, these alone are added
                     continue
         elif len(types) == len(search.occupied):
             return None

@@ -24,14 +24,16 @@ from wcmdp.kernels.responses import (
     solve_definite,
 )
 
-MAX_STEPS = 80
+MAX_STEPS = 100
 LAST_STEPS = 4  # among a few nodes the use is lumpy, and steps go to and fro
 SAMPLES = 60  # the least number of nodes, for each budget row, that the slope is estimated from
 MEMORY = 0.3  # the last curvature's share in the next
 SHRINK = (0.1, 0.7)  # the range of the factors by which a radius falls
 LEAST_RADIUS = 1e-12
-REACH = 3.0  # a type is left as it is if it is this many steps from a tie
-WORTH_CLOSING = 0.6  # but only if that leaves less than this share of the types
+FEW = 2.0  # quotas of nodes near a tie, from which the search takes its last steps
+FAINT = 0.1
+REACH = 1.5  # a type is left as it is if it is this many steps from a tie
+WORTH_CLOSING = 0.75  # but only if that leaves less than this share of the types
 CHUNK = 2000  # types
 
 
@@ -83,12 +85,13 @@ class PriceSearch:
             onward = (stride * before).sum(axis=1, keepdims=True) >= 0
             idle = ~((self.prices != 0) | (step != 0)).any(axis=1, keepdims=True)
             crowd = response.near_nodes[:, None] / quota * ~(idle | (self.radius < LEAST_RADIUS))
-            if crowd.max() <= 2 and (length.max() <= 2 or last_steps):
+            if crowd.max() <= FEW and (length.max() <= 2 or last_steps):
                 last_steps += 1
                 if length.max() < (2 if last_steps >= LAST_STEPS else 0.5):
                     return
             step *= 2 / max(length.max(), 2) * np.where(onward | (length < 0.5), 1.0, 0.5)
-            self._move(step, drift, self.radius * _resizing(length, onward, crowd), quota)
+            radius = self.radius * _resizing(length, onward, crowd)
+            self._move(step, drift, radius, self._next_blur(radius, crowd, quota))
             before = stride
         self._respond()
 
@@ -153,10 +156,17 @@ class PriceSearch:
         step.flat[free], drift.flat[free] = sides
         return np.maximum(step, self._lowest - self.prices), drift
 
-    def _move(self, step: Floats, drift: Floats, radius: Floats, quota: int) -> None:
-        # A blur this small misleads hardly any type. Keeping it tells apart those that tie exactly.
-        harmless = 0.1 * quota / self.arm.states * max(np.abs(self.prices / self._unit).max(), 1e-3)
-        blur = np.maximum(radius, np.minimum(self._blur, harmless))
+    def _next_blur(self, radius: Floats, crowd: Floats, quota: int) -> Floats:
+        """As wide as the radius while many types may tie; then faint, so that the margins are true.
+
+        It never falls below a size that misleads hardly any type, but still tells equals apart.
+        """
+        price_size = max(np.abs(self.prices / self._unit).max(), 1e-3)
+        harmless = FAINT * quota / self.arm.states * price_size
+        blur = radius * (FAINT if crowd.max() <= 2 * FEW else 1.0)
+        return np.maximum(blur, np.minimum(self._blur, harmless))
+
+    def _move(self, step: Floats, drift: Floats, radius: Floats, blur: Floats) -> None:
         step = step + np.maximum(1 - blur / self._blur, 0) * drift
         prices = np.maximum(self.prices + step, self._lowest)
         if ((prices < self._fence[0]) | (prices > self._fence[1])).any():
