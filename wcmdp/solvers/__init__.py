@@ -3,6 +3,7 @@
 from functools import partial
 
 from wcmdp.kernels.arm import Arm
+from wcmdp.solvers.equal_types import EqualTypesSolver, find_originals
 from wcmdp.solvers.highs import HighsSolver
 from wcmdp.solvers.interface import Guide, Solver
 from wcmdp.solvers.many_types import ManyTypesSolver, find_types
@@ -23,14 +24,20 @@ def check_solver(name: str) -> str:
 
 def make_solver(name: str, arm: Arm, guide: Guide | None = None) -> Solver:
     if check_solver(name) == "structured":
-        if (bounds := find_types(arm)) is not None:
-            return ManyTypesSolver(arm, guide, bounds, partial(_for_any_model, arm, guide))
-        return _for_any_model(arm, guide)
+        return _for_its_types(arm, guide)
     if name == "highs":
         return HighsSolver(arm, guide)
     from wcmdp.solvers.pulp import PulpSolver
 
     return PulpSolver(arm, name.partition(":")[2])
+
+
+def _for_its_types(arm: Arm, guide: Guide | None) -> Solver:
+    if (bounds := find_types(arm)) is None:
+        return _for_any_model(arm, guide)
+    if (originals := find_originals(arm, bounds)) is not None:
+        return EqualTypesSolver(arm, guide, originals, _for_its_types)
+    return ManyTypesSolver(arm, guide, bounds, partial(_for_any_model, arm, guide))
 
 
 def _for_any_model(arm: Arm, guide: Guide | None) -> Solver:

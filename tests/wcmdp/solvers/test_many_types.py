@@ -8,7 +8,7 @@ import wcmdp
 from tests.models import awkward_model, reference_value
 from wcmdp import families
 from wcmdp.kernels.arm import pack
-from wcmdp.solvers import many_types, price_search
+from wcmdp.solvers import equal_types, many_types, price_search
 from wcmdp.solvers.interface import proven
 
 
@@ -23,6 +23,7 @@ def searched(monkeypatch):
 
     monkeypatch.setattr(many_types, "_solve_part", counted)
     monkeypatch.setattr(many_types, "MIN_TYPES", 10)
+    monkeypatch.setattr(equal_types, "WORTH_MERGING", 0)
     monkeypatch.setattr(many_types, "SIMPLEX_WORK", 0)
     monkeypatch.setattr(many_types.ManyTypesSolver, "_fallback", None)
     return loads
