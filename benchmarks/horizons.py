@@ -32,7 +32,8 @@ CASES = {  # states, actions and resources; the discount; the policy
 def measure(name: str, horizon: int, options: argparse.Namespace) -> tuple[float, float]:
     """Seconds, and the peak memory in MB."""
     shape, discount, policy = CASES[name]
-    wcmdp.simulate(families.random(3, horizon=330), policy, 100, 2)  # loads the kernels
+    for epochs in (10, 330):  # to load the kernels
+        wcmdp.simulate(families.random(horizon=epochs), policy, options.n, 64)
     model = replace(families.random(*shape, horizon, seed=options.seed), discount=discount)
     began = time.process_time()
     wcmdp.simulate(model, policy, options.n, options.replicas)

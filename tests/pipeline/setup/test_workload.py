@@ -80,3 +80,8 @@ def test_a_plug_in_family_keeps_its_defaults_and_a_primary_config_is_recorded(tm
     assert instance.model.rewards.tolist() == [[0, 1], [0, 0]]
     assert instance.name == "two_state budget=0.3"
     assert record.new_record(planned)["command"].endswith("--config-name mine n=10")
+
+
+def test_a_slow_horizon_is_announced_before_ray_starts():
+    with pytest.warns(UserWarning, match="policy=lp_update_rolling"):
+        workload("model=three_state", "model.horizon=1000", "policy=lp_update", "n=[100]")
