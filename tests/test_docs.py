@@ -54,6 +54,7 @@ def test_examples_run(page, tmp_path, request, monkeypatch, capsys):
             assert dispatch(words) == 0
         elif page.stem in RUN_FOR_REAL:
             cluster = request.getfixturevalue("cluster")
+            words += ["replicas=40"] * (page.stem == "planning")  # the fewest that give an interval
             out, _ = run(*words, f"ray.address={cluster.address}", cwd=tmp_path, env=cluster.env)
             assert "report.html" in out
         else:

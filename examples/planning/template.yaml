@@ -1,3 +1,4 @@
+name: clinic
 description: >-
   Weekly calls that help patients keep to a treatment. The patients and all figures are made up.
 states: [on track, slipping, lapsed]

@@ -122,13 +122,13 @@ def _columns(orders: wcmdp.Orders, rows: Any) -> dict[str, Any]:
 
 
 def _by_state(model: wcmdp.Model, roster: Roster, actions: Any, gain: Any) -> str:
-    """Arms and orders by type and state. Of many, those with the most orders are shown."""
+    """Arms and orders by type and state. Of many, those with the most orders, then gain."""
     numbers = np.zeros((model.n_states, model.n_actions), dtype=np.int64)
     np.add.at(numbers, (roster.states, actions), 1)
     arms, best = numbers.sum(axis=1), np.full(model.n_states, np.nan)
     np.fmax.at(best, roster.states, gain)
     held = np.flatnonzero(arms)
-    shown = np.sort(held[np.argsort(numbers[held, 0] - arms[held], kind="stable")[:SHOWN]])
+    shown = np.sort(held[np.lexsort((-best[held], numbers[held, 0] - arms[held]))[:SHOWN]])
     barred = np.bincount(roster.states[~roster.eligible], minlength=model.n_states)
     counts = [("arms", arms), *[("not eligible", barred)] * bool(barred.any())]
     counts += zip(model.actions[1:], numbers.T[1:], strict=True)

@@ -9,6 +9,8 @@ import pytest
 
 import wcmdp
 from pipeline.command.cli import dispatch
+from pipeline.command.roster import read_roster
+from pipeline.errors import UsageError
 from tests.pipeline.commands import run
 
 # With two epochs, a call gains the chance that it adds of being well, in state 1, in the second.
@@ -107,7 +109,9 @@ def test_another_policy_format_and_kind_of_model():
     assert table["action"] == ["1", "1"] and sorted(table["rank"]) == [1, 2]
     in_full = decide(["a,,van/1", "b,,truck/2"], **changes, **{"columns.type": None})
     assert [float(row["gain"]) for row in in_full] == table["gain"]
-    assert dispatch(arguments(["a,van,2"], **changes)) == 2
+    arguments(["a,van,2"])
+    with pytest.raises(UsageError, match="row 2: state is '2'; the states of type 'van' are"):
+        read_roster("roster.csv", {"arm": "id", "type": "kind"}, wcmdp.load_model("fleet.yaml"))
 
 
 def test_a_model_without_types_does_not_read_them():
@@ -117,21 +121,30 @@ def test_a_model_without_types_does_not_read_them():
 
 
 @pytest.mark.parametrize(
-    ("row", "changes", "message"),
-    [("00001,old,1,yes", {}, "rows 3 and 6: id is '00001' in both"),
-     ("x,old,2,yes", {}, "row 6: state is '2'; the states are '1', '0'"),
-     ("x,child,1,yes", {}, "row 6: kind is 'child'; the types are 'young', 'old'"),
-     ("x,old,1,", {"columns.eligible": "home"}, "row 6: home is empty"),
-     ("", {"columns.type": None}, "with columns.type="),
-     ("", {"totals": "[1,000]"}, "expected a plain number"),
-     ("", {"epoch": 2}, "epoch is 2; it must be at most 1"),
-     ("", {"totals": None, "total": 3}, "did you mean totals=?"),
-     ("", {"n": 3}, "cannot read 'n=3'"),
-     ("", {"model": None}, "model= must be given"),
-     ("", {"policy": "[rest,myopic]"}, "one policy, not 2"),
-     ("", {"out": "roster.csv"}, "would replace the input")],
+    ("row", "columns", "message"),
+    [("00001,old,1,yes", {"type": "kind"}, "rows 3 and 6: id is '00001' in both"),
+     ("x,old,2,yes", {"type": "kind"}, "row 6: state is '2'; the states are '1', '0'"),
+     ("x,child,1,yes", {"type": "kind"}, "row 6: kind is 'child'; the types are 'young', 'old'"),
+     ("x,old,1,", {"type": "kind", "eligible": "home"}, "row 6: home is empty"),
+     ("", {}, "with columns.type=")],
 )  # fmt: skip
-def test_a_fault_is_named_and_nothing_is_written(row, changes, message, capsys):
-    assert dispatch(arguments([*roster(4), row], **changes)) == 2
+def test_a_fault_in_the_roster_is_named(row, columns, message):
+    arguments([*roster(4), row])
+    with pytest.raises(UsageError, match=message):
+        read_roster("roster.csv", {"arm": "id"} | columns, wcmdp.load_model("m.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"totals": "[1,000]"}, "expected a plain number"),
+     ({"epoch": 0.5}, "expected a whole number"),
+     ({"totals": None, "total": 3}, "did you mean totals=?"),
+     ({"n": 3}, "cannot read 'n=3'"),
+     ({"model": None}, "model= must be given"),
+     ({"policy": "[rest,myopic]"}, "one policy, not 2"),
+     ({"out": "roster.csv"}, "would replace the input")],
+)  # fmt: skip
+def test_a_wrong_option_is_named_and_nothing_is_written(changes, message, capsys):
+    assert dispatch(arguments(roster(4), **changes)) == 2
     assert message in capsys.readouterr().err
     assert not Path("orders.csv").exists()
