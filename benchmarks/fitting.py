@@ -78,7 +78,11 @@ def shrinking(logs: int, seed: int) -> None:
         saved = lost[1] - lost[0]
         print(
             "| {} | {:.3f} | {:.3f} | {:.1f}% | {:.1f}% | {:.1f} ± {:.1f} |".format(
-                name, *np.mean(errors, 0), *lost.mean(1), saved.mean(), saved.std(ddof=1) / logs**0.5
+                name,
+                *np.mean(errors, 0),
+                *lost.mean(1),
+                saved.mean(),
+                saved.std(ddof=1) / logs**0.5,
             )
         )
 

@@ -51,7 +51,7 @@ class Column:
         return np.array(found, dtype=np.int32)[self.codes]
 
     def labels(self) -> tuple[list[str], Ints]:
-        """The labels in a column that no model lists, as first spelled, and each row's position."""
+        """The labels in a column that no model lists, as mostly spelled, and each row's place."""
         names = self._names()
         return self._grouped(names, [name.casefold() for name in names])
 
@@ -106,9 +106,11 @@ class Column:
         return names
 
     def _grouped(self, names: list[str], keys: list[str]) -> tuple[list[str], Ints]:
-        firsts: dict[str, int] = {}
-        found = [firsts.setdefault(key, code) for code, key in enumerate(keys)]
-        kept, positions = np.unique(found, return_inverse=True)
+        """Names of one key are one, spelled as it is most often."""
+        commonest: dict[str, int] = {}
+        for code in np.argsort(-np.bincount(self.codes), kind="stable").tolist():
+            commonest.setdefault(keys[code], code)
+        kept, positions = np.unique([commonest[key] for key in keys], return_inverse=True)
         return [names[code] for code in kept], positions.astype(np.int32)[self.codes]
 
     def _dates(self, texts: list[str], order: str | None) -> NDArray[Any]:

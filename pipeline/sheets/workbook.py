@@ -16,7 +16,7 @@ from pipeline.sheets import sizes
 from pipeline.sheets.sheet import Sheet, header_row, likeness, place_of
 from pipeline.sheets.spelling import as_text, listing
 
-_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]+)(\d+)""")
+_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)""")
 
 
 def read_workbook(path: Path, wanted: Sequence[str], others: bool) -> Sheet:

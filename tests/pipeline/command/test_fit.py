@@ -43,7 +43,7 @@ def fit(tmp_path, monkeypatch):
 def test_a_log_from_a_spreadsheet(fit, capsys):
     assert fit(prior="0") == 0
     model = wcmdp.load_model("m.yaml")
-    assert model.states == ("Old/1", "Old/2", "young/1", "young/2")
+    assert model.states == ("old/1", "old/2", "young/1", "young/2")
     assert model.counts.reshape(2, 8).tolist() == [[1, 0, 0, 0, 0, 1, 0, 0], [0, 0, 1, *[0] * 5]]
     assert model.initial.tolist() == [0, 0.5, 0.5, 0]
     shown = capsys.readouterr().out

@@ -97,7 +97,7 @@ def test_labels(column):
         column("ab", "AB").positions(["ab", "Ab"], "states")
     with pytest.raises(UsageError, match=r"row 2: x is '1\.000'; the states are '1', '1000'"):
         column("1.000").positions(["1", "1000"], "states")
-    assert column("Old", "old ", "7.0", "7", "007").labels()[0] == ["Old", "7", "007"]
+    assert column("OLD", "old", "old", "7.0", "7", "007").labels()[0] == ["old", "7", "007"]
     assert column("a", "A", "7.0", "7", "007").identifiers()[0] == ["a", "A", "7", "007"]
     with pytest.raises(UsageError, match="a spreadsheet has rounded it"):
         column("1.23457E+18").identifiers()

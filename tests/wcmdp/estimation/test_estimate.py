@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import wcmdp
+from tests.models import PUBLISHED
 from tests.wcmdp.estimation.logs import related_types, simulated_log
 
 PAYOFFS = {"rewards": [[0, 0], [1, 1]], "costs": [[[0, 1], [0, 1]]], "budgets": [0.2], "horizon": 3}
@@ -161,3 +162,13 @@ def test_the_chosen_weight_is_near_the_true_one(weight):
     log = simulated_log(rng, related_types(rng, 100, weight=weight), 1000, 30, acting=0.5)
     # 600 free cells give a variance to 6%; the grid's steps are 39%.
     assert wcmdp.estimate(log, type="type").weights == pytest.approx([weight] * 2, rel=0.4)
+
+
+@pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published instances are not here")
+def test_rusts_bus_engines():
+    """ruspy gives group 4 rises of 1,682, 2,555 and 55, with each replacement as a rise of 1."""
+    log = pd.read_csv(PUBLISHED / "bus_log.csv")
+    fit = wcmdp.estimate(log, arm="bus", epoch="month", action="replace", type="group")
+    keep, replace = fit.counts[fit.types.index("4")]
+    assert [keep.trace(), keep.trace(1) + replace.sum(), keep.trace(2)] == [1682, 2555, 55]
+    assert "These types never took '1': '1', '2'." in fit.explain()
