@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from wcmdp.arrays import Floats, Ints
+from wcmdp.estimation.reach import reach
 
 SPREADS = np.geomspace(0.003, 0.95, 36)
 WEIGHTS = SPREADS**-2 - 1  # those that are tried: from about 100,000 down to 0.1
@@ -60,9 +61,9 @@ class Rows:
         return _dirichlet(self.counts + weights * around + np.maximum(1 - weights, 0) * centre, rng)
 
     def centre(self) -> Floats:
-        """What is expected before the log: the template, or every next state alike."""
+        """What is expected of a row before its own counts: the template's, or `reach`."""
         if self.template is None:
-            return _shares(np.ones((1, *self.counts.shape[1:])))
+            return reach(self.counts.any(axis=0))[None]
         seen: Any = self.counts > 0
         seen = seen.any(axis=0, keepdims=True) if len(self.template) == 1 else seen
         return _shares(np.where(seen & (self.template == 0), UNFORESEEN, self.template))

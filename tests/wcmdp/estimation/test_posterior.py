@@ -81,3 +81,11 @@ def test_intervals_cover_the_mean_of_many_thin_types():
         true = truth[..., :2].sum(axis=-1).mean(axis=0)
         covered += list((low <= true) & (true <= high))
     assert np.mean(covered) > 0.9 - 3 * np.sqrt(0.9 * 0.1 / len(covered))
+
+
+def test_draws_of_a_chain_that_wears_slowly_do_not_jump():
+    """One even observation in each row would add a jump of 20 states to every 21 moves."""
+    rng, states = np.random.default_rng(4), np.arange(60)
+    counts = 10 * (np.eye(60, dtype=int) + np.eye(60, k=1, dtype=int))[None]
+    draws = np.mean([Rows(counts, None).draw(None, rng)[0] for _ in range(50)], axis=0)
+    assert (draws * abs(states - states[:, None])).sum(axis=1).mean() == pytest.approx(0.5, abs=0.1)
