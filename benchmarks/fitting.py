@@ -1,4 +1,4 @@
-"""Fitting on simulated logs: what shrinking gains, the posterior's coverage, and time and memory."""
+"""Fitting on simulated logs: what shrinking gains, the posterior's coverage, time and memory."""
 
 import argparse
 import subprocess

@@ -15,7 +15,8 @@ ROUNDS = 30  # of expectation and maximisation
 
 def reach(seen: Bools) -> Floats:
     """A law [state, next] without zeros, from the moves [state, next] seen under one action."""
-    size, (state, following) = len(seen), np.indices(seen.shape)
+    size = len(seen)
+    following, state = np.meshgrid(np.arange(size), np.arange(size))
     laws = [np.full(seen.shape, 1 / size)]
     for pattern in (following - state + size, following):
         elsewhere = np.bincount(pattern[seen], minlength=2 * size)[pattern] - seen

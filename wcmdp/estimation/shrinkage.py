@@ -63,7 +63,7 @@ class Rows:
     def centre(self) -> Floats:
         """What is expected of a row before its own counts: the template's, or `reach`."""
         if self.template is None:
-            return reach(self.counts.any(axis=0))[None]
+            return reach(self.counts.sum(axis=0) > 0)[None]
         seen: Any = self.counts > 0
         seen = seen.any(axis=0, keepdims=True) if len(self.template) == 1 else seen
         return _shares(np.where(seen & (self.template == 0), UNFORESEEN, self.template))
