@@ -94,8 +94,9 @@ def _rows(
     """A row for each rate; for each cell of a curve too short for one; for each idle instance."""
     sweep, fits = Sweep(records, instances), {rate_key(rate): rate for rate in rates}
     entries: list[tuple[Row, dict[str, str]]] = []
+    has_rates = any(rate["regime"] != "undetermined" for rate in rates)
     for cells in curves_of(records, instances, summary):
-        if len(cells) >= FEWEST_SIZES and (rate := fits.get(rate_key(cells[-1]))):
+        if has_rates and len(cells) >= FEWEST_SIZES and (rate := fits.get(rate_key(cells[-1]))):
             entries.append((cells[-1], _rate(rate) | _gap(cells[-1], "largest N", "gap there")))
         else:
             entries += [(cell, _gap(cell, "N", "gap") | _reward(cell)) for cell in cells]

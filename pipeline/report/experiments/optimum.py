@@ -1,13 +1,12 @@
 """Gaps beside the optimal policy's, which part the bound's slack from a policy's fault."""
 
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from pipeline.report.drawing import Canvas, log_scale, population_axis
-from pipeline.report.gaps import panels
+from pipeline.report.gaps import SHIFTED, panels
 from pipeline.report.looks import INK, looks_of
-from pipeline.report.marks import GAP, draw_gaps, undrawn
+from pipeline.report.marks import GAP, draw_gaps, shifts, undrawn
 from pipeline.report.parts import MAX_CHARTS, Chart, Section, first
 from pipeline.report.results import Instance, visible
 from wcmdp.statistics import ZERO_GAP
@@ -28,14 +27,16 @@ def _chart(instance: Instance) -> Chart:
     canvas, values = Canvas(), []
     (axes,) = canvas.panels
     canvas.title(axes, instance.label)
-    for curve, look in zip(instance.curves, looks_of(instance.curves), strict=True):
-        values += draw_gaps(canvas, axes, [cell["n"] for cell in curve.cells], curve.cells, look)
+    steps = shifts(instance.curves)
+    for curve, look, shift in zip(instance.curves, looks_of(instance.curves), steps, strict=True):
+        sizes = [cell["n"] for cell in curve.cells]
+        values += draw_gaps(canvas, axes, sizes, curve.cells, look, shift=shift)
         seen = list(filter(visible, curve.cells))
         axes.plot([cell["n"] for cell in seen], [cell["gap_mean"] for cell in seen], **look.line)
         canvas.explain(curve.label, look)
     cells = [cell for curve in instance.curves for cell in curve.cells]
     slacks = dict(sorted((c["n"], c["slack"]) for c in cells if (c["slack"] or 0) > ZERO_GAP))
-    population_axis(axes, [cell["n"] for cell in cells])
+    population_axis(axes, [cell["n"] for cell in cells], max(steps))
     log_scale(axes, "y", [*values, *(slack / 1.5 for slack in slacks.values())])
     axes.set_ylabel(GAP)
     about = "No exact optimum was computed: that takes optimum=true, and a small case."
@@ -45,14 +46,15 @@ def _chart(instance: Instance) -> Chart:
             f"The exact optimum is drawn up to N = {max(slacks):,}. No policy can go below it, so "
             "only what lies above is a policy's fault."
         )
-    caption = f"{instance.label}: bars are 95% intervals. {about}{undrawn(cells)}"
+    caption = (
+        f"{instance.label}: bars are 95% intervals. {about}{SHIFTED * any(steps)}{undrawn(cells)}"
+    )
     return canvas.finish(f"optimum-{instance.label}", caption)
 
 
 def _draw_optimum(canvas: Canvas, axes: Axes, slacks: dict[int, float]) -> None:
     sizes, heights = list(slacks), list(slacks.values())
-    style = {"color": INK, "marker": "_", "markersize": 9}
     axes.fill_between(sizes, axes.get_ylim()[0], heights, color=SHADE, linewidth=0, zorder=1)
-    axes.add_line(Line2D(sizes, heights, **style))  # type: ignore[arg-type]
-    canvas.explain("the optimal policy", Line2D([], [], **style), last=True)  # type: ignore[arg-type]
+    (line,) = axes.plot(sizes, heights, color=INK, marker="_", markersize=9)
+    canvas.explain("the optimal policy", line, last=True)
     canvas.explain("the bound's slack", Patch(color=SHADE), last=True)
