@@ -165,7 +165,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=3.0, help="for each measurement")
     parser.add_argument("--no-cbc", action="store_true", help="leave out (a), which takes minutes")
-    options = parser.parse_args()
+    options, _ = parser.parse_known_args()  # `make bench` gives every benchmark the same options
     print("ms a replica")
     print("| Case | (a) | (b) | (c) | (d) | (b)/(c) | (c)/(d) | selective |\n" + "|---" * 8 + "|")
     ratios = []
