@@ -4,6 +4,8 @@
 (b) a plain loop over replicas with one kept, warm-started highspy model an epoch;
 (c) this project, with its root solve and its warm starts included;
 (d) the floor: the transitions alone, drawn by NumPy for a batch of replicas.
+
+Times are CPU time, but for (a): CBC is another process, so the wall clock times it.
 """
 
 import os
@@ -141,7 +143,7 @@ def transitions_alone(model: wcmdp.Model, n: int):
     return run
 
 
-def milliseconds(run, seconds: float) -> float:
+def milliseconds(run, seconds: float, clock=time.process_time) -> float:
     """A replica's time, in the first doubling batch that takes half of `seconds`.
 
     The batches before it warm up what is kept between calls.
@@ -149,9 +151,9 @@ def milliseconds(run, seconds: float) -> float:
     run(1)
     replicas = 1
     while True:
-        began = time.process_time()
+        began = clock()
         run(replicas)
-        if (spent := time.process_time() - began) > seconds / 2:
+        if (spent := clock() - began) > seconds / 2:
             return 1000 * spent / replicas
         replicas *= 2
 
@@ -172,7 +174,7 @@ def main() -> None:
     for name, (model, n) in cases(options.seed).items():
         slow = np.nan
         if not options.no_cbc and cbc_name():
-            slow = milliseconds(FreshPulp(model, n).run, options.seconds)
+            slow = milliseconds(FreshPulp(model, n).run, options.seconds, time.perf_counter)
         runs = [WarmHighs(model, n).run, ours(model, n, wcmdp.LPUpdate())]
         runs += [transitions_alone(model, n), ours(model, n, wcmdp.LPUpdate(selective=True))]
         warm, full, floor, selective = (milliseconds(run, options.seconds) for run in runs)
