@@ -88,12 +88,18 @@ def peak_megabytes() -> float:
     return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
 
 
+def simplex_alone():
+    return mock.patch("wcmdp.solvers.find_types", return_value=None)
+
+
 def warm_up() -> None:
     """Compile or load every kernel."""
     arrays = draw(400, NARROW, 0)
     plain_pass(*arrays, np.zeros((EPOCHS, 1)))
     wcmdp.simulate(as_model(*arrays), wcmdp.LPUpdate(rounding="knapsack"), 400, 1)
     wcmdp.simulate(as_model(*arrays), wcmdp.LPUpdate(), 400, 1)
+    with simplex_alone():
+        wcmdp.simulate(as_model(*arrays), wcmdp.LPUpdate(), 400, 4)
 
 
 def in_passes(arms: int, shape: tuple, seed: int) -> tuple[float, ...]:
@@ -121,7 +127,7 @@ def beside_others(types: int, shape: tuple, kinds: int | None, arms: int, highs:
         return [seconds(wcmdp.relax, model), replicas]
 
     ours = both()
-    with mock.patch("wcmdp.solvers.find_types", return_value=None):
+    with simplex_alone():
         simplex = both()
     return *ours, *simplex, seconds(wcmdp.relax, model, solver="highs") if highs else np.nan
 
