@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import Any
 
 from pipeline.errors import UsageError
+from pipeline.setup.arguments import as_typed
 from pipeline.setup.usage import command_line, redacted
 from pipeline.setup.workload import Workload, versions
 from pipeline.storage.folder import Folder
@@ -43,7 +44,7 @@ def new_record(workload: Workload) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "status": "running",
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
-        "command": command_line([*folders, *workload.job.overrides]),
+        "command": command_line([*folders, *map(as_typed, workload.job.overrides)]),
         "config": asdict(config) | {"out": config.out and redacted(config.out)},
         "seed": config.seed,
         "versions": {"python": platform.python_version(), **versions(), **others},

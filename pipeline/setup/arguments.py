@@ -36,6 +36,13 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
+def as_typed(override: str) -> str:
+    """A job's override without the quotes that `for_hydra` would put back."""
+    key, _, value = override.partition("=")
+    bare = f"{key}={value[1:-1]}"
+    return bare if _quoted(bare, sweep=False) == override else override
+
+
 def _quoted(override: str, sweep: bool) -> str:
     """A path is text as typed. Hydra would read out=1.10 as a number, and refuse `?` or a space."""
     key, _, value = override.partition("=")
