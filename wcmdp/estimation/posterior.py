@@ -1,6 +1,5 @@
 """True models that could have left a fitted model's log."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
 from wcmdp.estimation.shrinkage import by_action
 from wcmdp.limits import MASS
-from wcmdp.model import Model
+from wcmdp.model import Model, without_budget_warnings
 
 
 def draw_model(model: Model, seed: int = 0) -> Model:
@@ -23,8 +22,7 @@ def draw_model(model: Model, seed: int = 0) -> Model:
     rows = [own.draw(model.prior, rng) for own in by_action(model.counts, model.prior_transitions)]
     moves = np.stack(rows, axis=1)
     moves[moves < MASS] = 0.0  # such chances change no value, and trouble the solvers
-    with warnings.catch_warnings():  # the model has warned of its budgets already
-        warnings.filterwarnings("ignore", "the budget of resource")
+    with without_budget_warnings():  # the model has warned of its budgets already
         return with_transitions(model, moves)
 
 

@@ -1,13 +1,12 @@
 """A model file as a family, so that its horizon, discount and budgets can be swept."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 from wcmdp.errors import ModelError
 from wcmdp.files import load_model
 from wcmdp.files.fields import typed_budgets
-from wcmdp.model import Model
+from wcmdp.model import Model, without_budget_warnings
 from wcmdp.model.fields import default_horizon
 
 
@@ -22,8 +21,7 @@ def file(
         raise ModelError(f"path is {path!r}, not the name of a file")
     if horizon is None and discount is None and budgets is None:
         return load_model(path)
-    with warnings.catch_warnings():  # the changed model warns of its own budgets
-        warnings.filterwarnings("ignore", "the budget of resource")
+    with without_budget_warnings():  # the changed model warns of its own budgets
         model = load_model(path)
     changes: dict[str, Any] = {} if discount is None else {"discount": discount}
     if budgets is not None:

@@ -4,7 +4,6 @@
 maps each label to a model's keys, as for `combine`. With `type_sizes`, the arrays are `Model`'s.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from wcmdp.errors import ModelError
 from wcmdp.files.keys import REQUIRED, check_keys
 from wcmdp.files.text import numbers
-from wcmdp.model import Model
+from wcmdp.model import Model, without_budget_warnings
 from wcmdp.model.combine import combine
 from wcmdp.model.states import own_states
 
@@ -32,8 +31,7 @@ def combined(
                 raise ModelError(f"holds {own!r:.40}; expected keys such as {', '.join(REQUIRED)}")
             if "budgets" in own:
                 raise ModelError("has budgets of its own, but all types share them")
-            with warnings.catch_warnings():  # a budget may be idle for one type alone
-                warnings.filterwarnings("ignore", "the budget of resource")
+            with without_budget_warnings():  # a budget may be idle for one type alone
                 models[kind] = build(check_keys(common | own))
         except ModelError as error:
             raise ModelError(f"type {kind!r:.60}: {error}") from None

@@ -7,7 +7,8 @@ Together the arms may use N · budgets[j] (N·b) in each epoch.
 
 import hashlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -280,6 +281,14 @@ def changed(model: Model, **values: Any) -> Model:
     copy = object.__new__(Model)
     copy.__setstate__({key: getattr(model, key) for key in model.__dataclass_fields__} | values)
     return copy
+
+
+@contextmanager
+def without_budget_warnings() -> Iterator[None]:
+    """Models that are built in this block do not warn of their `idle_budgets`."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the budget of resource")
+        yield
 
 
 def idle_budgets(model: Model) -> list[str]:
