@@ -172,9 +172,10 @@ def run_replicas(
     size = max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))
     if drawn := isinstance(truth, str):
         checks.one_of("truth", truth, ("posterior",))
+        size = 1  # each replica has a truth of its own
     world = problem if truth is None or isinstance(truth, str) else _world(problem, truth)
     parts = []
-    for done in range(0, count, size := 1 if drawn else size):
+    for done in range(0, count, size):
         block = Block(problem, min(size, count - done), seed, first + done)
         block.world = _drawn_world(problem, seed, first + done) if drawn else world
         parts.append(_run_block(block, policy, None if kept is None else kept[done : done + size]))
@@ -214,10 +215,8 @@ def _run_block(block: Block, policy: Policy, kept: Ints | None) -> dict[str, Any
         if kept is not None:
             kept[:, epoch - block.problem.epoch] = actions
 
-    bound, _ = (
-        np.full(block.size, block.world.root.value),
-        block.world.arm,
-    )  # before the clock starts
+    bound = np.full(block.size, block.world.root.value)
+    _ = block.world.arm  # packed before the clock starts
     began = block.problem.clock()
     reward, gap = play(block, policy, watch)
     seconds = np.full(block.size, (block.problem.clock() - began) / block.size)

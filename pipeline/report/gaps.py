@@ -1,6 +1,7 @@
 """Gap against N on log axes, with the fitted rates and the slopes that theory predicts."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -31,6 +32,16 @@ def section(instances: list[Instance]) -> Section:
     if every := panels(instances):
         shown, note = first(every, MAX_CHARTS, "instances", "summary.parquet")
         result.add(INTRODUCTION, note, *map(_chart, shown))
+    return result
+
+
+def chart_each(title: str, instances: list[Instance], draw: Callable[[Instance], Chart]) -> Section:
+    """An experiment's section, with a chart of each of the `panels`."""
+    result = Section(title)
+    shown, note = first(panels(instances), MAX_CHARTS, "instances", "summary.parquet")
+    result.add(note, *map(draw, shown))
+    if not shown:
+        result.add("The figure is left out: no policy was simulated.")
     return result
 
 

@@ -34,9 +34,9 @@ class _Decision:
 class Controller:
     """Each arm's state in, each arm's action out, within the budgets.
 
-    Calls for consecutive epochs, with the same arms in the same order, the same totals and no arm
-    barred, continue one course of the policy. Any other call starts afresh from the states given,
-    so arms may join and leave, and a new controller can take over at any epoch.
+    Calls for consecutive epochs, with the same arms in the same order, the same totals and every
+    arm eligible, continue one course of the policy. Any other call starts afresh from the states
+    given, so arms may join and leave, and a new controller can take over at any epoch.
     """
 
     def __init__(

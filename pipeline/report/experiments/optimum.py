@@ -4,10 +4,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from pipeline.report.drawing import Canvas, log_scale, population_axis
-from pipeline.report.gaps import SHIFTED, panels
+from pipeline.report.gaps import SHIFTED, chart_each
 from pipeline.report.looks import INK, looks_of
 from pipeline.report.marks import GAP, draw_gaps, shifts, undrawn
-from pipeline.report.parts import MAX_CHARTS, Chart, Section, first
+from pipeline.report.parts import Chart, Section
 from pipeline.report.results import Instance, visible
 from wcmdp.statistics import ZERO_GAP
 
@@ -15,12 +15,7 @@ SHADE = "#dddddd"
 
 
 def section(instances: list[Instance]) -> Section:
-    result = Section("The bound's slack and the policy's fault")
-    shown, note = first(panels(instances), MAX_CHARTS, "instances", "summary.parquet")
-    result.add(note, *map(_chart, shown))
-    if not shown:
-        result.add("The figure is left out: no policy was simulated.")
-    return result
+    return chart_each("The bound's slack and the policy's fault", instances, _chart)
 
 
 def _chart(instance: Instance) -> Chart:

@@ -1,10 +1,10 @@
 """Ways of rounding: their gaps, and N × gap, which is level where the gap falls as 1/N."""
 
 from pipeline.report.drawing import Canvas, draw_estimates, log_scale, population_axis
-from pipeline.report.gaps import SHIFTED, panels
+from pipeline.report.gaps import SHIFTED, chart_each
 from pipeline.report.looks import looks_of
 from pipeline.report.marks import GAP, draw_gaps, shifted, shifts, undrawn
-from pipeline.report.parts import MAX_CHARTS, Chart, Section, first
+from pipeline.report.parts import Chart, Section
 from pipeline.report.results import Instance
 
 TALLEST = 2  # a bar is cut off rather than let it squash the estimates
@@ -12,12 +12,7 @@ ESTIMATE = ("gap_mean", "gap_low", "gap_high")
 
 
 def section(instances: list[Instance]) -> Section:
-    result = Section("The cost of rounding")
-    shown, note = first(panels(instances), MAX_CHARTS, "instances", "summary.parquet")
-    result.add(note, *map(_chart, shown))
-    if not shown:
-        result.add("The figure is left out: no policy was simulated.")
-    return result
+    return chart_each("The cost of rounding", instances, _chart)
 
 
 def _chart(instance: Instance) -> Chart:
