@@ -13,6 +13,7 @@ import wcmdp
 from pipeline.command.cli import dispatch
 from pipeline.setup.config import compose_jobs
 from pipeline.setup.instances import build_instances
+from pipeline.setup.usage import COMMANDS, help_text
 from pipeline.setup.workload import check_options
 from pipeline.storage.tables import SCHEMAS
 from tests.pipeline.commands import REPOSITORY, run
@@ -79,6 +80,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_the_readme_links_every_page():
+    table = PAGES[0].read_text().partition("## Docs")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
+
+
+def test_every_command_is_documented():
+    for text in (help_text(), (REPOSITORY / "docs/running.md").read_text()):
+        assert [name for name in COMMANDS if f"wcmdp {name} " not in text] == []
 
 
 def test_every_public_name_and_column_is_documented():

@@ -1,8 +1,4 @@
-"""The Ray task graph of one run.
-
-    model ─┬─ root LP ─┬────────────┬─ blocks ── (stored, totalled) ── summary ─┬─ rates ── report
-           │           └─ training ─┘                                           │
-           └─ diagnosis ────────────────────────────────────────────────────────┘
+"""The Ray task graph of one run; docs/architecture.md draws it.
 
 Edges are object references, but for one: blocks come back to the driver, because only it can be
 sure to see the output folder. It stores each and keeps running totals, so its memory stays flat.

@@ -11,29 +11,37 @@ CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent
 COMMANDS = ("decide", "diagnose", "export", "fit", "report")
 
 _HELP = """\
-wcmdp: how fast does each policy's gap to the LP bound close as N grows?
+wcmdp: plan and evaluate policies for many arms that share a few budgets.
 
+Simulate, and write tables and a report:
   wcmdp                                          the quick start
   wcmdp experiment=screening replicas=200        an experiment of the paper
-  wcmdp model=file model.path=clinic.yaml 'policy=[lp_update,milp_update]' 'n=[20,100]'
+  wcmdp model=file model.path=clinic.yaml 'policy=[lp_update,lookahead]' 'n=[20,100]'
   wcmdp -m model=random model.seed=0,1,2         a sweep
-  wcmdp diagnose model=two_state model.budget=0.5
-  wcmdp export model=screening out=screening.mps
+
+Other commands:
+  wcmdp diagnose model=two_state                 what theory predicts
+  wcmdp export model=screening out=lp.mps        the LP, for another solver
   wcmdp report FOLDER                            rebuild a report from the tables
-  wcmdp fit template=t.yaml log=visits.csv out=fitted.yaml       a model from a log; it also takes
-      columns.arm= .epoch= .state= .action= .type=  prior=WEIGHT  step=week  dates=dmy|mdy
+  wcmdp fit template=t.yaml log=visits.csv out=fitted.yaml
+      a model from a log; it also takes  columns.arm= .epoch= .state= .action= .type=
+      prior=WEIGHT  step=week  dates=dmy|mdy
   wcmdp decide model=file model.path=fitted.yaml arms=roster.csv 'totals=[150]' out=orders.csv
-      orders for a roster; it also takes  columns.arm= .state= .type= .eligible=  epoch=  policy=
+      orders for a roster; it also takes  columns.arm= .state= .type= .eligible=
+      epoch=  policy=  seed=
 
 {groups}
 
-Options:
+Options of a simulation:
   n=[20,100]        population sizes           seed=0            the random seed
   replicas=400      replicas a cell            out=FOLDER|URI    the same one resumes
   precision=0.05    add replicas until each gap is known this well, up to max_replicas=
+  truth=FILE        the model that moves the arms; truth=posterior draws it from a fit's counts
   optimum=true      add the exact optimum to small cells
   solver=NAME       structured, highs, pulp or pulp:NAME
   ray.num_cpus=2    workers                    ray.address=HOST:PORT   join a cluster
+  +grid.budget=[0.2,0.4]                       run each model with each of these values
+  +replicas_by_policy.milp_update=20           at most so many replicas of a slow policy
 
 --cfg job prints the whole config, --config-dir DIR adds your own, and --hydra-help lists
 Hydra's flags. --version prints the version."""
