@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Context
 from wcmdp import checks
 from wcmdp.diagnosis.rank import NAMED, RankFailure
 
-_NO_COLUMNS = ("rank_failures", "warnings", "n")
+_NO_COLUMNS = ("rank_failures", "warnings", "n", "fits_lookahead")
 _USUAL_N = 1000  # at which the bound on the gap is judged, for want of an N
 
 
@@ -34,6 +34,7 @@ class Diagnosis:
     perfect_rounding: bool  # known to exist; the test is sufficient, not necessary
     warnings: tuple[str, ...] = ()  # on budgets that can never bind
     n: int | None = None  # the arms that it was made for, if any
+    fits_lookahead: bool = True  # whether the model is small enough to advise it
 
     @property
     def predicted_exponent(self) -> float:
@@ -92,7 +93,8 @@ class Diagnosis:
         else:
             lines = [f"The model may be degenerate: no plan was found that can absorb {absorb}."]
         if not self.non_degenerate:
-            lines.append("Noise can then cost most of the gap: try lookahead, which plans for it.")
+            mend = ": try lookahead, which plans for it" * self.fits_lookahead
+            lines.append(f"Noise can then cost most of the gap{mend}.")
         elif self.plan_full_rank:
             lines.append("With many arms, lp_update then loses little but its rounding.")
         return [

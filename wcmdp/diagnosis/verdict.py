@@ -6,6 +6,7 @@ from wcmdp.diagnosis.result import Diagnosis
 from wcmdp.kernels.arm import Arm, fitted, pack
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
+from wcmdp.lp.training import trainable
 from wcmdp.model import Model
 from wcmdp.model.budgets import perfect_rounding
 from wcmdp.model.model import idle_budgets
@@ -62,6 +63,7 @@ def diagnose(
         perfect_rounding=perfect_rounding(model, n),
         warnings=tuple(idle_budgets(model)),
         n=n,
+        fits_lookahead=trainable(model),
     )
 
 

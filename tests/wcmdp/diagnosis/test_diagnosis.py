@@ -177,3 +177,10 @@ def test_units_do_not_matter(scale):
         left = diagnose(model)
         right = diagnose(replace(model, rewards=model.rewards / scale, **scaled))
         assert (left.rank_failures, left.unique) == (right.rank_failures, right.unique)
+
+
+@pytest.mark.parametrize(("horizon", "advised"), [(2, True), (301, False)])
+def test_lookahead_is_advised_only_where_it_applies(horizon, advised):
+    diagnosis = wcmdp.diagnose(wcmdp.families.two_state(budget=0.5, horizon=horizon))
+    assert not diagnosis.non_degenerate
+    assert ("lookahead" in str(diagnosis)) == advised

@@ -19,14 +19,13 @@ from wcmdp.decisions.epochs import play
 from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.errors import NotApplicableError, TooLargeError
 from wcmdp.lp.problem import Problem
+from wcmdp.lp.training import MAX_EPOCHS, MAX_VARIABLES, trainable
 from wcmdp.model import Model
 from wcmdp.policies.lookahead.cuts import Cuts
 from wcmdp.policies.lookahead.training import Source, learn
 from wcmdp.policies.lp_update import LPUpdate
 
-MAX_EPOCHS = 300  # these three are for `effort=1`
-MAX_VARIABLES = 20_000
-ENUMERATION = 3e8  # the most work, as `exact_value` counts it
+ENUMERATION = 3e8  # the most work at `effort=1`, as `exact_value` counts it
 CHECK_WORK = 1e7  # replicas × epochs × the LP's variables
 CHECK_REPLICAS = (32, 8192)
 CLEAR = 4  # standard errors that end the check early
@@ -47,7 +46,7 @@ class Lookahead:
 
     def check(self, model: Model) -> None:
         variables, scale = model.horizon * model.n_states * model.n_actions, max(self.effort, 1)
-        if model.horizon > scale * MAX_EPOCHS or variables > scale * MAX_VARIABLES:
+        if not trainable(model, scale):
             raise NotApplicableError(
                 f"lookahead trains on at most {scale * MAX_EPOCHS:,.0f} epochs and "
                 f"{scale * MAX_VARIABLES:,.0f} epochs × states × actions, but the model has "
