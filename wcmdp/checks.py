@@ -3,7 +3,7 @@
 import sys
 import traceback
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, KeysView, Sequence
 from itertools import takewhile
 from numbers import Real
 from typing import Any
@@ -118,7 +118,7 @@ def labels(field: str, value: Any, size: int | None) -> tuple[str, ...]:
     """Distinct labels as text; by default the indices."""
     if value is None:
         return tuple(map(str, range(size or 0)))
-    if not _is_list(value):
+    if not (_is_list(value) or isinstance(value, KeysView) or hasattr(value, "to_list")):
         raise ModelError(f"{field} is {value!r}; expected a list of labels")
     names = tuple(map(str, value))
     if size is not None and len(names) != size:
@@ -133,6 +133,15 @@ def as_label(value: Any) -> str:
     """3.0 names the label 3: a column of numbers turns to floats at the least cause."""
     is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
     return str(int(value) if is_whole else value)
+
+
+def label_among(value: Any, names: Container[str]) -> str:
+    """A number names the label 3 or the label 3.0, whichever way it is typed."""
+    if (text := str(value)) in names:
+        return text
+    text = as_label(value)
+    as_float = isinstance(value, Real) and text not in names and f"{text}.0" in names
+    return f"{text}.0" if as_float else text
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:
@@ -174,6 +183,8 @@ def _is_list(value: Any) -> bool:
 
 def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> str:
     """Say why nested lists are no array: a ragged row, or an entry that is no number."""
+    if isinstance(value, dict):
+        return f"{field} is a mapping; expected a list, [{', '.join(axes)}]"
     shape: list[int] = []
     first = value
     while _is_list(first) and len(shape) <= len(axes):

@@ -11,7 +11,7 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.model import Model, changed
-from wcmdp.model.labelled import aligned
+from wcmdp.model.labelled import aligned, like
 from wcmdp.model.states import own_states, positions, typed_positions
 
 Names = Sequence[int | str] | Ints
@@ -39,6 +39,7 @@ def read_request(
     eligible: Any,
 ) -> Request:
     first = 0 if epoch is None else checks.whole("epoch", epoch, 0, model.horizon - 1)
+    eligible = like("eligible", eligible, "states", states)
     indices = _states(model, states, types, by)
     if not (n := len(indices)):
         raise ValueError("states is empty; give the state of each arm")
@@ -55,7 +56,7 @@ def read_request(
 def _states(model: Model, states: Any, types: Names | None, by: str | None) -> Ints:
     """Where all arms are alike, their types say nothing, given or not."""
     if len(model.types) > 1:
-        return typed_positions(states, types, model, by)
+        return typed_positions(states, like("types", types, "states", states), model, by)
     in_full = not model.types or any(str(first) in model.states for first in np.ravel(states)[:1])
     return positions("states", states, model.states if in_full else own_states(model) or (), by)
 

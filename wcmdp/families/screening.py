@@ -10,6 +10,7 @@ from wcmdp.errors import ModelError
 from wcmdp.families import beliefs
 from wcmdp.model import Model
 from wcmdp.model.fields import check_size, read_shares
+from wcmdp.model.labelled import aligned
 
 
 def screening(
@@ -35,7 +36,8 @@ def screening(
         max_questions: an action that would pass this total is not allowed.
         question_costs: the cost of asking one question, two questions, and so on.
         priors: each group's beta prior on quality.
-        group_shares: the groups' shares of the applicants; equal by default.
+        group_shares: the groups' shares of the applicants; equal by default. A Series is put in the
+            groups' order: 0, 1, …, or the index of `priors` if that is a frame.
     """
     rounds, limit = checks.whole("rounds", rounds), checks.whole("max_questions", max_questions)
     effort = checks.array("question_costs", question_costs, ("questions",))
@@ -70,10 +72,10 @@ def screening(
         costs[:-1, 1 + group, group_of == group, 1:] = effort
 
     initial = np.zeros(states)
-    equal = np.full(len(groups), 1 / len(groups))
-    initial[::size] = read_shares(
-        "group_shares", equal if group_shares is None else group_shares, len(groups)
-    )
+    shares = np.full(len(groups), 1 / len(groups)) if group_shares is None else group_shares
+    names = checks.labels("priors", getattr(priors, "axes", [None])[0], len(groups))
+    given, _ = aligned({"group_shares": (shares, ("group",))}, {"groups": names})
+    initial[::size] = read_shares("group_shares", given["group_shares"], len(groups), axis="group")
     return Model(
         [interview] * rounds + [[interview[0]] * actions],
         rewards,

@@ -3,6 +3,7 @@
 None of those packages is imported. A default index, 0, 1, 2, …, is no label and stays positional.
 """
 
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,6 +23,7 @@ ARGUMENTS = {
     "action": "actions",
     "resource": "resources",
     "type": "types",
+    "group": "groups",
 }
 _SETTING_THE_ORDER = ("transitions", "rewards", "costs", "budgets")
 
@@ -38,8 +40,23 @@ def aligned(fields: Fields, given: Labels) -> tuple[dict[str, Any], Labels]:
     return {name: _in_order(name, *field, labels) for name, field in fields.items()}, labels
 
 
+def like(field: str, value: Any, other: str, leader: Any) -> Any:
+    """A Series of arms in the order of another one. Anything else is read by position."""
+    if not (hasattr(value, "iloc") and hasattr(leader, "iloc")) or value.index.equals(leader.index):
+        return value
+    matches = value.index.is_unique and leader.index.isin(value.index).all()
+    unlabelled = _is_default(value.index) or _is_default(leader.index)
+    if matches == unlabelled:  # a default index that matches could be meant either way
+        raise ModelError(
+            f"{field} and {other} have different indexes; give both the same one, or give "
+            f"{field}.to_numpy() to read it by position"
+        )
+    return value.loc[leader.index] if matches else value
+
+
 class _Cube(np.ndarray):
     indexes: list[Any]
+    dims: list[Any]
 
 
 def _unstacked(field: str, value: Any, labels: Labels) -> Any:
@@ -56,6 +73,7 @@ def _unstacked(field: str, value: Any, labels: Labels) -> Any:
     cube = np.full((*index.levshape, *value.shape[1:]), missing).view(_Cube)
     cube[tuple(index.codes)] = np.asarray(value)
     cube.indexes = [*map(list, index.levels), *value.axes[1:]]
+    cube.dims = [*index.names, *(columns.name for columns in value.axes[1:])]
     return cube
 
 
@@ -75,7 +93,9 @@ def _indexes(value: Any) -> list[Any] | None:
 
 
 def _is_default(index: Any) -> bool:
-    return getattr(index, "start", None) == 0 and index.step == 1
+    """pandas also makes a range of a column that holds 0, 1, 2, …, but that one has a name."""
+    counts = getattr(index, "start", None) == 0 and index.step == 1
+    return counts and getattr(index, "name", None) is None
 
 
 def _rank(value: Any) -> int:
@@ -97,8 +117,16 @@ def _own_axes(value: Any, axes: Sequence[str]) -> Sequence[str]:
     return axes[-_rank(value) :] if _rank(value) <= len(axes) else ()
 
 
+def _held_axes(value: Any, axes: Sequence[str]) -> Sequence[str]:
+    """The value's axes in the order that its own names give, if it names them all."""
+    own = _own_axes(value, axes)
+    dims = [i.name for i in value.axes] if hasattr(value, "iloc") else getattr(value, "dims", ())
+    names = [re.sub(r"^next.?state$", "next", str(name).lower()) for name in dims]
+    return names if sorted(names) == sorted(own) else own
+
+
 def _found(value: Any, axes: Sequence[str]) -> Iterator[tuple[str, Any]]:
-    for axis, index in zip(_own_axes(value, axes), _indexes(value) or (), strict=False):
+    for axis, index in zip(_held_axes(value, axes), _indexes(value) or (), strict=False):
         if not _is_default(index):
             yield axis, index
     for item in _items(value):
@@ -145,16 +173,33 @@ def _adopted(argument: str, fields: Fields, given: Labels) -> list[str] | None:
 def _in_order(field: str, value: Any, axes: Sequence[str], labels: Labels) -> Any:
     indexes, own = _indexes(value), _own_axes(value, axes)
     if indexes and own:
-        values = np.asarray(value)
-        if len(own) == 2 == len(indexes) and _is_transposed(indexes, own, labels):
-            values, indexes = values.T, indexes[::-1]
+        values, held = np.asarray(value), _held_axes(value, axes)
+        if len(held) == 2 == len(indexes) and _is_transposed(indexes, held, labels):
+            held = held[::-1]
+        if list(held) != list(own):
+            order = [held.index(axis) for axis in own]
+            values, indexes = values.transpose(order), [indexes[i] for i in order]
         for position, (axis, index) in enumerate(zip(own, indexes, strict=False)):
             if not _is_default(index):
                 values = _reordered(field, values, position, axis, index, labels)
+            elif hasattr(index, "name"):
+                _warn_of_numbers(field, axis, len(index), labels)
         value = values
     if not (items := _items(value)):
         return value
     return [_in_order(field, item, axes, labels) for item in items]
+
+
+def _warn_of_numbers(field: str, axis: str, size: int, labels: Labels) -> None:
+    """Where a default index could as well be the model's labels, in another order."""
+    names = list(labels.get(ARGUMENTS.get(axis, "")) or ())
+    numbers = [name.removesuffix(".0") for name in names]
+    if numbers != (default := list(map(str, range(size)))) and set(numbers) == set(default):
+        warnings.warn(
+            f"{field} has a default index, which is read by position, as the {ARGUMENTS[axis]} "
+            f"{checks.listing(names)}; if it holds labels, name it with .rename_axis({axis!r})",
+            stacklevel=checks.outside_the_package(),
+        )
 
 
 def _is_transposed(indexes: list[Any], axes: Sequence[str], labels: Labels) -> bool:
@@ -176,7 +221,7 @@ def _reordered(
     argument = ARGUMENTS[axis]
     names = labels.get(argument) or [str(i) for i in range(_extent(index))]
     places = {name: place for place, name in enumerate(names)}
-    found = [str(item) if str(item) in places else checks.as_label(item) for item in index]
+    found = [checks.label_among(item, places) for item in index]
     checks.labels(f"the index of {field}", found, len(found))
     if not places.keys() >= set(found) and list(index) == list(range(len(names))):
         return values  # a default index in all but its type

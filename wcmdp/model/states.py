@@ -20,7 +20,7 @@ def positions(field: str, values: Any, labels: Sequence[str], by: str | None = N
     Without `by`, text is a label and a number an index; it warns of a number that is also a label.
     """
     checks.one_of("by", by, READINGS)
-    items = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    items = _as_array(values)
     if items.ndim != 1:
         raise ValueError(f"{field} has shape {items.shape}; expected a flat list")
     if by == "index" and items.dtype.kind in "iu" and ((items >= 0) & (items < len(labels))).all():
@@ -67,7 +67,7 @@ def typed_positions(states: Any, types: Any, model: Model, by: str | None = None
         raise ValueError(f"states has {len(states)} arms, but types has {len(kinds)}")
     if shared := own_states(model):
         return firsts[kinds] + positions("states", states, shared, by)
-    result, items = firsts[kinds], np.array(states, dtype=object)
+    result, items = firsts[kinds], _as_array(states)
     order = np.argsort(kinds, kind="stable")
     for arms in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(kinds) else ():
         label, first = model.types[kind := kinds[arms[0]]], firsts[kind]
@@ -79,18 +79,21 @@ def typed_positions(states: Any, types: Any, model: Model, by: str | None = None
 
 
 def _index(item: Any, places: dict[str, int], by: str | None) -> int | None:
-    if by == "label" or (by is None and isinstance(item, str)):
+    if by == "label" or (by is None and isinstance(item, str | tuple)):
         return _label(item, places)
     is_number = isinstance(item, Real) and not isinstance(item, bool)
     return int(item) if is_number and 0 <= item < len(places) and item % 1 == 0 else None
 
 
 def _label(item: Any, places: dict[str, int]) -> int | None:
-    """A number names the label 3 or the label 3.0, whichever way it is typed."""
-    texts = [str(item), checks.as_label(item)]
-    if isinstance(item, Real):
-        texts.append(f"{texts[1]}.0")
-    return next((places[text] for text in texts if text in places), None)
+    return places.get(checks.label_among(item, places))
+
+
+def _as_array(values: Any) -> Any:
+    """A tuple among the values is one label, and no axis."""
+    if isinstance(values, list | tuple) and values and isinstance(values[0], tuple):
+        return np.fromiter(values, dtype=object)
+    return values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
 
 
 def _not_found(item: Any, labels: Sequence[str], places: dict[str, int], by: str | None) -> str:

@@ -94,3 +94,64 @@ def test_without_labels_the_input_gives_them():
     assert wcmdp.relax(model).value == pytest.approx(wcmdp.relax(pumps()).value)
     with pytest.warns(UserWarning, match="rewards has no labels.*order of transitions: 'broken'"):
         pumps(transitions=FRAMES)
+
+
+@pytest.mark.parametrize("states", [[2, 1, 0], [2.0, 1.0, 0.0]])
+def test_an_index_that_counts_up_holds_labels_if_it_has_a_name(states):
+    shares = pd.Series([0.5, 0.3, 0.2], pd.RangeIndex(3, name="grade"))  # as set_index makes it
+    assert pumps(states=states, initial=shares).initial.tolist() == [0.2, 0.3, 0.5]
+    with pytest.warns(UserWarning, match="default index, which is read by position"):
+        model = pumps(states=states, initial=shares.rename_axis(None))
+    assert model.initial.tolist() == [0.5, 0.3, 0.2]
+
+
+def test_named_levels_may_come_in_any_order():
+    moves = np.array([[[0.9, 0.1], [0.2, 0.8]], [[0.6, 0.4], [0.7, 0.3]]])
+    rewards = np.array([[1, 2], [3, 4]])
+    levels = pd.MultiIndex.from_product([[0, 1]] * 3, names=["state", "action", "next_state"])
+    long = pd.Series(moves.swapaxes(0, 1).ravel(), levels)
+    turned = pd.DataFrame(rewards.T).rename_axis(index="action", columns="state")
+    for table in (long, long.unstack()):
+        model = wcmdp.Model(table, turned, [[[0, 1]] * 2], [0.5], [1, 0], 2)
+        assert np.array_equal(model.transitions, moves) and np.array_equal(model.rewards, rewards)
+
+
+@pytest.mark.parametrize("labels", [pl.Series(STATES), dict.fromkeys(STATES).keys()])
+def test_labels_may_be_a_polars_column_or_keys(labels):
+    assert pumps(states=labels).states == tuple(STATES)
+
+
+def test_screening_puts_the_shares_in_the_groups_order():
+    def shares(**given):
+        return wcmdp.families.screening(rounds=1, max_questions=1, **given).initial[::3].tolist()
+
+    assert shares(group_shares=pd.Series([1, 1, 1, 0]).value_counts(normalize=True)) == [0.25, 0.75]
+    named = pd.Series({"b": 0.75, "a": 0.25})
+    priors = pd.DataFrame([[1, 1], [2, 2]], ["a", "b"])
+    assert shares(group_shares=named, priors=priors) == [0.25, 0.75]
+    with pytest.raises(wcmdp.ModelError, match="group_shares has the group 'b'"):
+        shares(group_shares=named)
+
+
+def test_a_controller_matches_series_of_arms_by_their_index():
+    model = wcmdp.combine({"x": pumps(), "y": pumps(rewards=2 * np.array(R))})
+    roster = pd.DataFrame(
+        {"state": [2, 2, 1, 1], "type": list("xyxy"), "in": [True, True, True, False]}, list("abcd")
+    )
+
+    def orders(states, others):
+        controller = wcmdp.Controller(model, wcmdp.LPUpdate())
+        return controller.orders(0, states, types=others["type"], eligible=others["in"])
+
+    right, turned = orders(roster.state, roster), orders(roster.state, roster[::-1])
+    np.testing.assert_array_equal([turned.gain, turned.rank], [right.gain, right.rank])
+    numbered = roster.reset_index()
+    for states, others in ((roster.state, roster[1:]), (numbered.state[::-1], numbered)):
+        with pytest.raises(wcmdp.ModelError, match="different indexes"):
+            orders(states, others)
+
+
+def test_tuples_name_the_states_of_arms():
+    pairs = [(0, 0), (0, 1), (1, 1)]
+    first, second = (wcmdp.Controller(pumps(states=pairs), wcmdp.LPUpdate()) for _ in range(2))
+    assert first.act(0, pairs * 4).tolist() == second.act(0, [0, 1, 2] * 4).tolist()
