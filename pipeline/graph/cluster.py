@@ -18,6 +18,7 @@ from unittest import mock
 
 from pipeline.errors import ClusterError, UsageError, describe
 from pipeline.graph import machine, shipping
+from pipeline.interrupts import STOPS
 from pipeline.setup import finder, plugins
 from pipeline.setup.config import RayConfig
 
@@ -35,7 +36,6 @@ _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
 )
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets it for the driver of a job
-_STOPS = (signal.SIGINT, signal.SIGTERM)
 _OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
 
@@ -105,15 +105,18 @@ def why_waiting(total: dict[str, float], free: dict[str, float]) -> str | None:
 
 @contextmanager
 def _interrupts_deferred() -> Iterator[None]:
-    """Ray cannot clean up a half-made start. After it, a scheduler's SIGTERM acts like Ctrl-C."""
+    """Ray cannot clean up a half-made start. After it, a scheduler's SIGTERM acts like Ctrl-C.
+
+    Unlike with `uninterrupted`, a start that fails raises its own error, whatever signal came.
+    """
     received: list[int] = []
-    for stop in _STOPS:
+    for stop in STOPS:
         signal.signal(stop, lambda number, _: received.append(number))
     try:
         with mock.patch("signal.signal"):  # Ray's own SIGTERM handler would exit mid-start
             yield
     finally:
-        for stop in _STOPS:
+        for stop in STOPS:
             signal.signal(stop, signal.default_int_handler)
     if received:
         raise KeyboardInterrupt

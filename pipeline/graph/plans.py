@@ -6,17 +6,15 @@ most and pools the others, and it cuts a long horizon into periods.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 import wcmdp
+from pipeline.graph.summary import Row
 from pipeline.setup.workload import Cell
 from pipeline.storage.comparisons import UNREADABLE
 from pipeline.storage.folder import Folder
 from pipeline.storage.tables import from_parquet
-
-Row = dict[str, Any]
 
 MAX_INSTANCES, MAX_POLICIES = 8, 3
 MAX_PAIRS, MAX_RESTING, MAX_RESOURCES, MAX_PERIODS = 14, 4, 4, 25
