@@ -40,7 +40,9 @@ def screening(
             groups' order: 0, 1, …, or the index of `priors` if that is a frame.
     """
     rounds, limit = checks.whole("rounds", rounds), checks.whole("max_questions", max_questions)
-    effort = checks.array("question_costs", question_costs, ("questions",))
+    # A Series by the number of questions is sorted, as one by epoch is.
+    given, _ = aligned({"question_costs": (question_costs, ("epoch",))}, {})
+    effort = checks.array("question_costs", given["question_costs"], ("questions",))
     checks.forbid("question_costs", ("questions",), effort, effort < 0, "below 0")
     table = checks.array("priors", priors, ("group", "parameter"))
     if not len(effort) or not len(table):

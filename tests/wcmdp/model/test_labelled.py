@@ -133,6 +133,11 @@ def test_screening_puts_the_shares_in_the_groups_order():
         shares(group_shares=named)
 
 
+def test_screening_sorts_the_costs_by_the_number_of_questions():
+    model = wcmdp.families.screening(rounds=1, question_costs=pd.Series({2: 1.5, 1: 1.0}))
+    assert model.costs[0, 0, 0].tolist() == [0, 1, 1.5]
+
+
 def test_a_controller_matches_series_of_arms_by_their_index():
     model = wcmdp.combine({"x": pumps(), "y": pumps(rewards=2 * np.array(R))})
     roster = pd.DataFrame(
