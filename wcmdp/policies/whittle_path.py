@@ -45,13 +45,24 @@ class _NoLimit(Exception):
 def arm_indices(arm: Bandit, discount: float) -> Indices:
     """With discount 1, the limit of the discounted indices. −∞ where acting is forbidden."""
     usable = np.column_stack([np.ones_like(arm.allowed), arm.allowed])
-    least = arm.rewards[usable][np.abs(arm.rewards[usable]).argmin()]
-    arm = arm._replace(rewards=np.where(usable, arm.rewards - least, 0.0))
+    bonus = _bonus(arm)
+    rewards = arm.rewards - [0.0, bonus]
+    least = rewards[usable][np.abs(rewards[usable]).argmin()]
+    arm = arm._replace(rewards=np.where(usable, rewards - least, 0.0))
     try:
-        values = _follow(arm, discount)
-        return Indices(values, values)
+        values = ties = _follow(arm, discount)
     except _NoLimit:
-        return _limit(arm)
+        values, ties = _limit(arm)
+    return Indices(values + bonus, ties + bonus)
+
+
+def _bonus(arm: Bandit) -> float:
+    """A huge constant in the rewards for acting. It adds to each index, but would make them tie."""
+    if not len(acting := arm.rewards[arm.allowed, 1]):
+        return 0.0
+    bonus = float(acting[0] - arm.rewards[0, 0])
+    spread = max(np.ptp(acting), np.ptp(arm.rewards[:, 0]))
+    return bonus if abs(bonus) > PENALTY * spread > 0 else 0.0
 
 
 class _Policy:
