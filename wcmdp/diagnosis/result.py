@@ -32,7 +32,7 @@ class Diagnosis:
     sqrt_coefficient: float | None  # the better of the two, epoch by epoch
     linear_coefficient: float | None  # of 1/N
     perfect_rounding: bool  # known to exist; the test is sufficient, not necessary
-    warnings: tuple[str, ...] = ()  # on budgets that can never bind
+    warnings: tuple[str, ...] = ()  # as the model gave them when it was made
     n: int | None = None  # the arms that it was made for, if any
     fits_lookahead: bool = True  # whether the model is small enough to advise it
 

@@ -9,7 +9,7 @@ from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
 from wcmdp.lp.training import trainable
 from wcmdp.model import Model
 from wcmdp.model.budgets import perfect_rounding
-from wcmdp.model.model import idle_budgets
+from wcmdp.model.doubts import doubts
 from wcmdp.solvers import check_solver
 
 
@@ -61,7 +61,7 @@ def diagnose(
         sqrt_coefficient=constants.sqrt,
         linear_coefficient=constants.linear,
         perfect_rounding=perfect_rounding(model, n),
-        warnings=tuple(idle_budgets(model)),
+        warnings=tuple(doubts(model)),
         n=n,
         fits_lookahead=trainable(model),
     )

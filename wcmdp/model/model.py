@@ -20,6 +20,7 @@ from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.model import fields, layouts
 from wcmdp.model.counts import read_counts
+from wcmdp.model.doubts import doubts
 from wcmdp.model.fields import PAIR
 from wcmdp.model.labelled import aligned
 from wcmdp.model.transitions import matrix_bytes, read_transitions
@@ -168,7 +169,7 @@ class Model:
         own_sizes = type_sizes if types else np.array([n_states])
         checked |= read_counts(counts, prior, prior_transitions, own_sizes, n_actions)
         self.__setstate__(checked)
-        for sentence in idle_budgets(self):
+        for sentence in doubts(self):
             warnings.warn(sentence, stacklevel=checks.outside_the_package())
 
     @classmethod
@@ -285,21 +286,7 @@ def changed(model: Model, **values: Any) -> Model:
 
 @contextmanager
 def without_budget_warnings() -> Iterator[None]:
-    """Models that are built in this block do not warn of their `idle_budgets`."""
+    """Models that are built in this block do not warn of budgets that cannot bind."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the budget of resource")
         yield
-
-
-def idle_budgets(model: Model) -> list[str]:
-    """A sentence on each budget that no actions can use up, as when it was typed as a count."""
-    dearest = (model.costs * model.allowed[..., None, :, :]).max(axis=(-2, -1))
-    dearest, budgets = np.atleast_2d(*np.broadcast_arrays(dearest, model.budgets))
-    idle = np.where(model.exact, budgets > dearest, budgets >= dearest).all(axis=0)
-    return [
-        f"the budget of resource {model.resources[j]!r} can never "
-        f"{'be spent' if model.exact[j] else 'bind'}: it is {(budget := budgets[:, j].max()):g} "
-        f"for each arm, and no action uses more than {dearest[:, j].max():g}; "
-        f"for {budget:g} among 100 arms, write {budget:g}/100"
-        for j in np.flatnonzero(idle & dearest.any(axis=0))
-    ]

@@ -122,3 +122,5 @@ def test_a_budget_that_can_never_bind_gets_one_warning_at_the_users_line():
     wcmdp.simulate(model, wcmdp.LPUpdate(), 7, 2)
     assert "10/100" in wcmdp.diagnose(model).explain()[0]
     assert not wcmdp.diagnose(pumps(budgets=[[10], [10], [1.5], [10], [10]])).warnings
+    with pytest.warns(UserWarning, match="can never bind unless it is 0.*write 10/100"):
+        pumps(budgets=[[10], [10], [0], [10], [10]])

@@ -88,3 +88,33 @@ def test_penalties_in_most_states_are_no_offset():
     stay = [np.eye(3), np.eye(3)]
     model = wcmdp.Model(stay, [[1, 2], [-1e18] * 2, [-1e18] * 2], C, [0.25], [1, 0, 0], 2)
     assert wcmdp.relax(model).value == pytest.approx(2.5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_penalty_is_as_good_as_a_ban_or_gets_a_warning():
+    def gaps(penalty):
+        model = pumps(rewards=[[9, penalty], *R[1:]])
+        return wcmdp.simulate(model, wcmdp.LPUpdate(), 22, 5).gap
+
+    assert gaps(-1e22) == pytest.approx(gaps(-np.inf))
+    with pytest.warns(UserWarning, match=r"-1e\+30 drowns the others.*write -inf"):
+        gaps(-1e30)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_in_one_type_changes_no_gap_or_gets_a_warning():
+    def gaps(constant):
+        model = wcmdp.combine({"a": pumps(), "b": pumps(rewards=np.multiply(R, 0.7) + constant)})
+        return wcmdp.simulate(model, wcmdp.LPUpdate(), 22, 5).gap
+
+    assert gaps(1e7) == pytest.approx(gaps(0), abs=1e-6)
+    with pytest.warns(UserWarning, match="take each type's constant out"):
+        gaps(1e11)
+
+
+@pytest.mark.parametrize("bonus", [1e10, -1e10])
+def test_a_constant_for_acting_only_adds_to_the_whittle_indices(bonus):
+    model = wcmdp.families.random(states=4, seed=1, resources=1, actions=2)
+    model = replace(model, costs=[[[0, 1]] * 4])
+    shifted = wcmdp.whittle_indices(replace(model, rewards=np.add(model.rewards, [0, bonus])))
+    assert shifted - bonus == pytest.approx(wcmdp.whittle_indices(model), abs=1e-4)
