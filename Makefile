@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 PAPER := horizon degeneracy rates lower_bounds rounding screening resolves
 
-.PHONY: run test test-lowest lint paper bench bench-scaling
+.PHONY: run test test-lowest lint paper bench bench-policies bench-scaling
 
 run: .venv/installed  ## the quick start; ARGS="..." adds options
 	$(BIN)/wcmdp $(ARGS)
@@ -27,6 +27,11 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/case_study.py $(ARGS)
 	$(BIN)/python benchmarks/horizons.py $(ARGS)
 	$(BIN)/python benchmarks/many_types.py $(ARGS)
+
+bench-policies: .venv/installed
+	$(BIN)/python benchmarks/knapsack.py
+	$(BIN)/python benchmarks/lookahead.py small
+	$(BIN)/python benchmarks/lookahead.py large
 
 bench-scaling: .venv/installed-test
 	$(BIN)/python benchmarks/scaling.py $(ARGS)

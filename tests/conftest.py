@@ -32,11 +32,20 @@ class Cluster:
         assert self.host.stdout.readline() == "done\n"
 
 
+def compile_kernels():
+    """Here and once, to be shipped; each node would compile them again for each run."""
+    model = wcmdp.families.random(6, horizon=3)
+    policies = [wcmdp.OccupationMeasure(), wcmdp.AtRandom(), wcmdp.Rest(), wcmdp.IDPolicy()]
+    for policy in (*policies, wcmdp.LPUpdate(rounding="knapsack")):
+        wcmdp.simulate(model, policy, 10, 20)
+    wcmdp.Lookahead(effort=0.001).train(wcmdp.Problem(model, 10))
+    wcmdp.diagnose(model)
+
+
 @pytest.fixture(scope="session")
 def cluster():
     """Two nodes of one CPU each, with a token of their own."""
-    for policy in (wcmdp.LPUpdate(), wcmdp.OccupationMeasure()):  # compiled here, then shipped
-        wcmdp.simulate(wcmdp.families.two_state(), policy, 10, 2)
+    compile_kernels()
     scratch = tempfile.mkdtemp(prefix="ray")  # short, since Ray's socket paths have a length limit
     token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     env = os.environ | LOOPBACK_ONLY | token | {"RAY_TMPDIR": scratch}

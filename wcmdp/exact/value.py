@@ -32,18 +32,16 @@ def exact_value(
     Raises TooLargeError for a case beyond the limits in `counting.work`, and NotApplicableError
     for a policy whose decisions have no known law.
     """
-    choose = None
-    if policy is not None:
-        check_policy(policy, model)
-        choose = _chooser(policy)
     problem = Problem(model, n, solver)
     meter = Meter(
         f"too large for an exact value: n={problem.n:,}, {model.n_states:,} states, "
         f"{model.n_actions} actions and {model.horizon:,} epochs"
     )
-    if choose is None:
+    if policy is None:
         return optimal_value(problem, meter)
-    return policy_value(problem, choose, make_stages(problem, meter), meter)
+    stages = make_stages(problem, meter)  # first, since a policy's own check may take seconds
+    check_policy(policy, model)
+    return policy_value(problem, _chooser(policy), stages, meter)
 
 
 def _chooser(policy: Policy) -> Chooser:

@@ -54,9 +54,7 @@ def test_a_large_plan_is_pooled_without_losing_an_arm(family):
 def test_recording_stays_a_small_part_of_a_run():
     def recorded(states, replicas, sizes):
         sized = SimpleNamespace(horizon=10, n_states=states, n_actions=2)
-        return plans.replicas_to_record(
-            SimpleNamespace(instance=SimpleNamespace(model=sized)), replicas, sizes
-        )
+        return plans.replicas_to_record(SimpleNamespace(model=sized), replicas, sizes)
 
     assert [recorded(10, 10**6, 1), recorded(10, 50, 2), recorded(10, 8, 1)] == [40, 10, 0]
     assert recorded(100_000, 10**6, 1) == 0

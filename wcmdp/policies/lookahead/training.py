@@ -22,7 +22,7 @@ from wcmdp.kernels.sampling import new_streams
 from wcmdp.lp.problem import Problem
 from wcmdp.policies.lookahead.cuts import Cuts, without_cuts
 
-EFFORT = 1e10  # multiplications for up to 50 epochs, at `effort=1`
+EFFORT = 6e9  # multiplications for up to 50 epochs, at `effort=1`
 ROUNDS = 40
 REPLICAS = 8  # a round
 DRAWS = (8, 1000)  # the fewest and the most, for each of them and each epoch
