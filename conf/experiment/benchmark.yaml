@@ -34,7 +34,7 @@ instances:
   three_state: {horizon: 100}
 n: [100, 1000]
 replicas: 400
-replicas_by_policy: {milp_update: 24}  # it takes up to seconds a replica
+replicas_by_policy: {milp_update: 24, lp_update_nearest: 100}  # they solve integer programs
 inapplicable: skip
 report:
   title: Benchmark

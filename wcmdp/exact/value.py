@@ -39,9 +39,9 @@ def exact_value(
     )
     if policy is None:
         return optimal_value(problem, meter)
-    stages = make_stages(problem, meter)  # first, since a policy's own check may take seconds
-    check_policy(policy, model)
-    return policy_value(problem, _chooser(policy), stages, meter)
+    choose, stages = _chooser(policy), make_stages(problem, meter)
+    check_policy(policy, model)  # last, since it may take seconds
+    return policy_value(problem, choose, stages, meter)
 
 
 def _chooser(policy: Policy) -> Chooser:
