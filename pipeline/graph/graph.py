@@ -263,4 +263,6 @@ class Graph:
             for r in schedules
         ]
         facts = self.outcome.model_facts.get(instance, {})
-        return [submit(summary.fit_cells, schedules[0].cell.policy, facts, *cells), *cells]
+        first = schedules[0].cell
+        policy = None if first.instance.per_arm else first.policy  # the theorems fix the model
+        return [submit(summary.fit_cells, policy, facts, *cells), *cells]

@@ -19,7 +19,7 @@ def summarise_cell(label: Row, totals: Totals, precise: bool | None, optimum: fl
     return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()}
 
 
-def fit_cells(policy: wcmdp.Policy, model_facts: Row, *cells: Row) -> Row:
+def fit_cells(policy: wcmdp.Policy | None, model_facts: Row, *cells: Row) -> Row:
     """The rate of one policy on one instance, beside what the paper's theorems guarantee."""
     rate = wcmdp.fit_rate(cells)
     predicted = None
