@@ -6,6 +6,7 @@ import re
 import time
 from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 from pipeline.command import console, record
@@ -173,12 +174,27 @@ def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> No
     if not workload.job.swept:  # a sweep prints one table, at its end
         console.show_results(results, {"": entry})
     console.show_failures(entry)
-    store_report(folder, ray.get(submit(_render, results, entry)))
+    # In a list, so that the report does not wait for it before it starts on its other figures.
+    plans = (
+        [submit(_draw_plans, results, entry)]
+        if graph.workers > 1 and not workload.config.grid
+        else []
+    )
+    store_report(folder, ray.get(submit(_render, results, entry, plans)))
     if not workload.job.swept:
         console.show_report(folder)
 
 
-def _render(results: dict[str, Any], entry: dict[str, Any]) -> dict[str, bytes]:
-    from pipeline.report import render  # matplotlib loads on the worker only
+def _draw_plans(results: dict[str, Any], entry: dict[str, Any]) -> Any:
+    from pipeline.report import plan_section
 
-    return render(**results, records={"": entry})
+    return plan_section(results, {"": entry})
+
+
+def _render(results: dict[str, Any], entry: dict[str, Any], plans: list[Any]) -> dict[str, bytes]:
+    import ray
+
+    from pipeline.report import render  # matplotlib loads on the workers only
+
+    drawn: Any = partial(ray.get, *plans) if plans else None
+    return render(**results, records={"": entry}, drawn_plans=drawn)
