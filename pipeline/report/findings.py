@@ -3,6 +3,7 @@
 from pipeline.report.contests import Contest
 from pipeline.report.listings import rates_of
 from pipeline.report.parts import Lines, Row, Section
+from pipeline.report.posterior import is_uncertain
 from pipeline.report.ranking import BASELINES, share_of_gain
 from pipeline.report.results import Curve, Instance
 from pipeline.report.text import interval, listed, number, slope, slope_interval
@@ -53,6 +54,8 @@ def _verdict(contest: Contest) -> str:
 
 def _gain(contest: Contest) -> list[str]:
     """Of the policy with the lowest gap, over the best baseline."""
+    if is_uncertain(contest):  # its own section has the gain, with the wider interval
+        return []
     lowest = next(iter(contest.cells))
     baseline = next((policy for policy in contest.cells if policy in BASELINES), lowest)
     if baseline == lowest or not (share := share_of_gain(contest, lowest, baseline)):
