@@ -1,4 +1,4 @@
-"""A program written against the documented names of release 0.1.0 keeps working."""
+"""A program written against the documented names of any release keeps working."""
 
 import dataclasses
 import inspect
@@ -11,19 +11,25 @@ import yaml
 import pipeline
 import wcmdp
 from tests.pipeline.commands import run
-from tests.release.test_stored import STORED
+from tests.release.test_stored import RELEASES
 
-INTERFACE = yaml.safe_load((STORED / "interface.yaml").read_text())
+INTERFACES = {
+    folder.name: yaml.safe_load((folder / "interface.yaml").read_text()) for folder in RELEASES
+}
+each_interface = pytest.mark.parametrize("interface", INTERFACES.values(), ids=INTERFACES)
 
 
-@pytest.mark.parametrize("name", INTERFACE["calls"])
-def test_arguments_keep_their_names_places_and_defaults(name):
+@pytest.mark.parametrize(
+    ("release", "name"), [(r, name) for r, own in INTERFACES.items() for name in own["calls"]]
+)
+def test_arguments_keep_their_names_places_and_defaults(release, name):
     package, *path = name.split(".")
     function = reduce(getattr, path, {"wcmdp": wcmdp, "pipeline": pipeline}[package])
     found = inspect.signature(function).parameters
     now = [parameter for parameter in found.values() if parameter.name != "self"]
+    now = [parameter for parameter in now if parameter.kind is not parameter.VAR_KEYWORD]
     released = set()
-    for place, text in enumerate(INTERFACE["calls"][name]):
+    for place, text in enumerate(INTERFACES[release]["calls"][name]):
         argument, _, default = text.lstrip("*").partition("=")
         released.add(argument)
         assert text[0] == "*" or now[place].name == argument
@@ -32,9 +38,10 @@ def test_arguments_keep_their_names_places_and_defaults(name):
     assert all(p.default is not p.empty for p in now if p.name not in released)
 
 
-def test_names_and_fields_are_still_there():
-    assert set(INTERFACE["names"]) <= set(wcmdp.__all__)
-    for name, fields in INTERFACE["fields"].items():
+@each_interface
+def test_names_and_fields_are_still_there(interface):
+    assert set(interface["names"]) <= set(wcmdp.__all__)
+    for name, fields in interface["fields"].items():
         assert set(fields) <= {field.name for field in dataclasses.fields(getattr(wcmdp, name))}
 
 
@@ -42,18 +49,19 @@ def composed(*arguments, cwd):
     return yaml.safe_load(run(*arguments, "--cfg", "job", cwd=cwd)[0])
 
 
-def test_options_and_configs_are_still_there(tmp_path):
-    models = [f"+model@instances.{name}={name}" for name in INTERFACE["models"]]
-    policies = f"policy=[{','.join(INTERFACE['policies'])}]"
+@each_interface
+def test_options_and_configs_are_still_there(interface, tmp_path):
+    models = [f"+model@instances.{name}={name}" for name in interface["models"]]
+    policies = f"policy=[{','.join(interface['policies'])}]"
     config = composed("experiment=quickstart", policies, *models, cwd=tmp_path)
-    for option in INTERFACE["options"]:
+    for option in interface["options"]:
         *group, key = option.split(".")
         assert key in reduce(dict.get, group, config)
     for group, released in (("instances", "models"), ("policy", "policies")):
-        for name, settings in INTERFACE[released].items():
+        for name, settings in interface[released].items():
             assert settings.items() <= config[group][name].items()
     listed = run("--help", cwd=tmp_path)[0].replace(",", " ").split()
-    assert set(INTERFACE["experiments"]) <= set(listed)
+    assert set(interface["experiments"]) <= set(listed)
 
 
 class Greedy:
@@ -77,7 +85,7 @@ class FloorOfPlan:
         return actions
 
 
-def test_a_program_of_that_release(tmp_path):
+def test_a_program_of_the_first_release(tmp_path):
     coin, rewards, costs = np.full((2, 2, 2), 0.5), [[0, 1], [0, 0]], [[[0, 1], [0, 1]]]
     model = wcmdp.Model(coin, rewards, costs, [0.3], [0.5, 0.5], 2, states=["a", "b"])
     model = dataclasses.replace(model, budgets=[0.5])
@@ -114,3 +122,42 @@ def test_a_program_of_that_release(tmp_path):
         wcmdp.check_policy(wcmdp.Whittle(), wcmdp.families.random(actions=3))
     with pytest.raises(wcmdp.TooLargeError):
         wcmdp.exact_value(wcmdp.families.random(), 1000)
+
+
+def test_a_program_of_the_second_release(tmp_path):
+    log = {"arm": [1, 1, 1, 2, 2], "epoch": [1, 2, 3, 1, 2], "kind": list("xxxyy")}
+    log |= {
+        "state": ["ill", "ill", "well", "ill", "ill"],
+        "action": ["no", "call", "no"] + ["no"] * 2,
+    }
+    fit = wcmdp.estimate(log, type="kind", prior=1, actions=["no", "call"])
+    model = fit.model(rewards=[[0, 0], [1, 1]], costs=[[[0, 1]] * 2], budgets=[0.5], horizon=3)
+    assert model.counts.sum() == 3 and model.prior == 1 and model.prior_transitions is None
+    assert model.types == ("x", "y") and model.type_sizes.tolist() == [2, 2]
+    assert fit.explain() and len(fit.thin_rows()["source"]) == 8
+
+    assert dataclasses.replace(model, budgets=[0.25]).counts.sum() == 3
+    assert dataclasses.replace(model, prior=7).prior == 7
+    assert dataclasses.replace(model, counts=2 * model.counts).counts.sum() == 6
+    plain = dataclasses.replace(model, counts=None, prior=None)
+    assert plain.counts is None and plain.digest == model.digest
+    with pytest.raises(wcmdp.ModelError):
+        wcmdp.draw_model(plain)
+    wcmdp.check_truth(model, truth := wcmdp.draw_model(model, 1))
+
+    result = wcmdp.simulate(model, wcmdp.Myopic(), 4, 6, record=True, truth=truth)
+    assert result.actions.shape == (6, 3, 4, 2) and result.summary()["n"] == 4
+    assert {len(column) for column in dataclasses.asdict(result).values()} == {6}
+    assert result.columns()["replica"].tolist() == list(range(6))
+    policies = {"a": wcmdp.Rest(), "b": wcmdp.Lookahead().train(wcmdp.Problem(model, 4))}
+    assert wcmdp.compare(model, policies, 4, 6, truth="posterior")["replicas"] == [6]
+    assert wcmdp.relax(model, epoch=1).columns()["epoch"].min() == 1
+
+    orders = wcmdp.Controller(model, wcmdp.LPUpdate()).orders(
+        None, ["ill"] * 3, types=["x", "x", "y"], totals=[1], eligible=[True, False, False]
+    )
+    assert orders.columns()["action"] == ["call", "no", "no"] and orders.used.tolist() == [1]
+    both = wcmdp.combine({"a": wcmdp.families.two_state(), "b": wcmdp.families.two_state()})
+    assert wcmdp.relax(both).value == pytest.approx(0.6)
+    with pytest.raises(ValueError, match="states"):
+        wcmdp.Controller(model, wcmdp.Rest()).act(0, ["nowhere"])
