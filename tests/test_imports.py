@@ -1,6 +1,7 @@
 """Imports run one way, down the layers that docs/architecture.md draws."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -12,32 +13,42 @@ from tests.pipeline.commands import REPOSITORY
 # From the top down. The parts of one layer stand side by side, and do not import each other.
 LAYERS = {
     "wcmdp": [
-        "simulation controller exact policies",
-        "decisions diagnosis counting",
+        "simulation controller exact diagnosis",
+        "policies",
+        "decisions counting worlds",
         "lp",
         "solvers families estimation",
         "kernels files",
+        "lp.arm",
         "model",
         "statistics",
         "checks",
+        "support",
         "limits errors arrays",
     ],
     "pipeline": [
         "__main__",
         "command",
-        "report graph",
-        "storage sheets",
-        "setup",
-        "errors interrupts",
+        "report graph planner",
+        "analysis",
+        "storage",
+        "setup text",
+        "errors interrupts rows",
     ],
 }
+# What the pipeline may use of the library, besides its public names.
+SHARED = ("wcmdp.support.", "wcmdp.worlds.", "wcmdp.decisions.policy.")
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}
+
+
+def part_of(name):
+    return "lp.arm" if f"{name}.".startswith("wcmdp.lp.arm.") else name.split(".")[1]
 
 
 def imports(package):
     """Each (part, dotted name) that a package's source imports or reads, in functions too."""
     for path in (REPOSITORY / package).rglob("*.py"):
-        part = path.relative_to(REPOSITORY / package).parts[0].removesuffix(".py")
+        part = part_of(".".join(path.relative_to(REPOSITORY).with_suffix("").parts))
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import):
                 yield from ((part, alias.name) for alias in node.names)
@@ -52,9 +63,7 @@ def imports(package):
 def test_imports_go_down(package):
     depth = {part: i for i, layer in enumerate(LAYERS[package]) for part in layer.split()}
     edges = {
-        (part, name.split(".")[1])
-        for part, name in imports(package)
-        if name.startswith(f"{package}.")
+        (part, part_of(name)) for part, name in imports(package) if name.startswith(f"{package}.")
     }
     assert len(edges) > len(depth)
     assert [(a, b) for a, b in edges if a != b and depth[a] >= depth[b]] == []
@@ -64,7 +73,7 @@ def test_the_pipeline_uses_only_public_names():
     for _, name in imports("pipeline"):
         top, *path = name.split(".")
         owner = wcmdp
-        for word in path if top == "wcmdp" else ():
+        for word in path if top == "wcmdp" and not name.startswith(SHARED) else ():
             assert word in (*owner.__all__, "__version__"), name
             owner = getattr(owner, word)
 
@@ -81,3 +90,18 @@ def test_importing_the_packages_loads_nothing_heavy():
 def test_the_library_knows_nothing_of_the_pipeline():
     assert not {name.partition(".")[0] for _, name in imports("wcmdp")} & PIPELINES_OWN
     assert not loaded_by("from wcmdp import *") & PIPELINES_OWN
+
+
+def test_the_planner_and_the_reader_of_results_need_no_hydra():
+    modules = "pipeline.planner.fit, pipeline.planner.decide, pipeline.analysis.loading"
+    assert not loaded_by(f"import {modules}") & {"hydra", "omegaconf", "ray", "matplotlib"}
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_no_two_modules_import_each_other(package):
+    graph = {}
+    for path in (REPOSITORY / package).rglob("*.py"):
+        nodes = [n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.ImportFrom)]
+        names = {x for n in nodes for a in n.names for x in (n.module, f"{n.module}.{a.name}")}
+        graph[".".join(path.relative_to(REPOSITORY).with_suffix("").parts)] = names
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(graph)

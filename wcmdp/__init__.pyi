@@ -3,22 +3,22 @@
 from . import families as families
 from . import statistics as statistics
 from .controller import Controller as Controller
-from .controller import Orders as Orders
+from .controller.orders import Orders as Orders
 from .decisions.block import Block as Block
 from .decisions.policy import Choice as Choice
 from .decisions.policy import Policy as Policy
 from .decisions.policy import check_policy as check_policy
-from .diagnosis import Diagnosis as Diagnosis
-from .diagnosis import diagnose as diagnose
+from .diagnosis.result import Diagnosis as Diagnosis
+from .diagnosis.verdict import diagnose as diagnose
 from .errors import InfeasibleActionError as InfeasibleActionError
 from .errors import ModelError as ModelError
 from .errors import NotApplicableError as NotApplicableError
 from .errors import SolverError as SolverError
 from .errors import TooLargeError as TooLargeError
-from .estimation import Estimate as Estimate
-from .estimation import draw_model as draw_model
-from .estimation import estimate as estimate
-from .exact import exact_value as exact_value
+from .estimation.fit import Estimate as Estimate
+from .estimation.fit import estimate as estimate
+from .estimation.posterior import draw_model as draw_model
+from .exact.value import exact_value as exact_value
 from .files import load_model as load_model
 from .files import load_template as load_template
 from .files import save_model as save_model
@@ -27,10 +27,9 @@ from .lp.problem import Problem as Problem
 from .lp.relaxation import Relaxation as Relaxation
 from .lp.relaxation import relax as relax
 from .lp.stationary import relax_stationary as relax_stationary
-from .lp.truth import check_truth as check_truth
 from .model import Model as Model
 from .model.budgets import perfect_rounding as perfect_rounding
-from .model.combine import combine as combine
+from .model.transforms.combine import combine as combine
 from .policies.baselines.blind import AtRandom as AtRandom
 from .policies.baselines.blind import Rest as Rest
 from .policies.baselines.myopic import Myopic as Myopic
@@ -50,5 +49,6 @@ from .simulation import compare as compare
 from .simulation import run_replicas as run_replicas
 from .simulation import simulate as simulate
 from .statistics.rates import fit_rate as fit_rate
+from .worlds import check_truth as check_truth
 
 __version__: str

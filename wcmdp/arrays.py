@@ -17,10 +17,8 @@ _CHUNK = 2**15  # numbers at a time, so that they stay in the processor's cache
 
 def widened(value: Any) -> Any:
     """Short floats by way of their decimals: float32's 0.29 is too far below 0.29 for a floor."""
-    if not isinstance(value, np.ndarray | np.floating) or value.dtype not in (
-        np.float16,
-        np.float32,
-    ):
+    is_numpy = isinstance(value, np.ndarray | np.floating)
+    if not is_numpy or value.dtype not in (np.float16, np.float32):
         return value
     if value.size < _CHUNK or value.dtype == np.float16:
         return value.astype(str).astype(np.float64)

@@ -1,10 +1,7 @@
 """Checks of users' input, whose errors name the field, the place and the value."""
 
-import sys
-import traceback
 from collections import Counter
-from collections.abc import Container, KeysView, Sequence
-from itertools import takewhile
+from collections.abc import KeysView, Sequence
 from numbers import Real
 from typing import Any
 
@@ -12,23 +9,28 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp.arrays import Bools, Floats, widened
-from wcmdp.errors import ModelError
+from wcmdp.errors import Fault, ModelError
 from wcmdp.limits import MAX_MAGNITUDE, PRINTED_SUM, ROUND_OFF, ROW_SUM
 
 RESCALE_HINT = "; if the numbers were rounded for print, give `rescale: true`"
 
 
-def place(field: str, axes: Sequence[str], index: Sequence[int]) -> str:
-    """Write a place as in `transitions[action=1, state=3]`."""
-    inside = ", ".join(f"{axis}={int(i)}" for axis, i in zip(axes, index, strict=False))
-    return f"{field}[{inside}]" if inside else field
+def wrong(
+    field: str, axes: Sequence[str], index: Any, complaint: str, value: Any = None
+) -> ModelError:
+    """The error about one entry of a field."""
+    return Fault(field, dict(zip(axes, map(int, index), strict=False)), complaint, value).error()
+
+
+def no_number(field: str, value: Any, axes: Sequence[str] = (), index: Any = ()) -> ModelError:
+    return wrong(field, axes, index, f"is {value!r:.60}, not a finite number", value)
 
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite number in [low, high]."""
     value = widened(value)
     if isinstance(value, bool) or not _is_number(value):
-        raise ModelError(f"{name} is {value!r}, not a finite number")
+        raise no_number(name, value)
     if not low <= float(value) <= high:
         side = f"at least {low:,.12g}" if float(value) < low else f"at most {high:,.12g}"
         raise ModelError(f"{name} is {value}; it must be {side}")
@@ -42,10 +44,10 @@ def whole(name: str, value: Any, low: float = 0, high: float = np.inf) -> int:
     return int(value)
 
 
-def one_of(name: str, value: Any, options: Sequence[Any]) -> None:
+def one_of(name: str, value: Any, options: Sequence[Any], **at: int) -> None:
     value = value.item() if isinstance(value, np.generic) else value
     if not any(type(value) is type(option) and value == option for option in options):
-        raise ModelError(f"{name} is {value!r}; choose from {', '.join(map(str, options))}")
+        raise Fault(name, at, f"is {value!r}; choose from {', '.join(map(str, options))}").error()
 
 
 def array(
@@ -76,7 +78,7 @@ def real_array(
             raise TypeError
         values = np.array(widened(given), dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
-        raise ModelError(_first_fault(field, value, axes, timed)) from None
+        raise _first_fault(field, value, axes, timed) from None
     return without_dust(values, given.dtype) if clip else values
 
 
@@ -105,13 +107,13 @@ def expect_shape(field: str, values: Floats, axes: Sequence[str], sizes: Sequenc
         raise ModelError(f"{field} has shape {values.shape}; expected [{wanted}]")
 
 
-def forbid(field: str, axes: Sequence[str], values: Floats, wrong: Bools, why: str) -> None:
-    """Raise at the first entry where `wrong` holds."""
-    if wrong.any():
-        index = np.unravel_index(np.argmax(wrong), wrong.shape)
-        named = ("epoch", *axes)[-values.ndim :]
-        where = place(field, named, [int(i) for i in index])
-        raise ModelError(f"{where} is {values[index]:.12g}, {why}")
+def forbid(field: str, axes: Sequence[str], values: Floats, faulty: Bools, why: str) -> None:
+    """Raise at the first entry that is `faulty`."""
+    if faulty.any():
+        index = np.unravel_index(faulty.argmax(), faulty.shape)
+        raise wrong(
+            field, ("epoch", *axes)[-values.ndim :], index, f"is {values[index]:.12g}, {why}"
+        )
 
 
 def labels(field: str, value: Any, size: int | None) -> tuple[str, ...]:
@@ -123,36 +125,10 @@ def labels(field: str, value: Any, size: int | None) -> tuple[str, ...]:
     names = tuple(map(str, value))
     if size is not None and len(names) != size:
         raise ModelError(f"{field} has {len(names)} labels, but the model has {size} {field}")
-    for name, count in Counter(names).items() if len(set(names)) < len(names) else ():
-        if count > 1:
-            raise ModelError(f"{field} has the label {name!r} {count} times")
+    if len(set(names)) < len(names):
+        name, count = next(item for item in Counter(names).items() if item[1] > 1)
+        raise ModelError(f"{field} has the label {name!r} {count} times")
     return names
-
-
-def as_label(value: Any) -> str:
-    """3.0 names the label 3: a column of numbers turns to floats at the least cause."""
-    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value) if is_whole else value)
-
-
-def label_among(value: Any, names: Container[str]) -> str:
-    """A number names the label 3 or the label 3.0, whichever way it is typed."""
-    if (text := str(value)) in names:
-        return text
-    text = as_label(value)
-    as_float = isinstance(value, Real) and text not in names and f"{text}.0" in names
-    return f"{text}.0" if as_float else text
-
-
-def listing(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(f"{name!r:.40}" for name in names[:most]) + ", …" * (len(names) > most)
-
-
-def outside_the_package() -> int:
-    """The `stacklevel` at which a warning names the user's line, not one of ours."""
-    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
-    ours = (f.f_globals.get("__package__", "") or "" for f in frames)
-    return 1 + len(list(takewhile(lambda name: name.partition(".")[0] == "wcmdp", ours)))
 
 
 def is_container(value: Any) -> bool:
@@ -181,10 +157,10 @@ def _is_list(value: Any) -> bool:
     )
 
 
-def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> str:
+def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> ModelError:
     """Say why nested lists are no array: a ragged row, or an entry that is no number."""
     if isinstance(value, dict):
-        return f"{field} is a mapping; expected a list, [{', '.join(axes)}]"
+        return ModelError(f"{field} is a mapping; expected a list, [{', '.join(axes)}]")
     shape: list[int] = []
     first = value
     while _is_list(first) and len(shape) <= len(axes):
@@ -194,16 +170,15 @@ def _first_fault(field: str, value: Any, axes: Sequence[str], timed: bool) -> st
     pending: list[tuple[tuple[int, ...], Any]] = [((), value)]
     while pending:
         index, item = pending.pop()
-        where = place(field, named, index)
         if len(index) == len(shape):
             if not _is_number(item):
-                return f"{where} is {item!r:.60}, not a finite number"
+                return no_number(field, item, named, index)
         elif not _is_list(item):
-            return f"{where} is {item!r:.60}; expected a list of {shape[len(index)]} entries"
-        elif len(item) != shape[len(index)]:
-            return (
-                f"{where} has {len(item)} entries, but the first such row has {shape[len(index)]}"
-            )
+            expected = f"expected a list of {shape[len(index)]} entries"
+            return wrong(field, named, index, f"is {item!r:.60}; {expected}")
+        elif len(item) != (size := shape[len(index)]):
+            complaint = f"has {len(item)} entries, but the first such row has {size}"
+            return wrong(field, named, index, complaint)
         else:
             pending.extend(((*index, i), item[i]) for i in reversed(range(len(item))))
-    return f"{field} is not an array of numbers"
+    return ModelError(f"{field} is not an array of numbers")

@@ -1,10 +1,10 @@
 """Simulate a policy on population counts, in blocks of replicas."""
 
 import math
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, cast
+from dataclasses import InitVar, dataclass, fields
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,22 +12,37 @@ from wcmdp import checks, limits
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.epochs import play
-from wcmdp.decisions.policy import Policy, check_policy
+from wcmdp.decisions.policy import Policy, Ready, check_policy, ready
 from wcmdp.errors import ModelError, TooLargeError
-from wcmdp.estimation import draw_model
-from wcmdp.kernels.sampling import new_streams
 from wcmdp.lp.problem import Problem
-from wcmdp.lp.truth import planned, world_of
 from wcmdp.model import Model
 from wcmdp.statistics import Scale, Totals, compare_gaps
+from wcmdp.support.counters import INCIDENTS, told
+from wcmdp.support.warning import warn
+from wcmdp.worlds import Truth, world_of
 
 BLOCK_REPLICAS = 2048
 BLOCK_NUMBERS = 16_000_000  # for each replica, a policy may keep a plan or a table of pairs
 MAX_RECORD = 250_000_000  # numbers, of 8 bytes each
 
 
+class Source(NamedTuple):
+    """What a result knows besides its columns."""
+
+    n: int | None = None
+    first: int = 0  # the number of the first replica
+    scale: Scale = Scale()
+    bounds: Floats | None = None  # each replica's own, where each has its own truth
+    actions: Ints | None = None
+
+
+class _Sourced:
+    source: Source
+    n, first, scale, bounds, actions = (property(attrgetter(f"source.{x}")) for x in Source._fields)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Replicas:
+class Replicas(_Sourced):
     """Results with one entry a replica. Rewards and gaps are per arm, summed over the horizon.
 
     With `record=True`, `actions` has the arms [replica, epoch, state, action]; otherwise None.
@@ -44,13 +59,11 @@ class Replicas:
     imperfect_roundings: Ints  # randomized roundings that had to floor, and so were biased
     seconds: Floats  # the block's time, shared equally; without the root solve and other set-up
     fallbacks: Ints  # 1 where Lookahead lost its check, and LP-update with the knapsack stood in
+    # `dataclasses.replace` keeps this, and `asdict` leaves it out, to give equally long columns.
+    source: InitVar[Source] = Source()  # noqa: RUF009
 
-    # These are no fields, so that `dataclasses.asdict` gives equally long columns.
-    actions = cast("Ints | None", None)
-    bounds = cast("Floats | None", None)  # each replica's own, where each has its own truth
-    n = cast("int | None", None)
-    first = 0  # the number of the first replica
-    scale = Scale()
+    def __post_init__(self, source: Source) -> None:
+        object.__setattr__(self, "source", source)
 
     def columns(self) -> dict[str, Any]:
         """A table with a row for each replica."""
@@ -59,7 +72,7 @@ class Replicas:
     def summary(self) -> dict[str, Any]:
         """The bound, the means and the gap's 95% interval, under the names of summary.parquet."""
         if self.n is None:
-            raise ValueError("only a result of simulate or run_replicas knows its bound and N")
+            raise ModelError("only a result of simulate or run_replicas knows its bound and N")
         return {"n": self.n} | Totals.of(self._fields(), self.scale).summary()
 
     def _fields(self) -> dict[str, Any]:
@@ -85,7 +98,7 @@ def simulate(
     *,
     solver: str = "structured",
     record: bool = False,
-    truth: Model | str | None = None,
+    truth: Truth = None,
 ) -> Replicas:
     """Run a policy on N arms, `replicas` times. With `record`, keep every epoch's actions.
 
@@ -93,7 +106,7 @@ def simulate(
     gap is against its bound. "posterior" draws a truth for each replica, from a fitted model.
     """
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
-    problem = planned(model, n, solver, truth)
+    problem = Problem(world_of(truth).planned(model, n), n, solver)
     result = run_replicas(problem, policy, 0, replicas, seed, record=record, truth=truth)
     _warn_of_incidents(result)
     return result
@@ -107,7 +120,7 @@ def compare(
     seed: int = 0,
     *,
     solver: str = "structured",
-    truth: Model | str | None = None,
+    truth: Truth = None,
 ) -> dict[str, Any]:
     """A table like comparisons.parquet: each pair's difference in gap, on shared random streams."""
     named = isinstance(policies, Mapping) and all(isinstance(name, str) for name in policies)
@@ -119,7 +132,7 @@ def compare(
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
     for policy in policies.values():
         check_policy(policy, model)
-    problem, gaps = planned(model, n, solver, truth), {}
+    problem, gaps = Problem(world_of(truth).planned(model, n), n, solver), {}
     for name, policy in policies.items():
         result = run_replicas(problem, policy, 0, replicas, seed, truth=truth)
         _warn_of_incidents(result)
@@ -130,24 +143,9 @@ def compare(
 
 
 def _warn_of_incidents(result: Replicas) -> None:
-    if result.imperfect_roundings.any():
-        warnings.warn(
-            f"the randomized rounding is not perfect at n={result.n}: it is feasible, but at "
-            "times it had to round down (see imperfect_roundings); rounding='nearest' may "
-            "lose less",
-            stacklevel=3,
-        )
-    if result.node_limit_hits.any():
-        warnings.warn(
-            "some integer programs were cut short (see node_limit_hits); raise node_limit",
-            stacklevel=3,
-        )
-    if result.fallbacks.any():
-        warnings.warn(
-            f"what lookahead learned at n={result.n} did not beat lp_update_knapsack, so that "
-            "policy ran instead (see fallbacks); a higher effort may change that",
-            stacklevel=3,
-        )
+    mendable = (name for name, incident in INCIDENTS.items() if incident.mend)
+    for clause in told({name: getattr(result, name).sum() for name in mendable}):
+        warn(clause)
 
 
 def run_replicas(
@@ -158,44 +156,34 @@ def run_replicas(
     seed: int,
     *,
     record: bool = False,
-    truth: Model | str | None = None,
+    truth: Truth = None,
 ) -> Replicas:
     """Replicas first, …, first + count − 1. Each one's result is the same in any such range."""
     check_policy(policy, problem.model)
     seed, first = checks.whole("seed", seed), checks.whole("first", first)
     count = checks.whole("count", count, 1, limits.MAX_REPLICAS)
     checks.one_of("record", record, (False, True))
-    kept = _empty_record(problem, count) if record else None
-    states, actions = problem.arm.states, problem.arm.actions  # packed before any clock starts
-    numbers = max(problem.root.plan.size, min((states * actions) ** 2, 1_000_000))
-    numbers = max(numbers, problem.n * getattr(policy, "keeps_arms", False))
-    size = max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))
-    if drawn := isinstance(truth, str):
-        checks.one_of("truth", truth, ("posterior",))
-        size = 1  # each replica has a truth of its own
-    world = problem if truth is None or isinstance(truth, str) else _world(problem, truth)
-    parts = []
+    world, kept = world_of(truth), _empty_record(problem, count) if record else None
+    runner = ready(policy, problem)
+    size, parts = _block_size(problem, runner) if world.shared else 1, []
     for done in range(0, count, size):
         block = Block(problem, min(size, count - done), seed, first + done)
-        block.world = _drawn_world(problem, seed, first + done) if drawn else world
-        parts.append(_run_block(block, policy, None if kept is None else kept[done : done + size]))
+        block.world = real = world.behind(problem, seed, first + done)
+        parts.append(_run_block(block, runner, None if kept is None else kept[done : done + size]))
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    bounds, scale = columns.pop("bound"), Scale(world.root.value, world.arm_loss, world.worst_gap)
-    result = Replicas(**columns)
-    vars(result).update(actions=kept, n=problem.n, first=first, scale=scale)
-    if drawn:
-        vars(result).update(bounds=bounds, scale=scale._replace(bound=math.nan, worst_gap=math.inf))
-    return result
+    bounds: Floats | None = columns.pop("bound")
+    scale = Scale(arm_loss=problem.arm_loss)
+    if world.shared:
+        bounds, scale = None, Scale(real.root.value, real.arm_loss, real.worst_gap)
+    scale = scale._replace(training_seconds=runner.training_seconds)
+    return Replicas(**columns, source=Source(problem.n, first, scale, bounds, kept))
 
 
-def _world(problem: Problem, truth: Model) -> Problem:
-    return problem.once(("truth", truth.digest), lambda: world_of(problem, truth))
-
-
-def _drawn_world(problem: Problem, seed: int, replica: int) -> Problem:
-    """A replica meets the same truth under every policy, budget and N."""
-    own = int(new_streams(seed, 0, replica, 1, family=2)[0, 0]) // 2
-    return world_of(problem, draw_model(problem.model, own))
+def _block_size(problem: Problem, runner: Ready) -> int:
+    pairs = problem.model.n_states * problem.model.n_actions
+    arms = problem.n * getattr(runner.policy, "keeps_arms", False)
+    numbers = max(problem.root.plan.size, min(pairs**2, 1_000_000), arms)
+    return max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))
 
 
 def _empty_record(problem: Problem, count: int) -> Ints:
@@ -210,14 +198,10 @@ def _empty_record(problem: Problem, count: int) -> Ints:
     return np.empty((count, *shape), dtype=np.int64)
 
 
-def _run_block(block: Block, policy: Policy, kept: Ints | None) -> dict[str, Any]:
-    def watch(epoch: int, actions: Ints) -> None:
-        if kept is not None:
-            kept[:, epoch - block.problem.epoch] = actions
-
+def _run_block(block: Block, policy: Ready, kept: Ints | None) -> dict[str, Any]:
     bound = np.full(block.size, block.world.root.value)
-    _ = block.world.arm  # packed before the clock starts
+    _ = block.problem.arm, block.world.arm  # packed before the clock starts
     began = block.problem.clock()
-    reward, gap = play(block, policy, watch)
+    reward, gap = play(block, policy, kept)
     seconds = np.full(block.size, (block.problem.clock() - began) / block.size)
     return {"reward": reward, "gap": gap, "seconds": seconds, "bound": bound, **block.tally}

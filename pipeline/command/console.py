@@ -1,29 +1,25 @@
 """What a run prints. Results go to stdout; progress and faults to stderr."""
 
-import math
 import os
 import sys
 from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
+from pipeline.analysis.joining import FEWEST_SIZES, curves_of, rate_key
+from pipeline.analysis.results import caveats
+from pipeline.analysis.swept import Sweep
+from pipeline.rows import Row, instance_of
 from pipeline.setup.varied import value_text
 from pipeline.setup.workload import Workload
 from pipeline.storage.folder import Folder
-from pipeline.storage.joining import FEWEST_SIZES, curves_of, rate_key
 from pipeline.storage.store import BlockStore
-from pipeline.storage.swept import Row, Sweep
+from wcmdp.statistics import exponent_interval
 
 _RESULTS = (
     *("policy", "rate", "95% interval", "theory", "largest N", "gap there"),
     *("N", "gap", "reward", "bound", "training"),
 )
-_NOTES = {
-    "handovers": "HiGHS stood in for the solver asked for in {:,} solves (column handovers).",
-    "node_limit_hits": "{:,} integer programs reached their node_limit (column node_limit_hits).",
-    "imperfect_roundings": "Randomized rounding is not perfect here: it floored {:,} times.",
-    "fallbacks": "lookahead did not beat lp_update_knapsack, which ran {:,} replicas in its place.",
-}
 
 
 def show_start(workload: Workload, store: BlockStore, archive: str | None) -> None:
@@ -50,11 +46,8 @@ def show_results(results: Mapping[str, pa.Table], records: Mapping[str, Row]) ->
     instances, summary, rates = (results[t].to_pylist() for t in ("instances", "summary", "rates"))
     if summary:
         say("\n" + _table(_rows(records, instances, summary, rates)))
-    for column, text in _NOTES.items():
-        if count := sum(cell[column] or 0 for cell in summary):
-            say(text.format(count))
-    if short := sum(cell["precision_met"] is False for cell in summary):
-        say(f"{short} cells reached max_replicas before their precision (column precision_met).")
+    for sentence in caveats(summary):
+        say(sentence)
     computed, reused, seconds = (
         sum(record[key] for record in records.values())
         for key in ("replicas_computed", "replicas_reused", "seconds")
@@ -100,16 +93,16 @@ def _rows(
             entries.append((cells[-1], _rate(rate) | _gap(cells[-1], "largest N", "gap there")))
         else:
             entries += [(cell, _gap(cell, "N", "gap") | _reward(cell)) for cell in cells]
-    busy = {(cell.get("run"), cell["instance"]) for cell in summary}
-    idle = [row for row in instances if (row.get("run"), row["instance"]) not in busy]
+    busy = set(map(instance_of, summary))
+    idle = [row for row in instances if instance_of(row) not in busy]
     entries += [(row, {"policy": "(no result)"}) for row in idle]
     entries.sort(key=lambda e: (sweep.place(e[0]).order, e[0].get("policy", ""), e[0].get("n", 0)))
 
     rows = []
     for row, texts in entries:
-        labels = {"instance": row["instance"]}
-        for parameter, value in sweep.place(row).values.items():
-            if f" {parameter.key}=" not in row["instance"] or parameter.owner != "model":
+        labels, place = {"instance": row["instance"]}, sweep.place(row)
+        for parameter, value in place.values.items():
+            if parameter.key not in place.name.values or parameter.owner != "model":
                 labels[f"{parameter.column} "] = value_text(value)  # the space keeps it from ours
         seconds = row.get("training_seconds")
         training = {"training": f"{seconds:.3g} s"} if seconds else {}
@@ -123,9 +116,7 @@ def _rows(
 def _rate(rate: Row) -> dict[str, str]:
     fit, interval = rate["regime"], ""
     if rate["regime"] == "power":
-        fit = f"N^{rate['exponent']:.2f}"
-        low, high = math.floor(100 * rate["exponent_low"]), math.ceil(100 * rate["exponent_high"])
-        interval = f"[{low / 100:.2f}, {high / 100:.2f}]"
+        fit, interval = f"N^{rate['exponent']:.2f}", exponent_interval(rate)
     theory = "" if rate["predicted_exponent"] is None else f"N^{rate['predicted_exponent']:g}"
     return {"rate": fit, "95% interval": interval, "theory": theory}
 

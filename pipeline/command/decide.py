@@ -1,23 +1,24 @@
 """`wcmdp decide`: from a model and a roster to this epoch's orders, without Ray."""
 
-import warnings
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 import wcmdp
 from pipeline.command import console
 from pipeline.command.options import columns_of, read_options, refuse_unknown
-from pipeline.command.roster import Roster, read_roster
 from pipeline.errors import UsageError
+from pipeline.planner.decide import orders_for, write_orders
+from pipeline.planner.roster import Roster, read_roster
+from pipeline.planner.sheets import check_output
 from pipeline.setup.arguments import key_of
 from pipeline.setup.config import Job, compose_jobs
-from pipeline.setup.instances import Instance, build_instances
+from pipeline.setup.instances import build_instances
 from pipeline.setup.plugins import make_importable
 from pipeline.setup.workload import build_policies
-from pipeline.sheets import check_output, write_sheet
-from pipeline.sheets.spelling import number
+from wcmdp.support.spelling import number
+from wcmdp.support.warning import without_budget_warnings
 
 REQUIRED = ("arms", "out")
 OPTIONAL = (
@@ -28,7 +29,6 @@ OPTIONAL = (
 AS_IN_A_RUN = ("model", "policy", "seed", "solver")
 USAGE = "wcmdp decide model=file model.path=fitted.yaml arms=roster.csv totals=150 out=orders.csv"
 DEFAULT_POLICY = "lp_update_knapsack"
-DIGITS = 10  # of a gain in the file; the rest is round-off
 SHOWN = 30  # pairs of a type and a state
 
 
@@ -39,32 +39,25 @@ def decide(arguments: list[str]) -> None:
     if (job := _job(others)) is None:
         return
     make_importable(job.config_dirs)
-    with warnings.catch_warnings():
-        if totals is not None:  # they replace the budgets that it would speak of
-            warnings.filterwarnings("ignore", "the budget of resource")
+    with nullcontext() if totals is None else without_budget_warnings():  # totals replace those
         instance = _only(build_instances(job), "model")
     name, policy = _only(list(build_policies(job.config).items()), "policy")
-    model, inputs = instance.model, [options["arms"], *_files(instance)]
-    out = check_output(options["out"], inputs)
+    model, files = instance.model, [v for v in instance.parameters.values() if isinstance(v, str)]
+    out = check_output(options["out"], [options["arms"], *files])
+
     roster = read_roster(options["arms"], columns_of(options), model)
-
     controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
-    by_id = roster.by_id  # so that the rows' order plays no part in who is chosen
-    orders = controller.orders(
-        epoch, roster.states[by_id], by="index", totals=totals, eligible=roster.eligible[by_id]
-    )
-    rows = np.argsort(by_id)
-    write_sheet(out, roster.sheet, _columns(orders, rows), inputs)
+    orders = orders_for(roster, controller, epoch, totals)
+    write_orders(out, roster, orders)
 
-    when = (
-        "a full horizon ahead" if epoch is None else f"at epoch {epoch} of 0 to {model.horizon - 1}"
-    )
-    console.say(f"{len(rows):,} arms, decided by {console.printable(name)}, {when}.\n")
-    console.say(_by_state(model, roster, orders.actions[rows], orders.gain[rows]))
-    console.say(_budgets(model, orders))
-    for sentence in _notes(model, orders, totals is None, epoch):
-        console.say(sentence)
-    console.say(console.printable(f"Wrote {out}"))
+    for text in (
+        _heading(model, len(orders.actions), name, epoch),
+        _by_state(model, roster, orders.actions, orders.gain),
+        _budgets(model, orders),
+        *_notes(model, orders, totals is None, epoch),
+        console.printable(f"Wrote {out}"),
+    ):
+        console.say(text)
 
 
 def _totals(text: str) -> list[float]:
@@ -108,17 +101,10 @@ def _only(found: list[Any], what: str) -> Any:
     return found[0]
 
 
-def _files(instance: Instance) -> list[str]:
-    return [value for value in instance.parameters.values() if isinstance(value, str)]
-
-
-def _columns(orders: wcmdp.Orders, rows: Any) -> dict[str, Any]:
-    gains, which = np.unique(orders.gain[rows], return_inverse=True)
-    return {
-        "action": np.array(orders.columns()["action"], dtype=object)[rows],
-        "rank": pa.array(orders.rank[rows], from_pandas=True).cast(pa.int64()),
-        "gain": np.array([float(f"{gain:.{DIGITS}g}") for gain in gains])[which],
-    }
+def _heading(model: wcmdp.Model, arms: int, policy: str, epoch: int | None) -> str:
+    when = f"at epoch {epoch} of 0 to {model.horizon - 1}"
+    when = "a full horizon ahead" if epoch is None else when
+    return f"{arms:,} arms, decided by {console.printable(policy)}, {when}.\n"
 
 
 def _by_state(model: wcmdp.Model, roster: Roster, actions: Any, gain: Any) -> str:

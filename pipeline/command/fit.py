@@ -1,19 +1,14 @@
 """`wcmdp fit`: from a template and a log to a model file."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
-import pyarrow as pa
 
 import wcmdp
 from pipeline.command.options import columns_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
-from pipeline.sheets import Column, Sheet, check_output, read_sheet
-from pipeline.sheets.dates import ORDERS
-from pipeline.sheets.spelling import FLAGS, label_key
+from pipeline.planner.fit import ROLES, fit_log
+from pipeline.planner.sheets import check_output
+from wcmdp.support.dates import ORDERS
 
-ROLES = ("arm", "epoch", "state", "action")
 REQUIRED = ("template", "log", "out")
 OPTIONAL = (*(f"columns.{role}" for role in (*ROLES, "type")), "prior", "step", "dates")
 USAGE = "wcmdp fit template=template.yaml log=visits.csv columns.arm=id out=fitted.yaml"
@@ -26,21 +21,11 @@ def fit(arguments: list[str]) -> None:
     refuse_unknown(others, (*REQUIRED, *OPTIONAL))
     out = check_output(options["out"], [options["template"], options["log"]], MODEL_SUFFIXES)
     prior = _weight(options["prior"]) if "prior" in options else None
-    if options.get("dates", ORDERS[0]) not in ORDERS:
-        raise UsageError(f"dates is {options['dates']!r}; choose from {', '.join(ORDERS)}")
-    template = wcmdp.load_template(options["template"])
-    roles = (*ROLES, "type") if len(template.model.types) > 1 else ROLES
-    names: dict[str, Any] = {role: role for role in roles} | columns_of(options)
-    if len({names[role] for role in ROLES}) < len(ROLES):
-        raise UsageError(f"{', '.join(ROLES)} each need a column of their own")
-    sheet = read_sheet(options["log"], list(dict.fromkeys(names.values())), others=False)
-    log = _log(sheet, names, template, options.get("dates"))
-    try:
-        fitted = wcmdp.estimate(
-            log, template, prior=prior, step=options.get("step"), row_numbers=sheet.rows, **names
-        )
-    except wcmdp.ModelError as error:
-        raise UsageError(f"{sheet.path.name}: {error}") from None
+    if (dates := options.get("dates")) not in (None, *ORDERS):
+        raise UsageError(f"dates is {dates!r}; choose from {', '.join(ORDERS)}")
+    fitted = fit_log(
+        options["template"], options["log"], columns_of(options), prior, options.get("step"), dates
+    )
     wcmdp.save_model(fitted.model(), out)
     *findings, caution = fitted.explain()
     print(*findings, *_thin_rows(fitted), caution, f"Wrote {out}", sep="\n")
@@ -53,37 +38,6 @@ def _weight(text: str) -> float:
     except ValueError:
         pass
     raise UsageError(f"prior is {text!r}; expected a number of observations, 0 or more")
-
-
-def _log(sheet: Sheet, names: dict[str, str], template: Any, dates: str | None) -> dict[str, Any]:
-    """The columns, with the template's spelling of each label."""
-    column = {role: sheet.column(name) for role, name in names.items()}
-    states, actions, types = template.states, template.model.actions, template.model.types
-    log = {
-        names["arm"]: _coded(*column["arm"].identifiers()),
-        names["epoch"]: column["epoch"].epochs(dates),
-        names["state"]: _coded(states, column["state"].positions(states, "states")),
-        names["action"]: _coded(actions, _actions(column["action"], actions)),
-    }
-    if "type" in names and types:
-        log[names["type"]] = _coded(types, column["type"].positions(types, "types"))
-    elif "type" in names and names["type"] not in log:
-        log[names["type"]] = _coded(*column["type"].labels())
-    return log
-
-
-def _actions(column: Column, actions: Sequence[str]) -> Any:
-    """Of two actions, a column such as `called` may say yes for the second. Empty is -1."""
-    meanings = [
-        FLAGS.get(key) if len(key) > 1 or key.isdigit() else key for key in map(label_key, actions)
-    ]
-    if column.is_flags() and meanings in ([None, None], [False, True]):
-        return np.where(column.blanks(), -1, column.flags(blank=False))
-    return column.positions(actions, "actions", blank=True)
-
-
-def _coded(labels: Sequence[str], positions: Any) -> Any:
-    return pa.DictionaryArray.from_arrays(pa.array(positions, mask=positions < 0), list(labels))
 
 
 def _thin_rows(fitted: wcmdp.Estimate) -> list[str]:

@@ -30,10 +30,10 @@ def read_options(
 
 
 def refuse_unknown(arguments: Sequence[str], keys: Sequence[str]) -> None:
-    for argument in arguments[:1]:
-        close = _meant(argument, keys)
+    if arguments:
+        close = _meant(arguments[0], keys)
         advice = f"did you mean {close}=?" if close else f"the options are {'=, '.join(keys)}="
-        raise UsageError(f"cannot read {argument!r}; {advice}")
+        raise UsageError(f"cannot read {arguments[0]!r}; {advice}")
 
 
 def columns_of(options: dict[str, str]) -> dict[str, str]:

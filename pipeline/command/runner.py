@@ -9,18 +9,20 @@ from datetime import datetime
 from functools import partial
 from typing import Any
 
-from pipeline.command import console, record
+from pipeline.analysis.comparisons import compare_run
+from pipeline.analysis.loading import load_from
+from pipeline.command import console
+from pipeline.command.record import new_record
 from pipeline.errors import UsageError
 from pipeline.graph import cluster
 from pipeline.graph.progress import Progress
 from pipeline.setup.config import Job
 from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload, make_workload
-from pipeline.storage import tables
-from pipeline.storage.comparisons import compare_run
+from pipeline.storage import record, tables
 from pipeline.storage.folder import Folder
 from pipeline.storage.lock import locked
-from pipeline.storage.reading import RUN, SWEEP, find_runs, load_from, read_record
+from pipeline.storage.record import RUN, SWEEP, find_runs, read_record
 from pipeline.storage.reports import store_report
 from pipeline.storage.store import BlockStore, inherit
 
@@ -30,11 +32,7 @@ class Command:
 
     def __init__(self, jobs: list[Job], arguments: list[str]) -> None:
         self.workloads = [make_workload(job) for job in jobs]
-        if (
-            len({job.config.ray.address for job in jobs})
-            + len({job.config.ray.num_cpus for job in jobs})
-            > 2
-        ):
+        if len({(job.config.ray.address, job.config.ray.num_cpus) for job in jobs}) > 1:
             raise UsageError("ray.address and ray.num_cpus cannot be swept: Ray starts once")
         if len({job.out for job in jobs}) > 1:
             raise UsageError("out cannot vary in a sweep; each job gets a subfolder of it")
@@ -59,7 +57,7 @@ class Command:
             stack.enter_context(cluster.connect(self.workloads[0].config.ray, modules))
 
             self.started = True
-            records = [record.new_record(workload) for workload in self.workloads]
+            records = [new_record(workload) for workload in self.workloads]
             if self.swept:
                 self._begin_sweep(records)
             # Every folder is cleared of other runs' rows before any job can be interrupted.
@@ -78,17 +76,20 @@ class Command:
             "format_version": tables.FORMAT_VERSION,
             "command": self.line,
             "jobs": self.names,
-            "plan": sorted(entry["plan"] for entry in records),
+            "fingerprint": sorted(entry["fingerprint"] for entry in records),
         }
         if archive := record.begin(self.out, sweep, SWEEP):
             console.note(f"The earlier sweep's report and other jobs are kept in {archive}.")
-        inherit(
-            self.out,
-            {
-                name: workload.keys
-                for name, workload in zip(self.names, self.workloads, strict=True)
-            },
-        )
+        inherit(self.out, {n: w.keys for n, w in zip(self.names, self.workloads, strict=True)})
+
+
+def report(arguments: list[str]) -> None:
+    """`wcmdp report FOLDER`."""
+    if len(arguments) != 1:
+        raise UsageError("report takes the folder of a run or a sweep: wcmdp report FOLDER")
+    folder = Folder.open(arguments[0])
+    write_report(folder)
+    console.show_report(folder)
 
 
 def write_report(folder: Folder, inputs: dict[str, Any] | None = None) -> None:
@@ -175,11 +176,8 @@ def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> No
         console.show_results(results, {"": entry})
     console.show_failures(entry)
     # In a list, so that the report does not wait for it before it starts on its other figures.
-    plans = (
-        [submit(_draw_plans, results, entry)]
-        if graph.workers > 1 and not workload.config.grid
-        else []
-    )
+    beside = graph.workers > 1 and not workload.config.grid
+    plans = [submit(_draw_plans, results, entry)] if beside else []
     store_report(folder, ray.get(submit(_render, results, entry, plans)))
     if not workload.job.swept:
         console.show_report(folder)

@@ -6,7 +6,7 @@ sure to see the output folder. It stores each and keeps running totals, so its m
 
 import itertools
 import time
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,14 +14,14 @@ from typing import Any
 
 import ray
 
-import wcmdp
 from pipeline.errors import TaskError, describe
 from pipeline.graph import cluster, plans, summary, tasks
 from pipeline.graph.progress import Progress
 from pipeline.graph.schedule import Schedule
-from pipeline.graph.summary import Row
+from pipeline.rows import Row, grouped
 from pipeline.setup.workload import Cell, Workload
 from pipeline.storage.store import BlockStore
+from wcmdp.decisions.policy import trains
 
 TASKS_A_WORKER = 2  # one that runs and one that waits
 RETRIES = 5  # after the loss of a worker or a node; an exception is not retried
@@ -156,7 +156,7 @@ class Graph:
     def _submit_block(self, schedule: Schedule) -> None:
         cell, replicas = schedule.cell, schedule.next_block(self.workers)
         needs = self._needs(schedule, replicas)
-        if isinstance(cell.policy, wcmdp.Lookahead):
+        if trains(cell.policy):
             if cell.key not in self._trained:
                 self._trained[cell.key] = submit(tasks.train, *needs)
             needs.append(self._trained[cell.key])
@@ -196,9 +196,10 @@ class Graph:
             keep = partial(self.outcome.model_facts.__setitem__, instance.name)
             self._pending[reference] = _Pending(f"the diagnosis of {instance.name!r}", keep)
             yield True
-        sizes = {(cell.instance.name, cell.n): cell for cell in self.workload.cells}
-        for (name, n), cell in sizes.items() if self.config.optimum else ():
-            reference = submit(tasks.find_optimum, cell.instance.truth or self._model(cell), n)
+        if not self.config.optimum:
+            return
+        for (name, n), cell in {(c.instance.name, c.n): c for c in self.workload.cells}.items():
+            reference = submit(tasks.find_optimum, self._model(cell), cell.instance.world, n)
             keep_optimum = partial(self._optima.__setitem__, (name, n))
             self._pending[reference] = _Pending(f"the optimum of {name!r} at n={n}", keep_optimum)
             yield True
@@ -226,7 +227,7 @@ class Graph:
 
     def _to_record(self, schedule: Schedule, sizes: Counter[tuple[str, str]]) -> int:
         cell = schedule.cell
-        if isinstance(cell.policy, wcmdp.Lookahead) and cell.key not in self._trained:
+        if trains(cell.policy) and cell.key not in self._trained:
             return 0
         own = sizes[cell.instance.name, cell.policy_name]
         return plans.replicas_to_record(cell, schedule.target, own)
@@ -238,10 +239,8 @@ class Graph:
         return self._models[id(cell.model)]
 
     def _fit_rates(self) -> None:
-        curves: dict[tuple[str, str], list[Schedule]] = defaultdict(list)
-        for schedule in self.schedules:
-            if not schedule.failed:
-                curves[schedule.cell.instance.name, schedule.cell.policy_name].append(schedule)
+        done = [schedule for schedule in self.schedules if not schedule.failed]
+        curves = grouped(done, lambda s: (s.cell.instance.name, s.cell.policy_name))
         waiting = iter(curves.items())
         while batch := list(itertools.islice(waiting, self._window())):
             references = [
@@ -252,16 +251,12 @@ class Graph:
                 self.outcome.summary.extend(cells)
 
     def _submit_curve(self, instance: str, schedules: list[Schedule]) -> list[Any]:
-        cells = [
-            submit(
-                summary.summarise_cell,
-                r.cell.label,
-                r.totals,
-                r.precise,
-                self._optima.get((instance, r.cell.n)),
-            )
-            for r in schedules
-        ]
+        cells = []
+        for done in schedules:
+            cell, optimum = done.cell, self._optima.get((instance, done.cell.n))
+            cells += [
+                submit(summary.summarise_cell, cell.label, done.totals, done.precise, optimum)
+            ]
         facts = self.outcome.model_facts.get(instance, {})
         first = schedules[0].cell
         policy = None if first.instance.per_arm else first.policy  # the theorems fix the model

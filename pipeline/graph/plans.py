@@ -4,17 +4,15 @@ The table is small whatever the model. It follows the pairs of state and action 
 most and pools the others, and it cuts a long horizon into periods.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 import wcmdp
-from pipeline.graph.summary import Row
+from pipeline.rows import Row, grouped
 from pipeline.setup.workload import Cell
-from pipeline.storage.comparisons import UNREADABLE
 from pipeline.storage.folder import Folder
-from pipeline.storage.tables import from_parquet
+from pipeline.storage.tables import UNREADABLE, from_parquet
 
 MAX_INSTANCES, MAX_POLICIES = 8, 3
 MAX_PAIRS, MAX_RESTING, MAX_RESOURCES, MAX_PERIODS = 14, 4, 4, 25
@@ -36,11 +34,9 @@ def stored_rows(folder: Folder) -> list[Row]:
 
 def shown_cells(cells: Sequence[Cell]) -> list[list[Cell]]:
     """For each of the first instances, its cells at the middle one of its N."""
-    sizes: dict[str, dict[int, list[Cell]]] = defaultdict(lambda: defaultdict(list))
-    for cell in cells:
-        if cell.instance.name in sizes or len(sizes) < MAX_INSTANCES:
-            sizes[cell.instance.name][cell.n].append(cell)
-    return [own[sorted(own)[(len(own) - 1) // 2]] for own in sizes.values()]
+    instances = list(grouped(cells, lambda cell: cell.instance.name).values())[:MAX_INSTANCES]
+    sizes = [grouped(own, lambda cell: cell.n) for own in instances]
+    return [own[sorted(own)[(len(own) - 1) // 2]] for own in sizes]
 
 
 def replicas_to_record(cell: Cell, replicas: int, sizes: int) -> int:

@@ -25,10 +25,8 @@ class Progress:
         elapsed = time.monotonic() - self.began
         if schedules:
             share, left = _estimate(schedules, max(1, workers))
-            done, total = (
-                sum(schedule.totals.gap.count for schedule in schedules),
-                sum(schedule.target for schedule in schedules),
-            )
+            done = sum(schedule.totals.gap.count for schedule in schedules)
+            total = sum(schedule.target for schedule in schedules)
             text = f"{done:,} of {total:,} replicas"
         else:
             share = diagnosed / self.instances

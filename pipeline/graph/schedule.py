@@ -54,17 +54,8 @@ class Schedule:
 
     def order(self, replicas: range) -> BlockOrder:
         cell, config = self.cell, self.config
-        return BlockOrder(
-            cell.label,
-            cell.policy,
-            config.solver,
-            config.seed,
-            replicas,
-            cell.root_key,
-            cell.sources,
-            cell.instance.truth,
-            cell.instance.truth_key,
-        )
+        how = cell.policy, config.solver, config.seed, cell.instance.world
+        return BlockOrder(cell.label, *how, replicas, cell.root_key, cell.sources)
 
     def finish_block(self, replicas: range, parquet: bytes, totals: Totals) -> bool:
         """Store a block. True if it was the largest yet, but still too quick to time the cell."""

@@ -22,8 +22,9 @@ def pack(archive: Path, modules: set[str]) -> Path:
         name: path for ours in plugins.OURS for name, path in plugins.module_files(ours).items()
     }
     # A node with a like CPU can use the kernels that lie compiled in this install.
-    for path in files["wcmdp/kernels/__init__.py"].parent.glob("__pycache__/*.nb[ic]"):
-        files[f"wcmdp/kernels/__pycache__/{path.name}"] = path
+    kernels = files["wcmdp/kernels/__init__.py"].parent
+    for path in kernels.glob("__pycache__/*/*.nb[ic]"):
+        files[f"wcmdp/kernels/{path.relative_to(kernels).as_posix()}"] = path
     digests = {}
     for module in sorted(modules):
         if spare := _spare_files(module):

@@ -2,12 +2,10 @@
 
 import math
 from dataclasses import asdict
-from typing import Any
 
 import wcmdp
+from pipeline.rows import Row
 from wcmdp.statistics import Totals
-
-Row = dict[str, Any]
 
 
 def summarise_cell(label: Row, totals: Totals, precise: bool | None, optimum: float | None) -> Row:

@@ -1,6 +1,5 @@
 """What the workers do. These are plain functions; `graph` makes Ray tasks of them."""
 
-import math
 from collections import OrderedDict
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,9 @@ from pipeline.graph.plans import plan_rows
 from pipeline.setup.plugins import check_sources
 from pipeline.storage.blocks import block_table, totals_of
 from pipeline.storage.tables import to_parquet
+from wcmdp.decisions.policy import ready
 from wcmdp.statistics import Totals
+from wcmdp.worlds import World
 
 KEPT_PROBLEMS = 16
 KEPT_VARIABLES = 2_000_000
@@ -26,11 +27,10 @@ class BlockOrder:
     policy: wcmdp.Policy
     solver: str
     seed: int
+    world: World
     replicas: range
     root_key: str
     sources: dict[str, str]  # a hash of each module that the cell's key vouches for
-    truth: wcmdp.Model | str | None = None
-    truth_key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,21 +44,15 @@ def solve_root(model: wcmdp.Model, n: int, solver: str) -> wcmdp.Relaxation:
 
 
 def train(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> Any:
-    assert isinstance(order.policy, wcmdp.Lookahead)
-    return order.policy.train(_problem(model, root, order))
+    return ready(order.policy, _problem(model, root, order))
 
 
 def simulate_block(
     model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Any = None
 ) -> BlockResult:
-    problem = _problem(model, root, order)
-    first, count = order.replicas.start, len(order.replicas)
-    replicas = wcmdp.run_replicas(
-        problem, trained or order.policy, first, count, order.seed, truth=order.truth
-    )
+    replicas = _run(_problem(model, root, order), order, trained)
     check_sources(order.sources)
-    scale = replicas.scale._replace(training_seconds=trained.seconds if trained else math.nan)
-    table = block_table(order.label, replicas, scale)
+    table = block_table(order.label, replicas)
     return BlockResult(to_parquet(table), totals_of(table))
 
 
@@ -66,13 +60,9 @@ def follow_plan(
     model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Any = None
 ) -> list[dict[str, Any]]:
     """A cell's rows in plans.parquet. With no replicas ordered, the plan alone."""
-    problem, count = _problem(model, root, order), len(order.replicas)
-    label, actions = order.label | {"policy": None}, None
-    if count:
-        policy, label = trained or order.policy, order.label
-        actions = wcmdp.run_replicas(
-            problem, policy, 0, count, order.seed, record=True, truth=order.truth
-        ).actions
+    problem = _problem(model, root, order)
+    label = order.label if order.replicas else order.label | {"policy": None}
+    actions = _run(problem, order, trained, record=True).actions if order.replicas else None
     return [label | row for row in plan_rows(problem, actions)]
 
 
@@ -89,16 +79,21 @@ def describe_model(
     }
 
 
-def find_optimum(model: wcmdp.Model, n: int) -> float | None:
+def find_optimum(model: wcmdp.Model, world: World, n: int) -> float | None:
     try:
-        return wcmdp.exact_value(model, n)
+        return wcmdp.exact_value(world.behind(wcmdp.Problem(model, n), 0, 0).model, n)
     except wcmdp.TooLargeError:
         return None
 
 
+def _run(problem: wcmdp.Problem, order: BlockOrder, trained: Any, **more: Any) -> wcmdp.Replicas:
+    which = order.replicas.start, len(order.replicas), order.seed
+    return wcmdp.run_replicas(problem, trained or order.policy, *which, truth=order.world, **more)
+
+
 def _problem(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> wcmdp.Problem:
     labels = (model.name, model.states, model.actions, model.resources)
-    key = (order.root_key, order.label["n"], order.solver, labels, order.truth_key)
+    key = (order.root_key, order.label["n"], order.solver, labels, order.world.key(model))
     if key not in _problems:
         _problems[key] = wcmdp.Problem(model, order.label["n"], order.solver, root=root)
     _problems.move_to_end(key)

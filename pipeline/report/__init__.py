@@ -8,22 +8,23 @@ from collections.abc import Callable, Mapping
 
 import pyarrow as pa
 
-from pipeline.report import (
+from pipeline.analysis.contests import contests_of
+from pipeline.analysis.results import gather
+from pipeline.report import page
+from pipeline.report.drawing import paper_style
+from pipeline.report.parts import Chart, Section, name_files
+from pipeline.report.sections import (
     experiments,
     findings,
     gaps,
     listings,
-    page,
     plan,
     posterior,
     ranking,
     runs,
     sweeps,
 )
-from pipeline.report.contests import contests_of
-from pipeline.report.drawing import paper_style
-from pipeline.report.parts import Chart, Row, Section, name_files
-from pipeline.report.results import gather
+from pipeline.rows import Row
 
 
 def render(

@@ -20,7 +20,7 @@ from matplotlib.lines import Line2D
 
 from pipeline.report.looks import Look
 from pipeline.report.parts import Chart
-from pipeline.report.text import escaped, shortened
+from pipeline.text import escaped, shortened
 
 COLUMN, PAGE = 3.4, 7.0  # inches: one column of a journal, and its full width
 PANEL_HEIGHT, LINE_HEIGHT = 2.5, 0.15

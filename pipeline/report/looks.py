@@ -9,8 +9,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from pipeline.report.parts import Row
-from pipeline.report.results import Curve
+from pipeline.analysis.results import Curve
+from pipeline.rows import Row
 
 INK, GREY = "#222222", "#777777"
 BUILT_IN = {

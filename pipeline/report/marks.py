@@ -10,16 +10,43 @@ from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation, Transform
 
-from pipeline.report.drawing import Canvas
-from pipeline.report.looks import GREY, Look
-from pipeline.report.parts import Row
-from pipeline.report.results import Curve, visible
+from pipeline.analysis.results import Curve, visible
+from pipeline.report.drawing import Canvas, log_scale, population_axis
+from pipeline.report.looks import GREY, Look, looks_of
+from pipeline.rows import Row
 from wcmdp.statistics import ZERO_GAP
 
 GAP = "Gap per arm"
+SHIFTED = " Points are moved a little sideways so that none hides another."
 FAINT = 0.45
 ROUND_OFF = 1e-6  # an estimate below this share of its interval's upper end is drawn as 0
 CLOSE = 1.25  # points whose gaps are within this factor overlap
+
+
+class GapPanel:
+    """Curves' gaps against N. A figure adds what is its own, then calls `finish`."""
+
+    def __init__(self, canvas: Canvas, axes: Axes, title: str, curves: Sequence[Curve]) -> None:
+        canvas.title(axes, title)
+        self.axes, self.cells = axes, [cell for curve in curves for cell in curve.cells]
+        self.series = list(zip(curves, looks_of(curves), steps := shifts(curves), strict=True))
+        self.shift = max(steps)
+        self.values: list[float] = []  # that the gap's axis must hold
+        for curve, look, shift in self.series:
+            self.values += draw_gaps(canvas, axes, curve.sizes, curve.cells, look, shift=shift)
+
+    def arms_axis(self, axes: Axes) -> None:
+        population_axis(axes, [cell["n"] for cell in self.cells], self.shift)
+
+    def finish(self, linear: bool = False) -> str:
+        """Set the axes. Returns what the caption should add."""
+        if linear:
+            self.axes.set_xlabel("Arms N (linear scale)")  # on which exponential decay is straight
+        else:
+            self.arms_axis(self.axes)
+        log_scale(self.axes, "y", self.values)
+        self.axes.set_ylabel(GAP)
+        return SHIFTED * bool(self.shift) + undrawn(self.cells)
 
 
 def draw_gaps(

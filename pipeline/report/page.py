@@ -6,7 +6,7 @@ import unicodedata
 import jinja2
 
 from pipeline.report.parts import Chart, Lines, Section
-from pipeline.report.text import escaped
+from pipeline.text import escaped
 
 REORDERING = ("LRE", "RLE", "LRO", "RLO", "LRI", "RLI", "FSI", "PDF", "PDI")
 TEMPLATE = """\

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any, TypeVar
 
-Row = dict[str, Any]
-Item = TypeVar("Item")
+from pipeline.rows import Item
 
 MAX_CHARTS = 16  # in a section
 MAX_ROWS = 400  # in a table
@@ -73,6 +71,20 @@ def first(items: Sequence[Item], limit: int, what: str, where: str) -> tuple[lis
     """At most `limit` items, and a sentence about the others if there are any."""
     note = f"Only the first {limit:,} of {len(items):,} {what} are shown; all are in {where}."
     return list(items[:limit]), note if len(items) > limit else ""
+
+
+def first_rows(table: Table, where: str = "summary.parquet") -> tuple[str, Table]:
+    """A sentence if the table is cut short, and what is shown of it."""
+    rows, note = first(table.rows, MAX_ROWS, "rows", where)
+    return note, replace(table, rows=rows)
+
+
+def tabled(title: str, about: str, table: Table, where: str = "summary.parquet") -> Section:
+    """A section of one table; empty if that is."""
+    result = Section(title)
+    if table.rows:
+        result.add(about, *first_rows(table, where))
+    return result
 
 
 def name_files(charts: list[Chart]) -> dict[Chart, str]:

@@ -134,14 +134,9 @@ def _job(composed: DictConfig) -> Job:
     folder, scratch = users_folder(settings, swept), settings.run.dir
     if config.out and config.out.startswith(scratch):  # as with out=${hydra:run.dir}
         config.out = folder and folder + config.out.removeprefix(scratch)
-    _check_additions(list(settings.overrides.task), composed, config)
+    _check_additions(overrides := list(settings.overrides.task), composed, config)
     return Job(
-        config,
-        tuple(settings.overrides.task),
-        folders,
-        swept,
-        settings.job.config_name or "config",
-        folder,
+        config, tuple(overrides), folders, swept, settings.job.config_name or "config", folder
     )
 
 

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from hydra.errors import InstantiationException
@@ -14,7 +14,8 @@ from hydra.utils import instantiate
 import wcmdp
 from pipeline.errors import UsageError, describe
 from pipeline.setup.config import MAX_INSTANCES, Job
-from pipeline.setup.varied import entries_of, source_of, value_text
+from pipeline.setup.varied import Name, entries_of, source_of
+from wcmdp.worlds import World
 
 DIAGNOSED_ARMS = 100
 
@@ -22,12 +23,11 @@ DIAGNOSED_ARMS = 100
 @dataclass(frozen=True)
 class Instance:
     name: str
-    entry: str | None  # its key in `instances`
+    naming: Name
     family: str
     settings: dict[str, Any]  # `_target_` and the parameters
     model: wcmdp.Model  # if every arm is its own type, of the first DIAGNOSED_ARMS
-    truth: wcmdp.Model | str | None = None
-    truth_key: str | None = None
+    world: World = field(default_factory=World)
 
     @property
     def per_arm(self) -> bool:
@@ -110,17 +110,13 @@ def _expand(entry: str | None, settings: Any, job: Job) -> Iterator[Instance]:
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         chosen = defaults | settings | point
-        model = call(
-            where,
-            target,
-            settings | point | ({"types": DIAGNOSED_ARMS} if _is_per_arm(chosen) else {}),
-        )
+        types = {"types": DIAGNOSED_ARMS} if _is_per_arm(chosen) else {}
+        model = call(where, target, settings | point | types)
         if not isinstance(model, wcmdp.Model):
             raise UsageError(f"{where}: {family} returned {type(model).__name__}, not a Model")
-        words = [f"{key}={value_text(chosen.get(key))}" for key in sorted({*named, *point})]
-        yield Instance(
-            " ".join([entry or model.name or family, *words]), entry, family, chosen, model
-        )
+        shown = {key: chosen.get(key) for key in sorted({*named, *point})}
+        naming = Name(entry, entry or model.name or family, shown)
+        yield Instance(naming.text(), naming, family, chosen, model)
 
 
 def _is_per_arm(settings: dict[str, Any]) -> bool:

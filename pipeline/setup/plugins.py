@@ -74,7 +74,9 @@ def source_digest(name: str) -> str:
 def check_sources(digests: dict[str, str]) -> None:
     """Raise if this process may have imported other source than the run was planned with."""
     fresh = {name for name in sys.modules if name.partition(".")[0] in digests} - _verified
-    for name in digests if fresh else ():
+    if not fresh:
+        return
+    for name in digests:
         if hash_files(module_files(name)) != digests[name]:
             raise UsageError(
                 f"the source of {name} was edited during the run, or a node has another version "
@@ -95,8 +97,9 @@ def _targets(settings: Any) -> Iterator[str]:
         if "_target_" in settings:
             yield settings["_target_"]
         settings = list(settings.values())
-    for item in settings if isinstance(settings, list) else ():
-        yield from _targets(item)
+    if isinstance(settings, list):
+        for item in settings:
+            yield from _targets(item)
 
 
 @cache

@@ -8,7 +8,10 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the configs inside this package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-COMMANDS = ("decide", "diagnose", "export", "fit", "report")
+# Each is a function of its name, in this module of pipeline/command.
+COMMANDS = dict(decide="decide", diagnose="models", export="models", fit="fit", report="runner")  # noqa: C408
+# The choices of report.figure. Each but `ranking` is a module of report/sections/experiments.
+FIGURES = "closed_form degeneracy horizon optimum quality ranking resolves rounding".split()  # noqa: SIM905
 
 _HELP = """\
 wcmdp: plan and evaluate policies for many arms that share a few budgets.

@@ -3,10 +3,22 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 Settings = Mapping[str, Any]
 Source = tuple[str | None, str]  # a key of `instances`, or None for `model`; and its `_target_`
+
+
+class Name(NamedTuple):
+    """What an instance's name is made of."""
+
+    entry: str | None  # its key in `instances`
+    title: str
+    values: dict[str, Any]  # of the parameters that it shows
+
+    def text(self, *without: str) -> str:
+        words = (f"{k}={value_text(v)}" for k, v in self.values.items() if k not in without)
+        return " ".join([self.title, *words])
 
 
 def entries_of(config: Settings) -> dict[str | None, Any]:

@@ -15,19 +15,10 @@ from pipeline.setup import plugins
 from pipeline.setup.config import Config, Job
 from pipeline.setup.instances import Instance, build_instances, call, find_target
 from pipeline.setup.truth import with_truth
+from pipeline.setup.usage import FIGURES
 
 MAX_REPLICAS = 10**9
 MAX_CELLS = 200_000
-FIGURES = (
-    "closed_form",
-    "degeneracy",
-    "horizon",
-    "optimum",
-    "quality",
-    "ranking",
-    "resolves",
-    "rounding",
-)
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "highspy", "pulp")
 
 
@@ -130,8 +121,8 @@ def check_options(config: Config) -> None:
             raise UsageError(f"{name} is {value}; it must be {side}")
     if config.precision is not None and config.max_replicas < config.replicas:
         raise UsageError(f"max_replicas is {config.max_replicas}, below replicas={config.replicas}")
-    for name in config.n_by_instance.keys() - config.instances.keys():
-        raise UsageError(f"n_by_instance has {name!r}, which is not in instances")
+    if unknown := config.n_by_instance.keys() - config.instances.keys():
+        raise UsageError(f"n_by_instance has {min(unknown)!r}, which is not in instances")
     if config.inapplicable not in ("error", "skip"):
         raise UsageError(f"inapplicable is {config.inapplicable!r}; choose from error, skip")
     if config.report.figure not in (None, *FIGURES):
@@ -173,7 +164,7 @@ def _sizes(config: Config, instance: Instance) -> list[int]:
     sizes = config.n
     if sizes is None:
         every = [n for listed in config.n_by_instance.values() for n in _listed(listed)]
-        sizes = config.n_by_instance.get(instance.entry or "", every)
+        sizes = config.n_by_instance.get(instance.naming.entry or "", every)
     for n in _listed(sizes) or [sizes]:
         if isinstance(n, bool) or not isinstance(n, int | float) or n % 1:
             raise UsageError(f"n has {n!r}; expected whole numbers, as in 'n=[20,100]'")
@@ -197,7 +188,7 @@ def _make_cell(
     sources = {module: plugins.source_digest(module) for module in sorted({"wcmdp", *own})}
     facts = [
         [instance.name, model.digest, model.states, model.actions, model.resources],
-        instance.truth_key,
+        instance.world.key(model),
         {
             module: plugins.source_digest(module)
             for module in plugins.plugin_modules(instance.settings)

@@ -6,14 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 import wcmdp
-from pipeline.storage.tables import COUNTERS, REPLICAS
+from pipeline.storage.tables import REPLICAS
 from wcmdp.statistics import Scale, Totals
+from wcmdp.support.counters import COUNTERS
 
 
-def block_table(label: dict[str, Any], replicas: wcmdp.Replicas, scale: Scale) -> pa.Table:
+def block_table(label: dict[str, Any], replicas: wcmdp.Replicas) -> pa.Table:
     columns = {name: pa.repeat(value, len(replicas.gap)) for name, value in label.items()}
     columns["bound"] = pa.nulls(len(replicas.gap), pa.float64())
-    facts = {f"wcmdp.{name}": repr(value) for name, value in scale._asdict().items()}
+    facts = {f"wcmdp.{name}": repr(value) for name, value in replicas.scale._asdict().items()}
     schema = REPLICAS.with_metadata(REPLICAS.metadata | facts)
     return pa.table(columns | replicas.columns(), schema=schema)
 

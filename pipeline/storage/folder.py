@@ -116,7 +116,8 @@ class Folder:
         """Move a file or a subfolder. An object store can only move files."""
         if self.is_local:
             self.move(name, new_name)
-        for file in [] if self.is_local else self.files(name):
+            return
+        for file in self.files(name):
             self.move(file, new_name + file.removeprefix(name))
 
     def delete(self, name: str) -> None:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from pipeline.storage.blocks import totals_of
 from pipeline.storage.folder import Folder
-from pipeline.storage.tables import from_parquet, to_parquet
+from pipeline.storage.tables import UNREADABLE, from_parquet, to_parquet
 from wcmdp.statistics import Totals
 
 CURRENT = "replicas"
@@ -96,7 +96,7 @@ class BlockStore:
             table = from_parquet(content)
             if table["replica"].to_pylist() == list(range(block.first, block.end)):
                 return table
-        except (pa.ArrowException, OSError, KeyError, UnicodeError):
+        except UNREADABLE:
             pass
         self.damaged += 1
         self._move(key, block, f"{SUPERSEDED}/damaged")

@@ -8,40 +8,47 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-if TYPE_CHECKING:
+from wcmdp.support import counters
+
+if TYPE_CHECKING:  # reading a table needs no Hydra
     from pipeline.setup.instances import Instance
 
 FORMAT_VERSION = 1
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
-RESOLVES = ("resolves", "resolves_rank", "resolves_unplanned", "resolves_infeasible")
-INCIDENTS = ("handovers", "node_limit_hits", "imperfect_roundings", "fallbacks")
-COUNTERS = RESOLVES + INCIDENTS
+UNREADABLE = (pa.ArrowException, OSError, KeyError, UnicodeError)  # what a damaged file raises
 
 
 def _schema(*groups: tuple[pa.DataType, str]) -> pa.Schema:
-    columns = [(name, kind) for kind, names in groups for name in names.split()]
-    return pa.schema(columns, {"wcmdp.format_version": str(FORMAT_VERSION)})
+    """A column that is named twice stands in its first place."""
+    columns = {name: kind for kind, names in groups for name in names.split()}
+    return pa.schema(columns.items(), {"wcmdp.format_version": str(FORMAT_VERSION)})
 
 
+# Released columns keep their places. The last groups add any counter that has none yet.
 REPLICAS = _schema(
     (TEXT, "instance policy"),
     (WHOLE, "n replica"),
     (REAL, "reward gap"),
-    (WHOLE, " ".join(COUNTERS[:-1])),
+    (WHOLE, "resolves resolves_rank resolves_unplanned resolves_infeasible"),
+    (WHOLE, "handovers node_limit_hits imperfect_roundings"),
     (REAL, "seconds"),
     (WHOLE, "fallbacks"),
     (REAL, "bound"),
+    (WHOLE, " ".join(counters.COUNTERS)),
 )
 SUMMARY = _schema(
     (TEXT, "instance policy"),
     (WHOLE, "n replicas"),
     (REAL, "bound reward_mean reward_se gap_mean gap_se gap_low gap_high"),
-    (REAL, " ".join(f"{name}_mean" for name in (*RESOLVES, "seconds"))),
-    (WHOLE, " ".join(INCIDENTS[:-1])),
+    (REAL, "resolves_mean resolves_rank_mean resolves_unplanned_mean resolves_infeasible_mean"),
+    (REAL, "seconds_mean"),
+    (WHOLE, "handovers node_limit_hits imperfect_roundings"),
     (FLAG, "precision_met"),
     (REAL, "optimum slack regret"),
     (WHOLE, "fallbacks"),
     (REAL, "training_seconds"),
+    (REAL, " ".join(f"{name}_mean" for name in counters.RESOLVES)),
+    (WHOLE, " ".join(counters.INCIDENTS)),
 )
 COMPARISONS = _schema(
     (TEXT, "instance"),
@@ -132,7 +139,7 @@ def instances_table(instances: Sequence["Instance"], facts: dict[str, dict[str, 
         row = known | {
             "overlap": known.get("gamma"),  # as a column, `gamma` is screening's parameter
             "instance": instance.name,
-            "entry": instance.entry,
+            "entry": instance.naming.entry,
             "family": instance.family,
             "model_digest": model.digest,
             "states": model.n_states,

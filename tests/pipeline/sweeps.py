@@ -1,11 +1,11 @@
 """A command's folder, written without Ray. The cells' numbers come from a formula."""
 
-from pipeline.command import record
+from pipeline.command.record import new_record
 from pipeline.command.runner import Command
 from pipeline.graph.summary import fit_cells
 from pipeline.setup.config import compose_jobs
-from pipeline.storage import tables
-from pipeline.storage.reading import SWEEP
+from pipeline.storage import record, tables
+from pipeline.storage.record import SWEEP
 
 
 def power_law(cell, config):
@@ -36,7 +36,7 @@ def write(out, line, law=power_law):
         for table, content in results.items():
             folder.write(f"{table}.parquet", tables.to_parquet(content))
         done = {"status": "complete", "replicas_computed": 1, "replicas_reused": 0, "seconds": 1}
-        record.write_record(folder, record.new_record(workload) | done)
+        record.write_record(folder, new_record(workload) | done)
     return command.out
 
 

@@ -42,7 +42,7 @@ def test_arguments_keep_their_names_places_and_defaults(release, name):
 def test_names_and_fields_are_still_there(interface):
     assert set(interface["names"]) <= set(wcmdp.__all__)
     for name, fields in interface["fields"].items():
-        assert set(fields) <= {field.name for field in dataclasses.fields(getattr(wcmdp, name))}
+        assert set(fields) <= getattr(wcmdp, name).__dataclass_fields__.keys()
 
 
 def composed(*arguments, cwd):

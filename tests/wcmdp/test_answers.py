@@ -10,6 +10,7 @@ import pytest
 
 import wcmdp
 from wcmdp import families, simulation
+from wcmdp.support.counters import COUNTERS
 
 COIN = families.two_state(0.5)
 
@@ -86,3 +87,45 @@ def test_a_rate_from_results_summaries_or_a_table():
 def test_compare_needs_two_named_policies(policies):
     with pytest.raises(wcmdp.ModelError, match="two or more, each under a name"):
         wcmdp.compare(COIN, policies)
+
+
+def test_a_changed_copy_of_a_result_keeps_all_that_was_not_changed():
+    model = replace(families.random(2, horizon=4), states=["x", "y"])
+    root = replace(wcmdp.relax(model, epoch=2), value=0.0)
+    assert root.columns()["epoch"].min() == root.epoch == 2 and "y" in root.columns()["state"]
+
+    result = wcmdp.run_replicas(wcmdp.Problem(model, 9), wcmdp.Rest(), 5, 8, 0, record=True)
+    doubled = replace(result, reward=2 * result.reward)
+    assert doubled.actions is result.actions and doubled.columns()["replica"][0] == 5
+    twice = {name: 2 * result.summary()[name] for name in ("reward_mean", "reward_se")}
+    assert doubled.summary() == result.summary() | twice
+
+
+def test_every_counter_is_a_column():
+    columns = wcmdp.simulate(COIN, wcmdp.Rest(), 2, 2).columns()
+    assert columns.keys() - {"replica", "reward", "gap", "seconds"} == set(COUNTERS)
+
+
+def act(**arguments):
+    return wcmdp.Controller(COIN, wcmdp.Rest()).act(**{"epoch": 0, "states": [0, 1]} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: act(states=["ill"]), "states"),
+        (lambda: act(states=[[0, 1]]), "states"),
+        (lambda: act(states=[]), "states"),
+        (lambda: act(totals=[1, 2]), "totals"),
+        (lambda: act(eligible=[True]), "eligible"),
+        (lambda: act(eligible=["yes", "no"]), "eligible"),
+        (lambda: wcmdp.relax(COIN, solver="simplex"), "solver"),
+        (lambda: wcmdp.relax(COIN, solver="pulp:none"), "solver"),
+        (lambda: wcmdp.LPPriority(order=3), "order"),
+        (lambda: wcmdp.Problem(COIN, 3, root=wcmdp.relax(COIN)), "root"),
+        (lambda: wcmdp.Block(wcmdp.Problem(COIN, 4)).resolve(0, [[1, 1]]), "counts"),
+    ],
+)
+def test_a_wrong_argument_is_a_model_error(call, cause):
+    with pytest.raises(wcmdp.ModelError, match=cause):
+        call()

@@ -14,13 +14,11 @@ from wcmdp.controller.orders import Orders, explained
 from wcmdp.controller.request import Names, Request, read_request
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
-from wcmdp.decisions.policy import Decider, Observer, Policy, check_policy, start_decider
+from wcmdp.decisions.policy import Decider, Observer, Policy, check_policy, ready
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
 from wcmdp.solvers import check_solver
-
-__all__ = ["Controller", "Orders"]
 
 
 @dataclass(frozen=True)
@@ -84,30 +82,32 @@ class Controller:
     ) -> Orders:
         """As `act`, but with each arm's gain and rank, and each budget's use and price."""
         request = read_request(self.model, epoch, states, by, types, totals, eligible)
-        actions, lots, whole = self._choose(request)
-        plan = whole if isinstance(whole, Relaxation) else whole.root
+        actions, lots, full = self._choose(request)
+        plan = full if isinstance(full, Relaxation) else full.root
         return explained(request, plan, actions, lots)
 
     def _choose(self, request: Request) -> tuple[Ints, Ints, Problem | Relaxation]:
         """Each arm's action; its lot in the draw among equals; all arms' plan, solved or not."""
         rng, epoch, n_actions = self._generator(request), request.epoch, self.model.n_actions
         last, self._last = self._last, None
-        whole = Problem(request.model, len(request.states), self._solver, epoch=epoch)
-        problem: Problem | None = whole
-        plan: Problem | Relaxation = whole
+        full = Problem(request.model, len(request.states), self._solver, epoch=epoch)
+        problem: Problem | None = full
+        plan: Problem | Relaxation = full
         if not request.eligible.all():
-            plan, taken = plan_with_barred(whole, request)
-            problem = among_eligible(whole, request, taken, self.policy)
+            plan, taken = plan_with_barred(full, request)
+            problem = among_eligible(full, request, taken, self.policy)
         if problem is None:
-            return np.zeros_like(request.states), np.arange(whole.n), plan
+            return np.zeros_like(request.states), np.arange(full.n), plan
 
         if last is not None and _continues(last, request):
             problem, decider = last.problem, last.decider
         else:
-            decider = start_decider(self.policy, Block(problem, seed=int(rng.integers(2**62))))
+            decider = ready(self.policy, problem).start(
+                Block(problem, seed=int(rng.integers(2**62)))
+            )
         (numbers,), _ = checked_act(decider, problem, epoch, request.counts(request.eligible)[None])
 
-        shuffled = rng.permutation(whole.n)
+        shuffled = rng.permutation(full.n)
         queue = shuffled[request.eligible[shuffled]]
         by_state = queue[np.argsort(request.states[queue], kind="stable")]
         pairs = request.states * n_actions

@@ -1,6 +1,5 @@
 """What a controller is asked in one call, checked."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -10,9 +9,12 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.errors import ModelError
 from wcmdp.model import Model, changed
-from wcmdp.model.labelled import aligned, like
+from wcmdp.model.input.labelled import aligned, like
 from wcmdp.model.states import own_states, positions, typed_positions
+from wcmdp.support.spelling import listing
+from wcmdp.support.warning import warn
 
 Names = Sequence[int | str] | Ints
 
@@ -42,12 +44,12 @@ def read_request(
     eligible = like("eligible", eligible, "states", states)
     indices = _states(model, states, types, by)
     if not (n := len(indices)):
-        raise ValueError("states is empty; give the state of each arm")
+        raise ModelError("states is empty; give the state of each arm")
     budgets = model.budgets if totals is None else _totals(model, totals) / n
     initial = np.bincount(indices, minlength=model.n_states) / n
     model = changed(model, initial=initial, budgets=budgets)
     if epoch is None and not model.stationary:
-        raise ValueError(
+        raise ModelError(
             f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"
         )
     return Request(model, first, epoch is None, indices, _flags(eligible, n))
@@ -57,7 +59,7 @@ def _states(model: Model, states: Any, types: Names | None, by: str | None) -> I
     """Where all arms are alike, their types say nothing, given or not."""
     if len(model.types) > 1:
         return typed_positions(states, like("types", types, "states", states), model, by)
-    in_full = not model.types or any(str(first) in model.states for first in np.ravel(states)[:1])
+    in_full = not model.types or str(next(iter(np.ravel(states)), "")) in model.states
     return positions("states", states, model.states if in_full else own_states(model) or (), by)
 
 
@@ -66,18 +68,17 @@ def _totals(model: Model, value: Any) -> Floats:
     given, _ = aligned({"totals": (value, axes)}, {"resources": model.resources})
     totals = checks.array("totals", given["totals"], axes)
     if len(totals) != model.n_resources:
-        raise ValueError(
+        raise ModelError(
             f"totals has {len(totals)} amounts; expected one for each of the resources "
-            f"{checks.listing(model.resources)}"
+            f"{listing(model.resources)}"
         )
     checks.forbid("totals", axes, totals, totals < 0, "but a budget cannot be negative")
     for j, total in enumerate(totals):
         costs = model.costs[..., j, :, :] * model.allowed
         if 0 < total < (least := costs.min(where=costs > 0, initial=np.inf)) < np.inf:
-            warnings.warn(
+            warn(
                 f"the total of resource {model.resources[j]!r} is {total:g}, and no action that "
-                f"uses it costs less than {least:g}; totals are amounts for all arms together",
-                stacklevel=checks.outside_the_package(),
+                f"uses it costs less than {least:g}; totals are amounts for all arms together"
             )
     return totals
 
@@ -85,10 +86,11 @@ def _totals(model: Model, value: Any) -> Floats:
 def _flags(value: Any, n: int) -> Bools:
     flags = np.ones(n, dtype=bool) if value is None else np.asarray(value)
     if flags.shape != (n,):
-        raise ValueError(
+        raise ModelError(
             f"eligible has shape {flags.shape}; expected one flag for each of {n} arms"
         )
-    for arm, flag in enumerate(flags.tolist() if flags.dtype != bool else ()):
-        if not isinstance(flag, Real | np.bool_) or flag not in (0, 1):
-            raise ValueError(f"eligible[{arm}] is {flag!r:.60}; expected True or False")
+    if flags.dtype != bool:
+        for arm, flag in enumerate(flags.tolist()):
+            if not isinstance(flag, Real | np.bool_) or flag not in (0, 1):
+                raise ModelError(f"eligible[{arm}] is {flag!r:.60}; expected True or False")
     return flags.astype(bool)

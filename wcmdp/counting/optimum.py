@@ -15,10 +15,12 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.stages import Stage, make_stages
 from wcmdp.counting.work import CALL_WORK, MAX_NUMBERS, PRODUCT_SPEED, Meter
-from wcmdp.kernels.arm import Rules
-from wcmdp.limits import BUDGET, MAX_ARMS
+from wcmdp.limits import CHECKED, COUNTED, MAX_ARMS, ceiling, fits
+from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model.offsets import without_offsets
+
+TIE = 1e-12  # values this close, in relative terms, are equal
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +70,12 @@ def _populations(problem: Problem, stage: Stage, epoch: int) -> Ints:
 class _Backup:
     def __init__(self, stage: Stage, rules: Rules, rewards: Floats, later: Floats) -> None:
         self.stage, self.rules, self.rewards, self.later = stage, rules, rewards, later
-        self.ceilings = rules.limits * (1 + BUDGET)
-        self.floors = np.where(rules.exact, rules.limits * (1 - BUDGET), 0.0)
         self.rules_key = (rules.allowed.tobytes(), rules.costs.tobytes(), rules.limits.tobytes())
 
     def best(self, counts: Ints) -> tuple[float, Ints]:
         """The optimal value, and actions [source, action] that earn it."""
         groups = [(int(self.stage.sources[i]), int(counts[i])) for i in np.flatnonzero(counts)]
-        earned, used = np.zeros(1), np.zeros((len(self.ceilings), 1))
+        earned, used = np.zeros(1), np.zeros((len(self.rules.limits), 1))
         options = [self._splits(state, arms) for state, arms in groups]
         for (state, _), splits in zip(groups, options, strict=True):
             earned = (earned[:, None] + splits @ self.rewards[state]).ravel()
@@ -83,10 +83,12 @@ class _Backup:
             used = (used[:, :, None] + costs[:, None]).reshape(len(used), len(earned))
         if len(self.stage.targets):
             earned += self._expected(groups)
-        feasible = ((used <= self.ceilings[:, None]) & (used >= self.floors[:, None])).all(axis=0)
+        feasible = fits(used, self.rules.limits[:, None], self.rules.exact[:, None], CHECKED).all(
+            axis=0
+        )
         value = float(earned.max(where=feasible, initial=-np.inf))
         # The first of equals, so that the round-off of a matrix product decides nothing.
-        first = int((feasible & (earned >= value - BUDGET * abs(value))).argmax())
+        first = int((feasible & (earned >= value - TIE * abs(value))).argmax())
         actions = np.zeros((len(counts), self.rewards.shape[1]), dtype=np.int64)
         for source, splits in zip(np.flatnonzero(counts)[::-1], options[::-1], strict=True):
             first, own = divmod(first, len(splits))
@@ -116,23 +118,20 @@ class _Backup:
             splits = np.zeros((len(ways), len(allowed)), dtype=np.int64)
             splits[:, allowed] = ways
             splits[:, 0] += arms - acting
-            return splits[(splits @ self.rules.costs[:, state].T <= self.ceilings).all(axis=1)]
+            used = splits @ self.rules.costs[:, state].T
+            return splits[fits(used, self.rules.limits, False, CHECKED).all(axis=1)]
 
-        splits: Ints = self.stage.cache.get((self.rules_key, state, arms), compute)
-        return splits
+        return self.stage.cache.get((self.rules_key, state, arms), compute)
 
     def _laws(self, state: int, arms: int) -> Floats:
         key = (self.stage, self.rules_key, state, arms)
-        laws: Floats = self.stage.cache.get(
-            key, lambda: self.stage.laws(state, self._splits(state, arms))
-        )
-        return laws
+        return self.stage.cache.get(key, lambda: self.stage.laws(state, self._splits(state, arms)))
 
 
 def _most_acting(rules: Rules, state: int) -> int:
     """No more arms than this can take an action other than 0 in one state."""
     cheapest = rules.costs[:, state, 1:].min(axis=1, where=rules.allowed[state, 1:], initial=np.inf)
-    affordable = rules.limits[cheapest > 0] * (1 + 2 * BUDGET) / cheapest[cheapest > 0]
+    affordable = ceiling(rules.limits[cheapest > 0], COUNTED) / cheapest[cheapest > 0]
     return int(affordable.min(initial=MAX_ARMS))
 
 

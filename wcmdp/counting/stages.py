@@ -13,6 +13,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.work import CALL_WORK, LOG_WORK, MAX_KEPT, Meter
 from wcmdp.lp.problem import Problem
+from wcmdp.model.graph import reached
 
 
 class Cache:
@@ -48,10 +49,7 @@ class Stage:
     def landings(self, arms: int) -> Ints:
         """[way, target]: where this many arms can land."""
         boxes = len(self.targets)
-        ways: Ints = self.cache.get(
-            ("ways", arms, boxes), lambda: lattice.compositions(arms, boxes)
-        )
-        return ways
+        return self.cache.get(("ways", arms, boxes), lambda: lattice.compositions(arms, boxes))
 
     def sums(self, left: int, right: int) -> Ints:
         """[i, j]: the landing of left + right arms that is the sum of landings i and j."""
@@ -62,8 +60,7 @@ class Stage:
             return lattice.numbers_of_sums(self.landings(left), self.landings(right))
 
         boxes = len(self.targets)
-        numbers: Ints = self.cache.get(("sums", left, right, boxes), compute)
-        return numbers
+        return self.cache.get(("sums", left, right, boxes), compute)
 
     def laws(self, state: int, splits: Ints) -> Floats:
         """[split, landing], for a state's arms under each of `splits[split, action]`."""
@@ -81,8 +78,7 @@ class Stage:
                     law, placed = draw, placed + arms
             return law
 
-        law: Floats = self.cache.get((self, state, split), compute)
-        return law
+        return self.cache.get((self, state, split), compute)
 
     def _draw(self, pair: int, arms: int) -> Floats:
         def compute() -> Floats:
@@ -90,8 +86,7 @@ class Stage:
             return lattice.multinomial(self.landings(arms), row)
 
         row = self.cache.get((self, pair), lambda: self.matrix[[pair]].toarray()[0, self.targets])
-        law: Floats = self.cache.get((self, pair, arms), compute)
-        return law
+        return self.cache.get((self, pair, arms), compute)
 
 
 def make_stages(problem: Problem, meter: Meter) -> list[Stage]:
@@ -104,10 +99,7 @@ def make_stages(problem: Problem, meter: Meter) -> list[Stage]:
         data = model.at(epoch)
         key = (id(data.transitions), sources.tobytes(), data.allowed.tobytes())
         if key not in known:
-            rows, actions = np.nonzero(data.allowed[sources])
-            reached = data.transitions[sources[rows] * model.n_actions + actions].indices
-            targets = np.unique(reached).astype(np.int64)
-            known[key] = Stage(data.transitions, sources, targets, cache, meter)
+            known[key] = Stage(data.transitions, sources, reached(data, sources), cache, meter)
         stages.append(known[key])
         sources = known[key].targets
         populations = lattice.count(problem.n, len(sources))

@@ -4,21 +4,12 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
-from wcmdp.kernels.dynamics import find_equal
-from wcmdp.kernels.sampling import new_streams
+from wcmdp.errors import ModelError
+from wcmdp.kernels.simulation.dynamics import find_equal
+from wcmdp.kernels.simulation.sampling import new_streams
 from wcmdp.lp.problem import Problem
 from wcmdp.solvers.interface import continued
-
-COUNTERS = (
-    "resolves",
-    "resolves_rank",
-    "resolves_unplanned",
-    "resolves_infeasible",
-    "handovers",
-    "node_limit_hits",
-    "imperfect_roundings",
-    "fallbacks",
-)
+from wcmdp.support.counters import COUNTERS
 
 
 class Block:
@@ -54,7 +45,7 @@ class Block:
         depth = checks.whole("depth", depth, 1, problem.model.horizon - epoch)
         counts = np.require(counts, np.int64, ["C", "W"])
         if counts.shape[1:] != problem.start.shape or (counts.sum(axis=1) != problem.n).any():
-            raise ValueError(f"counts must be [replica, state], with {problem.n} arms in each row")
+            raise ModelError(f"counts must be [replica, state], with {problem.n} arms in each row")
         plans, _ = solve(self, epoch, counts, depth, replicas)
         return continued(plans, problem.root.plan[epoch - problem.epoch :], depth)
 

@@ -9,38 +9,34 @@ with the root relaxation's duals and Y the actions per arm. This differs from bo
 martingale, so it has the same mean, and usually far less variance.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
-from wcmdp.decisions.policy import Observer, Policy, start_decider
-from wcmdp.kernels.arm import Arm
-from wcmdp.kernels.dynamics import accumulate, move, new_moving
+from wcmdp.decisions.policy import BlockPolicy, Observer
+from wcmdp.kernels.simulation.dynamics import accumulate, move, new_moving
+from wcmdp.lp.arm import Arm
 from wcmdp.model import changed
 
 
-def play(
-    block: Block, policy: Policy, watch: Callable[[int, Ints], None] | None = None
-) -> tuple[Floats, Floats]:
-    """Each replica's reward and gap. `watch` is shown each epoch's actions."""
+def play(block: Block, policy: BlockPolicy, kept: Ints | None = None) -> tuple[Floats, Floats]:
+    """Each replica's reward and gap. `kept[replica, epoch, state, action]` gets the actions."""
     problem = block.problem
     model, root, arm = block.world.model, block.world.root, block.world.arm
     running = changed(model, terminal=None)  # that is paid on the states that the arms do reach
-    decider = start_decider(policy, block)
+    decider = policy.start(block)
     observer = decider if isinstance(decider, Observer) else None
     counts = np.tile(problem.start, (block.size, 1))
     earned, lost = np.zeros(block.size), np.zeros(block.size)
     for step, epoch in enumerate(range(problem.epoch, model.horizon)):
-        actions, slack = checked_act(decider, problem, epoch, counts)
-        if watch:
-            watch(epoch, actions)
+        actions, unused = checked_act(decider, problem, epoch, counts)
+        if kept is not None:
+            kept[:, step] = actions
         accumulate(actions, running.at(epoch).rewards, earned)
         accumulate(actions, root.reduced_costs[step], lost)
-        for unused, price in zip(slack.T, root.prices[step], strict=True):
-            lost += price * unused  # not `@`, whose round-off depends on the block's size
+        for left, price in zip(unused.T, root.prices[step], strict=True):
+            lost += price * left  # not `@`, whose round-off depends on the block's size
         if epoch + 1 < model.horizon:
             counts, moves = next_counts(arm, epoch, block.streams, actions, observer is not None)
             if observer:

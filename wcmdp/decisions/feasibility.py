@@ -5,9 +5,9 @@ import numpy as np
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.policy import Decider, whole_actions
 from wcmdp.errors import InfeasibleActionError
-from wcmdp.kernels.arm import Rules
-from wcmdp.kernels.dynamics import first_infeasible
-from wcmdp.limits import BUDGET
+from wcmdp.kernels.simulation.dynamics import first_infeasible
+from wcmdp.limits import CHECKED, fits
+from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 
@@ -24,27 +24,29 @@ def checked_act(
 def check_actions(problem: Problem, epoch: int, counts: Ints, actions: Ints) -> Floats:
     """Raise InfeasibleActionError, or return the unused budget [replica, resource]."""
     rules = problem.rules(epoch)
-    slack = np.empty((len(counts), len(rules.limits)))
-    if (replica := first_infeasible(rules, counts, actions, slack)) >= 0:
-        fault = _fault(problem.model, rules, counts[replica], actions[replica], slack[replica])
+    unused = np.empty((len(counts), len(rules.limits)))
+    if (replica := first_infeasible(rules, counts, actions, unused)) >= 0:
+        fault = _fault(problem.model, rules, counts[replica], actions[replica], unused[replica])
         raise InfeasibleActionError(f"at epoch {epoch} the policy {fault}")
-    return slack
+    return unused
 
 
-def _fault(model: Model, rules: Rules, counts: Ints, actions: Ints, slack: Floats) -> str:
-    for state, action in np.argwhere((actions < 0) | ((actions > 0) & ~rules.allowed)):
+def _fault(model: Model, rules: Rules, counts: Ints, actions: Ints, unused: Floats) -> str:
+    if len(faulty := np.argwhere((actions < 0) | ((actions > 0) & ~rules.allowed))):
+        state, action = faulty[0]
         why = "" if actions[state, action] < 0 else ", where it is not allowed"
         return (
             f"gives action {model.actions[action]!r} to {actions[state, action]} arms "
             f"in state {model.states[state]!r}{why}"
         )
-    for state in np.flatnonzero(actions.sum(axis=1, dtype=float) != counts):
+    if (miscounted := actions.sum(axis=1, dtype=float) != counts).any():
+        state = miscounted.argmax()
         return (
             f"gives actions to {actions[state].sum()} arms in state {model.states[state]!r}, "
             f"which holds {counts[state]}"
         )
-    j = int(np.argmax((slack < -BUDGET * rules.limits) | (rules.exact & (slack != 0))))
+    j = fits(rules.limits - unused, rules.limits, rules.exact, CHECKED).argmin()
     return (
-        f"uses {rules.limits[j] - slack[j]:.12g} of resource {model.resources[j]!r}, whose budget "
+        f"uses {rules.limits[j] - unused[j]:.12g} of resource {model.resources[j]!r}, whose budget "
         f"is {'exactly ' if rules.exact[j] else ''}{rules.limits[j]:.12g}"
     )

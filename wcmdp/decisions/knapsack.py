@@ -6,10 +6,10 @@ import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, distinct
-from wcmdp.kernels import knapsack
-from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.passes import everywhere
+from wcmdp.kernels.rounding import knapsack
 from wcmdp.limits import CERTIFICATE
+from wcmdp.lp.arm import Arm
 from wcmdp.lp.problem import Problem
 from wcmdp.solvers import interface
 
@@ -54,11 +54,8 @@ def improved(
     rules, (reduced, prices, which) = block.problem.rules(epoch), duals.first_epoch()
     prices[:, rules.exact] = 0.0  # no slack is left there
     rows, inverse = distinct(np.c_[targets.reshape(len(targets), -1).view(np.int64), which])
-    actions, cut_short, search = (
-        actions[rows],
-        np.empty(len(rows), bool),
-        knapsack.new_search(rules),
-    )
+    actions, cut_short = actions[rows], np.empty(len(rows), bool)
+    search = knapsack.new_search(rules)
     search.best[knapsack.TIE] = CERTIFICATE * duals.arm.reward_scale[duals.epoch]
     knapsack.improve_all(
         rules, counts[rows], targets[rows], reduced, prices, which[rows], int(limit), search,

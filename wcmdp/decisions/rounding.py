@@ -10,6 +10,7 @@ A *target* is N × the step: real numbers of arms, [replica, state, action].
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,11 +19,12 @@ from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.knapsack import Duals, improved
 from wcmdp.errors import SolverError
-from wcmdp.kernels.arm import Rules
-from wcmdp.kernels.rounding import floor_all, new_walk, next_move, walk_all
-from wcmdp.limits import BUDGET
+from wcmdp.kernels.rounding.walk import floor_all, new_walk, next_move, walk_all
+from wcmdp.limits import fits
+from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
-from wcmdp.solvers.program import Program
+from wcmdp.solvers import solve_integer
+from wcmdp.solvers.general.program import Program
 
 ROUNDINGS = ("floor", "randomized", "nearest", "knapsack")
 NODE_LIMIT = 10_000
@@ -67,20 +69,13 @@ def round_steps(
 
 
 def rounding_law(
-    rounding: str,
-    problem: Problem,
-    epoch: int,
-    counts: Ints,
-    step: Floats,
-    node_limit: int = NODE_LIMIT,
-    duals: Duals | None = None,
+    rounding: str, problem: Problem, epoch: int, counts: Ints, step: Floats, *search: Any
 ) -> Iterator[tuple[float, Ints]]:
-    """Each result of `round_steps` for one population, with its chance."""
+    """Each result of `round_steps` for one population, with its chance. `search` is as it takes."""
     if rounding != "randomized":
-        block = Block(problem)
         yield (
             1.0,
-            round_steps(rounding, block, epoch, counts[None], step[None], node_limit, duals)[0],
+            round_steps(rounding, Block(problem), epoch, counts[None], step[None], *search)[0],
         )
         return
     rules, target = problem.rules(epoch), step * problem.n
@@ -94,7 +89,7 @@ def rounding_law(
         elif meets_budgets(rules, actions := floor(rules, counts[None], point[None]))[0]:
             yield chance, actions[0]
         else:
-            yield chance, _nearest(problem, rules, counts, target, node_limit)[0]
+            yield chance, _nearest(problem, rules, counts, target, *search[:1])[0]
 
 
 def floor(rules: Rules, counts: Ints, targets: Floats) -> Ints:
@@ -104,9 +99,8 @@ def floor(rules: Rules, counts: Ints, targets: Floats) -> Ints:
 
 
 def meets_budgets(rules: Rules, actions: Ints) -> Bools:
-    excess = np.einsum("rsa,jsa->rj", actions, rules.costs) - rules.limits
-    excess[:, rules.exact] = np.abs(excess[:, rules.exact])
-    return np.asarray((excess <= BUDGET / 2 * rules.limits).all(axis=1))
+    used = np.einsum("rsa,jsa->rj", actions, rules.costs)
+    return np.asarray(fits(used, rules.limits, rules.exact).all(axis=1))
 
 
 def whole_optimum(
@@ -114,7 +108,7 @@ def whole_optimum(
 ) -> tuple[Ints, bool]:
     """Solve a program whose leading variables are the actions; and say if it was cut short."""
     hint = fallback.ravel().astype(float)
-    point, cut_short = problem.solver.solve_integer(program, hint, int(node_limit))
+    point, cut_short = solve_integer(problem.solver_name, program, hint, int(node_limit))
     actions = fallback[None]
     if point is not None:  # flooring a whole point undoes what the solver's tolerance overspent
         actions = floor(rules, counts[None], np.rint(point[: fallback.size]).reshape(actions.shape))
@@ -133,7 +127,7 @@ def _largest_remainders(counts: Ints, targets: Floats) -> Ints:
 
 
 def _nearest(
-    problem: Problem, rules: Rules, counts: Ints, target: Floats, node_limit: int
+    problem: Problem, rules: Rules, counts: Ints, target: Floats, node_limit: int = NODE_LIMIT
 ) -> tuple[Ints, bool]:
     """Minimise Σ excess, where excess ≥ actions − target. The totals agree, so that is L1 / 2.
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from wcmdp.arrays import Floats
 from wcmdp.diagnosis.coupling import Overlap
-from wcmdp.kernels.arm import Arm
+from wcmdp.lp.arm import Arm
 
 
 class Coefficients(NamedTuple):

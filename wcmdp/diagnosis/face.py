@@ -13,11 +13,11 @@ from scipy import sparse
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.diagnosis.rank import Pattern
-from wcmdp.kernels.arm import Arm
 from wcmdp.limits import MASS
+from wcmdp.lp.arm import Arm
 from wcmdp.lp.relaxation import Relaxation
-from wcmdp.solvers.highs import load, run
-from wcmdp.solvers.program import MAGNIFY, Program, relaxation_program
+from wcmdp.solvers.general.highs import load, run
+from wcmdp.solvers.general.program import MAGNIFY, Program, relaxation_program
 
 TIE = 1e-9  # a reduced cost or price below this share of the largest remaining reward is zero
 OPENING = 1e-8  # a mass or slack that no optimal plan raises by this much stays zero

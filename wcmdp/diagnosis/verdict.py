@@ -3,13 +3,14 @@
 from wcmdp.diagnosis import coupling, face, rank
 from wcmdp.diagnosis.bounds import coefficients
 from wcmdp.diagnosis.result import Diagnosis
-from wcmdp.kernels.arm import Arm, fitted, pack
+from wcmdp.kernels.earnings import rescaled
+from wcmdp.lp.arm import Arm, pack
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
-from wcmdp.lp.training import trainable
 from wcmdp.model import Model
 from wcmdp.model.budgets import perfect_rounding
-from wcmdp.model.doubts import doubts
+from wcmdp.model.model import doubts_of
+from wcmdp.policies.lookahead import MAX_EPOCHS, MAX_VARIABLES
 from wcmdp.solvers import check_solver
 
 
@@ -32,7 +33,7 @@ def diagnose(
     if root is None:
         root = solve_relaxation(arm, model.initial, 0, solver)
     check_root(root, model, 0)
-    arm = fitted(arm, root.plan)
+    arm = rescaled(arm, root.plan)
 
     found = rank.pattern_of(arm, root.plan)
     outer = face.outer_pattern(arm, root, found)
@@ -61,9 +62,9 @@ def diagnose(
         sqrt_coefficient=constants.sqrt,
         linear_coefficient=constants.linear,
         perfect_rounding=perfect_rounding(model, n),
-        warnings=tuple(doubts(model)),
+        warnings=tuple(map(str, doubts_of(model))),
         n=n,
-        fits_lookahead=trainable(model),
+        fits_lookahead=model.horizon <= MAX_EPOCHS and arm.rewards.size <= MAX_VARIABLES,
     )
 
 

@@ -1,6 +1,5 @@
 """A model from a log with one row for each arm and epoch."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,9 @@ from wcmdp.estimation.tally import Tally, tally
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
 from wcmdp.model import Model
-from wcmdp.model.types import SHAPES
+from wcmdp.model.transforms.types import SHAPES, own_moves
+from wcmdp.support.paths import File
+from wcmdp.support.spelling import listing
 
 FEW = 10  # a row with fewer observations than this is thin
 CAUTION = (
@@ -109,7 +110,7 @@ class Estimate(Tally):
             if not seen.any():
                 lines.append(f"No arm took {name!r}, so the log says nothing of its effect.")
             elif never := [self.types[kind] for kind in np.flatnonzero(seen == 0)]:
-                lines.append(f"These types never took {name!r}: {checks.listing(never)}.")
+                lines.append(f"These types never took {name!r}: {listing(never)}.")
         if (rows := _prior_transitions(self.template)) is not None and (
             unforeseen := (self.counts * (rows == 0)).sum()
         ):
@@ -128,7 +129,7 @@ class Estimate(Tally):
 
 def estimate(
     log: Any,
-    template: Model | Template | str | os.PathLike[str] | None = None,
+    template: Model | Template | File | None = None,
     *,
     arm: str = "arm",
     epoch: str = "epoch",
@@ -190,7 +191,5 @@ def _prior_transitions(template: Template | None) -> Floats | None:
         model.at(t).transitions is not matrix for t in range(model.horizon)
     ):
         raise ModelError("the template's transitions vary in time, but fitted ones do not")
-    entries, moves = matrix.tocoo(), np.zeros((matrix.shape[0], states))
-    moves[entries.row, entries.col % states] = entries.data
-    rows = moves.reshape(-1, states, model.n_actions, states).swapaxes(1, 2)
+    rows = own_moves(matrix, states)
     return rows[:1] if (rows == rows[:1]).all() else rows

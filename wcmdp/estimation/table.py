@@ -3,14 +3,16 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
 
-from wcmdp import checks
 from wcmdp.arrays import Ints
 from wcmdp.errors import ModelError
+from wcmdp.support.dates import ORDERS, read_date
+from wcmdp.support.spelling import as_label, distinct_values, listing
 
 _TRUTHS = {"False": "0", "True": "1"}
 
@@ -35,7 +37,7 @@ class Log:
             )
         names = list(self.table.keys() if names is None else names)
         if name not in names:
-            known = checks.listing(names, 12)
+            known = listing(names)
             raise ModelError(f"the log has no column {name!r}; its columns are {known}")
         return self.table[name]
 
@@ -44,19 +46,19 @@ class Log:
     ) -> tuple[tuple[str, ...], Ints]:
         """The labels, sorted unless they are `known`, and each row's. With `blank`, none is -1."""
         values, codes = _distinct(name, self.column(name))
-        texts = [None if _is_missing(value) else checks.as_label(value) for value in values]
+        texts = [None if _is_missing(value) else as_label(value) for value in values]
         if known is None:
             known = sorted({text for text in texts if text is not None}, key=_natural)
         places: dict[str | None, int] = {label: i for i, label in enumerate(known)}
         places |= {None: -1} if blank else {}
         found = [places.get(text, -2) for text in texts]
-        for code in (code for code, place in enumerate(found) if place == -2):
+        for code in np.flatnonzero(np.array(found) == -2):
             text = texts[code]
             if (other := _TRUTHS.get(text or "", f"{text}.0")) not in places:
                 why = (
                     "fill it in, or drop the row"
                     if text is None
-                    else f"expected one of {checks.listing(known)}"
+                    else f"expected one of {listing(known)}"
                 )
                 self.refuse(np.argmax(codes == code), name, text, why)
             found[code] = places[other]
@@ -76,7 +78,8 @@ class Log:
             values = np.array(read)[codes]
         is_date = values.dtype.kind == "M"
         wrong = np.isnat(values) if is_date else ~(abs(values) < 2**62) | (values != values.round())
-        for row in np.flatnonzero(wrong)[:1]:
+        if wrong.any():
+            row = wrong.argmax()
             self.refuse(row, name, values[row].item(), "expected a whole number or a date")
         return values.astype("datetime64[s]" if is_date else np.int64, copy=False)
 
@@ -88,9 +91,7 @@ def _distinct(name: str, column: Any) -> tuple[list[Any], Ints]:
     if hasattr(column, "combine_chunks"):
         column = column.combine_chunks()
     if hasattr(column, "dictionary_encode"):
-        column = column.dictionary_encode()
-        used = column.indices.dictionary_encode(null_encoding="encode")
-        return column.dictionary.take(used.dictionary).to_pylist(), used.indices.to_numpy()
+        return distinct_values(column)
     if hasattr(column, "factorize"):
         codes, values = column.factorize(use_na_sentinel=False)
         return values.tolist(), codes
@@ -126,13 +127,13 @@ def _epoch(value: Any) -> Any:
     """A float, a datetime64, or None for what is neither."""
     if _is_missing(value):
         return None
-    try:
-        if isinstance(value, str) and re.match(r"\d{4}-\d\d", value):
-            value = datetime.datetime.fromisoformat(value + "-01" * (len(value) == 7))
-        if isinstance(value, datetime.datetime):
-            value = value.replace(tzinfo=None)
-        if isinstance(value, datetime.date | np.datetime64):
-            return np.array(value, "datetime64[s]")[()]
-        return float(value)
-    except (TypeError, ValueError):
-        return None
+    with suppress(TypeError, ValueError):
+        if not isinstance(value, np.datetime64):
+            return float(value)
+    if isinstance(value, str):  # a date counts only if the order of day and month plays no part
+        one, other = (read_date(value, order) for order in ORDERS)
+        value = one if one == other else None
+    if isinstance(value, datetime.datetime):
+        value = value.replace(tzinfo=None)
+    is_date = isinstance(value, datetime.date | np.datetime64)
+    return np.array(value, "datetime64[s]")[()] if is_date else None

@@ -56,12 +56,14 @@ def tally(
         first, second = sorted(map(log.row, order[i : i + 2]))
         return f"rows {first} and {second} have {columns['arm']} {arms[arm[i]]!r:.60}"
 
-    for i in (repeats := np.flatnonzero(same_arm & (gaps < size)))[:1]:
+    if len(repeats := np.flatnonzero(same_arm & (gaps < size))):
+        i = repeats[0]
         one, other = (str(epoch).removesuffix("T00:00:00") for epoch in epochs[i : i + 2])
         when = one if one == other else f"{one} and {other}, within one step of {step}"
         more = f" ({len(repeats):,} such repeats in all)" * (len(repeats) > 1)
         raise ModelError(f"{pair(i)} at {columns['epoch']} {when}; keep one of them{more}")
-    for i in np.flatnonzero(same_arm & (kind[1:] != kind[:-1]))[:1]:
+    if len(changes := np.flatnonzero(same_arm & (kind[1:] != kind[:-1]))):
+        i = changes[0]
         raise ModelError(
             f"{pair(i)} with {columns['type']} {types[kind[i]]!r:.60} and "
             f"{types[kind[i + 1]]!r:.60}; an arm keeps its type, and what changes is its state"
@@ -69,8 +71,8 @@ def tally(
     moves = np.flatnonzero(same_arm & (gaps == size))
     if not len(moves):
         raise ModelError(f"no arm has rows at two epochs in a row, with a step of {step}")
-    for i in moves[action[moves] < 0][:1]:
-        log.refuse(order[i], columns["action"], None, "name the action, even if it was to rest")
+    if len(blank := order[moves[action[moves] < 0]]):
+        log.refuse(blank[0], columns["action"], None, "name the action, even if it was to rest")
 
     cells = np.ravel_multi_index(
         (kind[moves], action[moves], state[moves], state[moves + 1]), shape

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +10,7 @@ from wcmdp.arrays import Ints
 from wcmdp.counting.optimum import optimal_value
 from wcmdp.counting.stages import make_stages
 from wcmdp.counting.work import Meter
-from wcmdp.decisions.policy import (
-    BlockPolicy,
-    Choice,
-    Enumerable,
-    Policy,
-    PopulationPolicy,
-    check_policy,
-    whole_actions,
-)
+from wcmdp.decisions.policy import Choice, Policy, check_policy, ready, trains, whole_actions
 from wcmdp.errors import NotApplicableError
 from wcmdp.exact.evaluation import Chooser, policy_value
 from wcmdp.lp.problem import Problem
@@ -39,21 +32,23 @@ def exact_value(
     )
     if policy is None:
         return optimal_value(problem, meter)
-    choose, stages = _chooser(policy), make_stages(problem, meter)
-    check_policy(policy, model)  # last, since it may take seconds
-    return policy_value(problem, choose, stages, meter)
+    if not trains(policy):
+        _chooser(policy)
+    stages = make_stages(problem, meter)
+    check_policy(policy, model)  # after the quick refusals, since this and training take seconds
+    return policy_value(problem, _chooser(ready(policy, problem).policy), stages, meter)
 
 
-def _chooser(policy: Policy) -> Chooser:
-    if isinstance(policy, Enumerable):
+def _chooser(policy: Any) -> Chooser:
+    if hasattr(policy, "choices"):
         return policy.choices
-    if isinstance(policy, BlockPolicy):
+    if hasattr(policy, "start"):
         raise _unknown_law(policy, "does not list its decisions")
     return partial(_sure_choice, policy)
 
 
 def _sure_choice(
-    policy: PopulationPolicy, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+    policy: Any, problem: Problem, epoch: int, counts: Ints, memory: Hashable
 ) -> Iterator[Choice]:
     """The one decision of a policy that shows no sign of chance or memory."""
     seeds, shape = np.random.SeedSequence(0), (len(counts), problem.model.n_actions)
@@ -72,7 +67,7 @@ def _sure_choice(
     yield Choice(1.0, actions)
 
 
-def _unknown_law(policy: Policy, why: str) -> NotApplicableError:
+def _unknown_law(policy: Any, why: str) -> NotApplicableError:
     return NotApplicableError(
         f"exact_value needs the law of each decision, but {type(policy).__name__} {why}; "
         "add a method `choices(problem, epoch, counts, memory)` to it, or simulate"

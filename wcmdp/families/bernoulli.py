@@ -7,7 +7,7 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.families import beliefs
 from wcmdp.model import Model
-from wcmdp.model.fields import check_size
+from wcmdp.model.input.fields import check_size
 
 
 def bernoulli_bandit(

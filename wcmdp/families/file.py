@@ -6,8 +6,9 @@ from typing import Any
 from wcmdp.errors import ModelError
 from wcmdp.files import load_model
 from wcmdp.files.fields import typed_budgets
-from wcmdp.model import Model, without_budget_warnings
-from wcmdp.model.fields import default_horizon
+from wcmdp.model import Model
+from wcmdp.model.input.fields import default_horizon
+from wcmdp.support.warning import without_budget_warnings
 
 
 def file(

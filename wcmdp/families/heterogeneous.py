@@ -6,7 +6,7 @@ from wcmdp import checks
 from wcmdp.errors import ModelError
 from wcmdp.limits import MAX_VARIABLES
 from wcmdp.model import Model
-from wcmdp.model.fields import check_size
+from wcmdp.model.input.fields import check_size
 
 
 def heterogeneous(
@@ -26,10 +26,8 @@ def heterogeneous(
     if types is None:
         raise ModelError("types is None, which needs a run's N; here, give types=N")
     types, states = checks.whole("types", types, 1), checks.whole("states", states, 1)
-    actions, resources = (
-        checks.whole("actions", actions, 2),
-        checks.whole("resources", resources, 1),
-    )
+    actions = checks.whole("actions", actions, 2)
+    resources = checks.whole("resources", resources, 1)
     check_size(checks.whole("horizon", horizon, 1), types * states, actions)
     shapes = [(actions, states, states), (states,), (states, actions), (resources, states, actions)]
     ends = np.cumsum([np.prod(shape) for shape in shapes])

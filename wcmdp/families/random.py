@@ -9,7 +9,7 @@ from wcmdp import checks
 from wcmdp.errors import ModelError
 from wcmdp.limits import MAX_VARIABLES
 from wcmdp.model import Model
-from wcmdp.model.fields import check_size
+from wcmdp.model.input.fields import check_size
 
 
 def random(

@@ -9,8 +9,8 @@ from wcmdp import checks
 from wcmdp.errors import ModelError
 from wcmdp.families import beliefs
 from wcmdp.model import Model
-from wcmdp.model.fields import check_size, read_shares
-from wcmdp.model.labelled import aligned
+from wcmdp.model.input.fields import check_size, read_shares
+from wcmdp.model.input.labelled import aligned
 
 
 def screening(

@@ -5,7 +5,6 @@ A reader turns a file into a mapping, in which YAML's and JSON's scalars are sti
 nothing in it is evaluated, imported or unpickled. `sizes` has the size limits.
 """
 
-import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,32 +17,31 @@ from wcmdp.files.json_reader import read_json
 from wcmdp.files.keys import check_keys
 from wcmdp.files.npz_reader import read_npz
 from wcmdp.files.template import OPTIONAL, Template, build_template
-from wcmdp.files.text import read_text
+from wcmdp.files.text import model_text
 from wcmdp.files.write import write_model
 from wcmdp.files.yaml_reader import read_yaml
 from wcmdp.model import Model
-
-__all__ = ["load_model", "load_template", "save_model"]
+from wcmdp.support.paths import File, check_file, users_path
 
 Built = TypeVar("Built")
 _FORMATS = {".yaml": "yaml", ".yml": "yaml", ".json": "json", ".npz": "npz"}
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+def load_model(path: File) -> Model:
     """Read a .yaml, .yml, .json or .npz file. The model's name defaults to the file's stem.
 
     Raises:
         ModelError: the file is unreadable or wrong. The message is one line, led by its name.
     """
-    return _read(path, check_keys, build_model)
+    return _read(path, build_model)
 
 
-def load_template(path: str | os.PathLike[str]) -> Template:
+def load_template(path: File) -> Template:
     """Read a model file that may lack `transitions` and `initial`, for `estimate`."""
-    return _read(path, partial(check_keys, optional=OPTIONAL), build_template)
+    return _read(path, build_template, OPTIONAL)
 
 
-def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+def save_model(model: Model, path: File) -> None:
     """Write a file that loads with the same digest and labels. The suffix picks the format.
 
     The file appears whole or not at all.
@@ -52,19 +50,17 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
         ModelError: the suffix is unknown, or the model is too large for that format.
         OSError: the file cannot be written.
     """
-    path = Path(os.path.expanduser(path))  # noqa: PTH111
+    path = users_path(path)
     try:
         write_model(model, path, _format(path))
     except ModelError as error:
         raise _named(path, error) from None
 
 
-def _read(
-    path: str | os.PathLike[str], check: Callable[[Any], Any], build: Callable[[Any, str], Built]
-) -> Built:
-    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on a name like ~$a.yaml)
+def _read(path: File, build: Callable[[Any, str], Built], optional: tuple[str, ...] = ()) -> Built:
+    path = users_path(path)
     try:
-        return _load(path, check, build)
+        return _load(path, partial(check_keys, optional=optional), build)
     except ModelError as error:
         raise _named(path, error) from None
     except OSError as error:
@@ -72,14 +68,11 @@ def _read(
 
 
 def _load(path: Path, check: Callable[[Any], Any], build: Callable[[Any, str], Built]) -> Built:
-    if not path.exists():
-        raise ModelError(f"no such file in {path.absolute().parent}")
-    if not path.is_file():
-        raise ModelError("is a folder, not a file" if path.is_dir() else "is not a regular file")
+    check_file(path)
     kind = _format(path)
     if kind == "npz":
         return build(check(read_npz(path)), path.stem)
-    text = read_text(path)
+    text = model_text(path)
     with paste_hint(text):
         with decimal_comma_hint(text):
             document = read_json(text) if kind == "json" else read_yaml(text)

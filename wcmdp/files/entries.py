@@ -15,8 +15,9 @@ from wcmdp.errors import ModelError
 from wcmdp.files.text import Bare, depth, numbers
 from wcmdp.model import Model
 
-COLUMNS = ("epoch", "action", "state", "next", "probability")
-_FORM = "[action, state, next, probability], with or without a leading epoch"
+COLUMNS = ("action", "state", "next", "probability")
+_FORM = "[action, state, next, probability], with or without a leading {}"
+_ONE = {"epoch": "an epoch", "type": "a type"}
 
 
 def is_entry_list(value: Any) -> bool:
@@ -37,61 +38,32 @@ def read_entries(
     `leading` is the horizon, or the types' labels. `order` is that of the items in an entry; the
     probability comes last.
     """
-    if isinstance(leading, int):
-        return _read(value, states, actions, leading, order)
-    order = [axis.replace("type", "epoch") for axis in order]
-    if isinstance(value, list):
-        value = _numbered(value, leading, order.index("epoch") if "epoch" in order else 0)
-    try:
-        return _read(value, states, actions, len(leading), order)
-    except ModelError as error:
-        text = str(error).partition("; horizon is")[0].replace("an epoch", "a type")
-        raise ModelError(text.replace("epoch", "type")) from None
-
-
-def _numbered(entries: list[Any], types: Sequence[str], column: int) -> list[Any]:
-    """The entries with each type as an index, in the place of an epoch."""
-    result, places = [], {label: str(index) for index, label in enumerate(types)}
-    for number, entry in enumerate(entries):
-        key: Any = "type" if isinstance(entry, dict) else column
-        if isinstance(entry, dict | list) and len(entry) == len(COLUMNS):
-            entry = entry.copy()
-            label = entry.pop(key, None) if isinstance(entry, dict) else entry[key]
-            if not isinstance(label, str) or label not in places:
-                raise ModelError(f"{_where(number, 'type')} is {label!r:.60}, not a label in types")
-            key = "epoch" if isinstance(entry, dict) else key
-            entry[key] = places[label]
-        result.append(entry)
-    return result
-
-
-def _read(
-    value: Any, states: Sequence[str], actions: Sequence[str], horizon: int, order: Sequence[str]
-) -> Any:
+    lead, size = ("epoch", leading) if isinstance(leading, int) else ("type", len(leading))
     if len(value[0]) not in (4, 5) and not isinstance(value[0], dict):
         raise ModelError(
-            f"transitions[entry=0] has {len(value[0])} items; expected {_FORM} "
+            f"transitions[entry=0] has {len(value[0])} items; expected {_FORM.format(lead)} "
             "(a dense array needs three axes, [action, state, next])"
         )
     if isinstance(value, list):
-        table = _table([_in_our_order(entry, order) for entry in value], states, actions)
+        rows = [_row(i, _in_our_order(entry, order, lead), lead) for i, entry in enumerate(value)]
+        table = _table(rows, states, actions, leading, lead)
     else:
-        table = value[:, _in_our_order(list(range(value.shape[1])), order)].astype(float)
-    timed = table.shape[1] == len(COLUMNS)
-    axes = COLUMNS[not timed : -1]
-    sizes = (horizon, len(actions), len(states), len(states))[not timed :]
-    places = [_whole(axis, table[:, i], sizes[i]) for i, axis in enumerate(axes)]
+        table = value[:, _in_our_order(list(range(value.shape[1])), order, lead)].astype(float)
+    led = table.shape[1] > len(COLUMNS)
+    axes = (lead, *COLUMNS)[not led : -1]
+    sizes = (size, len(actions), len(states), len(states))[not led :]
+    places = [_indices(axis, table[:, i], sizes[i]) for i, axis in enumerate(axes)]
     _check_distinct(axes, places, sizes)
-    if timed:
-        for epoch in np.setdiff1d(np.arange(horizon), places[0])[:1]:
-            raise ModelError(f"transitions has no entry for epoch {epoch}; horizon is {horizon}")
+    if led and len(missing := np.setdiff1d(np.arange(size), places[0])):
+        horizon = f"; horizon is {size}" if lead == "epoch" else ""
+        raise ModelError(f"transitions has no entry for {lead} {missing[0]}{horizon}")
 
-    rows = np.ravel_multi_index(tuple(places[:-1]), sizes[:-1])
+    pairs = np.ravel_multi_index(tuple(places[:-1]), sizes[:-1])
     n = len(states)
-    tall = sparse.csr_array((table[:, -1], (rows, places[-1])), shape=(np.prod(sizes[:-1]), n))
+    tall = sparse.csr_array((table[:, -1], (pairs, places[-1])), shape=(np.prod(sizes[:-1]), n))
     matrices = [tall[start : start + n] for start in range(0, tall.shape[0], n)]
     epochs = [matrices[i : i + len(actions)] for i in range(0, len(matrices), len(actions))]
-    return epochs if timed else epochs[0]
+    return epochs if led else epochs[0]
 
 
 def entry_table(model: Model) -> Floats:
@@ -108,41 +80,42 @@ def entry_table(model: Model) -> Floats:
     return np.concatenate(blocks)
 
 
-def _in_our_order(entry: Any, order: Sequence[str]) -> Any:
+def _in_our_order(entry: Any, order: Sequence[str], lead: str) -> Any:
     if not isinstance(entry, list) or len(entry) not in (4, 5):
         return entry
-    names = [*(("epoch",) * (len(entry) - 1 - len(order))), *order, "probability"]
+    names = [*((lead,) * (len(entry) - 1 - len(order))), *order, "probability"]
     if len(names) != len(entry):
-        raise ModelError(f"axes names an epoch, but the entry {entry!r:.60} has none")
-    return [entry[names.index(column)] for column in COLUMNS if column in names]
+        raise ModelError(f"axes names {_ONE[lead]}, but the entry {entry!r:.60} has none")
+    return [entry[names.index(column)] for column in (lead, *COLUMNS) if column in names]
 
 
-def _table(entries: list[Any], states: Sequence[str], actions: Sequence[str]) -> Floats:
+def _table(
+    rows: list[list[str]], states: Sequence[str], actions: Sequence[str], leading: Any, lead: str
+) -> Floats:
     """Typed entries as numbers, with indices in place of labels."""
-    rows = [_row(number, entry) for number, entry in enumerate(entries)]
     for number, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise ModelError(
                 f"transitions[entry={number}] has {len(row)} items, but entry 0 has "
-                f"{len(rows[0])}; give every entry an epoch, or none"
+                f"{len(rows[0])}; give every entry {_ONE[lead]}, or none"
             )
-    *epoch, action, state, following, probability = map(list, zip(*rows, strict=True))
+    *first, action, state, following, probability = map(list, zip(*rows, strict=True))
     to_action = _meanings("action", actions, {"action": action})
     to_state = _meanings("state", states, {"state": state, "next": following})
     return np.column_stack(
         [
-            *(_number_column("epoch", column) for column in epoch),
+            *(_numbers(lead, c) if lead == "epoch" else _types(c, leading) for c in first),
             [to_action[name] for name in action],
             [to_state[name] for name in state],
             [to_state[name] for name in following],
-            _number_column("probability", probability),
+            _numbers("probability", probability),
         ]
     )
 
 
-def _row(number: int, entry: Any) -> list[str]:
+def _row(number: int, entry: Any, lead: str) -> list[str]:
     if isinstance(entry, dict):
-        columns = COLUMNS["epoch" not in entry :]
+        columns = (lead, *COLUMNS) if lead in entry else COLUMNS
         if set(entry) != set(columns):
             raise ModelError(
                 f"transitions[entry={number}] has the keys {', '.join(entry):.80}; "
@@ -151,16 +124,26 @@ def _row(number: int, entry: Any) -> list[str]:
         entry = [entry[column] for column in columns]
     is_flat = isinstance(entry, list) and all(isinstance(item, str) for item in entry)
     if not is_flat or len(entry) not in (4, 5):
-        raise ModelError(f"transitions[entry={number}] is {entry!r:.80}; expected {_FORM}")
+        raise ModelError(
+            f"transitions[entry={number}] is {entry!r:.80}; expected {_FORM.format(lead)}"
+        )
     return list(entry)
 
 
-def _number_column(column: str, typed: list[str]) -> list[float]:
+def _numbers(column: str, typed: list[str]) -> list[float]:
     values: list[Any] = numbers(typed)
     for number, value in enumerate(values):
         if isinstance(value, str):
-            raise ModelError(f"{_where(number, column)} is {value!r:.60}, not a finite number")
+            raise checks.no_number(_where(number, column), value)
     return values
+
+
+def _types(typed: list[str], types: Sequence[str]) -> list[int]:
+    places = {label: index for index, label in enumerate(types)}
+    for number, label in enumerate(typed):
+        if label not in places:
+            raise ModelError(f"{_where(number, 'type')} is {label!r:.60}, not a label in types")
+    return [places[label] for label in typed]
 
 
 def _meanings(kind: str, labels: Sequence[str], columns: dict[str, list[str]]) -> dict[str, int]:
@@ -203,9 +186,10 @@ def _index(name: str, size: int) -> int | None:
     return int(value) if is_index else None
 
 
-def _whole(column: str, values: Floats, size: int) -> Ints:
+def _indices(column: str, values: Floats, size: int) -> Ints:
     fits = (values >= 0) & (values < size) & (values == np.floor(values))
-    for number in np.flatnonzero(~fits)[:1]:
+    if not fits.all():
+        number = fits.argmin()
         raise ModelError(
             f"{_where(number, column)} is {values[number]:.12g}, not an index from 0 to {size - 1}"
         )
@@ -215,13 +199,12 @@ def _whole(column: str, values: Floats, size: int) -> Ints:
 def _check_distinct(axes: Sequence[str], places: list[Ints], sizes: Sequence[int]) -> None:
     cells = np.ravel_multi_index(tuple(places), sizes)
     order = np.argsort(cells, kind="stable")
-    for i in np.flatnonzero(np.diff(cells[order]) == 0)[:1]:
-        first, second = order[i : i + 2]
-        where = checks.place("transitions", axes, [column[first] for column in places])
-        raise ModelError(
-            f"{where} is repeated, in entries {first} and {second}; "
-            "add up their probabilities in one entry"
+    if len(repeats := np.flatnonzero(np.diff(cells[order]) == 0)):
+        first, second = order[repeats[0] : repeats[0] + 2]
+        why = (
+            f"is repeated, in entries {first} and {second}; add up their probabilities in one entry"
         )
+        raise checks.wrong("transitions", axes, [column[first] for column in places], why)
 
 
 def _where(number: int | np.integer[Any], column: str) -> str:

@@ -14,8 +14,9 @@ from wcmdp.files.hints import label_hint
 from wcmdp.files.keys import LABELS
 from wcmdp.files.text import depth, numbers, scalar
 from wcmdp.files.types import combined
-from wcmdp.model import Model, layouts
-from wcmdp.model.fields import read_horizon, read_rewards
+from wcmdp.model import Model
+from wcmdp.model.input import layouts
+from wcmdp.model.input.fields import read_horizon, read_rewards
 
 
 def build_model(fields: dict[str, Any], default_name: str = "") -> Model:

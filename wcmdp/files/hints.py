@@ -10,7 +10,7 @@ from wcmdp.errors import ModelError
 _INNERMOST_LIST = re.compile(r"\[[^\[\]]*\]")
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+(?![\d./])")
 _ONE_NUMBER = re.compile(r"(?:budgets|discount)\"?: *\[?(\d+,\d+)\]?,? *(?:#|$)", re.MULTILINE)
-_REPORTED_NUMBER = re.compile(r" is '[-+]?[\d.]+,\d[\d.,eE+-]*', not a finite number")
+_WITH_A_COMMA = re.compile(r"[-+]?[\d.]+,\d[\d.,eE+-]*")
 _LABEL_KEYS = {"action": "actions", "state": "states", "next": "states", "resource": "resources"}
 _PASTED = {
     r"^[ \t]*(```|~~~)": "is a Markdown fence; remove the fences and any text outside them",
@@ -37,7 +37,7 @@ def decimal_comma_hint(text: str) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        if _REPORTED_NUMBER.search(str(error)):
+        if error.fault and _WITH_A_COMMA.fullmatch(str(error.fault.value)):
             raise ModelError(f"{error}; use no decimal comma or thousands separator") from None
         if found := _find_decimal_comma(text):
             position, typed = found
@@ -64,12 +64,11 @@ def label_hint(labels: Mapping[str, Any]) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        place = re.match(r"\w+\[(.*?)\]", str(error))
         named = [
-            f"{axis} {names[int(index)]!r:.40}"
-            for axis, index in re.findall(r"(\w+)=(\d+)", place[1] if place else "")
-            if int(index) < len(names := labels.get(_LABEL_KEYS.get(axis, ""), ()))
+            f"{axis} {names[index]!r:.40}"
+            for axis, index in (error.fault.at if error.fault else {}).items()
+            if (names := labels.get(_LABEL_KEYS.get(axis, ""))) and index < len(names)
         ]
         if named:
-            raise ModelError(f"{error} ({', '.join(named)})") from None
+            raise ModelError(f"{error} ({', '.join(named)})", fault=error.fault) from None
         raise

@@ -8,7 +8,7 @@ from wcmdp import checks
 from wcmdp.errors import ModelError
 from wcmdp.files.text import is_null, scalar
 from wcmdp.model import Model
-from wcmdp.model.fields import MAXIMISED
+from wcmdp.model.input.fields import MAXIMISED
 
 FORMAT_VERSION = 2
 OF_A_FIT = ("prior", "prior_transitions", "counts")

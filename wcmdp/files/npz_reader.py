@@ -10,7 +10,7 @@ from numpy.lib import format as npy
 
 from wcmdp.errors import ModelError
 from wcmdp.files import sizes
-from wcmdp.model.fields import check_size
+from wcmdp.model.input.fields import check_size
 
 
 def read_npz(path: Path) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from wcmdp.errors import ModelError
 from wcmdp.files.fields import build_model
 from wcmdp.files.keys import OF_A_FIT, check_keys
 from wcmdp.files.text import is_null, numbers
-from wcmdp.model import Model, layouts
+from wcmdp.model import Model
+from wcmdp.model.input import layouts
 from wcmdp.model.states import own_states
 
 OPTIONAL = ("transitions", "initial")

@@ -1,12 +1,12 @@
 """From a file's bytes to text, and from typed text to numbers."""
 
-import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 from wcmdp.errors import ModelError
 from wcmdp.files import sizes
+from wcmdp.model.input.layouts import shape_of
+from wcmdp.support.paths import read_text
 
 _FLAGS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 
@@ -17,34 +17,12 @@ class Bare(str):
     __slots__ = ()
 
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, -16 or -32, with or without a byte-order mark, or else Windows-1252."""
+def model_text(path: Path) -> str:
+    """Any code page is taken, since a wrong one spoils labels, never numbers."""
     sizes.check_text_bytes(path.stat().st_size)
-    data = path.read_bytes()
-    encoding = json.detect_encoding(data)  # goes by marks and zero bytes, so it suits YAML too
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise ModelError(
-                f"starts as {error.encoding.upper()}, but byte {error.start} is not; "
-                "save it again as UTF-8"
-            ) from None
-        text = data.decode("cp1252", errors="replace")
-        line = data.count(b"\n", 0, error.start) + 1
-        # No file says which code page it is in. A wrong one spoils labels, never numbers.
-        warnings.warn(
-            f"{path.name}: line {line} is not UTF-8, so the file was read as Windows-1252; "
-            "if a label looks wrong, save it as UTF-8",
-            UnicodeWarning,
-            stacklevel=4,
-        )
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = text.lstrip("\ufeff").rstrip("\x1a")  # a second mark; DOS's end-of-file character
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise ModelError("is not a text file")
-    if not text.strip():
-        raise ModelError("is empty")
     return text
 
 
@@ -87,6 +65,4 @@ def _fraction(text: str) -> float | str:
 
 def depth(value: Any) -> int:
     """The number of axes of an array or of nested lists, going by the first entries."""
-    if isinstance(value, list):
-        return 1 + (depth(value[0]) if value else 0)
-    return int(getattr(value, "ndim", 0))
+    return len(shape_of(value))

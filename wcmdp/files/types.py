@@ -12,9 +12,11 @@ import numpy as np
 from wcmdp.errors import ModelError
 from wcmdp.files.keys import REQUIRED, check_keys
 from wcmdp.files.text import numbers
-from wcmdp.model import Model, without_budget_warnings
-from wcmdp.model.combine import combine
+from wcmdp.model import Model
 from wcmdp.model.states import own_states
+from wcmdp.model.transforms.combine import combine
+from wcmdp.model.transforms.types import own_moves
+from wcmdp.support.warning import without_budget_warnings
 
 DENSE_NUMBERS = 200_000  # transitions are written in full up to here, or if a quarter is non-zero
 _OF_THE_WHOLE = ("types", "shares", "name", "description")
@@ -34,7 +36,7 @@ def combined(
             with without_budget_warnings():  # a budget may be idle for one type alone
                 models[kind] = build(check_keys(common | own))
         except ModelError as error:
-            raise ModelError(f"type {kind!r:.60}: {error}") from None
+            raise ModelError(f"type {kind!r:.60}: {error}", fault=error.fault) from None
     budgets = next((model.budgets for model in models.values()), None)
     return combine(models, numbers(fields.get("shares")), budgets, **words)
 
@@ -42,18 +44,16 @@ def combined(
 def typed_fields(model: Model) -> dict[str, Any]:
     """The keys that differ from those of a model without types: with a type axis, if that fits."""
     kinds, states, actions = len(model.types), int(model.type_sizes[0]), model.n_actions
-    labels, matrix = own_states(model), model.at(0).transitions.tocoo()
+    labels, matrix = own_states(model), model.at(0).transitions
     timed = isinstance(model.transitions[0], tuple) or np.ndim(model.transitions[0]) == 3
     timed |= (model.rewards.ndim, model.costs.ndim, model.allowed.ndim) != (2, 3, 2)
     if labels is None or timed or matrix.shape[0] * states > max(DENSE_NUMBERS, 4 * matrix.nnz):
         return {"types": list(model.types), "type_sizes": model.type_sizes}
-    moves = np.zeros((matrix.shape[0], states))
-    moves[matrix.row, matrix.col % states] = matrix.data
     fields = {
         "types": list(model.types),
         "states": list(labels),
         "initial": model.initial.reshape(kinds, states),
-        "transitions": moves.reshape(kinds, states, actions, states).swapaxes(1, 2),
+        "transitions": own_moves(matrix, states),
     }
     shared: dict[str, Any] = {
         "costs": model.costs.reshape(model.n_resources, kinds, states, actions).swapaxes(0, 1),

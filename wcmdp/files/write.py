@@ -1,12 +1,9 @@
 """Write a model in full form: every axis present, every float with all its digits."""
 
 import json
-import os
-import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import yaml
@@ -17,6 +14,7 @@ from wcmdp.files.keys import FORMAT_VERSION, LABELS, NEW_IN_FORMAT_2, OF_A_FIT
 from wcmdp.files.text import depth
 from wcmdp.files.types import typed_fields
 from wcmdp.model import Model
+from wcmdp.support.paths import replacing
 
 Quote = Callable[[str], str]
 
@@ -125,22 +123,3 @@ def _inline(value: Any, quote: Quote) -> str:
     digits = repr(value)
     # Other YAML readers take 1e-05 for text, and 1.0e-05 for a number.
     return digits.removesuffix(".0") if "." in digits else digits.replace("e", ".0e")
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is complete."""
-    target = path.resolve()  # so that a symbolic link stays one
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)

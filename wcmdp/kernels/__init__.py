@@ -7,7 +7,7 @@ import hashlib
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
@@ -16,7 +16,7 @@ from wcmdp.kernels import cache
 F = TypeVar("F", bound=Callable[..., Any])
 
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "limits.py"]
+_SOURCES = [*sorted(_HERE.rglob("*.py")), _HERE.parent / "limits.py", _HERE.parent / "lp/arm.py"]
 VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
 # Without Numba's runtime, passing an array costs no atomic reference count.
@@ -52,8 +52,7 @@ def kernel(function: F) -> F:
 
 def step(function: F) -> F:
     """Compile a function that only kernels call."""
-    compiled: Any = njit(**_INTERNAL)(function)
-    return compiled
+    return cast(F, njit(**_INTERNAL)(function))
 
 
 def part(function: F) -> F:
@@ -61,11 +60,9 @@ def part(function: F) -> F:
 
     A step is optimised again inside each function above it, so fewer levels compile faster.
     """
-    compiled: Any = njit(inline="always", **_INTERNAL)(function)
-    return compiled
+    return cast(F, njit(inline="always", **_INTERNAL)(function))
 
 
 def inline(function: F) -> F:
     """Like `step`, for a function so small that a call would cost more than its work."""
-    compiled: Any = njit(forceinline=True, **_INTERNAL)(function)
-    return compiled
+    return cast(F, njit(forceinline=True, **_INTERNAL)(function))

@@ -25,8 +25,7 @@ _USER = os.geteuid() if hasattr(os, "geteuid") else 0  # Windows gives every fil
 @contextmanager
 def located() -> Iterator[None]:
     """Functions that Numba wraps in this block are cached in our folder; others' are not moved."""
-    before, folder = config.CACHE_DIR, _folder()
-    config.CACHE_DIR = "" if folder == INSTALLED else str(folder)
+    before, config.CACHE_DIR = config.CACHE_DIR, str(_folder())
     try:
         yield
     finally:
@@ -42,8 +41,9 @@ def turn(folder: Path, name: str, version: str) -> Iterator[None]:
                 stale.unlink(missing_ok=True)
         current = f"*.{name}_{version}-*.nb[ic]"
         if not any(folder.glob(current)):
+            # Numba names a subfolder after the source's path, which another machine's may not be.
             with suppress(OSError):  # a read-only install may have been compiled by its owner
-                for compiled in sorted(INSTALLED.glob(current)):  # the index comes last
+                for compiled in sorted(INSTALLED.rglob(current)):  # the index comes last
                     partial = shutil.copyfile(compiled, folder / f"{name}.partial")
                     Path(partial).replace(folder / compiled.name)
         yield

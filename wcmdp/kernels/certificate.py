@@ -4,10 +4,10 @@ import numpy as np
 
 from wcmdp.arrays import Floats
 from wcmdp.kernels import inline, kernel
-from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.lanes import LANES, load, lowest_bit, store, without_lowest
 from wcmdp.kernels.passes import WORD, copy, dot, fill, nonzero_bits
 from wcmdp.limits import CERTIFICATE
+from wcmdp.lp.arm import Arm
 
 LEAST_BUDGET = 1e-6  # the price of a zero budget still brings round-off to the bound
 

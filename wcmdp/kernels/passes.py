@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from wcmdp import limits
 from wcmdp.arrays import Floats, Indices
 from wcmdp.kernels import inline, kernel, step
-from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.lanes import LANES, bits, load, lowest_bit, store, without_lowest
+from wcmdp.lp.arm import Arm
 
 WORD = 64
+ceiling, fits = inline(limits.ceiling), inline(limits.fits)
 
 
 class Reach(NamedTuple):
@@ -166,16 +168,6 @@ def follow(arm: Arm, key: Indices, first: int, mass: Floats, use: Floats, scratc
 
 
 @inline
-def add_costs(arm: Arm, epoch: int, sign: float, weights: Floats, gain: Floats) -> None:
-    """gain[pair] += sign · Σ_j weights[epoch, j] · costs[j, pair]."""
-    resources = arm.budgets.shape[1]
-    for j in range(resources):
-        weight = weights[epoch * resources + j]
-        if weight != 0.0:
-            add_scaled(gain, sign * weight, arm.costs[arm.cost_layer[epoch], j])
-
-
-@inline
 def expected(arm: Arm, epoch: int, pair: int, value: Floats) -> float:
     """E[value(next state)] after a pair."""
     starts, total = arm.starts[arm.layer[epoch]], 0.0
@@ -209,11 +201,13 @@ def best_response(
     It fills `values[epoch, state]` and `reduced[epoch, pair]`, what a pair loses against the best
     of its state. With the prices, these are a feasible dual solution of the relaxation.
     """
-    actions = np.uint64(arm.actions)
+    actions, resources = np.uint64(arm.actions), arm.budgets.shape[1]
     for epoch in range(len(rewards) - 1, -1, -1):
         states, row = reach.states[epoch, : reach.sizes[epoch]], reduced[epoch]
         copy(rewards[epoch], row)
-        add_costs(arm, epoch, -1.0, prices, row)
+        for j in range(resources):
+            if prices[epoch * resources + j] != 0.0:
+                add_scaled(row, -prices[epoch * resources + j], arm.costs[arm.cost_layer[epoch], j])
         if epoch + 1 < len(rewards):
             add_future(arm, epoch, states, values[epoch + 1], row)
         for state in states:

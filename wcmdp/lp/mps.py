@@ -8,16 +8,14 @@ t, s, a and j are the indices of the epoch, state, action and resource. A forbid
 variable, and rewards are discounted to epoch 0.
 """
 
-import os
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from wcmdp.errors import TooLargeError
-from wcmdp.files.write import replacing
 from wcmdp.limits import MAX_COEFFICIENTS
 from wcmdp.model import Model
+from wcmdp.support.paths import File, replacing, users_path
 
 _HEADER = """\
 * A weakly coupled MDP, relaxed. Its minimum is MINUS the bound on the reward per arm.
@@ -26,7 +24,7 @@ NAME wcmdp
 """
 
 
-def export_mps(model: Model, path: str | os.PathLike[str]) -> None:
+def export_mps(model: Model, path: File) -> None:
     """Write the LP whose minimum is `-relax(model).value`, in free MPS format with all digits.
 
     The file minimises minus the reward. MPS has no portable way to ask for a maximum: PuLP and
@@ -44,7 +42,7 @@ def export_mps(model: Model, path: str | os.PathLike[str]) -> None:
         raise TooLargeError(
             f"the LP written out has {total:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
         )
-    with replacing(Path(os.path.expanduser(path))) as file:  # noqa: PTH111
+    with replacing(users_path(path)) as file:
         file.writelines(line.encode() for line in _lines(model))
 
 

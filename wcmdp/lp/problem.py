@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from wcmdp import checks, limits
 from wcmdp.arrays import Ints
 from wcmdp.kernels import clock
-from wcmdp.kernels.arm import Arm, Rules, fitted, pack
+from wcmdp.kernels.earnings import rescaled
+from wcmdp.lp.arm import Arm, Rules, pack
 from wcmdp.lp.relaxation import Relaxation, check_root, labelled, solve_relaxation
 from wcmdp.model import Model
 from wcmdp.model.budgets import at_size, start_counts
@@ -87,7 +88,7 @@ class Problem:
 
     @cached_property
     def arm(self) -> Arm:
-        return fitted(self._packed, self.root.plan)
+        return rescaled(self._packed, self.root.plan)
 
     @cached_property
     def _packed(self) -> Arm:
@@ -106,9 +107,9 @@ class Problem:
     def rules(self, epoch: int) -> Rules:
         def build() -> Rules:
             data = self.model.at(epoch)
-            whole = limits.WHOLE + limits.WHOLE_PER_ARM * self.n
+            snap = limits.SNAP + limits.SNAP_PER_ARM * self.n
             costs, allowed = data.costs * data.allowed, data.allowed.copy()
-            return Rules(allowed, costs, self.n * data.budgets, self.model.exact, whole)
+            return Rules(allowed, costs, self.n * data.budgets, self.model.exact, snap)
 
         return self.once("rules", build) if self.model.stationary else build()
 
@@ -122,8 +123,7 @@ class Problem:
             began, before = clock(), self._once_seconds
             self._memo[key] = compute()
             self._once_seconds = before + clock() - began
-        value: T = self._memo[key]
-        return value
+        return self._memo[key]
 
 
 def _across_actions(combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:

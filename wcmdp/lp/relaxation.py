@@ -8,19 +8,21 @@
 Its value bounds the expected reward per arm of every policy, for every N.
 """
 
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.arrays import Floats
-from wcmdp.kernels.arm import Arm, earned, fitted, pack
+from wcmdp.errors import ModelError
+from wcmdp.kernels.earnings import earned, rescaled
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
+from wcmdp.lp.arm import Arm, pack
 from wcmdp.model import Model
-from wcmdp.model.fields import read_shares
-from wcmdp.model.labelled import aligned
+from wcmdp.model.input.fields import read_shares
+from wcmdp.model.input.labelled import aligned
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import duals
 
@@ -35,10 +37,8 @@ class Relaxation:
     state_values: Floats  # [epoch, state], dual feasible also where the plan has no mass
     reduced_costs: Floats  # [epoch, state, action], ≥ 0; infinite for a forbidden action
     handed_over: bool  # whether HiGHS stood in for the structured solver
-
-    # These only label the arrays, and are no fields.
-    epoch = 0
-    labels = cast("tuple[tuple[str, ...], tuple[str, ...]] | None", None)  # states, actions
+    epoch: int = 0
+    labels: tuple[tuple[str, ...], tuple[str, ...]] | None = None  # the states and the actions
 
     def columns(self) -> dict[str, Any]:
         """The plan as a table, with a row for each epoch, state and action."""
@@ -77,17 +77,16 @@ def relax(
 
 
 def labelled(relaxation: Relaxation, model: Model, epoch: int) -> Relaxation:
-    vars(relaxation).update(epoch=epoch, labels=(model.states, model.actions))
-    return relaxation
+    return replace(relaxation, epoch=epoch, labels=(model.states, model.actions))
 
 
-def solve_relaxation(whole: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:
-    arm = whole.between(epoch)
+def solve_relaxation(full: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:
+    arm = full.between(epoch)
     epochs = len(arm.rewards)
-    answers = make_solver(solver, whole).solve(epoch, np.array([start]), epochs)
+    answers = make_solver(solver, full).solve(epoch, np.array([start]), epochs)
     plan, prices = answers.plans[0], answers.prices[0]
     values, reduced = duals(arm, prices)
-    shape, scale = (epochs, arm.states, arm.actions), fitted(arm, plan).reward_scale[:, None]
+    shape, scale = (epochs, arm.states, arm.actions), rescaled(arm, plan).reward_scale[:, None]
     reduced, prices = reduced.reshape(shape), prices.reshape(arm.budgets.shape)
     # Ties must be exact zeros, or an optimal replica would report round-off as its gap.
     noise = np.abs(values)
@@ -112,10 +111,10 @@ def check_root(root: Relaxation, model: Model, epoch: int) -> None:
     data = model.at(epoch)
     if root.plan.shape == (model.horizon - epoch, model.n_states, model.n_actions):
         moved = np.abs(root.plan[0].sum(axis=1) - model.initial)
-        slack = data.budgets - (data.costs * root.plan[0]).sum(axis=(1, 2))
+        unused = data.budgets - (data.costs * root.plan[0]).sum(axis=(1, 2))
         margin = 2 * CERTIFICATE * data.costs.max(axis=(1, 2))
-        if (moved <= 2 * CERTIFICATE).all() and (np.abs(slack) <= margin)[model.exact].all():
+        if (moved <= 2 * CERTIFICATE).all() and (np.abs(unused) <= margin)[model.exact].all():
             return
-    raise ValueError(
+    raise ModelError(
         "root is not this model's relaxation; for N arms, it is that of Problem(model, n).model"
     )

@@ -20,13 +20,13 @@ from scipy import sparse
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import NotApplicableError
-from wcmdp.kernels.arm import LEAST_SCALE, MISFIT
+from wcmdp.kernels.earnings import LEAST_SCALE, MISFIT
 from wcmdp.limits import CERTIFICATE, MASS, ROUND_OFF
 from wcmdp.model import Epoch, Model, changed
 from wcmdp.model.graph import closed_sets
 from wcmdp.model.offsets import without_offsets
-from wcmdp.solvers.highs import cold_solutions
-from wcmdp.solvers.program import MAGNIFY, Program
+from wcmdp.solvers.general.highs import cold_solutions
+from wcmdp.solvers.general.program import MAGNIFY, Program
 
 TIGHTENINGS = 1000
 
@@ -113,8 +113,8 @@ def _solve(data: Epoch, exact: Bools, scale: float, homes: _Homes) -> Stationary
         collected = float(
             np.abs(rewards) @ plan or np.abs(rewards[rewards != 0]).min(initial=scale)
         )
-        if (refitted := max(collected, LEAST_SCALE * np.abs(rewards).max())) < MISFIT * scale:
-            return _solve(data, exact, refitted, homes)  # an unpaid penalty had set the scale
+        if (smaller := max(collected, LEAST_SCALE * np.abs(rewards).max())) < MISFIT * scale:
+            return _solve(data, exact, smaller, homes)  # an unpaid penalty had set the scale
         bias, gains, prices = np.split(duals, [states, states + len(homes.shares)])
         prices = np.where(exact, prices, np.maximum(prices, 0)) / cost_scale
         priced = np.where(data.allowed.ravel(), rewards - prices @ costs, -np.inf)

@@ -1,5 +1,5 @@
 """A checked model, and what whole numbers of arms make of it."""
 
-from wcmdp.model.model import Epoch, Model, changed, without_budget_warnings
+from wcmdp.model.model import Epoch, Model, changed
 
-__all__ = ["Epoch", "Model", "changed", "without_budget_warnings"]
+__all__ = ["Epoch", "Model", "changed"]

@@ -6,8 +6,9 @@ import numpy as np
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import NotApplicableError
-from wcmdp.limits import BUDGET, ROUND_OFF
+from wcmdp.limits import CHECKED, ROUND_OFF, ceiling, fits
 from wcmdp.model.model import Epoch, Model, changed
+from wcmdp.model.slices import Slices
 
 
 def start_counts(model: Model, n: int) -> Ints:
@@ -15,7 +16,7 @@ def start_counts(model: Model, n: int) -> Ints:
     if not model.types:
         return _apportioned(n * model.initial, np.array([model.n_states]), np.array([n]))
     sizes = model.type_sizes
-    shares = np.add.reduceat(model.initial, sizes.cumsum() - sizes)
+    shares = np.add.reduceat(model.initial, model.slices.firsts)
     totals = _apportioned(n * shares, np.array([len(sizes)]), np.array([n]))
     scale = np.divide(totals, shares, out=np.zeros(len(sizes)), where=shares > 0)
     return _apportioned(model.initial * np.repeat(scale, sizes), sizes, totals)
@@ -23,8 +24,8 @@ def start_counts(model: Model, n: int) -> Ints:
 
 def _apportioned(arms: Floats, sizes: Ints, totals: Ints) -> Ints:
     """Whole numbers whose consecutive groups have these totals. A tie goes to the earlier one."""
-    counts, firsts = np.floor(arms).astype(np.int64), sizes.cumsum() - sizes
-    group = np.repeat(np.arange(len(sizes)), sizes)
+    slices = Slices((), sizes)
+    counts, firsts, group = np.floor(arms).astype(np.int64), slices.firsts, slices.owners
     order = np.lexsort((-np.round(arms - counts, 9), group))
     missing = totals - np.add.reduceat(counts, firsts)
     counts[order] += np.arange(len(arms)) - firsts[group] < missing[group]
@@ -59,14 +60,18 @@ def perfect_rounding(model: Model, n: int | None = None) -> bool:
     numbers of arms. The constraints are then totally unimodular. Without `n`, the answer is for
     those N that make the budgets whole.
     """
-    for epoch in map(model.at, _distinct_epochs(model)):
+    for epoch in map(model.at, range(1 if model.stationary else model.horizon)):
         costs = (epoch.costs * epoch.allowed).reshape(model.n_resources, epoch.allowed.size)
         binding = (epoch.budgets > 0) & (model.exact | (epoch.budgets < costs.max(axis=1)))
         for j in np.flatnonzero(binding):
             unit = costs[j].max()
             if not unit or not np.isin(costs[j], (0, unit)).all():
                 return False
-            if n is not None and not model.exact[j] and not _is_whole(n * epoch.budgets[j] / unit):
+            if (
+                n is not None
+                and not model.exact[j]
+                and not _is_integer(n * epoch.budgets[j] / unit)
+            ):
                 return False
         for left, right in combinations(costs[binding] > 0, 2):
             if (left & right).any() and (left & ~right).any() and (right & ~left).any():
@@ -76,7 +81,7 @@ def perfect_rounding(model: Model, n: int | None = None) -> bool:
 
 def units_within(limit: float, unit: float) -> int:
     """⌊limit / unit⌋, where 100 × 0.29 counts as 29."""
-    return int(limit * (1 + BUDGET / 2) / unit)
+    return int(ceiling(limit) / unit)
 
 
 def find_fillers(
@@ -88,11 +93,7 @@ def find_fillers(
     return fills, np.where(fills, costs.sum(axis=0), np.inf).argmin(axis=1)
 
 
-def _distinct_epochs(model: Model) -> range:
-    return range(1 if model.stationary else model.horizon)
-
-
-def _is_whole(values: Floats | float) -> bool:
+def _is_integer(values: Floats | float) -> bool:
     return bool(np.all(np.abs(values - np.rint(values)) <= ROUND_OFF * np.abs(values)))
 
 
@@ -105,7 +106,7 @@ def _spendable(model: Model, epoch: int, n: int) -> Floats:
         if not len(costs):
             raise _refusal(model, epoch, j, "no allowed action uses it")
         unit = costs.min()
-        if not _is_whole(costs / unit):
+        if not _is_integer(costs / unit):
             why = f"its costs are not all whole multiples of the smallest, {unit:g}"
             raise _refusal(model, epoch, j, why)
         needed = units_within(n * budgets[j], unit)
@@ -115,8 +116,10 @@ def _spendable(model: Model, epoch: int, n: int) -> Floats:
             side_use += needed * _filler_costs(model, epoch, data, j, unit) * ~model.exact
         if arms > n:
             raise _refusal(model, epoch, j, f"at its smallest cost it takes {arms} of {n} arms")
-        for k in np.flatnonzero(side_use > n * budgets * (1 + BUDGET)):
-            why = f"spending it may pass the budget of resource {model.resources[k]!r}"
+        if not (within := fits(side_use, n * budgets, False, CHECKED)).all():
+            why = (
+                f"spending it may pass the budget of resource {model.resources[within.argmin()]!r}"
+            )
             raise _refusal(model, epoch, j, why)
     return budgets
 
@@ -124,9 +127,9 @@ def _spendable(model: Model, epoch: int, n: int) -> Floats:
 def _filler_costs(model: Model, epoch: int, data: Epoch, j: int, unit: float) -> Floats:
     """The most that it costs, of each resource, to spend one unit of `j` and no other exact one."""
     fills, cheapest = find_fillers(data.costs, data.allowed, model.exact, j, unit)
-    for state in np.flatnonzero(~fills.any(axis=1)):
+    if len(unfit := np.flatnonzero(~fills.any(axis=1))):
         why = (
-            f"all arms may be in state {model.states[state]!r}, where no allowed action "
+            f"all arms may be in state {model.states[unfit[0]]!r}, where no allowed action "
             f"uses just {unit:g} of it and no other exact resource"
         )
         raise _refusal(model, epoch, j, why)

@@ -19,6 +19,13 @@ def links(data: Epoch) -> Any:
     return sparse.csr_matrix((np.ones(used.sum()), places), (states, states))
 
 
+def reached(data: Epoch, sources: Ints) -> Ints:
+    """The states that these may lead to in one epoch."""
+    rows, actions = np.nonzero(data.allowed[sources])
+    moves = data.transitions[sources[rows] * data.allowed.shape[1] + actions]
+    return np.unique(moves.indices).astype(np.int64)
+
+
 def closed_sets(data: Epoch) -> tuple[Ints, Bools]:
     """For each state, its set of states that lead to each other, and whether that is closed."""
     graph = links(data).tocoo()

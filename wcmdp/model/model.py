@@ -5,11 +5,10 @@ costs[j, s, a] (D) of each resource j, and moves to s' with probability transiti
 Together the arms may use N · budgets[j] (N·b) in each epoch.
 """
 
+import dataclasses
 import hashlib
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,16 +17,21 @@ from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.model import fields, layouts
-from wcmdp.model.counts import read_counts
-from wcmdp.model.doubts import doubts
-from wcmdp.model.fields import PAIR
-from wcmdp.model.labelled import aligned
-from wcmdp.model.transitions import matrix_bytes, read_transitions
-from wcmdp.model.types import naming_the_type, read_types, side_by_side, typed_states
+from wcmdp.model import doubts
+from wcmdp.model.evidence import Evidence, read_evidence
+from wcmdp.model.input import fields, layouts
+from wcmdp.model.input.fields import PAIR
+from wcmdp.model.input.labelled import aligned
+from wcmdp.model.input.transitions import by_action, matrix_bytes, read_transitions
+from wcmdp.model.slices import Slices
+from wcmdp.model.transforms.types import side_by_side
+from wcmdp.support.warning import warn
 
-_SINCE_FIRST_RELEASE = {"terminal": None, "types": (), "type_sizes": np.zeros(0, dtype=np.int64)}
-_SINCE_FIRST_RELEASE |= dict.fromkeys(("counts", "prior", "prior_transitions"))
+_SINCE_FIRST_RELEASE: dict[str, Any] = {
+    "terminal": None,
+    "types": (),
+    "type_sizes": np.zeros(0, dtype=np.int64),
+}
 
 
 @dataclass(frozen=True)
@@ -84,9 +88,13 @@ class Model:
     resources: tuple[str, ...]
     types: tuple[str, ...]
     type_sizes: Ints
-    counts: Ints | None
-    prior: float | None
-    prior_transitions: Floats | None
+    evidence: Evidence | None = field(init=False)
+    # As arguments that are also attributes, `dataclasses.replace` hands these on.
+    counts: InitVar[Any] = property(lambda m: m.evidence and m.evidence.counts)
+    prior: InitVar[Any] = property(lambda m: m.evidence and m.evidence.prior)
+    prior_transitions: InitVar[Any] = property(
+        lambda m: m.evidence and m.evidence.prior_transitions
+    )
     _stacked: tuple[Any, ...] = field(init=False)
 
     def __init__(
@@ -133,8 +141,8 @@ class Model:
             },
             {k: v if v is None else checks.labels(k, v, None) for k, v in named.items()},
         )
-        types, type_sizes = read_types(types, type_sizes)
-        with naming_the_type(types, type_sizes):
+        slices = Slices.read(types, type_sizes)
+        with slices.naming_the_type():
             if sizes := layouts.sizes_of(given["transitions"], order):
                 layouts.check_rewards(layouts.shape_of(given["rewards"]), *sizes, horizon)
             rewards, allowed = fields.read_rewards(given["rewards"], given["allowed"], horizon)
@@ -144,8 +152,8 @@ class Model:
             )
             costs = fields.read_costs(given["costs"], n_states, n_actions, horizon)
             n_resources, names = costs.shape[-3], labels["states"]
-            if types:
-                names = typed_states(types, type_sizes, names, stacked)
+            if slices.types:
+                names = slices.checked_states(names, stacked)
             checked = {
                 "transitions": moves,
                 "rewards": rewards,
@@ -162,15 +170,15 @@ class Model:
                 "states": checks.labels("states", names, n_states),
                 "actions": checks.labels("actions", labels["actions"], n_actions),
                 "resources": checks.labels("resources", labels["resources"], n_resources),
-                "types": types,
-                "type_sizes": type_sizes,
+                "types": slices.types,
+                "type_sizes": slices.sizes,
                 "_stacked": stacked,
             }
-        own_sizes = type_sizes if types else np.array([n_states])
-        checked |= read_counts(counts, prior, prior_transitions, own_sizes, n_actions)
+        own_sizes = slices.sizes if slices.types else np.array([n_states])
+        checked["evidence"] = read_evidence(counts, prior, prior_transitions, own_sizes, n_actions)
         self.__setstate__(checked)
-        for sentence in doubts(self):
-            warnings.warn(sentence, stacklevel=checks.outside_the_package())
+        for doubt in doubts_of(self):
+            warn(doubt)
 
     @classmethod
     def of_types(
@@ -208,10 +216,15 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickling comes here too, so that a copy is as immutable as its original."""
-        for key, value in (_SINCE_FIRST_RELEASE | state).items():
+        state = _SINCE_FIRST_RELEASE | state
+        if "evidence" not in state:  # pickled by an earlier release
+            parts = [state.pop(key, None) for key in Evidence.__dataclass_fields__]
+            state["evidence"] = None if parts[0] is None else Evidence(*parts)
+        for key, value in state.items():
+            object.__setattr__(self, key, value)
+        for value in (*state.values(), *getattr(self.evidence, "__dict__", {}).values()):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-            object.__setattr__(self, key, value)
 
     @property
     def n_states(self) -> int:
@@ -231,6 +244,10 @@ class Model:
         return np.array([sense == "==" for sense in self.senses], dtype=bool)
 
     @cached_property
+    def slices(self) -> Slices:
+        return Slices(self.types, self.type_sizes)
+
+    @cached_property
     def stationary(self) -> bool:
         """Whether every epoch has the same data, the discount and the terminal reward aside."""
         timed = ((self.rewards, 2), (self.costs, 3), (self.budgets, 1), (self.allowed, 2))
@@ -240,7 +257,7 @@ class Model:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the numbers that define the model; names, labels and counts play no part."""
+        """A hash of the numbers that define the model; names, labels and evidence play no part."""
         digest = hashlib.sha256(repr((self.horizon, self.senses, self.discount)).encode())
         for values in (self.rewards, self.costs, self.budgets, self.initial, self.allowed):
             digest.update(repr(values.shape).encode() + values.tobytes())
@@ -277,16 +294,26 @@ class Model:
         )
 
 
-def changed(model: Model, **values: Any) -> Model:
-    """A copy with fields that the library itself made, and that need no check."""
+def changed(model: Model, moves: Callable[[Any], Any] | None = None, **values: Any) -> Model:
+    """A copy with fields that the library itself made, and that need no check.
+
+    `moves` turns an epoch's transitions, as `Epoch` has them, into the copy's.
+    """
+    if moves:
+        known = {id(matrix): matrix for matrix in model._stacked}
+        known = {key: moves(matrix) for key, matrix in known.items()}
+        values["_stacked"] = stacked = tuple(known[id(matrix)] for matrix in model._stacked)
+        values["transitions"] = by_action(stacked, timed=len(stacked) > 1)
     copy = object.__new__(Model)
-    copy.__setstate__({key: getattr(model, key) for key in model.__dataclass_fields__} | values)
+    copy.__setstate__({f.name: getattr(model, f.name) for f in dataclasses.fields(model)} | values)
     return copy
 
 
-@contextmanager
-def without_budget_warnings() -> Iterator[None]:
-    """Models that are built in this block do not warn of budgets that cannot bind."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the budget of resource")
-        yield
+def doubts_of(model: Model) -> list[Warning]:
+    """What is legal but probably not meant, each with its mend."""
+    allowed = model.allowed
+    return [
+        *doubts.idle_budgets(model.costs, allowed, model.budgets, model.exact, model.resources),
+        *doubts.huge_penalties(model.rewards, allowed, model.terminal),
+        *doubts.distant_types(model.rewards, allowed, model.slices),
+    ]

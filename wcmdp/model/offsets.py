@@ -22,9 +22,8 @@ def without_offsets(model: Model) -> tuple[Model, Floats]:
         added[-1], terminal = added[-1] + last * weights[-1], terminal - last
     if not added.any():
         return model, added
-    return changed(
-        model, rewards=model.rewards - offsets[..., None, None], terminal=terminal
-    ), added
+    rewards = model.rewards - offsets[..., None, None]
+    return changed(model, rewards=rewards, terminal=terminal), added
 
 
 def _offsets(passive: Floats, best: Floats) -> Floats:

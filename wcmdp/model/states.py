@@ -1,6 +1,5 @@
 """States as users name them: by index or by label."""
 
-import warnings
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -9,7 +8,10 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Ints
+from wcmdp.errors import ModelError
 from wcmdp.model.model import Model
+from wcmdp.support.spelling import label_among, listing
+from wcmdp.support.warning import warn
 
 READINGS = (None, "label", "index")
 
@@ -22,7 +24,7 @@ def positions(field: str, values: Any, labels: Sequence[str], by: str | None = N
     checks.one_of("by", by, READINGS)
     items = _as_array(values)
     if items.ndim != 1:
-        raise ValueError(f"{field} has shape {items.shape}; expected a flat list")
+        raise ModelError(f"{field} has shape {items.shape}; expected a flat list")
     if by == "index" and items.dtype.kind in "iu" and ((items >= 0) & (items < len(labels))).all():
         return items.astype(np.int64)
     places = {label: i for i, label in enumerate(labels)}
@@ -31,25 +33,25 @@ def positions(field: str, values: Any, labels: Sequence[str], by: str | None = N
     try:
         found = {key: _index(key[1], places, by) for key in dict.fromkeys(keys)}
     except TypeError:
-        raise ValueError(f"{field} holds lists of unequal length; expected a flat list") from None
+        raise ModelError(f"{field} holds lists of unequal length; expected a flat list") from None
     for (kind, item), index in found.items():
         if index is None:
             where = f"{field}[{keys.index((kind, item))}] is {item!r:.60}"
-            raise ValueError(f"{where}, which is {_not_found(item, labels, places, by)}")
-    for (_, item), index in found.items() if by is None else ():
-        if index is not None and _label(item, places) not in (None, index):
-            warnings.warn(
-                f"{field} has the number {item}, which is read as the index of {labels[index]!r}, "
-                "but is also a label; say which you mean with by='label' or by='index'",
-                stacklevel=checks.outside_the_package(),
-            )
-            break
+            raise ModelError(f"{where}, which is {_not_found(item, labels, places, by)}")
+    if by is None and (
+        twofold := [item for (_, item), i in found.items() if _label(item, places) not in (None, i)]
+    ):
+        warn(
+            f"{field} has the number {twofold[0]}, which is read as the index of "
+            f"{labels[int(twofold[0])]!r}, but is also a label; say which you mean with "
+            "by='label' or by='index'"
+        )
     return np.array([found[key] for key in keys], dtype=np.int64)
 
 
 def own_states(model: Model) -> tuple[str, ...] | None:
     """The labels of a type's states, without the type, if all types have the same."""
-    own = tuple(label[len(model.types[0]) + 1 :] for label in model.states[: model.type_sizes[0]])
+    own = model.slices.own_labels(model.states, 0)
     return own if model.states == tuple(f"{t}/{s}" for t in model.types for s in own) else None
 
 
@@ -58,23 +60,20 @@ def typed_positions(states: Any, types: Any, model: Model, by: str | None = None
     if types is None:
         return positions("states", states, model.states, by)
     if not model.types:
-        raise ValueError("types is given, but the model has no types")
-    kinds, firsts = (
-        positions("types", types, model.types, by),
-        model.type_sizes.cumsum() - model.type_sizes,
-    )
+        raise ModelError("types is given, but the model has no types")
+    kinds, firsts = positions("types", types, model.types, by), model.slices.firsts
     if len(kinds) != len(states):
-        raise ValueError(f"states has {len(states)} arms, but types has {len(kinds)}")
+        raise ModelError(f"states has {len(states)} arms, but types has {len(kinds)}")
     if shared := own_states(model):
         return firsts[kinds] + positions("states", states, shared, by)
     result, items = firsts[kinds], _as_array(states)
     order = np.argsort(kinds, kind="stable")
-    for arms in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(kinds) else ():
-        label, first = model.types[kind := kinds[arms[0]]], firsts[kind]
-        own = [
-            name[len(label) + 1 :] for name in model.states[first : first + model.type_sizes[kind]]
-        ]
-        result[arms] += positions(f"among the arms of type {label!r}, states", items[arms], own, by)
+    present, starts = np.unique(kinds[order], return_index=True)
+    for kind, arms in zip(present, np.split(order, starts[1:]), strict=False):
+        field = f"among the arms of type {model.types[kind]!r}, states"
+        result[arms] += positions(
+            field, items[arms], model.slices.own_labels(model.states, kind), by
+        )
     return result
 
 
@@ -86,7 +85,7 @@ def _index(item: Any, places: dict[str, int], by: str | None) -> int | None:
 
 
 def _label(item: Any, places: dict[str, int]) -> int | None:
-    return places.get(checks.label_among(item, places))
+    return places.get(label_among(item, places))
 
 
 def _as_array(values: Any) -> Any:
@@ -97,10 +96,7 @@ def _as_array(values: Any) -> Any:
 
 
 def _not_found(item: Any, labels: Sequence[str], places: dict[str, int], by: str | None) -> str:
-    as_index, as_label = (
-        f"an index below {len(labels)}",
-        f"one of the labels {checks.listing(labels)}",
-    )
+    as_index, as_label = f"an index below {len(labels)}", f"one of the labels {listing(labels)}"
     if by is not None:
         return f"not {as_index if by == 'index' else as_label}"
     if _label(item, places) is not None:

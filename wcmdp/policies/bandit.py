@@ -4,9 +4,9 @@ import numpy as np
 
 from wcmdp.arrays import Ints, Streams
 from wcmdp.errors import NotApplicableError
-from wcmdp.kernels.arm import Rules
-from wcmdp.kernels.queue import draw_arms
+from wcmdp.kernels.simulation.queue import draw_arms
 from wcmdp.limits import MAX_ARMS
+from wcmdp.lp.arm import Rules
 from wcmdp.model import Model
 from wcmdp.model.budgets import units_within
 
@@ -40,3 +40,9 @@ def draw(streams: Streams, groups: Ints, wanted: Ints) -> Ints:
     taken = np.empty_like(flat)
     draw_arms(streams, flat, np.minimum(wanted, flat.sum(axis=1)), taken)
     return taken.reshape(groups.shape)
+
+
+def resting(rules: Rules, counts: Ints) -> Ints:
+    actions = np.zeros((len(counts), *rules.allowed.shape), dtype=np.int64)
+    actions[:, :, 0] = counts
+    return actions

@@ -17,7 +17,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError
-from wcmdp.kernels.twins import draw_advice, move_twins
+from wcmdp.kernels.simulation.twins import draw_advice, move_twins
 from wcmdp.lp.stationary import steady_chances
 from wcmdp.model import Model
 from wcmdp.model.graph import links
@@ -62,7 +62,7 @@ class FTVA:
             return np.eye(model.n_states)[states.repeat(model.n_states)]
         kinds: Any = range(len(model.types)) if self.by == "index" else model.types
         states = typed_positions([self.virtual_start] * len(kinds), kinds, model, self.by)
-        return np.eye(model.n_states)[states.repeat(model.type_sizes)]
+        return np.eye(model.n_states)[states[model.slices.owners]]
 
 
 class _Decider:
@@ -92,13 +92,5 @@ class _Decider:
         groups = self.groups.reshape(block.size, 2 * states, 2 * states)
         share, drawn = np.empty((2, states), dtype=np.int64)
         self.twins = np.zeros_like(self.twins)
-        move_twins(
-            block.world.arm,
-            block.problem.arm,
-            block.streams,
-            groups,
-            moves,
-            share,
-            drawn,
-            self.twins,
-        )
+        world, arm = block.world.arm, block.problem.arm
+        move_twins(world, arm, block.streams, groups, moves, share, drawn, self.twins)

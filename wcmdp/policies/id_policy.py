@@ -14,7 +14,7 @@ from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError, TooLargeError
-from wcmdp.kernels.identities import follow_moves, serve_prefix, shuffle_arms
+from wcmdp.kernels.simulation.identities import follow_moves, serve_prefix, shuffle_arms
 from wcmdp.lp.stationary import steady_chances
 from wcmdp.model import Model
 from wcmdp.policies.bandit import places, require_bandit

@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Ints
-from wcmdp.errors import NotApplicableError
+from wcmdp.errors import ModelError, NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.stationary import relax_stationary
 from wcmdp.model import Model
@@ -30,7 +30,7 @@ class LPPriority(PriorityPolicy):
         checks.one_of("by", self.by, READINGS)
         if self.order is not None:
             if isinstance(self.order, str | int | float):
-                raise ValueError(f"order is {self.order!r}; expected a list of states")
+                raise ModelError(f"order is {self.order!r}; expected a list of states")
             object.__setattr__(self, "order", tuple(self.order))
 
     def check(self, model: Model) -> None:
@@ -50,10 +50,11 @@ class LPPriority(PriorityPolicy):
     def _listed(self, model: Model) -> Ints:
         try:
             states = positions("order", self.order, model.states, self.by)
-        except ValueError as error:
+        except ModelError as error:
             raise NotApplicableError(str(error)) from None
         times = np.bincount(states, minlength=model.n_states)
-        for state in np.flatnonzero((times > 1) | ((times == 0) & model.exact[0])):
+        if (faulty := (times > 1) | ((times == 0) & model.exact[0])).any():
+            state = faulty.argmax()
             raise NotApplicableError(
                 f"order lists state {model.states[state]!r} {times[state]} times, not once"
             )

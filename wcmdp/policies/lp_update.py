@@ -16,10 +16,10 @@ from wcmdp.decisions.block import Block, solve
 from wcmdp.decisions.knapsack import Duals
 from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
-from wcmdp.kernels import linear_update
+from wcmdp.kernels.simplex import linear_update
 from wcmdp.lp.problem import Problem
-from wcmdp.lp.trial import warn_if_slow
 from wcmdp.model import Model
+from wcmdp.policies.slowness import warn_if_slow
 from wcmdp.solvers.interface import continued
 
 _REASONS = {

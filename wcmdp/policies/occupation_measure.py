@@ -5,15 +5,16 @@ random order each epoch. One whose wish does not fit rests, and a later, cheaper
 What is left of an exact budget goes to resting arms, at random.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.policy import Choice, Decider
-from wcmdp.kernels.queue import new_queue, serve_wishes
+from wcmdp.decisions.policy import Choice, Memoryless
+from wcmdp.kernels.simulation.queue import new_queue, serve_wishes
 from wcmdp.limits import MASS
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
@@ -22,19 +23,24 @@ from wcmdp.policies.queue_law import served_law
 
 
 @dataclass(frozen=True)
-class OccupationMeasure:
+class OccupationMeasure(Memoryless):
     """The paper's baseline, which never re-solves."""
 
     def check(self, model: Model) -> None:
         if model.exact.any():
             require_bandit(model, "with an exact budget, occupation_measure", one_cost=True)
 
-    def start(self, block: Block) -> Decider:
-        return _Decider(block)
+    def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
+        problem, streams = block.problem, block.streams
+        rules, chances = problem.rules(epoch), wish_chances(problem, epoch)
+        actions = np.zeros((*counts.shape, problem.model.n_actions), dtype=np.int64)
+        serve_wishes(rules, chances, counts, streams, new_queue(rules, chances), actions)
+        if rules.exact.any():
+            woken = draw(streams, actions[:, :, 0], places(rules) - actions[:, :, 1].sum(axis=1))
+            actions += woken[:, :, None] * np.array([-1, 1])
+        return actions
 
-    def choices(
-        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
-    ) -> Iterator[Choice]:
+    def choices(self, problem: Problem, epoch: int, counts: Ints, memory: Any) -> Iterator[Choice]:
         law = served_law(problem.rules(epoch), wish_chances(problem, epoch), counts)
         return (Choice(chance, actions) for chance, actions in law)
 
@@ -45,18 +51,3 @@ def wish_chances(problem: Problem, epoch: int) -> Floats:
     step = np.where(step > MASS, step, 0.0)
     step[~step.any(axis=1), 0] = 1.0
     return np.asarray(step / step.sum(axis=1, keepdims=True))
-
-
-@dataclass
-class _Decider:
-    block: Block
-
-    def act(self, epoch: int, counts: Ints) -> Ints:
-        problem, streams = self.block.problem, self.block.streams
-        rules, chances = problem.rules(epoch), wish_chances(problem, epoch)
-        actions = np.zeros((*counts.shape, problem.model.n_actions), dtype=np.int64)
-        serve_wishes(rules, chances, counts, streams, new_queue(rules, chances), actions)
-        if rules.exact.any():
-            woken = draw(streams, actions[:, :, 0], places(rules) - actions[:, :, 1].sum(axis=1))
-            actions += woken[:, :, None] * np.array([-1, 1])
-        return actions

@@ -1,54 +1,42 @@
-"""Policies that activate the arms of a restless bandit state by state, in some order."""
+"""Policies that serve the arms state by state, in some order."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.policy import Choice, Decider
-from wcmdp.kernels.priority import activate_in_order
+from wcmdp.decisions.policy import Memoryless
+from wcmdp.kernels.simulation.priority import change_in_order
 from wcmdp.limits import MASS, MAX_ARMS
+from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
+from wcmdp.policies.bandit import resting
+
+Turns = Ints  # rows of a state, the action that its arms leave, the one that they take, and a cap
 
 
-class Turns(NamedTuple):
-    """At each turn a state fills up to a number of active arms. A state may have several turns."""
+class PriorityPolicy(Memoryless):
+    """At each turn, arms change action while they fit. A state may have several turns."""
 
-    states: Ints
-    caps: Ints
-
-
-class PriorityPolicy(ABC):
     @abstractmethod
     def turns(self, problem: Problem, epoch: int) -> Turns: ...
 
-    def start(self, block: Block) -> Decider:
-        return _Decider(self, block.problem)
+    def rules(self, problem: Problem, epoch: int) -> Rules:
+        return problem.rules(epoch)
 
-    def choices(
-        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
-    ) -> Iterator[Choice]:
-        yield Choice(1.0, _Decider(self, problem).act(epoch, counts[None])[0])
-
-
-@dataclass
-class _Decider:
-    policy: PriorityPolicy
-    problem: Problem
-
-    def act(self, epoch: int, counts: Ints) -> Ints:
-        turns = self.policy.turns(self.problem, epoch)
-        actions = np.zeros((*counts.shape, 2), dtype=np.int64)
-        activate_in_order(self.problem.rules(epoch), *turns, counts, actions)
+    def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
+        rules, turns = self.rules(block.problem, epoch), self.turns(block.problem, epoch)
+        actions = resting(rules, counts)
+        change_in_order(rules, turns, np.empty(len(rules.limits)), actions)
         return actions
 
 
-def in_order(states: Ints) -> Turns:
-    return Turns(np.array(states, dtype=np.int64), np.full(len(states), MAX_ARMS))
+def in_order(states: Ints, old: Any = 0, new: Any = 1) -> Turns:
+    turns = np.full((len(states), 4), MAX_ARMS)
+    turns[:, 0], turns[:, 1], turns[:, 2] = states, old, new
+    return turns
 
 
 def water_filling(
@@ -64,11 +52,11 @@ def water_filling(
     advantage, cost = reduced[:, 0] - reduced[:, 1], rules.costs[0, :, 1]
     index = np.divide(advantage, cost, out=np.where(advantage > 0, np.inf, -np.inf), where=cost > 0)
     order = np.argsort(-index, kind="stable")
-    resting, active = (step[order] > MASS).T
+    passive, active = (step[order] > MASS).T
     gain = advantage + price * cost  # of acting, if the budget were free
     spare = rules.exact[0] | (gain > MASS * abs(price) * cost)[order]
-    full, split = order[active & ~resting], order[active & resting]
-    rest = [order[active & resting & spare], order[~active & spare]]
+    full, split = order[active & ~passive], order[active & passive]
+    rest = [order[active & passive & spare], order[~active & spare]]
     turns = in_order(np.concatenate([full, split, *rest]))
-    turns.caps[len(full) : len(full) + len(split)] = problem.n * step[split, 1] + rules.whole
+    turns[len(full) : len(full) + len(split), -1] = problem.n * step[split, 1] + rules.snap
     return turns

@@ -14,8 +14,8 @@ from scipy.special import gammaln
 from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.work import NEGLIGIBLE, Meter
-from wcmdp.kernels.arm import Rules
-from wcmdp.limits import BUDGET
+from wcmdp.limits import ceiling
+from wcmdp.lp.arm import Rules
 
 MAX_WORK = 3e7  # for one population; an exact value needs this for each of them
 
@@ -31,7 +31,7 @@ def served_law(rules: Rules, chances: Floats, counts: Ints) -> Iterable[tuple[fl
     meter = Meter(case, MAX_WORK)
     states, actions = np.nonzero(chances[:, 1:] * counts[:, None])
     actions += 1
-    costs, room = rules.costs[:, states, actions], rules.limits * (1 + BUDGET / 2)
+    costs, room = rules.costs[:, states, actions], ceiling(rules.limits)
     weights, wishes = _wishes(chances, counts, meter)
 
     fit = (wishes @ costs.T <= room).all(axis=1)
@@ -78,9 +78,7 @@ def _rationed(
         excess = (granted @ costs.T)[:, :, None] + costs - room[:, None]
         fits = excess.max(axis=1) <= 0  # [granted, kind]
         meter.spend(mass.size * fits.shape[1], mass.size * fits.shape[1])
-        waiting = (
-            np.maximum(wishes - granted[:, None], 0) * fits[:, None]
-        )  # [granted, wishes, kind]
+        waiting = np.maximum(wishes - granted[:, None], 0) * fits[:, None]  # by kind too
         total = waiting.sum(axis=2)
         parts.append(((mass * (total == 0)).sum(axis=1), granted))
         flows = (mass / np.maximum(total, 1))[:, :, None] * waiting

@@ -1,7 +1,8 @@
 """LP-update over a rolling window: each solve looks only `window` epochs ahead."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, distinct
 from wcmdp.decisions.knapsack import Duals
-from wcmdp.decisions.policy import Choice, Decider
+from wcmdp.decisions.policy import Choice, Memoryless
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
-from wcmdp.kernels.arm import Arm
+from wcmdp.lp.arm import Arm
 from wcmdp.lp.problem import Problem
 from wcmdp.model.budgets import perfect_rounding
 from wcmdp.solvers import make_solver
@@ -21,7 +22,7 @@ KEPT_WINDOWS = 200  # of a model that varies in time; past that, blocks build th
 
 
 @dataclass(frozen=True)
-class RollingLPUpdate:
+class RollingLPUpdate(Memoryless):
     """By default it rounds at random where that is perfect, and down elsewhere."""
 
     window: int = 10
@@ -33,36 +34,25 @@ class RollingLPUpdate:
         checks.one_of("rounding", self.rounding, (None, *ROUNDINGS))
         checks.whole("node_limit", self.node_limit, 1, 2**31 - 1)
 
-    def start(self, block: Block) -> Decider:
-        return _Decider(
-            int(self.window), self.rounding or _rounding(block.problem), block, self.node_limit
-        )
+    def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
+        (steps, duals), rounding = self._steps(block, epoch, counts), self._rounding(block.problem)
+        return round_steps(rounding, block, epoch, counts, steps, self.node_limit, duals)
 
-    def choices(
-        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
-    ) -> Iterator[Choice]:
-        rounding = self.rounding or _rounding(problem)
-        (step,), duals = _Decider(int(self.window), rounding, Block(problem)).steps(
-            epoch, counts[None]
-        )
+    def choices(self, problem: Problem, epoch: int, counts: Ints, memory: Any) -> Iterator[Choice]:
+        (step,), duals = self._steps(Block(problem), epoch, counts[None])
+        rounding = self._rounding(problem)
         law = rounding_law(rounding, problem, epoch, counts, step, self.node_limit, duals)
         return (Choice(*pair) for pair in law)
 
+    def _rounding(self, problem: Problem) -> str:
+        if self.rounding:
+            return self.rounding
+        perfect = problem.once("perfect", lambda: perfect_rounding(problem.model, problem.n))
+        return "randomized" if perfect else "floor"
 
-@dataclass
-class _Decider:
-    window: int
-    rounding: str
-    block: Block
-    node_limit: int = NODE_LIMIT
-
-    def act(self, epoch: int, counts: Ints) -> Ints:
-        steps, duals = self.steps(epoch, counts)
-        return round_steps(self.rounding, self.block, epoch, counts, steps, self.node_limit, duals)
-
-    def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Duals]:
-        problem, tally = self.block.problem, self.block.tally
-        (arm, guide, solver), offset = self._solver(epoch)
+    def _steps(self, block: Block, epoch: int, counts: Ints) -> tuple[Floats, Duals]:
+        problem, tally = block.problem, block.tally
+        (arm, guide, solver), offset = self._solver(problem, epoch)
         rows, inverse = distinct(counts)
         answers = solver.solve(offset, counts[rows] / problem.n, 1).completed(guide, offset, 1)
         tally["resolves"] += epoch > problem.epoch
@@ -70,12 +60,12 @@ class _Decider:
         steps = answers.plans[inverse].reshape(*counts.shape, -1)
         return steps, Duals(arm, offset, answers.prices[inverse])
 
-    def _solver(self, epoch: int) -> tuple[tuple[Arm, Guide, Solver], int]:
+    def _solver(self, problem: Problem, epoch: int) -> tuple[tuple[Arm, Guide, Solver], int]:
         """A solver whose epochs from the offset on are this epoch's window."""
-        problem, horizon = self.block.problem, self.block.problem.model.horizon
-        length = min(self.window, horizon - epoch)
+        window, horizon = int(self.window), problem.model.horizon
+        length = min(window, horizon - epoch)
         if problem.model.stationary:  # one window serves all; mid-run populations are typical
-            full = min(self.window, horizon - problem.epoch)
+            full = min(window, horizon - problem.epoch)
             first = (problem.epoch + horizon - full) // 2
             if problem.model.terminal is not None and epoch + length == horizon:
                 first = horizon - full
@@ -93,8 +83,3 @@ def _window(problem: Problem, first: int, length: int) -> tuple[Arm, Guide, Solv
     answer = make_solver(problem.solver_name, arm).solve(0, np.array([typical]), length)
     guide = Guide(0, answer.plans[0], answer.prices[0].reshape(arm.budgets.shape))
     return arm, guide, make_solver(problem.solver_name, arm, guide)
-
-
-def _rounding(problem: Problem) -> str:
-    perfect = problem.once("perfect", lambda: perfect_rounding(problem.model, problem.n))
-    return "randomized" if perfect else "floor"

@@ -51,10 +51,8 @@ def _indices(model: Model) -> Indices:
         try:
             values[states], ties[states] = arm_indices(_bandit(data, states), model.discount)
         except NotApplicableError as error:
-            kind = model.type_sizes.cumsum().searchsorted(states[0], "right")
-            raise NotApplicableError(
-                f"type {model.types[kind]!r}: {error}" if model.types else error
-            ) from None
+            kind = f"type {model.types[model.slices.owners[states[0]]]!r}: " if model.types else ""
+            raise NotApplicableError(f"{kind}{error}") from None
     return Indices(values, ties)
 
 

@@ -165,11 +165,9 @@ def _limit(arm: Bandit) -> Indices:
         if len(seen) < 3:
             continue
         before, after = ((4 * b - a) / 3 for a, b in (seen[-3:-1], seen[-2:]))
-        better = np.abs(after - before) < error
-        values[better], error[better] = (
-            ((16 * after - before) / 15)[better],
-            np.abs(after - before)[better],
-        )
+        moved, estimate = np.abs(after - before), (16 * after - before) / 15
+        better = moved < error
+        values[better], error[better] = estimate[better], moved[better]
         unit = np.abs(values[values != 0]).min(initial=np.abs(values).max())
         if (error <= SETTLED * np.maximum(np.abs(values), unit)).all():
             break

@@ -1,24 +1,27 @@
 """LP solvers for the relaxation, behind one interface."""
 
 from functools import partial
+from importlib import import_module
+from typing import Any
 
-from wcmdp.kernels.arm import Arm
-from wcmdp.solvers.equal_types import EqualTypesSolver, find_originals
-from wcmdp.solvers.highs import HighsSolver
+from wcmdp.arrays import Floats
+from wcmdp.errors import ModelError
+from wcmdp.lp.arm import Arm
+from wcmdp.solvers.general import highs
+from wcmdp.solvers.general.program import Program
 from wcmdp.solvers.interface import Guide, Solver
-from wcmdp.solvers.many_types import ManyTypesSolver, find_types
-from wcmdp.solvers.structured import StructuredSolver
-from wcmdp.solvers.windowed import WindowedSolver, is_long
+from wcmdp.solvers.long.windowed import WindowedSolver, is_long
+from wcmdp.solvers.simplex.structured import StructuredSolver
+from wcmdp.solvers.types.equal_types import EqualTypesSolver, find_originals
+from wcmdp.solvers.types.many_types import ManyTypesSolver, find_types
 
 
 def check_solver(name: str) -> str:
     """`structured`, `highs`, `pulp`, or `pulp:NAME` with the name of one of PuLP's solvers."""
     if isinstance(name, str) and name.partition(":")[0] == "pulp":
-        from wcmdp.solvers.pulp import find_backend  # slow to import, and rarely wanted
-
-        find_backend(name.partition(":")[2])
+        _pulp().find_backend(name.partition(":")[2])
     elif name not in ("structured", "highs"):
-        raise ValueError(f"solver is {name!r}; choose from structured, highs, pulp, pulp:NAME")
+        raise ModelError(f"solver is {name!r}; choose from structured, highs, pulp, pulp:NAME")
     return name
 
 
@@ -26,10 +29,24 @@ def make_solver(name: str, arm: Arm, guide: Guide | None = None) -> Solver:
     if check_solver(name) == "structured":
         return _for_its_types(arm, guide)
     if name == "highs":
-        return HighsSolver(arm, guide)
-    from wcmdp.solvers.pulp import PulpSolver
+        return highs.HighsSolver(arm, guide)
+    return _pulp().PulpSolver(arm, name.partition(":")[2])
 
-    return PulpSolver(arm, name.partition(":")[2])
+
+def solve_integer(
+    name: str, program: Program, incumbent: Floats, node_limit: int
+) -> tuple[Floats | None, bool]:
+    """The best point found, if any, and whether the node limit cut the search short.
+
+    `incumbent` is a hint for the integer variables.
+    """
+    if name.startswith("pulp"):
+        return _pulp().solve_integer(name.partition(":")[2], program, incumbent, node_limit)
+    return highs.solve_integer(program, incumbent, node_limit)
+
+
+def _pulp() -> Any:
+    return import_module("wcmdp.solvers.general.pulp")  # slow to import, and rarely wanted
 
 
 def _for_its_types(arm: Arm, guide: Guide | None) -> Solver:

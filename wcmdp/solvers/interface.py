@@ -5,10 +5,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats
-from wcmdp.kernels.arm import Arm
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.passes import best_response, everywhere
-from wcmdp.solvers.program import Program
+from wcmdp.lp.arm import Arm
 
 
 class Guide(NamedTuple):
@@ -46,14 +45,6 @@ class Solver(Protocol):
         """Certified optima from `starts[start, state]`; of each plan, the first `depth` epochs.
 
         An answer depends on its epoch and start alone, never on earlier calls.
-        """
-
-    def solve_integer(
-        self, program: Program, incumbent: Floats, node_limit: int
-    ) -> tuple[Floats | None, bool]:
-        """The best point found, if any, and whether the node limit cut the search short.
-
-        `incumbent` is a hint for the integer variables.
         """
 
 

@@ -2,7 +2,7 @@
 
 from wcmdp.statistics.differences import compare_gaps, rank_policies
 from wcmdp.statistics.intervals import TAIL, Scale
-from wcmdp.statistics.rates import VISIBLE, ZERO_GAP
+from wcmdp.statistics.rates import VISIBLE, ZERO_GAP, exponent_interval
 from wcmdp.statistics.totals import Totals
 
 __all__ = [
@@ -12,5 +12,6 @@ __all__ = [
     "Scale",
     "Totals",
     "compare_gaps",
+    "exponent_interval",
     "rank_policies",
 ]

@@ -11,6 +11,8 @@ so the fit is made for each choice on a grid and the fits are averaged by their 
 likelihood. The interval holds the central 95% of that mixture. See docs/statistics.md.
 """
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -56,11 +58,17 @@ class Rate:
 
     def __repr__(self) -> str:
         if self.regime == "power":
-            interval = f"[{self.exponent_low:.2f}, {self.exponent_high:.2f}]"
+            interval = exponent_interval(vars(self))
             return f"<Rate: power, exponent {self.exponent:.2f} {interval}>"
         if self.regime == "exponential":
             return f"<Rate: exponential, decay {self.decay:.3g}>"
         return f"<Rate: undetermined. {self.note}>"
+
+
+def exponent_interval(rate: Mapping[str, Any]) -> str:
+    """Rounded outwards, so that it never looks narrower than it is."""
+    low, high = math.floor(100 * rate["exponent_low"]), math.ceil(100 * rate["exponent_high"])
+    return f"[{low / 100:.2f}, {high / 100:.2f}]"
 
 
 class _Curve(NamedTuple):

@@ -9,8 +9,8 @@ import pytest
 
 import wcmdp
 from pipeline.command.cli import dispatch
-from pipeline.command.roster import read_roster
 from pipeline.errors import UsageError
+from pipeline.planner.roster import read_roster
 from tests.pipeline.commands import run
 
 # With two epochs, a call gains the chance that it adds of being well, in state 1, in the second.

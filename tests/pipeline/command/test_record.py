@@ -5,10 +5,11 @@ import shutil
 import pytest
 
 import pipeline
-from pipeline.command import record
+from pipeline.command.record import new_record
 from pipeline.errors import UsageError
+from pipeline.storage import record
 from pipeline.storage.folder import Folder
-from pipeline.storage.reading import RUN, SWEEP, read_record
+from pipeline.storage.record import RUN, SWEEP, read_record
 from tests.pipeline.commands import REPOSITORY
 from tests.pipeline.storage.test_store import complete, small_workload
 
@@ -26,7 +27,7 @@ def test_a_run_resumes_whatever_became_of_its_record(tmp_path, damage):
     with pytest.raises(UsageError, match="not a sweep's folder"):
         record.check_folder(folder, SWEEP)
     record.check_folder(folder, RUN)
-    archive = record.begin(folder, record.new_record(small_workload()))
+    archive = record.begin(folder, new_record(small_workload()))
     assert read_record(folder)["status"] == "running"
     assert folder.read(f"{archive}/{RUN}") == damage if damage else archive is None
     assert complete(tmp_path, replicas=20)[1] == 0
@@ -41,7 +42,7 @@ def test_a_sweep_finds_its_jobs_without_its_record(tmp_path, damage):
     with pytest.raises(UsageError, match="not a run's folder"):
         record.check_folder(folder, RUN)
     record.check_folder(folder, SWEEP)
-    sweep = {"format_version": 1, "jobs": ["model.budget-0.2"], "plan": []}
+    sweep = {"format_version": 1, "jobs": ["model.budget-0.2"], "fingerprint": []}
     archive = record.begin(folder, sweep, SWEEP)
     assert {"model.budget-0.2", "notes"} < set(folder.names())
     assert "model.budget-0.4" in folder.names(archive)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.report.experiments import closed_form, degeneracy
+from pipeline.report.sections.experiments import closed_form, degeneracy
 from tests.closed_forms import two_state_gap
 from tests.pipeline.report.test_report import cell, drawn, has_line, lines, model, run
 

@@ -13,8 +13,11 @@ import pyarrow as pa
 import pytest
 from matplotlib.image import imread
 
-from pipeline.report import drawing, gaps, looks, render, results, text
+from pipeline import text
+from pipeline.analysis import results
+from pipeline.report import drawing, looks, render
 from pipeline.report.parts import Chart
+from pipeline.report.sections import gaps
 from pipeline.setup.workload import FIGURES
 from pipeline.storage import tables
 

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
+from pipeline.analysis.pooling import Sample, pool
+from pipeline.analysis.swept import Parameter
 from pipeline.command.runner import report_inputs
-from pipeline.report.sweeps.pooling import Sample, pool
-from pipeline.storage.swept import Parameter
 from tests.pipeline.commands import REPOSITORY
 from tests.pipeline.report.test_report import drawn, has_line
 from tests.pipeline.sweeps import power_law, write

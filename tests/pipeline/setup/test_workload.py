@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from pipeline.command import record
+from pipeline.command.record import new_record
 from pipeline.errors import UsageError
 from pipeline.setup.config import compose_jobs
 from pipeline.setup.usage import CONFIGS
@@ -81,13 +81,13 @@ def test_a_plug_in_family_keeps_its_defaults_and_a_primary_config_is_recorded(tm
     (instance,) = planned.instances
     assert instance.model.rewards.tolist() == [[0, 1], [0, 0]]
     assert instance.name == "two_state budget=0.3"
-    assert record.new_record(planned)["command"].endswith("--config-name mine n=10")
+    assert new_record(planned)["command"].endswith("--config-name mine n=10")
 
 
 @pytest.mark.parametrize("out", ["outputs/a", "1.10", "my runs/a,b", "it's", "'null'"])
 def test_the_recorded_command_gives_the_same_folder_without_needless_quotes(out):
     planned = workload("model=two_state", "n=10", f"out={out}")
-    _, *words = shlex.split(record.new_record(planned)["command"])
+    _, *words = shlex.split(new_record(planned)["command"])
     assert workload(*words).config.out == planned.config.out
     assert f"out={out}" in words or out == "it's"
 

@@ -11,7 +11,7 @@ import pytest
 
 import pipeline
 import wcmdp
-from pipeline.command import record
+from pipeline.command.record import new_record
 from pipeline.errors import UsageError
 from pipeline.graph import tasks
 from pipeline.graph.schedule import Schedule
@@ -19,8 +19,9 @@ from pipeline.graph.summary import summarise_cell
 from pipeline.setup import plugins
 from pipeline.setup.config import Config, Job, RayConfig
 from pipeline.setup.workload import make_workload, versions
+from pipeline.storage import record
 from pipeline.storage.folder import Folder
-from pipeline.storage.reading import SWEEP
+from pipeline.storage.record import SWEEP
 from pipeline.storage.store import BlockStore, inherit
 from wcmdp import families
 
@@ -110,11 +111,11 @@ def test_precision_stops_at_the_same_rows_however_the_run_went(tmp_path):
 
 def test_a_different_run_archives_the_tables_and_the_same_run_does_not(tmp_path):
     folder = Folder.open(tmp_path)
-    record.begin(folder, record.new_record(small_workload()))
+    record.begin(folder, new_record(small_workload()))
     for name in ("summary.parquet", "figures/gap.png"):
         folder.write(name, b"first")
-    assert record.begin(folder, record.new_record(small_workload())) is None
-    archive = tmp_path / record.begin(folder, record.new_record(small_workload(seed=1)))
+    assert record.begin(folder, new_record(small_workload())) is None
+    archive = tmp_path / record.begin(folder, new_record(small_workload(seed=1)))
     assert not (tmp_path / "summary.parquet").exists()
     assert (archive / "figures/gap.png").read_bytes() == b"first"
     assert json.loads((archive / "run.json").read_text())["seed"] == 0
@@ -150,9 +151,9 @@ def test_a_worker_that_imported_edited_source_fails_its_block(tmp_path, monkeypa
 def test_a_renamed_job_inherits_its_blocks_and_a_folder_of_runs_includes_sweeps(tmp_path):
     sweep, workload = Folder.open(tmp_path / "sweep"), small_workload()
     for job in ("job", "seed-0"):
-        record.begin(sweep, {"format_version": 1, "jobs": [job], "plan": 0}, SWEEP)
+        record.begin(sweep, {"format_version": 1, "jobs": [job], "fingerprint": 0}, SWEEP)
         inherit(sweep, {job: workload.keys})
-        record.begin(sweep / job, record.new_record(workload) | {"status": "complete"})
+        record.begin(sweep / job, new_record(workload) | {"status": "complete"})
         assert complete(tmp_path / "sweep" / job, replicas=20)[1] == (20 if job == "job" else 0)
     assert not (tmp_path / "sweep/job").exists()
     assert pipeline.load(tmp_path, "replicas")["run"].to_pylist() == ["sweep/seed-0"] * 20

@@ -11,7 +11,7 @@ import wcmdp
 from tests.wcmdp.exact.test_exact import varied
 from wcmdp import diagnose, families
 from wcmdp.diagnosis import bounds, coupling
-from wcmdp.kernels.arm import pack
+from wcmdp.lp.arm import pack
 
 
 def least_overlap(resting, acting):

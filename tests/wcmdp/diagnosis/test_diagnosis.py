@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 import wcmdp
 from wcmdp import diagnose, families
 from wcmdp.diagnosis import face, rank
-from wcmdp.kernels.arm import pack
-from wcmdp.solvers.program import relaxation_program
+from wcmdp.lp.arm import pack
+from wcmdp.solvers.general.program import relaxation_program
 
 
 def with_ties(seed):

@@ -82,3 +82,12 @@ def test_budgets_are_replaced_and_the_files_own_get_no_warning(load, budgets):
 def test_a_message_names_the_mend(load, text, message):
     with pytest.raises(wcmdp.ModelError, match=message):
         load(text)
+
+
+def test_an_error_in_a_types_entries_leaves_its_labels_as_they_are(tmp_path):
+    (path := tmp_path / "m.yaml").write_text(
+        "types: [a, b]\nstates: [x]\nactions: [p, q]\nrewards: [[0, 1]]\ncosts: [0, 1]\n"
+        "budgets: 0.5\ninitial: [1]\nhorizon: 2\ntransitions: [[a, p, x, an epoch, 1]]"
+    )
+    with pytest.raises(wcmdp.ModelError, match="next is 'an epoch', which is neither"):
+        wcmdp.load_model(path)

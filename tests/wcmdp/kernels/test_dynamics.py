@@ -3,9 +3,9 @@ import pytest
 
 from wcmdp import families
 from wcmdp.decisions.epochs import next_counts
-from wcmdp.kernels.arm import pack
-from wcmdp.kernels.dynamics import ONE_BY_ONE, TOGETHER
-from wcmdp.kernels.sampling import binomial, new_streams
+from wcmdp.kernels.simulation.dynamics import ONE_BY_ONE, TOGETHER
+from wcmdp.kernels.simulation.sampling import binomial, new_streams
+from wcmdp.lp.arm import pack
 
 
 def uniforms(stream, count):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wcmdp.kernels.sampling import binomial, hypergeometric, new_streams
+from wcmdp.kernels.simulation.sampling import binomial, hypergeometric, new_streams
 
 DRAWS = 30_000
 

@@ -10,7 +10,6 @@ from tests.models import assert_mean, assert_same_law, awkward_model
 from wcmdp import families
 
 BASELINES = [wcmdp.Rest(), wcmdp.AtRandom(), wcmdp.Myopic()]
-pytestmark = pytest.mark.filterwarnings("ignore:the budget of resource")
 
 
 def one_epoch(rewards, costs, budgets, initial, **options):

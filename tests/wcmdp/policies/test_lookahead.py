@@ -47,15 +47,37 @@ def test_with_few_populations_it_is_optimal_from_any_epoch():
     )
 
 
-@pytest.mark.filterwarnings("ignore:what lookahead learned", "ignore:some integer programs")
-@pytest.mark.parametrize("seed", range(12))
-def test_it_is_feasible_and_never_clearly_behind_the_knapsack(seed, cuts_alone):
-    model = awkward_model(seed, reward_scale=10.0 ** (seed - 6))
+@pytest.mark.parametrize("seed", [41, 48, 50])
+def test_the_cuts_beat_the_knapsack_where_noise_costs_most(seed, cuts_alone):
+    model = families.random(4, 3, 2, 6, seed=seed)
+    assert not wcmdp.diagnose(model).non_degenerate
     ours, rival = (
-        wcmdp.simulate(model, policy, 17, 200).gap
-        for policy in (QUICK, wcmdp.LPUpdate(rounding="knapsack"))
+        wcmdp.simulate(model, policy, 200, 500)
+        for policy in (wcmdp.Lookahead(effort=0.02), wcmdp.LPUpdate(rounding="knapsack"))
     )
-    assert_mean(ours - rival, min((ours - rival).mean(), 1e-8 * np.abs(model.rewards).max()))
+    lead = rival.gap - ours.gap
+    assert not ours.fallbacks.any() and lead.mean() > 4 * lead.std() / np.sqrt(len(lead))
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_the_cuts_lead_in_any_unit_of_reward(scale, cuts_alone):
+    model = families.degenerate_two_state(3)
+    model = replace(model, rewards=scale * model.rewards)
+    optimum, rival, ours = (
+        wcmdp.exact_value(model, 60, policy)
+        for policy in (None, wcmdp.LPUpdate(rounding="knapsack"), wcmdp.Lookahead(effort=0.1))
+    )
+    assert optimum - ours <= 0.2 * (optimum - rival) > 0
+
+
+@pytest.mark.filterwarnings("ignore:some integer programs")
+@pytest.mark.parametrize("seed", range(12))
+def test_the_cuts_give_feasible_actions_on_awkward_models(seed, monkeypatch, cuts_alone):
+    monkeypatch.setattr(lookahead, "_loses", lambda *_: False)  # or the knapsack might stand in
+    model = awkward_model(seed, reward_scale=10.0 ** (seed - 6))
+    result = wcmdp.simulate(model, QUICK, 17, 200)  # which checks every action
+    assert not result.fallbacks.any()
+    assert_mean(result.reward + result.gap, result.summary()["bound"], 1e-9 * 10.0 ** (seed - 6))
 
 
 def test_a_policy_that_loses_its_check_falls_back_and_says_so(monkeypatch, cuts_alone):
@@ -71,7 +93,7 @@ def test_rows_depend_on_neither_the_blocks_nor_where_it_was_trained(cuts_alone):
     model, policy = families.three_state(6), wcmdp.Lookahead(effort=0.01)
     whole, problem = wcmdp.simulate(model, policy, 50, 30, seed=3), wcmdp.Problem(model, 50)
     trained = pickle.loads(pickle.dumps(policy.train(problem)))
-    assert not whole.fallbacks.any() and trained.seconds > 0
+    assert not whole.fallbacks.any() and whole.scale.training_seconds > 0
     assert np.array_equal(wcmdp.run_replicas(problem, trained, 11, 19, 3).gap, whole.gap[11:])
 
 

@@ -6,7 +6,7 @@ import pytest
 import wcmdp
 from tests.models import assert_mean, assert_same_law
 from wcmdp import families
-from wcmdp.kernels import linear_update
+from wcmdp.kernels.simplex import linear_update
 from wcmdp.policies.lp_update import _adapt
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from wcmdp import TooLargeError
 from wcmdp.counting import lattice
-from wcmdp.kernels.arm import Rules
+from wcmdp.lp.arm import Rules
 from wcmdp.policies.queue_law import served_law
 
 

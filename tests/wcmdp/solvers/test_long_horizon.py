@@ -8,10 +8,11 @@ import pytest
 import wcmdp
 from tests.models import published
 from wcmdp import families
-from wcmdp.kernels.arm import pack
 from wcmdp.limits import MASS
-from wcmdp.solvers import banded, highs
-from wcmdp.solvers.interior import solve_interior
+from wcmdp.lp.arm import pack
+from wcmdp.solvers.general import highs
+from wcmdp.solvers.long import banded
+from wcmdp.solvers.long.interior import solve_interior
 
 
 def dirichlet(horizon):

@@ -7,9 +7,9 @@ from scipy import sparse
 import wcmdp
 from tests.models import awkward_model, reference_value
 from wcmdp import families
-from wcmdp.kernels.arm import pack
-from wcmdp.solvers import equal_types, many_types, price_search
+from wcmdp.lp.arm import pack
 from wcmdp.solvers.interface import proven
+from wcmdp.solvers.types import equal_types, many_types, price_search
 
 
 @pytest.fixture

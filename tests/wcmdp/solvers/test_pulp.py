@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+from functools import partial
 
 import numpy as np
 import pulp
@@ -10,10 +11,10 @@ from scipy import sparse
 
 import wcmdp
 from wcmdp import families
-from wcmdp.kernels.arm import pack
-from wcmdp.solvers import make_solver
-from wcmdp.solvers import pulp as backends
-from wcmdp.solvers.program import Program
+from wcmdp.lp.arm import pack
+from wcmdp.solvers import make_solver, solve_integer
+from wcmdp.solvers.general import pulp as backends
+from wcmdp.solvers.general.program import Program
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -87,18 +88,14 @@ def test_an_integer_optimum_matches_enumeration(solver):
     best = (
         points[(points @ program.matrix.T <= program.row_upper).all(axis=1)] @ program.cost
     ).min()
-    point, cut_short = make_solver(solver, pack(MODELS["bandit"])).solve_integer(
-        program, np.eye(10)[0], 10_000
-    )
+    point, cut_short = solve_integer(solver, program, np.eye(10)[0], 10_000)
     assert not cut_short
     assert point @ program.cost == pytest.approx(best)
 
 
 def test_the_node_limit_is_reported_with_a_feasible_point(solver):
     program = market_split(5, 40)
-    point, cut_short = make_solver(solver, pack(MODELS["bandit"])).solve_integer(
-        program, np.zeros(40), 1
-    )
+    point, cut_short = solve_integer(solver, program, np.zeros(40), 1)
     assert cut_short
     assert (program.matrix @ np.rint(point) <= program.row_upper).all()
 
@@ -106,7 +103,7 @@ def test_the_node_limit_is_reported_with_a_feasible_point(solver):
 def test_a_search_that_finds_nothing_returns_no_point(solver):
     program = market_split(5, 40)
     program = dataclasses.replace(program, row_lower=program.row_upper)
-    search = make_solver(solver, pack(MODELS["bandit"])).solve_integer
+    search = partial(solve_integer, solver)
     assert search(program, np.zeros(40), 1) == (None, True)
 
 

@@ -6,8 +6,8 @@ import pytest
 import wcmdp
 from tests.models import awkward_model, reference_value, some_shares
 from wcmdp import families
-from wcmdp.solvers import structured
 from wcmdp.solvers.interface import proven
+from wcmdp.solvers.simplex import structured
 
 SOLVERS = ["structured", "highs"]
 

@@ -8,8 +8,8 @@ import pytest
 import wcmdp
 from tests.models import reference_value
 from wcmdp import families
-from wcmdp.solvers import structured
 from wcmdp.solvers.interface import proven
+from wcmdp.solvers.simplex import structured
 
 SPARSE = families.random(27, 3, 2, 6, structure="tridiagonal")
 MODELS = {

@@ -11,9 +11,10 @@ import wcmdp
 from tests.models import awkward_model, some_shares
 from tests.wcmdp.solvers.test_long_horizon import several, varying
 from wcmdp import families
-from wcmdp.solvers import structured, windowed
 from wcmdp.solvers.interface import proven
-from wcmdp.solvers.interior import solve_interior
+from wcmdp.solvers.long import windowed
+from wcmdp.solvers.long.interior import solve_interior
+from wcmdp.solvers.simplex import structured
 
 STABLE = {
     "bandit": families.random(6, horizon=340),

@@ -6,63 +6,35 @@ wish again among the actions that still fit, until none does. Under both, what i
 budget goes to resting arms, at random.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.counting.work import CALL_WORK, Meter
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.policy import Choice, Decider
-from wcmdp.kernels.arm import Rules
-from wcmdp.kernels.dynamics import accumulate
-from wcmdp.kernels.queue import new_queue, serve_wishes
-from wcmdp.limits import BUDGET
+from wcmdp.decisions.policy import Choice, Memoryless
+from wcmdp.kernels.simulation.dynamics import accumulate
+from wcmdp.kernels.simulation.queue import new_queue, serve_wishes
+from wcmdp.limits import ceiling
+from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
-from wcmdp.policies.bandit import draw
+from wcmdp.policies.bandit import draw, resting
 from wcmdp.policies.baselines.reserve import Duty, reserve
 from wcmdp.policies.queue_law import MAX_WORK, draw_law, served_law
 
 Outcomes = list[tuple[float, Ints]]  # each table of actions [state, action], with its chance
-MARGIN = 1 + BUDGET / 2  # by which the queue may pass a limit
 
 
-@dataclass(frozen=True)
-class Rest:
-    """Do nothing, but for what an exact budget forces."""
+class _Blind(Memoryless):
+    _spends: bool
 
-    def start(self, block: Block) -> Decider:
-        return _Decider(block, spends=False)
-
-    def choices(
-        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
-    ) -> Iterator[Choice]:
-        return _choices(problem, epoch, counts, spends=False)
-
-
-@dataclass(frozen=True)
-class AtRandom:
-    """Spend the budgets on random arms, each with a random action."""
-
-    def start(self, block: Block) -> Decider:
-        return _Decider(block, spends=True)
-
-    def choices(
-        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
-    ) -> Iterator[Choice]:
-        return _choices(problem, epoch, counts, spends=True)
-
-
-@dataclass
-class _Decider:
-    block: Block
-    spends: bool
-
-    def act(self, epoch: int, counts: Ints) -> Ints:
-        (rules, duties), streams = reserve(self.block.problem, epoch), self.block.streams
-        actions = _resting(rules, counts)
-        if self.spends:
+    def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
+        (rules, duties), streams = reserve(block.problem, epoch), block.streams
+        actions = resting(rules, counts)
+        if self._spends:
             _serve(rules, streams, actions)
             for r in np.flatnonzero(_unfinished(rules, actions)):
                 own = actions[r : r + 1]
@@ -72,24 +44,42 @@ class _Decider:
             _fill(duty, actions, draw(streams, actions[:, :, 0], _missing(rules, duty, actions)))
         return actions
 
+    def choices(self, problem: Problem, epoch: int, counts: Ints, memory: Any) -> Iterator[Choice]:
+        rules, duties = reserve(problem, epoch)
+        meter = Meter(f"too large for an exact value: the draws among {problem.n:,} arms", MAX_WORK)
+        outcomes = [(1.0, resting(rules, counts[None])[0])]
+        if self._spends:
+            outcomes = _served(rules, outcomes, meter)
+        for duty in duties:
+            outcomes = _filled(rules, duty, outcomes, meter)
+        return (Choice(chance, actions) for chance, actions in outcomes)
+
+
+@dataclass(frozen=True)
+class Rest(_Blind):
+    """Do nothing, but for what an exact budget forces."""
+
+    _spends = False
+
+
+@dataclass(frozen=True)
+class AtRandom(_Blind):
+    """Spend the budgets on random arms, each with a random action."""
+
+    _spends = True
+
 
 def _serve(rules: Rules, streams: Streams, actions: Ints) -> None:
     """One round of wishes by the resting arms."""
     chances, granted = _wish_chances(rules), np.zeros_like(actions)
-    resting = np.ascontiguousarray(actions[:, :, 0])
-    serve_wishes(rules, chances, resting, streams, new_queue(rules, chances), granted)
+    waiting = np.ascontiguousarray(actions[:, :, 0])
+    serve_wishes(rules, chances, waiting, streams, new_queue(rules, chances), granted)
     actions[:, :, 0] = 0
     actions += granted
 
 
-def _resting(rules: Rules, counts: Ints) -> Ints:
-    actions = np.zeros((len(counts), *rules.allowed.shape), dtype=np.int64)
-    actions[:, :, 0] = counts
-    return actions
-
-
 def _wish_chances(rules: Rules) -> Floats:
-    wanted = rules.allowed & (rules.costs <= MARGIN * rules.limits[:, None, None]).all(axis=0)
+    wanted = rules.allowed & (rules.costs <= ceiling(rules.limits)[:, None, None]).all(axis=0)
     wanted[:, 0] = ~wanted[:, 1:].any(axis=1)
     return np.asarray(wanted / wanted.sum(axis=1, keepdims=True))
 
@@ -99,14 +89,14 @@ def _left(rules: Rules, actions: Ints) -> Floats:
     used = np.zeros((len(rules.limits), len(actions)))
     for costs, total in zip(rules.costs, used, strict=True):
         accumulate(actions, costs, total)
-    return np.ascontiguousarray(np.maximum(rules.limits - used.T / MARGIN, 0.0))
+    return np.ascontiguousarray(np.maximum(rules.limits - used.T / ceiling(1.0), 0.0))
 
 
 def _unfinished(rules: Rules, actions: Ints) -> Bools:
     """Whether each replica has a resting arm for which some action still fits."""
     fits = (actions[:, :, :1] > 0) & rules.allowed[:, 1:]
     for costs, left in zip(rules.costs, _left(rules, actions).T, strict=True):
-        fits &= costs[:, 1:] <= MARGIN * left[:, None, None]
+        fits &= costs[:, 1:] <= ceiling(left)[:, None, None]
     return np.asarray(fits.any(axis=(1, 2)))
 
 
@@ -117,17 +107,6 @@ def _missing(rules: Rules, duty: Duty, actions: Ints) -> Ints:
 def _fill(duty: Duty, actions: Ints, woken: Ints) -> None:
     actions[:, :, 0] -= woken
     actions[:, np.arange(len(duty.cheapest)), duty.cheapest] += woken
-
-
-def _choices(problem: Problem, epoch: int, counts: Ints, spends: bool) -> Iterator[Choice]:
-    rules, duties = reserve(problem, epoch)
-    meter = Meter(f"too large for an exact value: the draws among {problem.n:,} arms", MAX_WORK)
-    outcomes = [(1.0, _resting(rules, counts[None])[0])]
-    if spends:
-        outcomes = _served(rules, outcomes, meter)
-    for duty in duties:
-        outcomes = _filled(rules, duty, outcomes, meter)
-    return (Choice(chance, actions) for chance, actions in outcomes)
 
 
 def _served(rules: Rules, outcomes: Outcomes, meter: Meter) -> Outcomes:

@@ -5,12 +5,13 @@ unit of it and no other exact resource. So a policy may treat all budgets as upp
 with fillers at the end, if it leaves them enough resting arms and enough of the other resources.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from wcmdp.arrays import Bools, Ints
-from wcmdp.kernels.arm import Rules
+from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model.budgets import find_fillers
 
@@ -29,9 +30,7 @@ class Reserve(NamedTuple):
 
 
 def reserve(problem: Problem, epoch: int) -> Reserve:
-    def build() -> Reserve:
-        return _reserve(problem.rules(epoch), problem.n)
-
+    build = partial(_reserve, problem.rules(epoch), problem.n)
     return problem.once("reserve", build) if problem.model.stationary else build()
 
 

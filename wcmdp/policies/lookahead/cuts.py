@@ -15,8 +15,9 @@ import numpy as np
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.decisions.block import Block, distinct
 from wcmdp.decisions.rounding import round_steps
-from wcmdp.kernels import branching, cut_lp
+from wcmdp.kernels.cuts import branching, cut_lp
 from wcmdp.lp.problem import Problem
+from wcmdp.model.graph import reached
 
 PERTURBATION = 1e-9  # breaks the ties on which a simplex could cycle
 GOOD_ENOUGH = 0.01  # of the loss to go: the cuts themselves are no more exact than this
@@ -26,7 +27,7 @@ LEAST_GAIN = 1e-6
 class Sampled(NamedTuple):
     losses: Floats  # [sample], the mean of L
     slopes: Floats  # [sample, state]
-    basis: Ints
+    basis: cut_lp.Basis
     effort: int
 
 
@@ -44,7 +45,7 @@ class Cuts:
     constant: float  # prices · limits, which the LP's objective leaves out
     unit: float
     reach: Ints  # the states that can hold arms
-    warm: Ints  # the basis that each solve starts from
+    warm: cut_lp.Basis  # that each solve starts from
     draws: Ints  # [cut], how many each rests on
 
     def ahead(self, actions: Ints) -> Floats:
@@ -85,7 +86,7 @@ class Cuts:
         verdicts, tree = np.empty(len(rows), dtype=np.int64), cut_lp.new_branches(node_limit)
         search = branching.Search(
             bounds=np.empty(node_limit),
-            bases=np.empty((node_limit, *self.warm.shape), dtype=np.int64),
+            bases=cut_lp.Basis(*(np.empty((node_limit, len(x)), np.int64) for x in self.warm)),
             trial=np.empty_like(actions[0]),
             floor=self.constant,
             share=GOOD_ENOUGH,
@@ -115,13 +116,10 @@ def without_cuts(problem: Problem) -> list[Cuts]:
             rows=np.ascontiguousarray(np.pad(costs.T, ((0, 0), (0, 1)))),
             limits=np.append(limits, 0.0),
             exact=arm.exact[epoch].copy(),
-            tolerance=problem.rules(epoch).whole,
+            tolerance=problem.rules(epoch).snap,
             actions=arm.actions,
         )
         constant, cold = float((prices * limits).sum()), cut_lp.new_work(lp).basis
         result.append(Cuts(lp, constant, unit, reach, cold, np.zeros(1, dtype=np.int64)))
-        data = problem.model.at(epoch)
-        states, actions = np.nonzero(data.allowed[reach])
-        reached = data.transitions[reach[states] * arm.actions + actions].indices
-        reach = np.unique(reached).astype(np.int64)
+        reach = reached(problem.model.at(epoch), reach)
     return result

@@ -18,7 +18,7 @@ import numpy as np
 from wcmdp.arrays import Ints, Streams
 from wcmdp.decisions.block import Block, distinct
 from wcmdp.decisions.epochs import next_counts, play
-from wcmdp.kernels.sampling import new_streams
+from wcmdp.kernels.simulation.sampling import new_streams
 from wcmdp.lp.problem import Problem
 from wcmdp.policies.lookahead.cuts import Cuts, without_cuts
 

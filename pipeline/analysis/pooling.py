@@ -1,0 +1,104 @@
+"""Cells as functions of the swept parameters, pooled over seeds.
+
+A point is the mean over the instances that `model.seed` draws, each first averaged over the other
+seeds. Its interval is for those very instances. Cells with the same N and `seed` share their
+streams and may err together, so their errors are added in full; those of different `seed`s are
+independent, and are added in quadrature.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from pipeline.analysis.swept import Parameter
+from pipeline.rows import Row, grouped
+from pipeline.setup.varied import identity
+
+Estimate = tuple[float, float, float]  # a mean, and the ends of its 95% interval
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A cell, and where it stands in the sweep."""
+
+    cell: Row
+    values: dict[Parameter, Any]
+    stream: int  # its run's `seed`
+
+    @property
+    def draw(self) -> str:
+        """Which of the model's random instances it is of."""
+        return identity([v for p, v in self.values.items() if p.owner == "model" and is_seed(p)])
+
+    def at(self, *parameters: Parameter) -> str:
+        return identity([self.values.get(parameter) for parameter in parameters])
+
+    def depends_on(self, parameter: Parameter) -> bool:
+        return parameter.policy in (None, self.cell["policy"])
+
+
+@dataclass(frozen=True)
+class Point:
+    bound: float
+    gap: Estimate
+    draws: dict[str, tuple[float, float]]  # each instance's bound and gap
+
+    @property
+    def reward(self) -> Estimate:
+        """The bound less the gap, which has the mean of the raw reward and less noise."""
+        mean, low, high = self.gap
+        return self.bound - mean, self.bound - high, self.bound - low
+
+
+def is_seed(parameter: Parameter) -> bool:
+    return parameter.key == "seed"
+
+
+def is_effort(parameter: Parameter) -> bool:
+    """Whether it sets only how many replicas are run."""
+    return parameter.owner == "run" and parameter.key in ("replicas", "precision")
+
+
+def pool(samples: list[Sample]) -> Point:
+    """Of one policy at one N, with every parameter but the seeds held."""
+    # A cell that several jobs ran counts once, where it has the most replicas.
+    distinct = {
+        s.at(*(p for p in s.values if is_seed(p) and s.depends_on(p))): s
+        for s in sorted(samples, key=lambda sample: sample.cell["replicas"])
+    }
+    draws = grouped(distinct.values(), lambda sample: sample.draw)
+    means = {
+        draw: (fmean(s.cell["bound"] for s in own), fmean(s.cell["gap_mean"] for s in own))
+        for draw, own in draws.items()
+    }
+    streams = grouped(distinct.values(), lambda sample: sample.stream).values()
+
+    def reach(error: Callable[[Row], float]) -> float:
+        sums = (sum(error(s.cell) / len(draws[s.draw]) for s in own) for own in streams)
+        return math.hypot(*sums) / len(draws)
+
+    bound, gap = map(fmean, zip(*means.values(), strict=True))
+    return Point(bound, (gap, max(gap - reach(_below), 0.0), gap + reach(_above)), means)
+
+
+def points_along(samples: list[Sample], parameter: Parameter) -> dict[str, Point]:
+    """One policy's points, by the parameter's value."""
+    return {at: pool(own) for at, own in grouped(samples, lambda s: s.at(parameter)).items()}
+
+
+def slope(left: Point, right: Point, step: float) -> Estimate:
+    """Of the reward. The two ends share their streams, so their errors are added in full."""
+    (mean, low, high), (next_mean, next_low, next_high) = left.reward, right.reward
+    return (next_mean - mean) / step, (next_low - high) / step, (next_high - low) / step
+
+
+def _above(cell: Row) -> float:
+    return float(cell["gap_high"] - cell["gap_mean"])
+
+
+def _below(cell: Row) -> float:
+    """An interval that was cut at 0 understates the error, so its other side stands in."""
+    below = float(cell["gap_mean"] - cell["gap_low"])
+    return below if cell["gap_low"] > 0 else max(below, _above(cell))

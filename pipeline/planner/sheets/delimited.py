@@ -1,0 +1,119 @@
+"""CSV and TSV. Python's reader finds the header, and Arrow's reads the rows, all as text."""
+
+import csv
+import io
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pipeline.errors import UsageError
+from pipeline.planner.sheets import sizes
+from pipeline.planner.sheets.sheet import Sheet, filled, header_row, likeness, place_of
+from wcmdp.support.paths import read_text
+
+SEPARATORS = ",;\t|"
+HEAD_BYTES = 2**17 - 1  # the longest cell that Python's reader takes
+BLOCK_BYTES = 2**24
+TEXT = pa.dictionary(pa.int32(), pa.string())
+
+
+def read_delimited(path: Path, wanted: Sequence[str], others: bool) -> Sheet:
+    data = read_text(path, "CSV UTF-8", western_only=True).encode(errors="replace")
+    start = data[:HEAD_BYTES].decode(errors="ignore")
+    heads = {separator: _head(start, separator)[0] for separator in SEPARATORS}
+    separator = max(heads, key=lambda s: max(likeness(row, wanted) for row in heads[s]))
+    head, ends = _head(start, separator)
+    top = header_row(head, wanted)
+    width = max(map(len, head[top : top + 2]))  # rows may end in a separator that the header lacks
+    sizes.check(width, sizes.MAX_COLUMNS, "columns")
+    names = head[top] + [""] * (width - len(head[top]))
+    places = sorted({place_of(name, names) for name in wanted})
+    if _is_spaced(start, separator, head):  # Arrow would keep the quotes
+        rest = data[ends[top] :].replace(f'{separator} "'.encode(), f'{separator}"'.encode())
+        data = data[: ends[top]] + rest
+    data += b"\n\n"  # an empty last row, unless an open quote swallows it
+    places = list(range(width)) if others else places
+    body = pa.py_buffer(data)[ends[top] :]
+    cells = _cells(body, separator, width, len(head[top]), places, first=top + 2)
+    rows = np.arange(len(cells[0]), dtype=np.int32) + top + 2
+    if any(column[-1].as_py() for column in cells):
+        raise UsageError(f"row {rows[-1]} opens a quote that is never closed")
+    return Sheet(path, [names[place] for place in places], cells, rows, separator)
+
+
+def _head(text: str, separator: str) -> tuple[list[list[str]], list[int]]:
+    """The first rows, and the byte at which each ends."""
+    lines, rows, ends = io.StringIO(text, newline=""), [], []
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for row in islice(reader, sizes.HEADER_ROWS):
+        rows.append(row)
+        ends.append(len(text[: lines.tell()].encode()))
+    return rows, ends
+
+
+def _is_spaced(text: str, separator: str, head: list[list[str]]) -> bool:
+    """Whether a space stands between a separator and an opening quote."""
+    rows = islice(csv.reader(io.StringIO(text, newline=""), delimiter=separator), len(head))
+    return any(cell.startswith(' "') for row in rows for cell in row)
+
+
+def _cells(
+    body: Any, separator: str, width: int, named: int, places: list[int], first: int
+) -> list[Any]:
+    """The columns at `places`, of which the header has `named`. The first row is number `first`."""
+    uneven: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        uneven[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(place) for place in range(width)]
+    beyond = [place for place in range(named, width) if place not in places]
+    table = pyarrow.csv.read_csv(
+        body,
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=BLOCK_BYTES),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=True,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, TEXT),
+            include_columns=[names[place] for place in places + beyond],
+        ),
+    )
+    sizes.check(len(table) + len(uneven), sizes.MAX_ROWS, "rows")
+    if uneven:
+        rows = [_evened(text, separator, named, width, first + i) for i, text in uneven.items()]
+        more = {n: pa.array([row[int(n)] for row in rows], TEXT) for n in table.column_names}
+        is_uneven = np.zeros(len(table) + len(rows), dtype=bool)
+        is_uneven[list(uneven)] = True
+        order = np.argsort(np.argsort(is_uneven, kind="stable"))
+        table = pa.concat_tables([table, pa.table(more)]).combine_chunks().take(order)
+    for name in names[named:]:
+        if (used := filled(table[name].combine_chunks())).any():
+            raise _too_wide(first + int(used.argmax()), separator)
+    return [table[names[place]].combine_chunks() for place in places]
+
+
+def _evened(text: str, separator: str, named: int, width: int, number: int) -> list[str]:
+    """A row may leave out empty cells at its end, or have more of them."""
+    try:
+        row = next(csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True), [])
+    except csv.Error:
+        raise UsageError(f"row {number} opens a quote that is never closed") from None
+    if any(cell.strip() for cell in row[named:]):
+        raise _too_wide(number, separator)
+    return row + [""] * (width - len(row))
+
+
+def _too_wide(row: int, separator: str) -> UsageError:
+    return UsageError(
+        f"row {row} has more cells than the header; put quotes around a cell that has {separator!r}"
+    )

@@ -1,0 +1,1 @@
+"""Each module makes a `Section` of the page, or a few."""

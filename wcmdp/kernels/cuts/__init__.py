@@ -1,0 +1,1 @@
+"""Lookahead's LP with cuts, and its whole optimum."""

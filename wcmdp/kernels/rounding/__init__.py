@@ -1,0 +1,1 @@
+"""From real numbers of arms to whole actions."""

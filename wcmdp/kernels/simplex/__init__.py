@@ -1,0 +1,1 @@
+"""The structured dual simplex, and the updates that keep its basis."""

@@ -1,0 +1,1 @@
+"""Passes over a model with many types."""

@@ -1,0 +1,148 @@
+"""One arm's data as flat arrays. A *pair* is state · actions + action."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from wcmdp.arrays import Bools, Floats, Indices, Ints
+from wcmdp.model import Model
+from wcmdp.model.offsets import without_offsets
+
+DENSE_SHARE = 0.2  # from this share of non-zeros on, vectorised dense loops are faster
+DENSE_ENTRIES = 4_000_000
+_TIMED = "rewards offsets reward_scale cost_layer cost_scale budgets exact layer".split()  # noqa: SIM905
+
+
+class Arm(NamedTuple):
+    """Costs and budgets are divided by each resource's largest cost in the epoch."""
+
+    rewards: Floats  # [epoch, pair]; -inf where forbidden, so that no maximum picks it
+    offsets: Floats  # [epoch], a constant that was taken out of the rewards
+    reward_scale: Floats  # [epoch], the size of the rewards that matter from that epoch on
+    costs: Floats  # [cost layer, resource, pair]
+    cost_layer: Indices  # [epoch]
+    cost_scale: Floats  # [epoch, resource]
+    budgets: Floats  # [epoch, resource]
+    exact: Bools  # [epoch, resource]
+    layer: Indices  # [epoch], which transitions apply
+    starts: Indices  # [layer, pair + 1]; with the next two, the transitions in CSR form
+    targets: Indices
+    chances: Floats
+    dense: Floats  # [layer, pair, next]; empty for a sparse model
+    dense_by_next: Floats  # [layer, next, pair]
+    every_state: Indices  # 0, 1, 2, …
+    least_reward: float  # the smallest |reward| that is not zero
+    states: int
+    actions: int
+
+    def between(self, first: int, end: int | None = None) -> "Arm":
+        """The epochs first, …, end − 1, as views."""
+        return self._replace(**{name: getattr(self, name)[first:end] for name in _TIMED})
+
+    def matrix(self, layer: int) -> Any:
+        """A layer's transitions [pair, next], in SciPy's CSR form."""
+        starts = self.starts[layer].astype(np.int64)
+        entries = slice(starts[0], starts[-1])
+        parts = self.chances[entries], self.targets[entries], starts - starts[0]
+        return sparse.csr_array(parts, (len(starts) - 1, self.states))
+
+
+class Rules(NamedTuple):
+    """What the actions of N arms must respect in one epoch."""
+
+    allowed: Bools  # [state, action]
+    costs: Floats  # [resource, state, action]
+    limits: Floats  # [resource], N × budgets
+    exact: Bools  # [resource]
+    snap: float  # a number of arms this close to an integer is that integer
+
+
+def pack(model: Model) -> Arm:
+    model, offsets = without_offsets(model)
+    pairs = model.n_states * model.n_actions
+    rewards, sizes = np.empty((model.horizon, pairs)), np.empty(model.horizon)
+    budgets, least, transitions = np.empty((model.horizon, model.n_resources)), np.inf, []
+    for epoch in range(model.horizon):  # one at a time, as each may be large
+        data = model.at(epoch)
+        size = np.abs(data.rewards * data.allowed)
+        sizes[epoch], least = size.max(), min(least, size.min(where=size > 0, initial=np.inf))
+        rewards[epoch] = np.where(data.allowed, data.rewards, -np.inf).ravel()
+        budgets[epoch] = data.budgets
+        transitions.append(data.transitions)
+
+    costs = model.costs * model.allowed[..., None, :, :]
+    cost_layer = np.zeros(model.horizon, dtype=np.uint32)
+    if costs.ndim == 4:
+        usable, cost_layer = _layers(list(costs), np.ndarray.tobytes)
+        costs = np.array(usable)
+    costs = costs.reshape(cost_layer.max() + 1, model.n_resources, pairs)
+    largest = costs.max(axis=2)
+    scale = np.where(largest > 0, largest, 1.0)
+    budgets /= scale[cost_layer]
+    vacuous = (largest[cost_layer] == 0) & (budgets == 0)
+
+    matrices, layer = _layers(transitions, id)
+    stacked = sparse.vstack(matrices, "csr") if len(matrices) > 1 else matrices[0]
+    entries = stacked.shape[0] * model.n_states
+    is_dense = entries <= DENSE_ENTRIES and stacked.nnz >= DENSE_SHARE * entries
+    dense = stacked.toarray() if is_dense else np.empty(0)
+    dense = dense.reshape(-1, pairs, model.n_states)
+    starts = [stacked.indptr[i * pairs : (i + 1) * pairs + 1] for i in range(len(matrices))]
+    return Arm(
+        rewards=rewards,
+        offsets=offsets,
+        reward_scale=largest_ahead(sizes, 1.0),
+        costs=np.ascontiguousarray(costs / scale[:, :, None]),
+        cost_layer=cost_layer,
+        cost_scale=scale[cost_layer],
+        budgets=np.minimum(budgets, 2.0),  # use is at most 1, and huge slacks would cost digits
+        exact=model.exact & ~vacuous,
+        layer=layer,
+        starts=np.array(starts, dtype=np.uint32),
+        targets=stacked.indices.astype(np.uint32),
+        chances=stacked.data.copy(),
+        dense=dense,
+        dense_by_next=np.ascontiguousarray(dense.swapaxes(1, 2)),
+        every_state=np.arange(model.n_states, dtype=np.uint32),
+        least_reward=float(min(least, sizes.max())),
+        states=model.n_states,
+        actions=model.n_actions,
+    )
+
+
+def select(arm: Arm, states: Ints) -> Arm:
+    """A sparse arm cut down to these states, in rising order. No action may leave them."""
+    pairs = (states[:, None] * arm.actions + np.arange(arm.actions)).ravel()
+    low, high = arm.starts[:, pairs].ravel(), arm.starts[:, pairs + 1].ravel()
+    entries, ends = runs(low, high), np.append(0, np.cumsum(high - low, dtype=np.int64))
+    rows = len(pairs) * np.arange(len(arm.starts))[:, None] + np.arange(len(pairs) + 1)
+    return arm._replace(
+        rewards=arm.rewards.take(pairs, axis=1),
+        costs=arm.costs.take(pairs, axis=2),
+        starts=ends[rows].astype(np.uint32),
+        targets=np.searchsorted(states, arm.targets[entries]).astype(np.uint32),
+        chances=arm.chances[entries],
+        every_state=arm.every_state[: len(states)],
+        states=len(states),
+    )
+
+
+def runs(low: Indices, high: Indices) -> Ints:
+    """The ranges from each `low` up to its `high`, end to end."""
+    sizes = (high - low).astype(np.int64)
+    return np.arange(sizes.sum()) + np.repeat(high - np.cumsum(sizes), sizes)
+
+
+def _layers(items: list[Any], key: Callable[[Any], Any]) -> tuple[list[Any], Indices]:
+    """The distinct items, and where each item stands among them."""
+    seen: dict[Any, tuple[int, Any]] = {}
+    index = [seen.setdefault(key(item), (len(seen), item))[0] for item in items]
+    return [item for _, item in seen.values()], np.array(index, dtype=np.uint32)
+
+
+def largest_ahead(sizes: Floats, default: float) -> Floats:
+    """The maximum from each epoch on. Where that is zero, the last one that is not."""
+    ahead = np.maximum.accumulate(sizes[::-1])[::-1]
+    return np.where(ahead > 0, ahead, ahead[ahead > 0][-1] if ahead[0] > 0 else default or 1.0)

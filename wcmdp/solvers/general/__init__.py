@@ -1,0 +1,1 @@
+"""Solvers that know nothing of the structure: HiGHS, and those that PuLP finds."""

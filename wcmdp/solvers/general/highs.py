@@ -1,0 +1,170 @@
+"""HiGHS, with one kept model an epoch and a warm start that does not depend on earlier solves."""
+
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import highspy
+import numpy as np
+
+from wcmdp.arrays import Floats
+from wcmdp.errors import SolverError
+from wcmdp.kernels.earnings import rescaled
+from wcmdp.limits import MASS
+from wcmdp.lp.arm import Arm
+from wcmdp.solvers.general.program import MAGNIFY, Program, read_solution, relaxation_program
+from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers, proven
+
+KEPT_COEFFICIENTS = 3_000_000  # past this, the models of other epochs are dropped
+
+OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+# Devex pricing: the default's weights take a solve for each row before the first pivot.
+_WARM_OPTIONS = {"simplex_dual_edge_weight_strategy": 1}
+# What to try, from scratch, while the answers fail their certificate.
+_COLD_ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"presolve": "off", "simplex_scale_strategy": 0},
+    {"presolve": "off", "solver": "ipm"},
+    {"presolve": "off", "simplex_strategy": 4},  # the primal simplex
+)
+
+
+class HighsSolver:
+    def __init__(self, arm: Arm, guide: Guide | None = None) -> None:
+        self.arm = arm
+        self.guide = guide
+        self._models: dict[int, Any] = {}
+        self._bases: dict[int, Any] = {}
+
+    def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        arm = self.arm.between(epoch)
+        answers = empty_answers(arm, len(starts), depth)
+        for i, start in enumerate(starts):
+            answer = self._solve_warm(arm, epoch, start) if self.guide else None
+            plan, answers.prices[i] = answer or solve_cold(arm, start)
+            answers.plans[i] = plan[:depth]
+        return answers
+
+    def _solve_warm(self, arm: Arm, epoch: int, start: Floats) -> tuple[Floats, Floats] | None:
+        assert self.guide is not None
+        if epoch not in self._models:
+            if sum(kept.getNumNz() for kept in self._models.values()) > KEPT_COEFFICIENTS:
+                self._models.clear()
+                self._bases.clear()
+            plan, prices = self.guide.tail(epoch)
+            planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
+            self._models[epoch] = highs = load(relaxation_program(arm, planned), **_WARM_OPTIONS)
+            highs.setBasis(_likely_basis(arm, plan, prices))
+            # Where the optimal path is unstable, its bases are singular to working precision.
+            self._bases[epoch] = highs.getBasis() if _answer(highs, arm, planned) else None
+        if self._bases[epoch] is None:
+            return None
+        highs, masses = self._models[epoch], MAGNIFY * start
+        highs.clearSolver()  # or its pricing weights would carry over from the last solve
+        highs.changeRowsBounds(len(start), np.arange(len(start), dtype=np.int32), masses, masses)
+        highs.setBasis(self._bases[epoch])
+        return _answer(highs, arm, start)
+
+
+def solve_integer(
+    program: Program, incumbent: Floats, node_limit: int
+) -> tuple[Floats | None, bool]:
+    # The default relative gap, 1e-4, is larger than the effects that are being measured.
+    highs = load(program, mip_rel_gap=0.0, mip_max_nodes=node_limit)
+    highs.setSolution(len(incumbent), np.arange(len(incumbent), dtype=np.int32), incumbent)
+    run(highs)
+    solution = highs.getSolution()
+    cut_short = highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit
+    if not cut_short and highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise _failure(highs, "solve an integer program")
+    return (np.array(solution.col_value) if solution.value_valid else None), cut_short
+
+
+def solve_cold(arm: Arm, start: Floats) -> tuple[Floats, Floats]:
+    """A certified plan and prices."""
+    solutions = cold_solutions(relaxation_program(arm, start))
+    while True:
+        plan, prices = read_solution(arm, *next(solutions))
+        if answer := proven(arm, start, plan, prices):
+            return answer
+        smaller = rescaled(arm, plan.reshape(arm.rewards.shape))
+        if smaller.reward_scale[0] < arm.reward_scale[0]:
+            return solve_cold(smaller, start)
+
+
+def cold_solutions(program: Program) -> Iterator[tuple[Floats, Floats]]:
+    """A point and its row duals from each method in turn. Asking past the last raises."""
+    infeasible = False
+    for options in _COLD_ATTEMPTS:
+        highs = load(program, **options)
+        if solution := _solution(highs):
+            yield solution
+        infeasible |= highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+    if infeasible:
+        raise SolverError("the relaxation is infeasible: no plan can spend the exact (==) budgets")
+    raise _failure(highs, "give a certified optimum")
+
+
+def load(program: Program, **options: Any) -> Any:
+    highs = highspy.Highs()
+    for name, value in (OPTIONS | options).items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS refuses the option {name}={value!r}")
+    matrix, columns = program.matrix, len(program.cost)
+    sizes = columns, matrix.shape[0], matrix.nnz
+    form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
+    bounds = np.zeros(columns), program.upper, program.row_lower, program.row_upper
+    rows = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    integer = (np.arange(columns) < program.integers).astype(np.int32)
+    highs.passModel(*sizes, *form, program.cost, *bounds, *rows, integer)
+    return highs
+
+
+def run(highs: Any) -> None:
+    failed = highs.run() == highspy.HighsStatus.kError
+    if failed and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        # HiGHS fixes its thread count once a process, and other code got there first.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+
+
+def _solution(highs: Any) -> tuple[Floats, Floats] | None:
+    run(highs)
+    solution = highs.getSolution()
+    if not (solution.value_valid and solution.dual_valid):
+        return None
+    return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def _answer(highs: Any, arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
+    solution = _solution(highs)
+    return proven(arm, start, *read_solution(arm, *solution)) if solution else None
+
+
+def _likely_basis(arm: Arm, plan: Floats, prices: Floats) -> Any:
+    """The plan's support, the best action where it has no mass, and the free budgets' slacks."""
+    basic = (plan > MASS).reshape(-1, arm.actions)
+    empty = np.flatnonzero(~basic.any(axis=1))
+    basic[empty, duals(arm, prices)[1].reshape(basic.shape)[empty].argmin(axis=1)] = True
+    status, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
+    basis.col_status = [status.kBasic if flag else status.kLower for flag in basic.ravel()]
+    budgets = [status.kUpper if price else status.kBasic for price in prices]
+    basis.row_status = [status.kLower] * len(basic) + budgets
+    basis.alien = True  # the count may be off; HiGHS then repairs it
+    return basis
+
+
+def _failure(highs: Any, task: str) -> SolverError:
+    status = highs.modelStatusToString(highs.getModelStatus())
+    with tempfile.NamedTemporaryFile(prefix="wcmdp-", suffix=".mps", delete=False) as file:
+        highs.writeModel(file.name)
+    return SolverError(
+        f"HiGHS could not {task} (status: {status}); the program is saved in {file.name}. "
+        "Look for rewards, costs or probabilities that differ by more than a factor of 1e12"
+    )

@@ -1,0 +1,81 @@
+"""The relaxation written out as a matrix, for solvers that know nothing of its structure.
+
+The variables are plan[epoch, pair]. The rows are the flow constraints [epoch, state], then the
+budgets [epoch, resource].
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from wcmdp.arrays import Floats
+from wcmdp.errors import TooLargeError
+from wcmdp.limits import MAX_COEFFICIENTS
+from wcmdp.lp.arm import Arm
+
+# General solvers have absolute tolerances. Scaling the data up to this size makes them finer.
+MAGNIFY = 1024.0
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost · x over 0 ≤ x ≤ upper with row_lower ≤ matrix x ≤ row_upper."""
+
+    cost: Floats
+    upper: Floats
+    matrix: Any  # SciPy CSR
+    row_lower: Floats
+    row_upper: Floats
+    integers: int = 0  # this many leading variables are whole
+
+
+def relaxation_program(arm: Arm, start: Floats, arms: float = MAGNIFY) -> Program:
+    """The LP for a total mass of `arms`. Its cost is −reward × `reward_factor(arm)`."""
+    epochs, pairs = arm.rewards.shape
+    allowed = arm.rewards.ravel() > -np.inf
+    flows = np.zeros(epochs * arm.states)
+    flows[: arm.states] = arms * start
+    budgets = arms * arm.budgets.ravel()
+    return Program(
+        cost=np.where(allowed, -reward_factor(arm) * arm.rewards.ravel(), 0.0),
+        upper=np.where(allowed, np.inf, 0.0),
+        matrix=sparse.vstack([_flow_rows(arm, epochs, pairs), _budget_rows(arm)], "csr"),
+        row_lower=np.concatenate([flows, np.where(arm.exact.ravel(), budgets, -np.inf)]),
+        row_upper=np.concatenate([flows, budgets]),
+    )
+
+
+def reward_factor(arm: Arm) -> float:
+    return MAGNIFY / float(arm.reward_scale[0])
+
+
+def read_solution(arm: Arm, point: Any, row_duals: Any) -> tuple[Floats, Floats]:
+    """The plan and prices in a solution of `relaxation_program` at its default mass."""
+    flows = len(arm.rewards) * arm.states
+    return np.asarray(point) / MAGNIFY, -np.asarray(row_duals)[flows:] / reward_factor(arm)
+
+
+def _flow_rows(arm: Arm, epochs: int, pairs: int) -> Any:
+    """Σ_a y[t, s, a] − Σ y[t − 1, pair] P[pair, s]."""
+    layers = arm.layer[:-1]
+    sizes = np.diff(arm.starts.astype(np.int64), axis=1)
+    if (total := int(sizes.sum(axis=1)[layers].sum())) > MAX_COEFFICIENTS:
+        raise TooLargeError(
+            f"the LP written out has {total:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
+        )
+    rows = [np.arange(epochs * pairs) // arm.actions]
+    columns, values = [np.arange(epochs * pairs)], [np.ones(epochs * pairs)]
+    for epoch, layer in enumerate(layers):
+        entries = slice(arm.starts[layer, 0], arm.starts[layer, -1])
+        rows.append((epoch + 1) * arm.states + arm.targets[entries].astype(np.int64))
+        columns.append(epoch * pairs + np.repeat(np.arange(pairs), sizes[layer]))
+        values.append(-arm.chances[entries])
+    index = (np.concatenate(rows), np.concatenate(columns))
+    return sparse.csr_array((np.concatenate(values), index), (epochs * arm.states, epochs * pairs))
+
+
+def _budget_rows(arm: Arm) -> Any:
+    blocks = [sparse.coo_array(costs) for costs in arm.costs]
+    return sparse.block_diag([blocks[layer] for layer in arm.cost_layer], "csr")

@@ -1,0 +1,167 @@
+"""The default solver: the structured dual simplex, with HiGHS behind it.
+
+A horizon too long for the simplex's dense inverse goes to the interior-point method first.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wcmdp.arrays import Bools, Floats
+from wcmdp.kernels.simplex.basis import Basis, basis_at, new_work, resource_use, working_copy
+from wcmdp.kernels.simplex.pivots import solve_all
+from wcmdp.kernels.simplex.tiles import Tiles, tile
+from wcmdp.lp.arm import Arm
+from wcmdp.solvers.general.highs import HighsSolver
+from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers
+from wcmdp.solvers.long.interior import solve_interior
+
+MAX_ROWS = 320  # budget rows; the dense inverses of all epochs take about epochs · rows² · 3 bytes
+LONG_HORIZON = 100  # from here, the interior-point method beats HiGHS from scratch
+WARM_HORIZON = 1000  # and from here, HiGHS's warm start too
+PERTURBATION = 1e-10  # of the reward scale: enough to break ties, too little to cost reward
+PIVOTS_A_ROW = 100  # then the solve starts afresh from the prices it has reached
+RESTARTS = 20
+SEARCH_NODES = 2000  # epochs × states from which a search for prices pays before a cold solve
+SEARCH_STEPS = 100
+
+
+class WarmStart(NamedTuple):
+    basis: Basis
+    prices: Floats
+    values: Floats  # [state], the best response's at those prices
+
+
+class StructuredSolver:
+    """Each solve starts from its epoch's optimal basis at the guide's population.
+
+    Pass `tiled` if `tile(arm)` is already known.
+    """
+
+    def __init__(
+        self, arm: Arm, guide: Guide | None = None, tiled: tuple[Arm, Tiles] | None = None
+    ) -> None:
+        self.arm = arm
+        self.guide = guide
+        self.pivots = 0  # so far, for profiling
+        self._highs = HighsSolver(arm, guide)
+        self._perturbed = _perturb(arm)
+        self._tail = tiled
+        self._warm: dict[int, WarmStart] = {}
+
+    def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        answers = self.attempt(epoch, starts, depth)
+        if (left := answers.handed_over).any():
+            rest = self._highs.solve(epoch, starts[left], depth)
+            answers.plans[left], answers.prices[left] = rest.plans, rest.prices
+        return answers
+
+    def attempt(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        """`solve` without HiGHS: the starts that are marked as handed over have no answer."""
+        arm = self.arm.between(epoch)
+        answers, proven = empty_answers(arm, len(starts), depth), np.zeros(len(starts), dtype=bool)
+        if arm.budgets.size <= MAX_ROWS:
+            if self.guide:
+                answers, proven, _ = self._run(epoch, self._warm_start(epoch), starts, depth)
+            for i in np.flatnonzero(~proven).tolist():
+                prices = answers.prices[i] if self.guide else self._first_prices(epoch, starts[i])
+                single, proven[i], _ = self._solve_from(epoch, prices, starts[i], depth)
+                answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
+        elif len(arm.rewards) > (WARM_HORIZON if self.guide else LONG_HORIZON):
+            for i, start in enumerate(starts):
+                if found := solve_interior(arm, start):
+                    answers.plans[i], answers.prices[i] = found[0][:depth], found[1]
+                    proven[i] = True
+        return answers._replace(handed_over=~proven)
+
+    def _warm_start(self, epoch: int) -> WarmStart:
+        assert self.guide is not None
+        if epoch not in self._warm:
+            arm = self.arm.between(epoch)
+            plan, prices = self.guide.tail(epoch)
+            planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
+            answer, proven, basis = self._solve_from(epoch, prices, planned, 1, everywhere=True)
+            warm = WarmStart(basis, answer.prices[0], duals(arm, answer.prices[0])[0][0])
+            if not proven:
+                warm = self._start_at(epoch, prices, self._perturbed[epoch:])
+            self._warm[epoch] = warm
+        return self._warm[epoch]
+
+    def _solve_from(
+        self, epoch: int, prices: Floats, start: Floats, depth: int, everywhere: bool = False
+    ) -> tuple[Answers, bool, Basis]:
+        """Solve from prices alone. A restart builds W⁻¹ anew, which clears its round-off.
+
+        If some rewards differ by less than the perturbation, only the true ones can pass.
+        """
+        arm = self.arm.between(epoch)
+        for rewards in (self._perturbed[epoch:], arm.rewards):
+            best = np.inf
+            for _ in range(RESTARTS):
+                warm = self._start_at(epoch, np.nan_to_num(prices, posinf=0.0, neginf=0.0), rewards)
+                answer, proven, basis = self._run(epoch, warm, start[None], depth, everywhere)
+                if proven[0]:
+                    return answer, True, basis
+                bound = float(warm.values @ start + warm.prices @ arm.budgets.ravel())
+                if not bound < best:
+                    break
+                prices, best = answer.prices[0], bound
+        return answer, False, basis
+
+    def _run(
+        self, epoch: int, warm: WarmStart, starts: Floats, depth: int, everywhere: bool = False
+    ) -> tuple[Answers, Bools, Basis]:
+        arm, (tiled, tiles) = self.arm.between(epoch), self._tiled(epoch)
+        answers, basis = empty_answers(arm, len(starts), depth), working_copy(warm.basis)
+        proven, pivots = np.empty(len(starts), dtype=bool), np.empty(len(starts), dtype=np.int64)
+        limit = PIVOTS_A_ROW * (arm.budgets.size + 1)
+        plan, scratch = np.empty(arm.rewards.shape), np.empty((len(arm.rewards), arm.states))
+        solve_all(
+            arm, tiled, tiles, *warm, starts, limit, everywhere, basis, new_work(tiled), plan,
+            scratch, answers.plans, answers.prices, proven, pivots,
+        )  # fmt: skip
+        self.pivots += int(pivots.sum())
+        return answers, proven, basis
+
+    def _tiled(self, epoch: int) -> tuple[Arm, Tiles]:
+        """The arm from `epoch` on, as the simplex takes it. Later epochs share the layout."""
+        left = len(self.arm.rewards) - epoch
+        if self._tail is None or len(self._tail[0].rewards) < left:
+            self._tail = tile(self.arm.between(epoch))
+        return self._tail[0].between(-left), self._tail[1]
+
+    def _start_at(self, epoch: int, prices: Floats, rewards: Floats) -> WarmStart:
+        arm = self.arm.between(epoch)
+        basis = basis_at(*self._tiled(epoch), prices, duals(arm, prices, rewards)[1])
+        return WarmStart(basis, prices, duals(arm, prices)[0][0])
+
+    def _first_prices(self, epoch: int, start: Floats) -> Floats:
+        """Prices to start a cold solve from.
+
+        From zero, the simplex takes about one pivot for each state and epoch. On a large model it
+        is cheaper to get close first: raise the price of what is overspent, lower the others, and
+        halve a price's step when it turns round.
+        """
+        arm, (tiled, tiles) = self.arm.between(epoch), self._tiled(epoch)
+        prices = np.zeros(arm.budgets.size)
+        if len(arm.rewards) * arm.states < SEARCH_NODES:
+            return prices
+        steps = 0.1 * np.repeat(arm.reward_scale, arm.budgets.shape[1])
+        lowest = np.where(arm.exact.ravel(), -np.inf, 0.0)
+        work, before = new_work(tiled), np.zeros(len(prices))
+        for _ in range(SEARCH_STEPS):
+            key = basis_at(tiled, tiles, prices, duals(arm, prices)[1]).key
+            resource_use(tiled, key, start, work)
+            excess = work.use[: len(prices)] - arm.budgets.ravel()
+            direction = np.sign(excess) * ((prices > lowest) | (excess > 0))
+            steps *= np.select([direction * before > 0, direction * before < 0], [1.2, 0.5], 1.0)
+            prices, before = np.maximum(prices + steps * direction, lowest), direction
+        return prices
+
+
+def _perturb(arm: Arm) -> Floats:
+    """Rewards with a tiny fixed penalty on every action but 0: ties go to doing nothing."""
+    epochs = len(arm.rewards)
+    penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
+    penalty[:, :, 0] = 0.0
+    return arm.rewards - PERTURBATION * arm.reward_scale[:, None] * penalty.reshape(epochs, -1)

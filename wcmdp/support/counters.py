@@ -1,0 +1,41 @@
+"""What is counted for each replica, and how an incident is told."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Incident(NamedTuple):
+    title: str
+    what: str  # with room for the count
+    mend: str = ""
+
+
+RESOLVES = ("resolves", "resolves_rank", "resolves_unplanned", "resolves_infeasible")
+INCIDENTS = {
+    "handovers": Incident("Hand-overs", "HiGHS stood in for the solver asked for in {:,} solves"),
+    "node_limit_hits": Incident(
+        "Node-limit hits",
+        "some integer programs were cut short, {:,} in all, so their actions may not be the best",
+        "raise node_limit",
+    ),
+    "imperfect_roundings": Incident(
+        "Imperfect roundings",
+        "the randomized rounding is not perfect here: it rounded down {:,} times, which biases it",
+        "rounding='nearest' may lose less",
+    ),
+    "fallbacks": Incident(
+        "Fallbacks",
+        "what lookahead learned did not beat lp_update_knapsack, which ran {:,} replicas for it",
+        "a higher effort may change that",
+    ),
+}
+COUNTERS = (*RESOLVES, *INCIDENTS)
+
+
+def told(totals: Mapping[str, int]) -> list[str]:
+    """A clause on each incident that these totals count."""
+    return [
+        f"{what.format(totals[name])} (see {name}){'; ' if mend else ''}{mend}"
+        for name, (_, what, mend) in INCIDENTS.items()
+        if totals.get(name)
+    ]

@@ -1,0 +1,114 @@
+"""What moves the arms: the model that is planned on, another one, or a draw from the evidence."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wcmdp import checks
+from wcmdp.errors import ModelError
+from wcmdp.estimation.posterior import draw_model, evidence_of
+from wcmdp.kernels.simulation.sampling import new_streams
+from wcmdp.lp.problem import Problem
+from wcmdp.model import Model, changed
+
+RULES = ("costs", "budgets", "allowed")
+
+
+class World:
+    """The model itself. The other worlds have the same interface."""
+
+    shared = True  # whether all replicas meet one true model
+
+    def key(self, model: Model) -> str:
+        """What the replicas of this model depend on, besides its digest."""
+        return ""
+
+    def facing(self, model: Model) -> tuple[Model, "World"]:
+        """The model of a run and its world, made to fit each other. Raises if they cannot be."""
+        self.key(model)
+        return model, self
+
+    def planned(self, model: Model, n: int) -> Model:
+        """What a policy plans on."""
+        return model
+
+    def behind(self, problem: Problem, seed: int, replica: int) -> Problem:
+        """The same arms under a replica's true model, whose root the gap is measured against."""
+        return problem
+
+
+@dataclass(frozen=True)
+class Other(World):
+    truth: Model
+
+    def key(self, model: Model) -> str:
+        return self.truth.digest
+
+    def facing(self, model: Model) -> tuple[Model, World]:
+        """The budgets and the time are the planner's, so that they can be swept."""
+        truth = replace(
+            self.truth, **{k: getattr(model, k) for k in ("budgets", "horizon", "discount")}
+        )
+        check_truth(model, truth)
+        return replace(model, initial=truth.initial), Other(truth)
+
+    def planned(self, model: Model, n: int) -> Model:
+        """A policy sees where the arms really start."""
+        check_truth(model, self.truth)
+        return changed(model, initial=Problem(self.truth, n).model.initial)
+
+    def behind(self, problem: Problem, seed: int, replica: int) -> Problem:
+        return problem.once(("truth", self.truth.digest), lambda: _under(problem, self.truth))
+
+
+class Posterior(World):
+    shared = False
+
+    def key(self, model: Model) -> str:
+        return evidence_of(model).digest
+
+    def behind(self, problem: Problem, seed: int, replica: int) -> Problem:
+        """A replica meets the same truth under every policy, budget and N."""
+        own = int(new_streams(seed, 0, replica, 1, family=2)[0, 0]) // 2
+        return _under(problem, draw_model(problem.model, own))
+
+
+Truth = Model | str | World | None
+
+
+def world_of(truth: Truth) -> World:
+    """The meaning of an argument `truth=`."""
+    if isinstance(truth, str):
+        checks.one_of("truth", truth, ("posterior",))
+        return Posterior()
+    if truth is None or isinstance(truth, World):
+        return truth or World()
+    if not isinstance(truth, Model):
+        raise ModelError(f"truth is {truth!r:.60}; expected a Model, or 'posterior'")
+    return Other(truth)
+
+
+def check_truth(model: Model, truth: Model) -> None:
+    """Raise unless the two differ in their transitions, rewards and start alone."""
+    if not isinstance(truth, Model):
+        raise ModelError(f"truth is {truth!r:.60}; expected a Model")
+    for key in ("n_states", "n_actions", "n_resources", "horizon", "discount", "senses"):
+        if (own := getattr(truth, key)) != (other := getattr(model, key)):
+            raise ModelError(f"truth has {key} {own}, but the model has {other}")
+    if model.stationary and not truth.stationary:
+        raise ModelError("truth varies in time, but the model does not")
+    for key in ("states", "actions"):
+        theirs, ours = getattr(truth, key), getattr(model, key)
+        if theirs != ours and set(theirs) == set(ours):
+            raise ModelError(f"truth has the model's {key}, but in another order")
+    for key in RULES:
+        if not np.equal(getattr(truth, key), getattr(model, key)).all():
+            raise ModelError(f"truth has other {key} than the model, whose actions might not fit")
+
+
+def _under(problem: Problem, truth: Model) -> Problem:
+    real = Problem(truth, problem.n, problem.solver_name, epoch=problem.epoch)
+    check_truth(problem.model, real.model)
+    if not np.array_equal(real.start, problem.start):
+        raise ModelError("truth starts elsewhere than the problem; give both the same `initial`")
+    return real
