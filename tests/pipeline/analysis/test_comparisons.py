@@ -14,7 +14,7 @@ from pipeline.storage.blocks import block_table
 from pipeline.storage.folder import Folder
 from pipeline.storage.store import BlockStore
 from pipeline.storage.tables import to_parquet
-from tests.release.test_stored import STORED
+from tests.release.test_stored import FIRST
 
 MODEL = wcmdp.families.degenerate_two_state()
 POLICIES = {"a": wcmdp.LPUpdate(), "b": wcmdp.OccupationMeasure(), "c": wcmdp.AtRandom()}
@@ -44,7 +44,7 @@ def test_any_blocks_give_the_librarys_table_on_the_shared_replicas(sizes, tmp_pa
 
 
 def test_a_folder_of_the_first_release_is_compared_from_its_replicas(tmp_path):
-    folder = shutil.copytree(STORED / "run", tmp_path / "run")
+    folder = shutil.copytree(FIRST / "run", tmp_path / "run")
     table, cells = pipeline.load(folder, "comparisons"), pipeline.load(folder).to_pylist()
     gap = {(cell["instance"], cell["n"], cell["policy"]): cell["gap_mean"] for cell in cells}
     assert len(table) == sum(a[:2] == b[:2] and a < b for a in gap for b in gap)
@@ -59,10 +59,10 @@ def test_a_folder_of_the_first_release_is_compared_from_its_replicas(tmp_path):
 
 def test_jobs_that_differ_in_policy_alone_are_compared(tmp_path):
     """The first release's run, dealt out to jobs: two share a seed and one policy."""
-    whole = pipeline.load(STORED / "run", "comparisons").to_pylist()
-    names = sorted(set(pipeline.load(STORED / "run")["policy"].to_pylist()))
+    whole = pipeline.load(FIRST / "run", "comparisons").to_pylist()
+    names = sorted(set(pipeline.load(FIRST / "run")["policy"].to_pylist()))
     for job, own, seed in (("x", names[:2], 0), ("y", names[1:], 0), ("z", names[:1], 1)):
-        folder = shutil.copytree(STORED / "run", tmp_path / job)
+        folder = shutil.copytree(FIRST / "run", tmp_path / job)
         record = json.loads((folder / "run.json").read_text())
         config = record["config"]
         config |= {"seed": seed, "policy": {name: config["policy"][name] for name in own}}
