@@ -49,6 +49,15 @@ def awkward_model(seed, reward_scale=1.0, cost_scale=1.0):
     )
 
 
+def three_products():
+    """Nadarajah and Cire's example, from Self-Adapting-MDP-Approximations/INFORMS-Tutorial."""
+    chances, earnings = [0.5, 0.5, 1], [[1, 42], [22, 32], [0.5, 11]]
+    uses = np.array([[2, 3], [10, 18], [8, 15]])  # [product, resource]
+    moves = [[np.eye(2), [[1 - chance, chance], [0, 1]]] for chance in chances]
+    rewards, costs = np.multiply.outer(earnings, [0, 1]), np.multiply.outer(uses, [[0, 1]] * 2)
+    return wcmdp.Model.of_types(moves, rewards, costs, np.array([14, 20]) / 3, [1, 0], 2)
+
+
 def some_shares(rng, states):
     counts = rng.multinomial(8, rng.dirichlet(np.ones(states)))
     return counts / 8

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import wcmdp
-from tests.models import assert_mean
+from tests.models import assert_mean, reference_value
 from wcmdp import families
 
 POLICIES = [
@@ -212,3 +212,55 @@ def test_types_are_no_obstacle_where_all_arms_are_alike():
 def test_wrong_totals_and_flags_are_named(more, message):
     with pytest.raises(ValueError, match=message):
         wcmdp.Controller(LABELLED, wcmdp.LPUpdate()).act(0, [0, 1], **more)
+
+
+def calls(horizon, **more):
+    """A call makes an ill arm well with 0.7 instead of 0.2, and a well arm earns 1 an epoch."""
+    moves = [[[0.9, 0.1], [0.2, 0.8]], [[0.95, 0.05], [0.7, 0.3]]]
+    fields = {"costs": [[[0, 1]] * 2], "budgets": [0.25], "initial": [0.5, 0.5]} | more
+    return wcmdp.Model(moves, [[1, 1], [0, 0]], horizon=horizon, **fields)
+
+
+@pytest.mark.parametrize(
+    ("model", "arms", "totals", "budget", "used"),
+    [
+        (calls(8), 49, [1], 1, 1),
+        (calls(8), 49, [2.5], 2.5, 2),
+        (calls(8, budgets=[0.29]), 100, None, 29, 29),
+        (calls(8, costs=[[[0, 0.1]] * 2]), 7, [0.3], 0.3, 0.3),
+        (calls(8, senses=["=="]), 49, [2.5], 2, 2),
+        (calls(8, senses=["=="]), 10, None, 2, 2),
+    ],
+)
+def test_the_budget_is_as_typed_or_what_must_be_spent(model, arms, totals, budget, used):
+    controller = wcmdp.Controller(model, wcmdp.LPUpdate(rounding="knapsack"))
+    for eligible in (None, np.arange(arms) > 0):
+        orders = controller.orders(None, [1] * arms, totals=totals, eligible=eligible)
+        assert (orders.budgets.tolist(), orders.used.tolist()) == ([budget], [used])
+
+
+@pytest.mark.parametrize("horizon", [8, 400])
+def test_the_price_of_no_budget_is_what_the_first_call_adds(horizon):
+    controller, weeks = (
+        wcmdp.Controller(calls(horizon), wcmdp.LPUpdate()),
+        (1 - 0.7 ** (horizon - 1)) / 0.3,
+    )
+    for states, eligible, lift in (
+        ([1, 0], None, 0.5),
+        ([0, 0], None, 0.05),
+        ([1, 0], [0, 1], 0.05),
+    ):
+        orders = controller.orders(None, states, totals=[0], eligible=eligible)
+        assert orders.prices == pytest.approx([lift * weeks])
+        assert orders.gain == pytest.approx(np.where(states, 0.5, 0.05) * weeks)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_price_of_no_budget_is_the_bounds_slope(seed):
+    model = families.random(6, 3, 2, 4, structure="tridiagonal", seed=seed)
+    costs = model.costs * [[[0, 1, 0]], [[0, seed % 2, 1]]]
+    model = replace(model, costs=costs, initial=[0.5, 0.5, 0, 0, 0, 0], budgets=[0, 0.3])
+    orders = wcmdp.Controller(model, wcmdp.LPUpdate()).orders(0, [0, 1] * 5)
+    more = replace(model, budgets=[[1e-3, 0.3]] + [[0, 0.3]] * 3)
+    slope = (reference_value(more) - reference_value(model)) / 1e-3
+    assert orders.prices[0] == pytest.approx(slope, abs=1e-6)

@@ -67,8 +67,7 @@ class Controller:
             eligible: [arm], False where an arm must rest in this epoch.
         """
         request = read_request(self.model, epoch, states, by, types, totals, eligible)
-        actions, _, _ = self._choose(request)
-        return actions
+        return self._choose(request)[0]
 
     def orders(
         self,
@@ -82,22 +81,21 @@ class Controller:
     ) -> Orders:
         """As `act`, but with each arm's gain and rank, and each budget's use and price."""
         request = read_request(self.model, epoch, states, by, types, totals, eligible)
-        actions, lots, full = self._choose(request)
-        plan = full if isinstance(full, Relaxation) else full.root
-        return explained(request, plan, actions, lots)
+        actions, lots, full, plan = self._choose(request)
+        return explained(request, full.model, plan or full.root, actions, lots)
 
-    def _choose(self, request: Request) -> tuple[Ints, Ints, Problem | Relaxation]:
-        """Each arm's action; its lot in the draw among equals; all arms' plan, solved or not."""
+    def _choose(self, request: Request) -> tuple[Ints, Ints, Problem, Relaxation | None]:
+        """The actions, the lots drawn among equals, the problem, and any plan with barred arms."""
         rng, epoch, n_actions = self._generator(request), request.epoch, self.model.n_actions
         last, self._last = self._last, None
         full = Problem(request.model, len(request.states), self._solver, epoch=epoch)
         problem: Problem | None = full
-        plan: Problem | Relaxation = full
+        plan = None
         if not request.eligible.all():
             plan, taken = plan_with_barred(full, request)
             problem = among_eligible(full, request, taken, self.policy)
         if problem is None:
-            return np.zeros_like(request.states), np.arange(full.n), plan
+            return np.zeros_like(request.states), np.arange(full.n), full, plan
 
         if last is not None and _continues(last, request):
             problem, decider = last.problem, last.decider
@@ -113,7 +111,7 @@ class Controller:
         pairs = request.states * n_actions
         pairs[by_state] = np.repeat(np.arange(numbers.size), numbers.ravel())
         self._last = _Decision(request, problem, decider, pairs)
-        return pairs % n_actions, np.argsort(shuffled), plan
+        return pairs % n_actions, np.argsort(shuffled), full, plan
 
     def _generator(self, request: Request) -> np.random.Generator:
         """Not by the seed alone, or a controller restarted each day would favour the same arms."""

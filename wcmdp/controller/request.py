@@ -26,6 +26,7 @@ class Request:
     ongoing: bool  # whether no epoch was given
     states: Ints  # [arm]
     eligible: Bools  # [arm]
+    totals: Floats | None  # [resource], as they were given
 
     def counts(self, among: Bools) -> Ints:
         return np.bincount(self.states[among], minlength=self.model.n_states)
@@ -45,14 +46,15 @@ def read_request(
     indices = _states(model, states, types, by)
     if not (n := len(indices)):
         raise ModelError("states is empty; give the state of each arm")
-    budgets = model.budgets if totals is None else _totals(model, totals) / n
+    totals = None if totals is None else _totals(model, totals)
+    budgets = model.budgets if totals is None else totals / n
     initial = np.bincount(indices, minlength=model.n_states) / n
     model = changed(model, initial=initial, budgets=budgets)
     if epoch is None and not model.stationary:
         raise ModelError(
             f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"
         )
-    return Request(model, first, epoch is None, indices, _flags(eligible, n))
+    return Request(model, first, epoch is None, indices, _flags(eligible, n), totals)
 
 
 def _states(model: Model, states: Any, types: Names | None, by: str | None) -> Ints:

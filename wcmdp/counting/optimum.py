@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcmdp.arrays import Floats, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.counting import lattice
-from wcmdp.counting.stages import Stage, make_stages
+from wcmdp.counting.stages import Arms, Reach, Stage, make_stages
 from wcmdp.counting.work import CALL_WORK, MAX_NUMBERS, PRODUCT_SPEED, Meter
 from wcmdp.limits import CHECKED, COUNTED, MAX_ARMS, ceiling, fits
 from wcmdp.lp.arm import Rules
@@ -27,15 +27,21 @@ TIE = 1e-12  # values this close, in relative terms, are equal
 class BestActions:
     """An optimal policy's actions in one epoch."""
 
-    reach: Ints  # the states that can hold arms
+    reach: Reach
+    everyone: Arms
     actions: Ints  # [population, state in reach, action], by the populations' numbers
     states: int
 
+    def covers(self, counts: Ints) -> Bools:
+        """Whether each population is one that the model allows for."""
+        return (self.reach.arms(counts[:, self.reach.states]) == self.everyone).all(axis=1)
+
     def at(self, counts: Ints) -> Ints:
-        own = counts[:, self.reach]
-        numbers = lattice.numbers_of_sums(own, 0 * own[:1])[:, 0] if len(self.actions) > 1 else 0
+        own, numbers = counts[:, self.reach.states], np.zeros(1, dtype=np.int64)
+        if len(self.actions) > 1:
+            numbers = self.reach.lattice.numbers_of_sums(own, 0 * own[:1])[:, 0]
         actions = np.zeros((len(counts), self.states, self.actions.shape[2]), dtype=np.int64)
-        actions[:, self.reach] = self.actions[numbers]
+        actions[:, self.reach.states] = self.actions[numbers]
         return actions
 
 
@@ -57,14 +63,14 @@ def _induction(problem: Problem, meter: Meter) -> Iterator[tuple[Floats, BestAct
         backup = _Backup(stage, problem.rules(epoch), centred.at(epoch).rewards, values)
         best = map(backup.best, _populations(problem, stage, epoch))
         values, actions = map(np.array, zip(*best, strict=True))
-        yield values, BestActions(stage.sources, actions, centred.n_states)
+        yield values, BestActions(stage.sources, stage.everyone, actions, centred.n_states)
 
 
 def _populations(problem: Problem, stage: Stage, epoch: int) -> Ints:
     """[population, source]"""
     if epoch == problem.epoch:
-        return problem.start[None, stage.sources]
-    return lattice.compositions(problem.n, len(stage.sources))
+        return problem.start[None, stage.sources.states]
+    return stage.sources.lattice.points(stage.everyone)
 
 
 class _Backup:
@@ -74,14 +80,14 @@ class _Backup:
 
     def best(self, counts: Ints) -> tuple[float, Ints]:
         """The optimal value, and actions [source, action] that earn it."""
-        groups = [(int(self.stage.sources[i]), int(counts[i])) for i in np.flatnonzero(counts)]
+        groups = [(int(self.stage.sources.states[i]), int(counts[i])) for i in counts.nonzero()[0]]
         earned, used = np.zeros(1), np.zeros((len(self.rules.limits), 1))
         options = [self._splits(state, arms) for state, arms in groups]
         for (state, _), splits in zip(groups, options, strict=True):
             earned = (earned[:, None] + splits @ self.rewards[state]).ravel()
             costs = self.rules.costs[:, state] @ splits.T
             used = (used[:, :, None] + costs[:, None]).reshape(len(used), len(earned))
-        if len(self.stage.targets):
+        if self.stage.matrix is not None:
             earned += self._expected(groups)
         feasible = fits(used, self.rules.limits[:, None], self.rules.exact[:, None], CHECKED).all(
             axis=0
@@ -98,10 +104,10 @@ class _Backup:
     def _expected(self, groups: list[tuple[int, int]]) -> Floats:
         """E[V(X′)] for each combination of splits."""
         values = self.later[None]  # [splits of the states so far, landing of the other arms]
-        others = sum(arms for _, arms in groups)
+        others = self.stage.everyone
         for state, arms in groups:
-            others -= arms
-            by_landing = values[:, self.stage.sums(others, arms)]
+            others = self.stage.joined(state, -arms, others)
+            by_landing = values[:, self.stage.sums(others, state, arms)]
             laws = self._laws(state, arms)
             means = by_landing.reshape(-1, laws.shape[1]) @ laws.T
             values = means.reshape(len(values), -1, len(laws)).swapaxes(1, 2)
@@ -153,16 +159,17 @@ def _foresee(problem: Problem, stages: list[Stage], meter: Meter) -> None:
 
 def _sizes(stage: Stage, rules: Rules, populations: Ints) -> tuple[float, float, float]:
     """The work of each backup, that of the laws which backups share, and the largest array."""
-    boxes = max(len(stage.targets), 1)
-    work = np.zeros(len(populations))
-    combinations, others = np.ones(len(populations)), populations.sum(axis=1)
-    once = largest = 0.0
-    for state, arms in zip(stage.sources, populations.T, strict=True):
-        others = others - arms
+    work, combinations = np.zeros(len(populations)), np.ones(len(populations))
+    others, once, largest = np.tile(stage.everyone, (len(populations), 1)), 0.0, 0.0
+    for state, kind, arms in zip(
+        stage.sources.states, stage.sources.kinds, populations.T, strict=True
+    ):
+        others[:, kind] -= arms
+        boxes = stage.targets.lattice.boxes[kind]
         acting = np.minimum(arms, _most_acting(rules, state))
         actions = int(rules.allowed[state].sum())
         splits, landings = lattice.counts(acting, actions), lattice.counts(arms, boxes)
-        rest = lattice.counts(others, boxes)
+        rest = stage.targets.lattice.count(others)
         gathered, means = combinations * rest * landings, combinations * rest * splits
         combinations = combinations * splits
         largest = max(largest, gathered.max(), means.max(), (splits * landings).max())
@@ -170,7 +177,7 @@ def _sizes(stage: Stage, rules: Rules, populations: Ints) -> tuple[float, float,
         if largest > MAX_NUMBERS:  # going on could overflow
             break
         work += (arms > 0) * (CALL_WORK + gathered * (1 + splits / PRODUCT_SPEED) + means)
-        if len(stage.targets):
+        if stage.matrix is not None:
             _, first = np.unique(arms, return_index=True)
             halves = lattice.counts(acting[first] // 2, boxes)
             convolved = halves * lattice.counts(arms[first] - acting[first] // 2, boxes)

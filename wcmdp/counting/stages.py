@@ -32,35 +32,65 @@ class Cache:
         return array
 
 
+Arms = tuple[int, ...]  # a number for each type that has arms
+
+
+class Reach:
+    """The states that can hold arms in an epoch, and the numbering of the populations on them."""
+
+    def __init__(self, states: Ints, kinds: Ints) -> None:
+        """`kinds[state]` is its type's place among those that have arms."""
+        self.states, self.kinds = states, kinds[states]
+        self.lattice = lattice.Lattice(tuple(np.bincount(self.kinds).tolist()))
+
+    def arms(self, counts: Ints) -> Ints:
+        """[..., type], from `counts[..., state in reach]`."""
+        return np.add.reduceat(counts, np.flatnonzero(np.diff(self.kinds, prepend=-1)), axis=-1)
+
+
 class Stage:
     """Epochs with the same moves share one stage.
 
     Attributes:
-        sources, targets: the states that can hold arms before and after. The last epoch's moves
-            do not matter, so it has no targets.
+        sources, targets: where arms can be before and after. The last epoch's moves do not matter,
+            so it has no `matrix`, and each type's arms land in one box.
+        everyone: all the arms.
     """
 
     def __init__(
-        self, matrix: Any, sources: Ints, targets: Ints, cache: Cache, meter: Meter
+        self,
+        matrix: Any,
+        sources: Reach,
+        targets: Reach,
+        everyone: Arms,
+        cache: Cache,
+        meter: Meter,
     ) -> None:
         self.matrix, self.sources, self.targets = matrix, sources, targets
-        self.cache, self.meter = cache, meter
+        self.everyone, self.cache, self.meter = everyone, cache, meter
+        self._kinds = dict(zip(sources.states.tolist(), sources.kinds.tolist(), strict=True))
 
-    def landings(self, arms: int) -> Ints:
-        """[way, target]: where this many arms can land."""
-        boxes = len(self.targets)
-        return self.cache.get(("ways", arms, boxes), lambda: lattice.compositions(arms, boxes))
+    def joined(self, state: int, arms: int, others: Arms | None = None) -> Arms:
+        """So many arms of a state's type, alone or with `others`."""
+        result = list(others or [0] * len(self.everyone))
+        result[self._kinds[state]] += int(arms)
+        return tuple(result)
 
-    def sums(self, left: int, right: int) -> Ints:
-        """[i, j]: the landing of left + right arms that is the sum of landings i and j."""
+    def landings(self, arms: Arms) -> Ints:
+        """[way, target]: where these arms can land."""
+        own = self.targets.lattice
+        return self.cache.get(("ways", arms, own), lambda: own.points(arms))
+
+    def sums(self, others: Arms, state: int, arms: int) -> Ints:
+        """[i, j]: the landing of all that is the sum of the `others`' i and a state's arms' j."""
 
         def compute() -> Ints:
-            size = lattice.count(left, boxes) * lattice.count(right, boxes)
-            self.meter.spend(CALL_WORK + size * boxes, size)
-            return lattice.numbers_of_sums(self.landings(left), self.landings(right))
+            size = float(own.count(others) * own.count(added))
+            self.meter.spend(CALL_WORK + size * sum(own.boxes), size)
+            return own.numbers_of_sums(self.landings(others), self.landings(added))
 
-        boxes = len(self.targets)
-        return self.cache.get(("sums", left, right, boxes), compute)
+        own, added = self.targets.lattice, self.joined(state, arms)
+        return self.cache.get(("sums", others, added, own), compute)
 
     def laws(self, state: int, splits: Ints) -> Floats:
         """[split, landing], for a state's arms under each of `splits[split, action]`."""
@@ -71,41 +101,47 @@ class Stage:
             law, placed = np.ones(1), 0
             for action, arms in enumerate(split):
                 if arms:
-                    draw = self._draw(state * len(split) + action, arms)
+                    draw = self._draw(state, state * len(split) + action, arms)
                     self.meter.spend(CALL_WORK + len(law) * len(draw))
                     if placed:
-                        draw = lattice.collect(self.sums(placed, arms), np.outer(law, draw))
+                        sums = self.sums(self.joined(state, placed), state, arms)
+                        draw = lattice.collect(sums, np.outer(law, draw))
                     law, placed = draw, placed + arms
             return law
 
         return self.cache.get((self, state, split), compute)
 
-    def _draw(self, pair: int, arms: int) -> Floats:
+    def _draw(self, state: int, pair: int, arms: int) -> Floats:
         def compute() -> Floats:
-            self.meter.spend(CALL_WORK + self.landings(arms).size * LOG_WORK)
-            return lattice.multinomial(self.landings(arms), row)
+            ways = self.landings(self.joined(state, arms))
+            self.meter.spend(CALL_WORK + ways.size * LOG_WORK)
+            return lattice.multinomial(ways, self.matrix[[pair]].toarray()[0, self.targets.states])
 
-        row = self.cache.get((self, pair), lambda: self.matrix[[pair]].toarray()[0, self.targets])
         return self.cache.get((self, pair, arms), compute)
 
 
 def make_stages(problem: Problem, meter: Meter) -> list[Stage]:
     """One for each epoch. It stops at the first sign that the populations are too many."""
     model, cache, case = problem.model, Cache(), meter.case
+    owners, held = model.slices.owners if model.types else 0 * problem.start, problem.start > 0
+    kinds = np.searchsorted(np.unique(owners[held]), owners)
+    sources = Reach(np.flatnonzero(held), kinds)
+    everyone = tuple(sources.arms(problem.start[held]).tolist())
     known: dict[Hashable, Stage] = {}
-    stages, sources = [], np.flatnonzero(problem.start)
-    most, total = 0.0, 0.0
+    stages, most, total = [], 0.0, 0.0
     for epoch in range(problem.epoch, model.horizon - 1):
         data = model.at(epoch)
-        key = (id(data.transitions), sources.tobytes(), data.allowed.tobytes())
+        key = (id(data.transitions), sources.states.tobytes(), data.allowed.tobytes())
         if key not in known:
-            known[key] = Stage(data.transitions, sources, reached(data, sources), cache, meter)
+            targets = Reach(reached(data, sources.states), kinds)
+            known[key] = Stage(data.transitions, sources, targets, everyone, cache, meter)
         stages.append(known[key])
         sources = known[key].targets
-        populations = lattice.count(problem.n, len(sources))
+        populations = float(sources.lattice.count(everyone))
         if populations > most:
             most = populations
             meter.case = f"{case}, with {most:.3g} populations at epoch {epoch + 1}"
         total += populations
-        meter.foresee(total * CALL_WORK, populations * len(sources))
-    return [*stages, Stage(None, sources, sources[:0], cache, meter)]
+        meter.foresee(total * CALL_WORK, populations * len(sources.states))
+    boxes = np.arange(len(everyone))
+    return [*stages, Stage(None, sources, Reach(boxes, boxes), everyone, cache, meter)]

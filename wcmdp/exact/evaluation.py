@@ -25,7 +25,7 @@ CHOICE_WORK = 1e3  # for each outcome of a decision, and each state that it move
 
 
 def policy_value(problem: Problem, choose: Chooser, stages: list[Stage], meter: Meter) -> float:
-    _foresee(problem, stages, meter)
+    _foresee(stages, meter)
     centred, offsets = without_offsets(problem.model)
     cases: list[Case] = [(1.0, None, problem.start)]
     earned = []
@@ -38,7 +38,7 @@ def policy_value(problem: Problem, choose: Chooser, stages: list[Stage], meter: 
             chances, actions = _checked(problem, epoch, counts, choices)
             chances *= chance
             earned.append(chances @ (actions * rewards).sum(axis=(1, 2)))
-            if not len(stage.targets):
+            if stage.matrix is None:
                 continue
             by_memory = defaultdict(list)
             for index in np.flatnonzero(chances > NEGLIGIBLE):
@@ -69,10 +69,10 @@ def _checked(
 def _next_law(stage: Stage, counts: Ints, chances: Floats, actions: Ints) -> Floats:
     """Σ_i chances[i] · (the law of the next population under actions[i])."""
     *others, last = np.flatnonzero(counts).tolist()
-    laws, placed = chances[:, None], 0  # [outcome, landing of the arms placed so far]
+    laws, placed = chances[:, None], stage.joined(last, 0)  # [outcome, landing of those placed]
     for state in others:
-        own, sums = stage.laws(state, actions[:, state]), stage.sums(placed, counts[state])
-        if placed:
+        own, sums = stage.laws(state, actions[:, state]), stage.sums(placed, state, counts[state])
+        if any(placed):
             size = int(sums[-1, -1]) + 1
             stage.meter.spend(CALL_WORK + len(laws) * sums.size, len(laws) * sums.size)
             cells = sums + size * np.arange(len(laws))[:, None, None]
@@ -80,9 +80,9 @@ def _next_law(stage: Stage, counts: Ints, chances: Floats, actions: Ints) -> Flo
             laws = lattice.collect(cells, joint).reshape(-1, size)
         else:
             laws = laws * own
-        placed += counts[state]
+        placed = stage.joined(state, counts[state], placed)
     # The last state's arms join after the outcomes are summed, which is one matrix product.
-    sums = stage.sums(placed, counts[last])
+    sums = stage.sums(placed, last, counts[last])
     stage.meter.spend(CALL_WORK + sums.size * (1 + len(laws) / PRODUCT_SPEED))
     joint = laws.T @ stage.laws(last, actions[:, last])
     return lattice.collect(sums, joint)
@@ -96,23 +96,27 @@ def _cases(problem: Problem, stage: Stage, laws: dict[Hashable, Floats], ahead: 
     cases: list[Case] = []
     for memory, numbers in likely.items():
         populations = np.zeros((len(numbers), states), dtype=np.int64)
-        populations[:, stage.targets] = stage.landings(problem.n)[numbers]
+        populations[:, stage.targets.states] = stage.landings(stage.everyone)[numbers]
         cases += zip(laws[memory][numbers], repeat(memory), populations, strict=False)
     return cases
 
 
-def _foresee(problem: Problem, stages: list[Stage], meter: Meter) -> None:
+def _foresee(stages: list[Stage], meter: Meter) -> None:
     """The work of a policy with no memory and one outcome, on evenly spread populations."""
-    n, total = problem.n, 0.0
     known: dict[Stage, float] = {}
+    total = 0.0
     for epoch, stage in enumerate(stages):
         if stage not in known:
-            groups, boxes = min(n, len(stage.sources)), max(len(stage.targets), 1)
-            arms = max(n // max(groups, 2), 1)
-            joint = lattice.counts(np.arange(1, max(groups, 2)) * arms, boxes)
-            joint *= lattice.count(arms, boxes)
-            meter.foresee(0.0, joint.max())
-            total += len(stage.sources) * lattice.count(arms, boxes) * boxes * LOG_WORK
-            known[stage] = DECISION_WORK + groups * CALL_WORK + joint.sum() * (boxes + 1)
-        total += known[stage] * (lattice.count(n, len(stage.sources)) if epoch else 1)
+            known[stage], placed = DECISION_WORK, 1.0  # the landings of the types so far
+            sizes = stage.everyone, stage.sources.lattice.boxes, stage.targets.lattice.boxes
+            for n, sources, boxes in zip(*sizes, strict=True):
+                groups = min(n, sources)
+                arms = max(n // max(groups, 2), 1)
+                joint = lattice.counts(np.arange(n > 1, max(groups, min(n, 2))) * arms, boxes)
+                joint *= placed * lattice.count(arms, boxes)
+                meter.foresee(0.0, joint.max())
+                total += sources * lattice.count(arms, boxes) * boxes * LOG_WORK
+                known[stage] += groups * CALL_WORK + joint.sum() * (boxes + 1)
+                placed *= lattice.count(n, boxes)
+        total += known[stage] * (stage.sources.lattice.count(stage.everyone) if epoch else 1)
     meter.foresee(total)

@@ -9,7 +9,10 @@ import pytest
 
 import wcmdp
 from tests.closed_forms import two_state_gap
+from tests.models import three_products
 from wcmdp import Choice, Problem, exact_value, families
+from wcmdp.counting.stages import make_stages
+from wcmdp.counting.work import Meter
 
 ROUND_OFF = 1e-11
 
@@ -205,3 +208,45 @@ def test_a_large_case_is_refused_at_once_with_its_size(model, n, policy):
     with pytest.raises(wcmdp.TooLargeError, match=rf"n={n:,}.* populations.* limit is"):
         exact_value(model, n, policy)
     assert time.process_time() - began < 2
+
+
+def fleet(seed, sizes, arms):
+    parts = {str(i): varied(10 * seed + i, size, 2, 1) for i, size in enumerate(sizes)}
+    return wcmdp.combine(parts, np.divide(arms, sum(arms)))
+
+
+@pytest.mark.parametrize(
+    ("sizes", "arms"), [((2, 3), (2, 1)), ((2, 1, 2), (1, 1, 1)), ((2, 2, 2), (1, 0, 2))]
+)
+def test_with_types_the_optimum_and_the_policies_agree_with_single_arms(sizes, arms):
+    model, n = fleet(len(sizes), sizes, arms), sum(arms)
+    untyped = replace(model, types=None, type_sizes=None)  # counted as if arms could change type
+    untyped = replace(untyped, initial=Problem(model, n).model.initial)
+    assert exact_value(model, n) == pytest.approx(brute_force(model, n), abs=ROUND_OFF)
+    assert exact_value(model, n, wcmdp.Lookahead()) == pytest.approx(exact_value(model, n))
+    for policy in (wcmdp.LPUpdate(), wcmdp.AtRandom()):
+        assert exact_value(model, n, policy) == pytest.approx(exact_value(untyped, n, policy))
+
+
+def test_populations_are_counted_within_each_type():
+    model = families.heterogeneous(4, states=9, horizon=2, budget=0.25)
+    (stage, _) = make_stages(Problem(model, 4), Meter(""))
+    assert len(stage.landings(stage.everyone)) == 9**4
+    with pytest.raises(wcmdp.TooLargeError, match=r"3\.49e\+09 populations"):  # 9¹⁰
+        exact_value(families.heterogeneous(10, states=9), 10)
+
+
+def test_the_three_products_of_nadarajah_and_cire():
+    assert 3 * wcmdp.relax(three_products()).value == pytest.approx(69.6667, abs=5e-5)
+    assert 3 * exact_value(three_products(), 3) == pytest.approx(49)
+
+
+@pytest.mark.parametrize(("n", "optimum"), [(2, -3.8275), (3, -3.9031), (4, -3.9908), (5, -4.0899)])
+def test_the_machines_of_ggf_wcmdp(n, optimum):
+    """From x-tu/GGF-wcMDP. A first epoch in a fourth state draws the independent uniform starts."""
+    start = [1 / 3, 1 / 3, 1 / 3, 0]
+    run = [[0.8, 0.2, 0, 0], [0, 0.8, 0.2, 0], [0, 0, 1, 0], start]
+    rewards = [[0, -1], [-1 / 6, -1], [-2 / 3, -1], [0, -np.inf]]
+    moves = [run, [[0.8, 0.2, 0, 0]] * 4]
+    model = wcmdp.Model(moves, rewards, [[[0, 1]] * 4], [1 / n], [0, 0, 0, 1], discount=0.95)
+    assert exact_value(model, n) / 0.95 == pytest.approx(optimum, abs=6e-5)

@@ -83,7 +83,7 @@ class Trained(Memoryless):
             return _FALLBACK.start(block).act(epoch, counts)
         learned, problem = self.epochs[epoch - block.problem.epoch], block.problem
         actions = np.empty((*counts.shape, problem.model.n_actions), dtype=np.int64)
-        foreseen = counts[:, learned.reach].sum(axis=1) == problem.n
+        foreseen = learned.covers(counts)
         if not foreseen.all():  # real arms did what the model rules out
             spare = Block(problem, int((~foreseen).sum()))
             actions[~foreseen] = _FALLBACK.start(spare).act(epoch, counts[~foreseen])

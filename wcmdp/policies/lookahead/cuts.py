@@ -48,6 +48,10 @@ class Cuts:
     warm: cut_lp.Basis  # that each solve starts from
     draws: Ints  # [cut], how many each rests on
 
+    def covers(self, counts: Ints) -> Bools:
+        """Whether each population is one that the model allows for."""
+        return counts[:, self.reach].sum(axis=1) == counts.sum(axis=1)
+
     def ahead(self, actions: Ints) -> Floats:
         """[population, cut]: what each cut says of the loss after these actions."""
         first, flat = len(self.lp.exact), actions.reshape(len(actions), -1).astype(float)
