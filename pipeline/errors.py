@@ -18,3 +18,13 @@ def describe(error: BaseException) -> str:
     text = " ".join(str(error).split())
     ours = type(error).__module__.partition(".")[0] in ("wcmdp", "pipeline")
     return text if ours or type(error) is ValueError else f"{type(error).__name__}: {text}"
+
+
+def describe_death(solver: str, times: int) -> str:
+    """For a task that took its worker down at every try."""
+    other = "highs" if solver == "structured" else "structured"
+    return (
+        f"its worker died {times} times, so the same command would fail again. Most likely the "
+        f"solver {solver!r} crashed: try solver={other}. Otherwise the worker ran out of memory, "
+        "or a plug-in ended it"
+    )

@@ -37,6 +37,10 @@ class TooLargeError(ValueError):
     """A computation would pass a stated size limit."""
 
 
+class ModelTooLargeError(ModelError, TooLargeError):
+    """A model is refused for its size alone."""
+
+
 class InfeasibleActionError(RuntimeError):
     """A policy returned actions that the model does not admit."""
 

@@ -61,7 +61,11 @@ def run(arguments: list[str]) -> int:
     try:
         if command.run():
             return 0
-        reason, status = "some tasks failed; their tracebacks are in run.json", FAILED
+        _complain(
+            "some tasks failed; their tracebacks are in run.json. Finished blocks are kept. "
+            f"Once the cause is mended, run again: {command.resume_line}"
+        )
+        return FAILED
     except KeyboardInterrupt:
         reason, status = "interrupted", INTERRUPTED
     except ClusterError as error:

@@ -14,7 +14,7 @@ from typing import Any
 
 import ray
 
-from pipeline.errors import TaskError, describe
+from pipeline.errors import TaskError, describe, describe_death
 from pipeline.graph import cluster, plans, summary, tasks
 from pipeline.graph.progress import Progress
 from pipeline.graph.schedule import Schedule
@@ -129,8 +129,10 @@ class Graph:
         except ray.exceptions.RayError as error:
             pending.on_failure()
             if all(failure["what"] != pending.what for failure in self.outcome.failures):
-                cause = describe(getattr(error, "cause", error))
-                failure = {"what": pending.what, "error": cause, "traceback": str(error)}
+                cause = getattr(error, "cause", error)
+                died = isinstance(cause, ray.exceptions.WorkerCrashedError)
+                text = describe_death(self.config.solver, RETRIES + 1) if died else describe(cause)
+                failure = {"what": pending.what, "error": text, "traceback": str(error)}
                 self.outcome.failures.append(failure)
         else:
             pending.on_result(result)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.knapsack import Duals, improved
 from wcmdp.errors import SolverError
@@ -25,6 +25,8 @@ from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.solvers import solve_integer
 from wcmdp.solvers.general.program import Program
+from wcmdp.solvers.long.interior import few_splits
+from wcmdp.solvers.long.windowed import is_long
 
 ROUNDINGS = ("floor", "randomized", "nearest", "knapsack")
 NODE_LIMIT = 10_000
@@ -41,6 +43,8 @@ def round_steps(
 ) -> Ints:
     """Whole feasible actions for `steps[replica, state, action]`, which are shares."""
     rules, targets = block.problem.rules(epoch), steps * block.problem.n
+    if rounding in ("floor", "knapsack") and is_long(block.problem.arm.budgets.size):
+        _unmix(rules, targets, block.streams)
     if rounding == "knapsack":
         assert duals is not None
         floored = round_steps("floor", block, epoch, counts, steps, node_limit)
@@ -117,6 +121,15 @@ def whole_optimum(
             "no whole action that meets the exact budgets was found; raise node_limit"
         )
     return actions[0], cut_short
+
+
+def _unmix(rules: Rules, targets: Floats, streams: Streams) -> None:
+    """Walk those targets to a vertex that split many states, as a long plan with ties may."""
+    splits = (np.abs(targets - np.rint(targets)) > rules.snap).any(axis=2).sum(axis=1)
+    if len(mixed := np.flatnonzero(splits > few_splits(len(rules.limits)))):
+        points, stuck = targets[mixed], np.empty(len(mixed), dtype=bool)
+        walk_all(rules, points, streams, False, new_walk(rules), stuck)
+        targets[mixed] = points
 
 
 def _largest_remainders(counts: Ints, targets: Floats) -> Ints:

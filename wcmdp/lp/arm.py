@@ -113,7 +113,7 @@ def pack(model: Model) -> Arm:
 
 
 def select(arm: Arm, states: Ints) -> Arm:
-    """A sparse arm cut down to these states, in rising order. No action may leave them."""
+    """The arm cut down to these states, in rising order, and sparse. No action may leave them."""
     pairs = (states[:, None] * arm.actions + np.arange(arm.actions)).ravel()
     low, high = arm.starts[:, pairs].ravel(), arm.starts[:, pairs + 1].ravel()
     entries, ends = runs(low, high), np.append(0, np.cumsum(high - low, dtype=np.int64))
@@ -124,6 +124,8 @@ def select(arm: Arm, states: Ints) -> Arm:
         starts=ends[rows].astype(np.uint32),
         targets=np.searchsorted(states, arm.targets[entries]).astype(np.uint32),
         chances=arm.chances[entries],
+        dense=arm.dense[:0],
+        dense_by_next=arm.dense_by_next[:0],
         every_state=arm.every_state[: len(states)],
         states=len(states),
     )

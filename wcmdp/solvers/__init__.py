@@ -1,6 +1,5 @@
 """LP solvers for the relaxation, behind one interface."""
 
-from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -13,7 +12,7 @@ from wcmdp.solvers.interface import Guide, Solver
 from wcmdp.solvers.long.windowed import WindowedSolver, is_long
 from wcmdp.solvers.simplex.structured import StructuredSolver
 from wcmdp.solvers.types.equal_types import EqualTypesSolver, find_originals
-from wcmdp.solvers.types.many_types import ManyTypesSolver, find_types
+from wcmdp.solvers.types.many_types import ManyTypesSolver, are_many, find_types
 
 
 def check_solver(name: str) -> str:
@@ -54,7 +53,9 @@ def _for_its_types(arm: Arm, guide: Guide | None) -> Solver:
         return _for_any_model(arm, guide)
     if (originals := find_originals(arm, bounds)) is not None:
         return EqualTypesSolver(arm, guide, originals, _for_its_types)
-    return ManyTypesSolver(arm, guide, bounds, partial(_for_any_model, arm, guide))
+    if not are_many(bounds):
+        return _for_any_model(arm, guide)
+    return ManyTypesSolver(arm, guide, bounds, _for_any_model, _for_its_types)
 
 
 def _for_any_model(arm: Arm, guide: Guide | None) -> Solver:

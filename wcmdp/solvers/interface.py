@@ -1,5 +1,6 @@
 """What a solver does. Everything here is in the scaled units of `Arm`."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -27,7 +28,7 @@ class Answers(NamedTuple):
 
     plans: Floats  # [start, epoch, pair]
     prices: Floats  # [start, epoch · resource]
-    handed_over: Bools  # [start], whether HiGHS stood in for the solver asked for
+    handed_over: Bools  # [start], whether another solver stood in for the one asked for
 
     def completed(self, guide: Guide | None, epoch: int, depth: int) -> "Answers":
         """With `depth` epochs of each plan, and all of the prices."""
@@ -46,6 +47,9 @@ class Solver(Protocol):
 
         An answer depends on its epoch and start alone, never on earlier calls.
         """
+
+
+Maker = Callable[[Arm, Guide | None], Solver]
 
 
 def empty_answers(arm: Arm, starts: int, depth: int) -> Answers:

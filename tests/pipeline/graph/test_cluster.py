@@ -42,6 +42,10 @@ class Quitter:
     def decide(self, *_):
         raise SystemExit("no crew left")
 
+class Doomed:
+    def decide(self, *_):
+        os.kill(os.getpid(), signal.SIGKILL)
+
 class Spendthrift:
     def decide(self, model, epoch, counts, rng):
         active = counts * (counts.sum() == 20 and epoch == 1)
@@ -100,6 +104,15 @@ def test_a_failed_cell_is_named_and_the_others_finish(cluster, tmp_path):
     assert len(cells) == 5
     assert cells[0]["slack"] == pytest.approx((3 + 2 * 10 + 45) / 1024 / 10)
     assert cells[0]["regret"] == pytest.approx(cells[0]["gap_mean"] - cells[0]["slack"])
+
+
+def test_a_task_that_always_kills_its_worker_is_told_to_change_the_solver(cluster, tmp_path):
+    (tmp_path / "trouble.py").write_text(TROUBLE)
+    options = ["model=two_state", "+policy.bad._target_=trouble.Doomed", "n=[10]", "replicas=2"]
+    options += ["solver=highs", "ray.block_size=2", "out=run", f"ray.address={cluster.address}"]
+    _, err = run(*options, status=1, **on(cluster, tmp_path))
+    assert "the solver 'highs' crashed: try solver=structured" in err
+    assert "To resume" not in err
 
 
 def test_a_full_disk_loses_nothing(cluster, tmp_path):

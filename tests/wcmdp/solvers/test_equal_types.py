@@ -54,5 +54,7 @@ def test_a_type_that_differs_in_one_bit_stays_apart(monkeypatch):
     arm = pack(replace(model, rewards=rewards))
     bounds = many_types.find_types(arm)
     assert len(set(equal_types.find_originals(arm, bounds))) == 4 * 3
-    monkeypatch.setattr(equal_types, "_fingerprints", lambda _, sizes: np.arange(len(sizes)) % 3)
+    monkeypatch.setattr(
+        equal_types, "_fingerprints", lambda _, sizes, dropped: np.arange(len(sizes)) % 3
+    )
     assert equal_types.find_originals(arm, bounds) is None

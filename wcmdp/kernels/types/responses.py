@@ -16,6 +16,7 @@ from wcmdp.lp.arm import Arm
 
 Unsigned = Any  # an index as np.uint64, so that compiled loops skip the test for a negative one
 ONE = np.uint64(1)
+SPAN = 32  # epochs for which a change of action is followed; it has mostly died out by then
 
 
 class Scratch(NamedTuple):
@@ -43,7 +44,7 @@ class Response(NamedTuple):
     key: Indices  # [epoch, state], the best pair, where there is mass
     margins: Floats  # [epoch, type], the least of the nodes with mass; exact ties aside
     use: Floats  # [row]
-    curvature: Floats  # [row, row], how fast the use falls as prices rise; the upper triangle
+    curvature: Floats  # [row, later row − row], how fast the use falls as prices rise
     drift: Floats  # [row], curvature × the change of prices that makes up for removing the blur
     near_nodes: Ints  # [epoch]
     near_mass: Floats  # [epoch]
@@ -153,12 +154,13 @@ def _switch(
     other = np.uint64(0)
     while scratch.values[epoch, state] - scratch.worth[epoch, state * actions + other] != margin:
         other += ONE
-    fill(column, 0.0)
-    for later in range(epoch + 1, len(change)):
+    end, resources = min(epoch + SPAN, len(arm.rewards)), arm.budgets.shape[1]
+    fill(column[epoch * resources : end * resources], 0.0)
+    for later in range(epoch + 1, end + 1):
         fill(change[later, :size], 0.0)
     _send(arm, epoch, first, (first + state) * actions + chosen, -1.0, change, column)
     _send(arm, epoch, first, (first + state) * actions + other, 1.0, change, column)
-    for later in range(epoch + 1, len(arm.rewards)):
+    for later in range(epoch + 1, end):
         for there in range(size):
             pair = (first + there) * actions + _choose(arm, scratch, later, there)[0]
             _send(arm, later, first, pair, change[later, there], change, column)
@@ -169,11 +171,12 @@ def _bend(
     probe: Probe, scratch: Scratch, first_row: int, margin: float, weight: float, out: Response
 ) -> None:
     """Add a sampled node's column to the curvature and the drift."""
-    column = scratch.column
-    unblurred = margin + dot(column, probe.prices) - dot(column, scratch.prices)
-    add_scaled(out.drift, -weight * unblurred, column)
-    for row in range(first_row, len(column)):
-        add_scaled(out.curvature[row, row:], weight * column[row], column[row:])
+    end = first_row + out.curvature.shape[1]
+    column, prices = scratch.column[first_row:end], probe.prices[first_row:end]
+    unblurred = margin + dot(column, prices) - dot(column, scratch.prices[first_row:end])
+    add_scaled(out.drift[first_row:end], -weight * unblurred, column)
+    for i in range(len(column)):
+        add_scaled(out.curvature[first_row + i, : len(column) - i], weight * column[i], column[i:])
 
 
 @kernel
@@ -271,17 +274,18 @@ def audit(
 
 
 @kernel
-def solve_definite(matrix: Floats, sides: Floats) -> None:
-    """Solve for each row of `sides`, in place, given the upper triangle of a definite matrix.
+def solve_definite(band: Floats, sides: Floats) -> None:
+    """Solve for each row of `sides`, in place. `band[i, k]` is a definite matrix's [i, i + k].
 
     LAPACK's round-off would depend on the processor and on its threads.
     """
-    for k in range(len(matrix)):
-        for row in range(k + 1, len(matrix)):
-            factor = -matrix[k, row] / matrix[k, k]
-            add_scaled(matrix[row, row:], factor, matrix[k, row:])
+    size, width = band.shape
+    for i in range(size):
+        for k in range(1, min(width, size - i)):
+            factor = -band[i, k] / band[i, 0]
+            add_scaled(band[i + k, : width - k], factor, band[i, k:])
             for side in sides:
-                side[row] += factor * side[k]
+                side[i + k] += factor * side[i]
     for side in sides:
-        for k in range(len(matrix) - 1, -1, -1):
-            side[k] = (side[k] - dot(matrix[k, k + 1 :], side[k + 1 :])) / matrix[k, k]
+        for i in range(size - 1, -1, -1):
+            side[i] = (side[i] - dot(side[i + 1 : i + width], band[i, 1:])) / band[i, 0]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wcmdp import checks, limits
 from wcmdp.arrays import Bools, Floats
-from wcmdp.errors import ModelError
+from wcmdp.errors import ModelError, ModelTooLargeError
 
 PAIR = ("state", "action")
 
@@ -17,9 +17,10 @@ def check_size(horizon: int, states: int, actions: int) -> None:
     if states == 0 or actions == 0:
         raise ModelError(f"rewards has {states} states and {actions} actions; it needs one of each")
     if horizon * states * actions > limits.MAX_VARIABLES:
-        raise ModelError(
+        raise ModelTooLargeError(
             f"horizon × states × actions is {horizon:,} × {states:,} × {actions:,}; "
-            f"the LP may have at most {limits.MAX_VARIABLES:,} variables"
+            f"the LP may have at most {limits.MAX_VARIABLES:,} variables. Shorten the horizon, "
+            "lower the discount that sets it, or group the arms into fewer types"
         )
 
 

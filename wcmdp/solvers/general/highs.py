@@ -1,4 +1,10 @@
-"""HiGHS, with one kept model an epoch and a warm start that does not depend on earlier solves."""
+"""HiGHS, with one kept model an epoch and a warm start that does not depend on earlier solves.
+
+Where the optimal path is unstable, a basis multiplies a disturbance at every epoch. Over hundreds
+of epochs its solution overflows, and HiGHS's dual simplex then recurses until the process dies. So
+on a long horizon it starts only from a basis that has been tried, and never from scratch if an
+interior-point method will do.
+"""
 
 import tempfile
 from collections.abc import Iterator
@@ -8,14 +14,18 @@ import highspy
 import numpy as np
 
 from wcmdp.arrays import Floats
-from wcmdp.errors import SolverError
+from wcmdp.errors import SolverError, TooLargeError
 from wcmdp.kernels.earnings import rescaled
 from wcmdp.limits import MASS
 from wcmdp.lp.arm import Arm
 from wcmdp.solvers.general.program import MAGNIFY, Program, read_solution, relaxation_program
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers, proven
+from wcmdp.solvers.long.interior import solve_interior
 
 KEPT_COEFFICIENTS = 3_000_000  # past this, the models of other epochs are dropped
+SAFE_HORIZON = 40  # epochs, in which no solution overflows
+LONG_HORIZON = 100  # from here, an interior-point method beats the simplex from scratch
+UNSTABLE = 1e20  # a basis's infeasibility; HiGHS takes such a number for infinity
 
 OPTIONS = {
     "output_flag": False,
@@ -26,11 +36,12 @@ OPTIONS = {
 }
 # Devex pricing: the default's weights take a solve for each row before the first pivot.
 _WARM_OPTIONS = {"simplex_dual_edge_weight_strategy": 1}
+_INTERIOR = {"presolve": "off", "solver": "ipm"}
 # What to try, from scratch, while the answers fail their certificate.
 _COLD_ATTEMPTS: tuple[dict[str, Any], ...] = (
     {},
     {"presolve": "off", "simplex_scale_strategy": 0},
-    {"presolve": "off", "solver": "ipm"},
+    _INTERIOR,
     {"presolve": "off", "simplex_strategy": 4},  # the primal simplex
 )
 
@@ -47,6 +58,13 @@ class HighsSolver:
         answers = empty_answers(arm, len(starts), depth)
         for i, start in enumerate(starts):
             answer = self._solve_warm(arm, epoch, start) if self.guide else None
+            if not answer and len(arm.rewards) > LONG_HORIZON:
+                # HiGHS's own method takes ten times as long, which only a first solve can afford.
+                answer = None if self.guide else _by_interior(arm, start)
+                if not answer and (answer := solve_interior(arm, start)):
+                    answers.handed_over[i] = True
+                elif self.guide:
+                    answer = _by_interior(arm, start)
             plan, answers.prices[i] = answer or solve_cold(arm, start)
             answers.plans[i] = plan[:depth]
         return answers
@@ -60,16 +78,13 @@ class HighsSolver:
             plan, prices = self.guide.tail(epoch)
             planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
             self._models[epoch] = highs = load(relaxation_program(arm, planned), **_WARM_OPTIONS)
-            highs.setBasis(_likely_basis(arm, plan, prices))
-            # Where the optimal path is unstable, its bases are singular to working precision.
-            self._bases[epoch] = highs.getBasis() if _answer(highs, arm, planned) else None
+            likely, self._bases[epoch] = _likely_basis(arm, plan, prices), None
+            if _is_stable(highs, likely, arm) and _answer_from(highs, likely, arm, planned):
+                optimal = highs.getBasis()
+                self._bases[epoch] = optimal if _is_stable(highs, optimal, arm) else None
         if self._bases[epoch] is None:
             return None
-        highs, masses = self._models[epoch], MAGNIFY * start
-        highs.clearSolver()  # or its pricing weights would carry over from the last solve
-        highs.changeRowsBounds(len(start), np.arange(len(start), dtype=np.int32), masses, masses)
-        highs.setBasis(self._bases[epoch])
-        return _answer(highs, arm, start)
+        return _answer_from(self._models[epoch], self._bases[epoch], arm, start)
 
 
 def solve_integer(
@@ -127,7 +142,13 @@ def load(program: Program, **options: Any) -> Any:
 
 
 def run(highs: Any) -> None:
-    failed = highs.run() == highspy.HighsStatus.kError
+    try:
+        failed = highs.run() == highspy.HighsStatus.kError
+    except MemoryError:
+        raise TooLargeError(
+            f"HiGHS ran out of memory on a program of {highs.getNumCol():,} variables. Shorten the "
+            "horizon, or group the arms into fewer types"
+        ) from None
     if failed and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
         # HiGHS fixes its thread count once a process, and other code got there first.
         highs.setOptionValue("threads", 0)
@@ -145,6 +166,34 @@ def _solution(highs: Any) -> tuple[Floats, Floats] | None:
 def _answer(highs: Any, arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
     solution = _solution(highs)
     return proven(arm, start, *read_solution(arm, *solution)) if solution else None
+
+
+def _by_interior(arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
+    return _answer(load(relaxation_program(arm, start), **_INTERIOR), arm, start)
+
+
+def _start_from(highs: Any, basis: Any, start: Floats) -> None:
+    masses = MAGNIFY * start
+    highs.clearSolver()  # or its pricing weights would carry over from the last solve
+    highs.changeRowsBounds(len(start), np.arange(len(start), dtype=np.int32), masses, masses)
+    highs.setBasis(basis)
+
+
+def _answer_from(highs: Any, basis: Any, arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
+    _start_from(highs, basis, start)
+    return _answer(highs, arm, start)
+
+
+def _is_stable(highs: Any, basis: Any, arm: Arm) -> bool:
+    """Whether the basis keeps an arbitrary population's solution in bounds. No pivot is made."""
+    if len(arm.rewards) <= SAFE_HORIZON:
+        return True
+    _start_from(highs, basis, np.random.default_rng(0).dirichlet(np.ones(arm.states)))
+    highs.setOptionValue("simplex_iteration_limit", 0)
+    run(highs)
+    infeasibility = highs.getInfo().sum_primal_infeasibilities
+    highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+    return bool(0 <= infeasibility < UNSTABLE)
 
 
 def _likely_basis(arm: Arm, plan: Floats, prices: Floats) -> Any:

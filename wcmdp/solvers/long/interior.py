@@ -7,7 +7,8 @@ corrector follow the path
 
 to μ = 0, in a few dozen steps that are each linear in the horizon. The weights make a discounted
 tail as accurate as the first epoch. Where the optimum is not unique, the limit is not a vertex: it
-lies inside the optimal face, and so mixes the tied plans.
+lies inside the optimal face, and so mixes the tied plans. Rounding would lose an arm in each state
+that is split, so ties in the first step are then broken by a second solve.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wcmdp.arrays import Floats
-from wcmdp.limits import CERTIFICATE, ROUND_OFF
+from wcmdp.limits import CERTIFICATE, MASS, ROUND_OFF
 from wcmdp.lp.arm import Arm
 from wcmdp.solvers.interface import duals, proven
 from wcmdp.solvers.long.banded import Banded, Newton, fits
@@ -27,12 +28,35 @@ STEP_SHARE = 0.99  # of the way to the boundary
 STEP_ERROR = 0.01  # share of the residual that a step may miss, before LU replaces Cholesky
 # It stops when μ has not halved in PATIENCE steps, or in LATE_PATIENCE once it is below LATE_MU.
 PATIENCE, LATE_PATIENCE, LATE_MU = 50, 3, 1e-15
+TIE_BREAK = 1e-4  # of the reward scale; less would leave dust on the actions that lose
 
 
 def solve_interior(arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
     """A certified plan and prices, or None if the model is too wide or the method fails."""
-    if not fits(arm):
+    if not fits(arm) or (answer := _follow(arm, start)) is None:
         return None
+    if (splits := _splits(arm, answer[0])) > few_splits(arm.budgets.shape[1]):
+        step, rewards = answer[0][0].reshape(arm.states, -1), arm.rewards.copy()
+        penalty = np.where(step > 0, np.random.default_rng(0).uniform(size=step.shape), 1.0)
+        penalty[step[:, 0] > 0, 0] = 0.0
+        rewards[0] -= TIE_BREAK * arm.reward_scale[0] * penalty.ravel()
+        purer = _follow(arm._replace(rewards=rewards), start)
+        if purer and _splits(arm, purer[0]) < splits:
+            return proven(arm, start, purer[0], answer[1]) or answer
+    return answer
+
+
+def few_splits(resources: int) -> int:
+    """A vertex splits one state a step for each resource, on average, and seldom more than this."""
+    return 2 * resources + 1
+
+
+def _splits(arm: Arm, plan: Floats) -> int:
+    return int(((plan[0].reshape(arm.states, -1) > MASS).sum(axis=1) > 1).sum())
+
+
+def _follow(arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
+    """The last point of the path that passes the certificate."""
     answer = None
     with np.errstate(all="ignore"):  # an infeasible LP diverges; the certificate refuses a NaN
         for mu, x, prices in _path(arm, start):

@@ -28,7 +28,7 @@ from wcmdp.solvers.simplex.structured import StructuredSolver
 WIDTHS = (8, 32, 128)  # in epochs; then the widest that the simplex takes
 TIME_TO_MEET = (20, 80)  # epochs
 CLEAR_CHANGE = 2.0  # where a probe neither shrinks nor grows by this factor, widening will not help
-SINGULAR = 1e6  # where it grows by this one, a warm start from the root's basis can crash HiGHS
+SINGULAR = 1e6  # where it grows by this one, a warm start from the root's basis is of no use
 KEPT_NUMBERS = 12_000_000  # past this, a window's solver is built again for each call
 SOLVER_NUMBERS = 1000  # what a solver's Python objects weigh
 

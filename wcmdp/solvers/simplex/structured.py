@@ -1,24 +1,29 @@
 """The default solver: the structured dual simplex, with HiGHS behind it.
 
-A horizon too long for the simplex's dense inverse goes to the interior-point method first.
+Past MAX_ROWS the simplex keeps no warm starts. It then takes a wide model, from prices alone, and
+the interior-point method takes a narrow one.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats
+from wcmdp.errors import TooLargeError
 from wcmdp.kernels.simplex.basis import Basis, basis_at, new_work, resource_use, working_copy
 from wcmdp.kernels.simplex.pivots import solve_all
 from wcmdp.kernels.simplex.tiles import Tiles, tile
 from wcmdp.lp.arm import Arm
-from wcmdp.solvers.general.highs import HighsSolver
+from wcmdp.solvers.general.highs import LONG_HORIZON, HighsSolver
 from wcmdp.solvers.interface import Answers, Guide, duals, empty_answers
+from wcmdp.solvers.long.banded import fits
 from wcmdp.solvers.long.interior import solve_interior
 
 MAX_ROWS = 320  # budget rows; the dense inverses of all epochs take about epochs · rows² · 3 bytes
-LONG_HORIZON = 100  # from here, the interior-point method beats HiGHS from scratch
-WARM_HORIZON = 1000  # and from here, HiGHS's warm start too
+MAX_SINGLE_ROWS = 3000  # for one solve, which takes about rows³ operations
+MAX_HANDED_OVER = 500_000  # variables of a long LP; HiGHS would take hours on more
+WARM_HORIZON = 1000  # from here, the interior-point method beats HiGHS's warm start
 PERTURBATION = 1e-10  # of the reward scale: enough to break ties, too little to cost reward
 PIVOTS_A_ROW = 100  # then the solve starts afresh from the prices it has reached
 RESTARTS = 20
@@ -45,13 +50,15 @@ class StructuredSolver:
         self.guide = guide
         self.pivots = 0  # so far, for profiling
         self._highs = HighsSolver(arm, guide)
-        self._perturbed = _perturb(arm)
         self._tail = tiled
         self._warm: dict[int, WarmStart] = {}
 
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
         answers = self.attempt(epoch, starts, depth)
         if (left := answers.handed_over).any():
+            arm = self.arm.between(epoch)
+            if arm.budgets.size > MAX_ROWS and arm.rewards.size > MAX_HANDED_OVER:
+                raise _too_large(arm)
             rest = self._highs.solve(epoch, starts[left], depth)
             answers.plans[left], answers.prices[left] = rest.plans, rest.prices
         return answers
@@ -60,19 +67,43 @@ class StructuredSolver:
         """`solve` without HiGHS: the starts that are marked as handed over have no answer."""
         arm = self.arm.between(epoch)
         answers, proven = empty_answers(arm, len(starts), depth), np.zeros(len(starts), dtype=bool)
-        if arm.budgets.size <= MAX_ROWS:
-            if self.guide:
-                answers, proven, _ = self._run(epoch, self._warm_start(epoch), starts, depth)
-            for i in np.flatnonzero(~proven).tolist():
-                prices = answers.prices[i] if self.guide else self._first_prices(epoch, starts[i])
-                single, proven[i], _ = self._solve_from(epoch, prices, starts[i], depth)
-                answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
-        elif len(arm.rewards) > (WARM_HORIZON if self.guide else LONG_HORIZON):
-            for i, start in enumerate(starts):
-                if found := solve_interior(arm, start):
-                    answers.plans[i], answers.prices[i] = found[0][:depth], found[1]
-                    proven[i] = True
+        if arm.budgets.size > MAX_ROWS:
+            for_highs = len(arm.rewards) <= (WARM_HORIZON if self.guide else LONG_HORIZON)
+            if _suits_simplex(arm) or not for_highs:
+                return self.attempt_long(epoch, starts, depth)
+            return answers._replace(handed_over=~proven)
+        if self.guide:
+            answers, proven, _ = self._run(epoch, self._warm_start(epoch), starts, depth)
+        for i in np.flatnonzero(~proven).tolist():
+            prices = answers.prices[i] if self.guide else self._first_prices(epoch, starts[i])
+            single, proven[i], _ = self._solve_from(epoch, prices, starts[i], depth)
+            answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
         return answers._replace(handed_over=~proven)
+
+    def attempt_long(self, epoch: int, starts: Floats, depth: int) -> Answers:
+        """`attempt` past MAX_ROWS."""
+        arm = self.arm.between(epoch)
+
+        def by_simplex(start: Floats) -> tuple[Floats, Floats] | None:
+            prices = self.guide.tail(epoch)[1] if self.guide else self._first_prices(epoch, start)
+            answer, proven, _ = self._solve_from(epoch, prices, start, depth)
+            return (answer.plans[0], answer.prices[0]) if proven else None
+
+        answers = empty_answers(arm, len(starts), depth)
+        for i, start in enumerate(starts):
+            found = (_suits_simplex(arm) and by_simplex(start)) or solve_interior(arm, start)
+            if found:
+                answers.plans[i], answers.prices[i] = found[0][:depth], found[1]
+            answers.handed_over[i] = not found
+        return answers
+
+    @cached_property
+    def _perturbed(self) -> Floats:
+        """Rewards with a tiny fixed penalty on every action but 0: ties go to doing nothing."""
+        arm, epochs = self.arm, len(self.arm.rewards)
+        penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
+        penalty[:, :, 0] = 0.0
+        return arm.rewards - PERTURBATION * arm.reward_scale[:, None] * penalty.reshape(epochs, -1)
 
     def _warm_start(self, epoch: int) -> WarmStart:
         assert self.guide is not None
@@ -159,9 +190,24 @@ class StructuredSolver:
         return prices
 
 
-def _perturb(arm: Arm) -> Floats:
-    """Rewards with a tiny fixed penalty on every action but 0: ties go to doing nothing."""
-    epochs = len(arm.rewards)
-    penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
-    penalty[:, :, 0] = 0.0
-    return arm.rewards - PERTURBATION * arm.reward_scale[:, None] * penalty.reshape(epochs, -1)
+def check_rows(arm: Arm) -> None:
+    """Refuse at once what neither method takes."""
+    if arm.budgets.size > MAX_SINGLE_ROWS and not fits(arm) and arm.rewards.size > MAX_HANDED_OVER:
+        raise _too_large(arm)
+
+
+def _suits_simplex(arm: Arm) -> bool:
+    """Whether its pivots, a few for each row, should cost less than the banded factors."""
+    epochs, rows = len(arm.rewards), arm.budgets.size
+    pivot = epochs * int(arm.starts[0, -1] - arm.starts[0, 0]) + rows**2
+    return rows <= MAX_SINGLE_ROWS and (rows * pivot < 5 * epochs * arm.states**3 or not fits(arm))
+
+
+def _too_large(arm: Arm) -> TooLargeError:
+    epochs, resources = arm.budgets.shape
+    return TooLargeError(
+        f"the relaxation has {arm.states:,} states and {arm.budgets.size:,} budget rows "
+        f"({epochs:,} epochs × {resources}), which is too large; so many states can have at most "
+        f"{MAX_SINGLE_ROWS:,} rows. Shorten the horizon, lower the discount that sets it, take "
+        "longer epochs, or group the arms into fewer types"
+    )

@@ -5,8 +5,7 @@ the types that are nearest to a tie and what the others leave of the budgets to 
 check the others against the prices that it finds. The plan is a vertex, as the simplex's is.
 """
 
-from collections.abc import Callable
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -15,8 +14,9 @@ from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.earnings import MISFIT
 from wcmdp.kernels.types.responses import audit, mark_crossings
 from wcmdp.lp.arm import Arm, runs, select
-from wcmdp.solvers.interface import Answers, Guide, Solver, empty_answers
-from wcmdp.solvers.simplex.structured import MAX_ROWS, StructuredSolver
+from wcmdp.solvers.interface import Answers, Guide, Maker, Solver, empty_answers, proven
+from wcmdp.solvers.simplex.structured import MAX_ROWS, StructuredSolver, check_rows
+from wcmdp.solvers.types.equal_types import EqualTypesSolver, find_nearly_equal
 from wcmdp.solvers.types.price_search import PriceSearch, Types, occupied
 
 MIN_TYPES = 100
@@ -24,39 +24,54 @@ LARGEST_SHARE = 0.1  # of the states, in one type
 SIMPLEX_WORK = 400_000  # states × pivots, up to which the warm simplex is faster than a search
 QUOTA = 8  # types for each budget row that the simplex gets at first
 COLD_RADIUS = 0.25
+LEAST_SPREAD = 1e-9  # types that are closer are equal, as far as the certificate can tell
 THINNING = 8  # a first solve starts from the prices for every so many types,
 LEAST_SAMPLE = 500  # if these are at least so many
 LOOKED_AT = 1000  # states that a typical cost or reward is taken from
 
 
 def find_types(arm: Arm) -> Indices | None:
-    """The first state of each type, then the number of states; None unless there are many."""
-    if arm.states < MIN_TYPES or not arm.budgets.size:
+    """The first state of each type, then the number of states; None where that is of no use.
+
+    On a long horizon even a few are worth merging, as the interior-point method would mix them.
+    """
+    if (arm.states < MIN_TYPES and arm.budgets.size <= MAX_ROWS) or not arm.budgets.size:
         return None
     crossings = np.zeros(arm.states + 1, dtype=np.int64)
     mark_crossings(arm, crossings)
     bounds = np.flatnonzero(np.cumsum(crossings) == 0)
-    if len(bounds) - 1 < MIN_TYPES or np.diff(bounds).max() > LARGEST_SHARE * arm.states:
-        return None
-    return bounds.astype(np.uint32)
+    useful = are_many(bounds) or (len(bounds) > 2 and arm.budgets.size > MAX_ROWS)
+    return bounds.astype(np.uint32) if useful else None
+
+
+def are_many(bounds: Indices | Ints) -> bool:
+    return len(bounds) > MIN_TYPES and np.diff(bounds).max() <= LARGEST_SHARE * bounds[-1]
 
 
 class ManyTypesSolver:
-    """`fallback` makes the solver for the whole model, which gets what this one does not solve."""
+    """`fallback` makes the solver for the whole model, which gets what this one does not solve.
+
+    `make` gives the solver for the arm that has nearly equal types once.
+    """
 
     def __init__(
-        self, arm: Arm, guide: Guide | None, bounds: Indices, fallback: Callable[[], Solver]
+        self, arm: Arm, guide: Guide | None, bounds: Indices, fallback: Maker, make: Maker
     ) -> None:
         self.arm, self.guide = arm if guide else _without_outliers(arm), guide
-        self._make_fallback = fallback
-        noise = np.random.default_rng(0).uniform(-1, 1, len(bounds) + MAX_ROWS)
+        self._make_fallback = partial(fallback, arm, guide)
+        self._rough, spread = None, np.inf
+        if near := find_nearly_equal(self.arm, bounds):
+            self._rough = EqualTypesSolver(arm, guide, near[0], make)
+            spread = max(near[1], LEAST_SPREAD)
+        noise = np.random.default_rng(0).uniform(
+            -1, 1, len(bounds) + max(arm.budgets.size, MAX_ROWS)
+        )
         costs = _typical(arm, arm.costs)[arm.cost_layer]
-        self._types = Types(bounds, noise, np.where(costs > 0, costs, 1.0))
+        self._types = Types(bounds, noise, np.where(costs > 0, costs, 1.0), spread)
 
     def solve(self, epoch: int, starts: Floats, depth: int) -> Answers:
         arm = self.arm.between(epoch)
-        if arm.budgets.size > MAX_ROWS:
-            return self._fallback.solve(epoch, starts, depth)
+        check_rows(arm)
         answers, left = empty_answers(arm, len(starts), depth), np.ones(len(starts), dtype=bool)
         for i, start in enumerate(starts):
             # A re-solve takes about ten pivots, and one for each state that the prices move past.
@@ -64,6 +79,9 @@ class ManyTypesSolver:
                 pivots = 10 + arm.states * self._surprise(epoch, start)
                 if arm.states * pivots < SIMPLEX_WORK:
                     continue
+            if answer := self._as_equals(epoch, start):
+                answers.plans[i], answers.prices[i], left[i] = answer[0][:depth], answer[1], False
+                continue
             plan = answers.plans[i] if depth == len(arm.rewards) else np.empty(arm.rewards.shape)
             search = self._search(epoch, start)
             if (prices := _finish(search, plan)) is not None:
@@ -78,6 +96,14 @@ class ManyTypesSolver:
     def _fallback(self) -> Solver:
         return self._make_fallback()
 
+    def _as_equals(self, epoch: int, start: Floats) -> tuple[Floats, Floats] | None:
+        """The merged types' answer, if they differ by so little that it passes."""
+        if self._rough is None or self._types.spread > LEAST_SPREAD:
+            return None
+        arm = self.arm.between(epoch)
+        found = self._rough.solve(epoch, start[None], len(arm.rewards))
+        return proven(arm, start, found.plans[0], found.prices[0])
+
     def _surprise(self, epoch: int, start: Floats) -> float:
         """How far the start is from the guide's population."""
         assert self.guide is not None
@@ -88,7 +114,10 @@ class ManyTypesSolver:
         """Prices move about as far as the start is from the one that they were found for."""
         arm, bounds = self.arm.between(epoch), self._types.bounds
         prices, radius = np.zeros(arm.budgets.shape), COLD_RADIUS
-        if self.guide:
+        if self._rough:
+            prices = self._rough.merged(epoch, start[None], 1).prices.reshape(prices.shape)
+            radius = min(self._types.spread, COLD_RADIUS)
+        elif self.guide:
             prices = self.guide.tail(epoch)[1].reshape(prices.shape)
             radius = self._surprise(epoch, start)
         elif len(held := occupied(bounds, start)[::THINNING]) >= LEAST_SAMPLE:
@@ -105,19 +134,21 @@ def _finish(search: PriceSearch, plan: Floats) -> Floats | None:
     arm, quota = search.arm, QUOTA * search.arm.budgets.shape[1]
     plan[:] = 0.0
     unspent = arm.budgets - search.use(search.occupied, plan)
-    types, tries = search.nearest(quota), 0
+    types, guess, tries = search.nearest(quota), search.prices, 0
     while True:
-        prices = _solve_part(search, types, unspent + search.use(types), plan)
+        prices = _solve_part(search, types, unspent + search.use(types), plan, guess)
         if prices is not None:
             values, content = _audit(search, plan, prices)
             content[types] = True
-            if content.all():
-                scratch = np.empty((len(plan), arm.states)), np.empty(len(prices))
-                passed = certified(arm, search.start, plan, prices, values, *scratch)
-                return prices if passed else None
+            scratch = np.empty((len(plan), arm.states)), np.empty(len(prices))
+            if content.all() or search.spread < np.inf:  # nearly equal types may be near enough
+                if certified(arm, search.start, plan, prices, values, *scratch):
+                    return prices
+                if content.all():
+                    return None
             # If many would change, the prices ran away for want of types near a tie.
             if len(restless := np.flatnonzero(~content)) <= len(types):
-                types = np.union1d(types, restless)
+                types, guess = np.union1d(types, restless), prices.reshape(guess.shape)
                 if (tries := tries + 1) % 2:  # every other time, these alone are added
                     continue
         elif len(types) == len(search.occupied):
@@ -126,14 +157,19 @@ def _finish(search: PriceSearch, plan: Floats) -> Floats | None:
         types = np.union1d(types, search.nearest(quota))
 
 
-def _solve_part(search: PriceSearch, types: Ints, budgets: Floats, plan: Floats) -> Floats | None:
+def _solve_part(
+    search: PriceSearch, types: Ints, budgets: Floats, plan: Floats, guess: Floats
+) -> Floats | None:
     """Put in `plan` the best that these types can do within `budgets`; return its prices."""
     states = runs(search.bounds[types], search.bounds[types + 1])
     share = search.start[states].sum()  # the simplex's tolerances suit a mass of 1
     part = select(search.arm, states)._replace(budgets=np.minimum(budgets / share, 2.0))
     by_state = plan.reshape(len(plan), -1, part.actions)
-    guide = Guide(0, by_state[:, states].reshape(len(plan), -1) / share, search.prices)
-    answer = StructuredSolver(part, guide).attempt(0, search.start[None, states] / share, len(plan))
+    guide = Guide(0, by_state[:, states].reshape(len(plan), -1) / share, guess)
+    solver, start = StructuredSolver(part, guide), search.start[states] / share
+    answer = (solver.attempt if part.budgets.size <= MAX_ROWS else solver.attempt_long)(
+        0, start[None], len(plan)
+    )
     if answer.handed_over[0]:
         return None
     by_state[:, states] = share * answer.plans[0].reshape(len(plan), -1, part.actions)

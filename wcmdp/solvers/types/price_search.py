@@ -12,6 +12,7 @@ The search only guesses. Nothing here can make an answer wrong, only slow.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels.types import responses
@@ -37,6 +38,7 @@ class Types(NamedTuple):
     bounds: Indices  # [type + 1], the first state of each
     noise: Floats  # [type + row], between -1 and 1
     cost_size: Floats  # [epoch, resource], of a typical action that uses the resource
+    spread: float  # how far apart types are that are nearly equal; infinite if few are
 
 
 def occupied(bounds: Indices, start: Floats) -> Ints:
@@ -61,10 +63,10 @@ class PriceSearch:
         self.scratch = responses.new_scratch(arm, self.bounds)
         self._key = np.empty((epochs, arm.states), dtype=np.uint32)
         self._margins = np.empty((epochs, len(self.bounds) - 1))
-        self._noise, self._blur = types.noise, self.radius
+        self._noise, self._blur, self.spread = types.noise, self.radius, types.spread
         self._unit = arm.reward_scale[:, None] / types.cost_size[-epochs:]  # of each price
         self._lowest = np.where(arm.exact, -np.inf, 0.0)
-        self._curvature = np.zeros((prices.size, prices.size))
+        self._curvature = np.zeros((prices.size, min(epochs, responses.SPAN) * prices.shape[1]))
         self._near_mass = self.radius[:, 0]
         self._open_all()
 
@@ -130,7 +132,7 @@ class PriceSearch:
             spacing=self._near_mass / samples,
         )
         response = responses.Response(
-            self._key, self._margins, np.zeros(rows), np.zeros((rows, rows)), np.zeros(rows),
+            self._key, self._margins, np.zeros(rows), 0 * self._curvature, np.zeros(rows),
             np.zeros(epochs, dtype=np.int64), np.zeros(epochs), np.zeros(epochs),
         )  # fmt: skip
         responses.respond(arm, self.bounds, self._open, self.start, probe, self.scratch, response)
@@ -143,15 +145,15 @@ class PriceSearch:
         fresh = 1 - MEMORY if self._curvature.any() else 1.0
         self._curvature = fresh * response.curvature + (1 - fresh) * self._curvature
         excess = self._use - self.arm.budgets
-        free = np.flatnonzero((self.prices > self._lowest) | (excess > 0))
-        matrix = self._curvature[np.ix_(free, free)]
+        free = ((self.prices > self._lowest) | (excess > 0)).ravel()
+        others = sliding_window_view(np.pad(free, (0, self._curvature.shape[1] - 1)), len(free)).T
+        band = self._curvature * (free[:, None] & others)
         # Where nothing is near a tie, the ridge alone sets the step: some radii, the right way.
         ridge = (np.abs(excess) / (8 * self.radius) + LEAST_RADIUS) / self._unit
-        np.fill_diagonal(matrix, matrix.diagonal() * (1 + 1e-9) + ridge.flat[free])
-        sides = np.array([excess.flat[free], fresh * response.drift[free]])
-        responses.solve_definite(matrix, sides)
-        step, drift = np.zeros((2, *excess.shape))
-        step.flat[free], drift.flat[free] = sides
+        band[:, 0] = band[:, 0] * (1 + 1e-9) + ridge.ravel()
+        sides = np.array([excess.ravel(), fresh * response.drift]) * free
+        responses.solve_definite(band, sides)
+        step, drift = sides.reshape(2, *excess.shape)
         return np.maximum(step, self._lowest - self.prices), drift
 
     def _next_blur(self, radius: Floats, crowd: Floats, quota: int) -> Floats:
@@ -160,7 +162,7 @@ class PriceSearch:
         It never falls below a size that misleads hardly any type, but still tells equals apart.
         """
         price_size = max(np.abs(self.prices / self._unit).max(), 1e-3)
-        harmless = FAINT * quota / self.arm.states * price_size
+        harmless = FAINT * quota / self.arm.states * min(price_size, self.spread)
         blur = radius * (FAINT if crowd.max() <= 2 * FEW else 1.0)
         return np.maximum(blur, np.minimum(self._blur, harmless))
 
