@@ -27,9 +27,11 @@ bench: .venv/installed
 	$(BIN)/python benchmarks/case_study.py $(ARGS)
 	$(BIN)/python benchmarks/horizons.py $(ARGS)
 	$(BIN)/python benchmarks/many_types.py $(ARGS)
+	$(BIN)/python benchmarks/long_types.py $(ARGS)
 
 bench-policies: .venv/installed
 	$(BIN)/python benchmarks/knapsack.py
+	$(BIN)/python benchmarks/uneven_costs.py
 	$(BIN)/python benchmarks/lookahead.py small
 	$(BIN)/python benchmarks/lookahead.py large
 

@@ -49,6 +49,24 @@ def awkward_model(seed, reward_scale=1.0, cost_scale=1.0):
     )
 
 
+def uneven_model(seed, horizon=None, most_arms=200):
+    """A model with whole costs from 1 to 100, and a number of arms from 2 on."""
+    rng = np.random.default_rng(seed)
+    states, actions, resources, epochs = rng.integers([2, 2, 1, 2], [7, 5, 4, 6])
+    n = int(np.exp(rng.uniform(np.log(2), np.log(most_arms + 1))))
+    types = min(n, rng.choice([1, 1, 1, 3, 8]))
+    shape = types, resources, states, actions
+    costs = np.rint(100 ** rng.uniform(size=shape) if seed % 2 else rng.uniform(1, 100, shape))
+    costs[..., 0] = 0
+    rewards = rng.uniform(size=(types, states, actions))
+    if seed % 3 == 1:  # the hard kind of knapsack
+        rewards = (rewards + 0.5) * costs.mean(axis=1)
+    moves = rng.dirichlet(np.ones(states), (types, actions, states))
+    budgets = costs[..., 1:].mean(axis=(0, 2, 3)) * rng.uniform(0.1, 0.6, resources)
+    start = rng.multinomial(n, np.full(types * states, 1 / (types * states))).reshape(types, -1)
+    return wcmdp.Model.of_types(moves, rewards, costs, budgets, start / n, horizon or epochs), n
+
+
 def three_products():
     """Nadarajah and Cire's example, from Self-Adapting-MDP-Approximations/INFORMS-Tutorial."""
     chances, earnings = [0.5, 0.5, 1], [[1, 42], [22, 32], [0.5, 11]]

@@ -1,65 +1,59 @@
-"""Knapsack rounding: spend what the floor leaves, on what a solve's own duals say is worth most."""
+"""Knapsack rounding: spend what the floor leaves, on what a solve's own duals say is worth most.
 
-from typing import NamedTuple
+A quick search shifts a few arms. Where that may fall short, `deepened` goes on from its result.
+"""
 
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, distinct
-from wcmdp.kernels.passes import everywhere
+from wcmdp.decisions.deep_search import Losses, deepened, small_loss
+from wcmdp.decisions.duals import Duals
+from wcmdp.decisions.greedy import greedy_turns, take_turns
+from wcmdp.decisions.reserve import reserve
 from wcmdp.kernels.rounding import knapsack
 from wcmdp.limits import CERTIFICATE
-from wcmdp.lp.arm import Arm
-from wcmdp.lp.problem import Problem
-from wcmdp.solvers import interface
+from wcmdp.lp.arm import Rules
 
-
-class Duals(NamedTuple):
-    """The prices behind each replica's step."""
-
-    arm: Arm  # what was solved
-    epoch: int  # the step's, among the arm's
-    prices: Floats  # [replica, epoch · resource] from there on, in the arm's units
-    problem: Problem | None = None  # whose root's prices follow, if these stop short
-
-    def first_epoch(self) -> tuple[Floats, Floats, Ints]:
-        """Distinct reduced costs [i, state, action] and prices [i, resource]; each replica's i."""
-        arm, prices = self.arm.between(self.epoch), np.ascontiguousarray(self.prices)
-        if prices.shape[1] < arm.budgets.size:
-            arm, prices = self._shortened(arm)
-        rows, which = distinct(prices.view(np.int64))
-        firsts = np.empty((len(rows), arm.states, arm.actions))
-        scratch = np.zeros((len(arm.rewards), arm.states)), np.empty(arm.rewards.shape)
-        knapsack.first_reduced(arm, prices[rows], everywhere(arm), *scratch, firsts)
-        return firsts, prices[rows, : arm.budgets.shape[1]] / arm.cost_scale[0], which
-
-    def _shortened(self, arm: Arm) -> tuple[Arm, Floats]:
-        """Let one free epoch pay the root's values, in place of all that have the root's prices."""
-        problem, resources = self.problem, arm.budgets.shape[1]
-        assert problem is not None
-        guide, own = problem.guide, self.prices.shape[1] // resources
-        values = problem.once(
-            "root values",
-            lambda: interface.duals(self.arm.between(guide.first), guide.prices.flatten())[0],
-        )
-        ending = values[self.epoch + own - guide.first].repeat(arm.actions)
-        arm = arm.between(0, own + 1)._replace(rewards=np.vstack([arm.rewards[:own], ending]))
-        return arm, np.hstack([self.prices, np.zeros((len(self.prices), resources))])
+FEW_ARMS = 12  # among so few, one arm's action moves the later prices
+MANY_ARMS = 100_000  # among more, what rounding loses is not worth a long search
+SPREAD = knapsack.ROOM + knapsack.MOVES
 
 
 def improved(
     block: Block, epoch: int, counts: Ints, targets: Floats, actions: Ints, duals: Duals, limit: int
 ) -> Ints:
-    """Feasible `actions`, or better ones near the targets. Equal cases are searched once."""
-    rules, (reduced, prices, which) = block.problem.rules(epoch), duals.first_epoch()
-    prices[:, rules.exact] = 0.0  # no slack is left there
-    rows, inverse = distinct(np.c_[targets.reshape(len(targets), -1).view(np.int64), which])
-    actions, cut_short = actions[rows], np.empty(len(rows), bool)
-    search = knapsack.new_search(rules)
-    search.best[knapsack.TIE] = CERTIFICATE * duals.arm.reward_scale[duals.epoch]
+    """Feasible `actions`, or better ones. Equal cases are searched once."""
+    problem, rules, first = block.problem, block.problem.rules(epoch), duals.first_epoch()
+    first.prices[:, rules.exact] = 0.0  # no slack is left there
+    rows, inverse = distinct(np.c_[targets.reshape(len(targets), -1).view(np.int64), first.which])
+    counts, actions, which = counts[rows], actions[rows], first.which[rows]
+    search, cut_short = knapsack.new_search(rules), np.empty(len(rows), bool)
+    tie = search.best[knapsack.TIE] = CERTIFICATE * duals.arm.reward_scale[duals.epoch]
     knapsack.improve_all(
-        rules, counts[rows], targets[rows], reduced, prices, which[rows], int(limit), search,
+        rules, counts, targets[rows], first.reduced, first.prices, which, int(limit), search,
         np.empty(len(rules.limits)), actions, cut_short,
     )  # fmt: skip
+
+    last = epoch == problem.model.horizon - 1
+    coarse = problem.n <= FEW_ARMS or (problem.n <= MANY_ARMS and _is_uneven(rules))
+    if last or coarse:
+        losses = Losses(rules, first.reduced[which], first.prices[which])
+        doubtful = np.abs(actions - targets[rows]).max(axis=(1, 2)) > rules.snap
+        if last:  # the loss is then exact, so any action can be judged by it
+            greedy = take_turns(reserve(problem, epoch).rules, greedy_turns(problem, epoch), counts)
+            ours, theirs = losses.of(actions), losses.of(greedy)
+            actions = np.where((theirs < ours - tie)[:, None, None], greedy, actions)
+            small = 0.0 if coarse else small_loss(duals, actions)
+            doubtful = np.minimum(ours, theirs) > tie + small
+        if len(deep := np.flatnonzero(doubtful)):
+            own = duals._replace(prices=duals.prices[rows[deep]])
+            actions[deep] = deepened(losses.take(deep), own, actions[deep], limit)
     block.tally["node_limit_hits"] += cut_short[inverse]
     return actions[inverse]
+
+
+def _is_uneven(rules: Rules) -> bool:
+    """Whether a dear action costs more cheap ones than the quick search can shift."""
+    cheapest = rules.costs.min(axis=(1, 2), where=rules.costs > 0, initial=np.inf)
+    return bool((rules.costs.max(axis=(1, 2)) > SPREAD * cheapest).any())

@@ -17,7 +17,8 @@ from scipy import sparse
 
 from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.knapsack import Duals, improved
+from wcmdp.decisions.duals import Duals
+from wcmdp.decisions.knapsack import improved
 from wcmdp.errors import SolverError
 from wcmdp.kernels.rounding.walk import floor_all, new_walk, next_move, walk_all
 from wcmdp.limits import fits

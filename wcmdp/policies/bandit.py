@@ -40,9 +40,3 @@ def draw(streams: Streams, groups: Ints, wanted: Ints) -> Ints:
     taken = np.empty_like(flat)
     draw_arms(streams, flat, np.minimum(wanted, flat.sum(axis=1)), taken)
     return taken.reshape(groups.shape)
-
-
-def resting(rules: Rules, counts: Ints) -> Ints:
-    actions = np.zeros((len(counts), *rules.allowed.shape), dtype=np.int64)
-    actions[:, :, 0] = counts
-    return actions

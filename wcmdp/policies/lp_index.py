@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from wcmdp.decisions.greedy import Turns
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.policies.bandit import require_bandit
-from wcmdp.policies.priority import PriorityPolicy, Turns, water_filling
+from wcmdp.policies.priority import PriorityPolicy, water_filling
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,14 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Ints
+from wcmdp.decisions.greedy import Turns, in_order
 from wcmdp.errors import ModelError, NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.stationary import relax_stationary
 from wcmdp.model import Model
 from wcmdp.model.states import READINGS, positions
 from wcmdp.policies.bandit import require_bandit
-from wcmdp.policies.priority import PriorityPolicy, Turns, in_order, water_filling
+from wcmdp.policies.priority import PriorityPolicy, water_filling
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, solve
-from wcmdp.decisions.knapsack import Duals
+from wcmdp.decisions.duals import Duals
 from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.kernels.simplex import linear_update
@@ -58,7 +58,7 @@ class LPUpdate:
         if verdict != linear_update.USABLE:
             ((step,),), prices = solve(Block(problem), epoch, counts[None])
             memory = (epoch, tuple(counts.tolist())) if self.selective else None
-        duals = Duals(problem.arm, epoch, prices, problem)
+        duals = Duals.of(problem, epoch, prices)
         law = rounding_law(self.rounding, problem, epoch, counts, step, self.node_limit, duals)
         return (Choice(chance, actions, memory) for chance, actions in law)
 
@@ -69,7 +69,7 @@ class _Full:
 
     def act(self, epoch: int, counts: Ints) -> Ints:
         (steps, prices), policy, block = self.steps(epoch, counts), self.policy, self.block
-        duals = Duals(block.problem.arm, epoch, prices, block.problem)
+        duals = Duals.of(block.problem, epoch, prices)
         return round_steps(policy.rounding, block, epoch, counts, steps, policy.node_limit, duals)
 
     def steps(self, epoch: int, counts: Ints) -> tuple[Floats, Floats]:

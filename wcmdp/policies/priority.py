@@ -1,20 +1,16 @@
 """Policies that serve the arms state by state, in some order."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.greedy import Turns, in_order, take_turns
 from wcmdp.decisions.policy import Memoryless
-from wcmdp.kernels.simulation.priority import change_in_order
-from wcmdp.limits import MASS, MAX_ARMS
+from wcmdp.limits import MASS
 from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
-from wcmdp.policies.bandit import resting
-
-Turns = Ints  # rows of a state, the action that its arms leave, the one that they take, and a cap
 
 
 class PriorityPolicy(Memoryless):
@@ -27,16 +23,9 @@ class PriorityPolicy(Memoryless):
         return problem.rules(epoch)
 
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
-        rules, turns = self.rules(block.problem, epoch), self.turns(block.problem, epoch)
-        actions = resting(rules, counts)
-        change_in_order(rules, turns, np.empty(len(rules.limits)), actions)
-        return actions
-
-
-def in_order(states: Ints, old: Any = 0, new: Any = 1) -> Turns:
-    turns = np.full((len(states), 4), MAX_ARMS)
-    turns[:, 0], turns[:, 1], turns[:, 2] = states, old, new
-    return turns
+        return take_turns(
+            self.rules(block.problem, epoch), self.turns(block.problem, epoch), counts
+        )
 
 
 def water_filling(

@@ -9,7 +9,7 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, distinct
-from wcmdp.decisions.knapsack import Duals
+from wcmdp.decisions.duals import Duals
 from wcmdp.decisions.policy import Choice, Memoryless
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.lp.arm import Arm
@@ -58,7 +58,11 @@ class RollingLPUpdate(Memoryless):
         tally["resolves"] += epoch > problem.epoch
         tally["handovers"] += answers.handed_over[inverse]
         steps = answers.plans[inverse].reshape(*counts.shape, -1)
-        return steps, Duals(arm, offset, answers.prices[inverse])
+
+        def ahead(shares: Floats) -> Floats:
+            return solver.solve(offset + 1, shares, 1).completed(guide, offset + 1, 1).prices
+
+        return steps, Duals(arm, offset, answers.prices[inverse], ahead)
 
     def _solver(self, problem: Problem, epoch: int) -> tuple[tuple[Arm, Guide, Solver], int]:
         """A solver whose epochs from the offset on are this epoch's window."""

@@ -3,12 +3,14 @@
 import numpy as np
 
 from wcmdp.kernels.earnings import rescaled
-from wcmdp.lp.arm import pack
+from wcmdp.lp.arm import pack, select
 from wcmdp.model import Model
 from wcmdp.model.model import changed
 from wcmdp.solvers.interface import Guide
 from wcmdp.solvers.long.interior import solve_interior
 from wcmdp.solvers.long.windowed import WindowedSolver, is_long
+from wcmdp.solvers.types.equal_types import find_originals
+from wcmdp.solvers.types.many_types import find_types
 from wcmdp.support.warning import warn
 
 EPOCHS = 330  # the middle of a longer stationary model looks the same
@@ -38,8 +40,12 @@ def _is_slow(model: Model) -> bool:
     epochs = min(model.horizon, EPOCHS) if model.stationary else model.horizon
     if epochs * model.n_states**3 > MAX_WORK:
         return False
-    arm = pack(changed(model, horizon=epochs))
-    if not (found := solve_interior(arm, model.initial.copy())):
+    arm, start = pack(changed(model, horizon=epochs)), model.initial.copy()
+    bounds = find_types(arm)
+    if bounds is not None and (originals := find_originals(arm, bounds)) is not None:
+        kept, merged = np.unique(originals, return_inverse=True)  # as the solver merges them
+        arm, start = select(arm, kept), np.bincount(merged, start).astype(float)
+    if not (found := solve_interior(arm, start)):
         return False  # the run's own root solve says what is wrong
     plan, prices = found
     solver = WindowedSolver(rescaled(arm, plan), Guide(0, plan, prices.reshape(epochs, -1)))

@@ -6,13 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
+from wcmdp.decisions.greedy import Turns, in_order
 from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Epoch, Model, changed
 from wcmdp.model.graph import separate_arms
 from wcmdp.model.offsets import without_offsets
 from wcmdp.policies.bandit import require_bandit
-from wcmdp.policies.priority import PriorityPolicy, Turns, in_order
+from wcmdp.policies.priority import PriorityPolicy
 from wcmdp.policies.whittle_path import Bandit, Indices, arm_indices
 
 MAX_STATES = 3000  # the algorithm is dense and cubic

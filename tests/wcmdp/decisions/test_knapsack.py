@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import wcmdp
-from tests.models import assert_mean, awkward_model
+from tests.models import assert_mean, awkward_model, reference_value, three_products, uneven_model
 from wcmdp import families
+from wcmdp.decisions import knapsack
 
 KNAPSACK = wcmdp.LPUpdate(rounding="knapsack")
 
@@ -26,11 +27,12 @@ def nearby(problem, target):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_it_loses_least_of_all_nearby_whole_actions(seed):
+def test_it_loses_least_of_all_nearby_whole_actions(seed, monkeypatch):
     model = families.random(2 + seed % 2, 3, 1 + seed % 3, 3, seed=seed)
     if seed % 4 == 0:
         costs = np.tile([0, 1, 2], (1, 2, 1))
         model = replace(model, costs=costs, budgets=[0.5], senses=["=="], resources=None)
+    monkeypatch.setattr(knapsack, "FEW_ARMS", 0)  # the deep search looks past these duals
     problem = wcmdp.Problem(model, 9)
     root, every = problem.root, nearby(problem, 9 * problem.root.plan[0])
     ours = KNAPSACK.start(wcmdp.Block(problem)).act(0, problem.start[None])
@@ -55,6 +57,57 @@ def test_its_exact_gap_is_near_milp_updates_and_far_below_the_floors():
     assert ours <= 1.25 * milp < floor
 
 
+def test_cheap_actions_fill_what_a_dear_one_leaves():
+    allowed, costs = [[True, False, True], [True, True, False]], [[[0, 1, 10]] * 2]
+    numbers = [np.eye(2)] * 3, [[0, 0, 30], [0, 1, 0]], costs, [0.5], [0.5, 0.5]
+    for horizon in (1, 3, 400):
+        controller = wcmdp.Controller(wcmdp.Model(*numbers, horizon, allowed=allowed), KNAPSACK)
+        assert controller.orders(None, [0] * 10 + [1] * 30, totals=[29]).used == [29]
+
+
+def test_it_earns_the_published_optimum_of_three_products():
+    assert 3 * wcmdp.exact_value(three_products(), 3, KNAPSACK) == pytest.approx(49)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_last_epoch_is_near_milp_updates_and_never_below_myopic(seed):
+    problem = wcmdp.Problem(*uneven_model(seed, horizon=1))
+    ours, hurried, milp, myopic = (
+        wcmdp.run_replicas(problem, policy, 0, 1, 0).reward[0]
+        for policy in (
+            KNAPSACK,
+            replace(KNAPSACK, node_limit=1),
+            wcmdp.MILPUpdate(),
+            wcmdp.Myopic(),
+        )
+    )
+    assert ours >= 0.98 * milp and min(ours, hurried) >= myopic - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_its_gap_is_near_milp_updates_where_costs_are_uneven(seed):
+    problem = wcmdp.Problem(*uneven_model(seed, horizon=3, most_arms=30))
+    ours, milp = (
+        wcmdp.run_replicas(problem, policy, 0, 6, 0).gap
+        for policy in (KNAPSACK, wcmdp.MILPUpdate())
+    )
+    excess = ours - 1.25 * milp
+    assert excess.mean() <= 3 * excess.std(ddof=1) / np.sqrt(len(excess)) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_among_few_arms_its_first_action_is_worth_milp_updates(seed):
+    model, n = uneven_model(seed, most_arms=10)
+    problem = wcmdp.Problem(model, n)
+
+    def loss(policy):
+        (actions,) = policy.start(wcmdp.Block(problem)).act(0, problem.start[None]) / n
+        later = reference_value(model, actions.ravel() @ model.at(0).transitions, 1)
+        return problem.root.value - (actions * model.at(0).rewards).sum() - later
+
+    assert loss(KNAPSACK) <= 1.12 * loss(wcmdp.MILPUpdate()) + 1e-6
+
+
 OTHERS = [replace(KNAPSACK, selective=True), wcmdp.RollingLPUpdate(2, "knapsack")]
 
 
@@ -65,6 +118,14 @@ def test_simulation_agrees_with_its_exact_value_in_any_block(policy):
     assert_mean(result.reward, wcmdp.exact_value(model, 6, policy))
     part = wcmdp.run_replicas(wcmdp.Problem(model, 6), policy, 100, 3, 0)
     assert np.array_equal(part.gap, result.gap[100:103])
+
+
+@pytest.mark.parametrize("policy", [KNAPSACK, *OTHERS], ids=repr)
+@pytest.mark.parametrize(("seed", "horizon"), [(1, 4), (5, 4), (6, 170)])
+def test_the_deep_search_does_not_depend_on_the_block(policy, seed, horizon):
+    model, n = uneven_model(seed, horizon, most_arms=20)
+    whole = wcmdp.run_replicas(wcmdp.Problem(model, n), policy, 0, 5, 0)
+    assert wcmdp.run_replicas(wcmdp.Problem(model, n), policy, 3, 1, 0).gap == whole.gap[3]
 
 
 @pytest.mark.parametrize("seed", range(25))

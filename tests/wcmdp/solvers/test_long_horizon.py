@@ -1,5 +1,7 @@
 """The interior-point method against the simplex methods and closed forms; HiGHS's warm starts."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 import wcmdp
 from tests.models import published
 from wcmdp import families
+from wcmdp.decisions.rounding import round_steps
 from wcmdp.limits import MASS
 from wcmdp.lp.arm import pack
 from wcmdp.solvers.general import highs
@@ -138,3 +141,57 @@ def test_warm_solves_do_not_depend_on_earlier_calls(name, horizon):
         alone = highs.HighsSolver(used.arm, used.guide).solve(epoch, start[None], horizon - epoch)
         assert alone.plans[0].tobytes() == together.plans[i].tobytes()
         assert alone.prices[0].tobytes() == together.prices[i].tobytes()
+
+
+MOVES = np.array([[[0.9, 0.1], [0.2, 0.8]], [[0.95, 0.05], [0.7, 0.3]]])
+CALLS = [[1, 1], [0, 0]], [[[0, 1], [0, 1]]], [0.25], [0.5, 0.5]
+
+
+def tied_states(copies):
+    """One type whose states come in equal copies, so that nothing can be merged."""
+    moves = [np.kron(np.full((copies, copies), 1 / copies), own) for own in MOVES]
+    numbers = CALLS[0] * copies, [[[0, 1]] * 2 * copies], [0.25], np.full(2 * copies, 0.5 / copies)
+    return wcmdp.Model(moves, *numbers, 330)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rounding", ["floor", "knapsack"])
+def test_equal_types_get_every_call_on_a_long_horizon(rounding):
+    model = wcmdp.Model.of_types(np.tile(MOVES, (40, 1, 1, 1)), *CALLS, discount=0.96)
+    controller = wcmdp.Controller(model, wcmdp.LPUpdate(rounding=rounding))
+    assert controller.orders(None, [1] * 40, types=range(40), by="index", totals=[15]).used == [15]
+
+
+def test_equal_types_lose_what_one_type_does():
+    one = wcmdp.Model(MOVES, *CALLS, discount=0.96)
+    many = wcmdp.Model.of_types(np.tile(MOVES, (20, 1, 1, 1)), *CALLS, discount=0.96)
+    expected = wcmdp.simulate(one, wcmdp.LPUpdate(), 40, 400).gap
+    error = expected.std() * np.sqrt(1 / 400 + 1 / 20)
+    assert wcmdp.simulate(many, wcmdp.LPUpdate(), 40, 20).gap.mean() < expected.mean() + 4 * error
+
+
+def test_ties_in_the_first_step_are_broken():
+    relaxation = wcmdp.relax(tied_states(12))
+    assert (relaxation.plan[0] > MASS).all(axis=1).sum() <= 1
+    assert relaxation.value == pytest.approx(wcmdp.relax(tied_states(1)).value, rel=1e-9)
+
+
+def test_the_floor_of_a_mixed_step_spends_the_budget():
+    block = wcmdp.Block(wcmdp.Problem(tied_states(12), 24))
+    counts, step = np.ones((1, 24), dtype=np.int64), np.tile([[1, 0], [0.5, 0.5]], (1, 12, 1)) / 24
+    assert round_steps("floor", block, 1, counts, step)[0].sum(axis=0).tolist() == [18, 6]
+
+
+CRASH = """
+import numpy as np, wcmdp
+model = wcmdp.families.random(10, 3, 2, 500, seed=22)
+problem, rng = wcmdp.Problem(model, 100, "highs"), np.random.default_rng(0)
+for epoch in range(1, 7):
+    start = rng.multinomial(100, problem.root.plan[epoch].sum(axis=1)) / 100
+    (plan,) = problem.solver.solve(epoch, start[None], 500 - epoch).plans
+    assert abs((plan @ model.rewards.ravel()).sum() - wcmdp.relax(model, start, epoch).value) < 1e-6
+"""
+
+
+def test_an_unstable_basis_does_not_take_the_process_down():
+    assert subprocess.run([sys.executable, "-c", CRASH], timeout=300, check=False).returncode == 0

@@ -9,6 +9,7 @@ from tests.models import awkward_model, reference_value
 from wcmdp import families
 from wcmdp.lp.arm import pack
 from wcmdp.solvers.interface import proven
+from wcmdp.solvers.long.interior import solve_interior
 from wcmdp.solvers.types import equal_types, many_types, price_search
 
 
@@ -24,6 +25,7 @@ def searched(monkeypatch):
     monkeypatch.setattr(many_types, "_solve_part", counted)
     monkeypatch.setattr(many_types, "MIN_TYPES", 10)
     monkeypatch.setattr(equal_types, "WORTH_MERGING", 0)
+    monkeypatch.setattr(equal_types, "WORTH_GUESSING", 0)
     monkeypatch.setattr(many_types, "SIMPLEX_WORK", 0)
     monkeypatch.setattr(many_types.ManyTypesSolver, "_fallback", None)
     return loads
@@ -184,3 +186,42 @@ def test_types_are_the_runs_of_states_that_nothing_leaves_or_enters():
     assert np.diff(many_types.find_types(pack(model))).tolist() == list(model.type_sizes)
     assert many_types.find_types(pack(families.random(500, structure="tridiagonal"))) is None
     assert many_types.find_types(pack(families.heterogeneous(20, states=10))) is None
+
+
+@pytest.mark.parametrize("kind", ["plain", "state rewards, exact"])
+@pytest.mark.parametrize(("horizon", "resources"), [(330, 1), (42, 8)])
+def test_past_320_rows_the_plan_is_still_optimal(searched, kind, horizon, resources):
+    model = typed(kind, 14, 2, resources, horizon)
+    if "exact" in kind:
+        model = replace(model, budgets=model.budgets / np.r_[2, np.full(resources - 1, 0.5)])
+    relaxation = wcmdp.relax(model)
+    plan, _ = solve_interior(pack(model), model.initial.copy())
+    earned = (plan * np.where(model.allowed, model.rewards, 0).ravel()).sum()
+    assert relaxation.value == pytest.approx(earned, rel=1e-8) and searched
+
+
+@pytest.mark.parametrize("apart", [1e-5, 1e-7, 1e-12])
+def test_nearly_equal_types_leave_the_simplex_few(monkeypatch, apart):
+    loads, solve_part = [0], many_types._solve_part
+    monkeypatch.setattr(
+        many_types, "_solve_part", lambda *given: loads.append(len(given[1])) or solve_part(*given)
+    )
+    equal = typed("repeated", 1500)
+    noise = np.random.default_rng(0).uniform(-apart, apart, equal.rewards.shape)
+    relaxation = wcmdp.relax(replace(equal, rewards=equal.rewards + noise))
+    assert relaxation.value == pytest.approx(wcmdp.relax(equal).value, abs=4 * apart + 1e-8)
+    assert max(loads) <= 400 and splits(relaxation.plan[0]) <= 4
+
+
+def test_types_that_were_closed_too_early_respond_again(searched, monkeypatch):
+    monkeypatch.setattr(price_search, "REACH", -1.0)
+    wcmdp.relax(typed("state rewards", 2000, actions=9, resources=8, horizon=4))
+    assert max(searched) <= 500
+
+
+def test_what_is_too_large_is_refused_with_advice():
+    with pytest.raises(wcmdp.TooLargeError, match=r"4,000 budget rows.*Shorten the horizon"):
+        wcmdp.relax(typed("plain", 1000, resources=8, horizon=500))
+    with pytest.raises(wcmdp.TooLargeError, match="Shorten the horizon") as refusal:
+        typed("plain", 1000, horizon=10_000)
+    assert isinstance(refusal.value, wcmdp.ModelError)

@@ -1,1 +1,1 @@
-"""Lookahead's LP with cuts, and its whole optimum."""
+"""An epoch's LP with cuts on what follows, and its whole optimum."""

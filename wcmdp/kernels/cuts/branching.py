@@ -25,6 +25,7 @@ from wcmdp.kernels.simulation.dynamics import total
 from wcmdp.lp.arm import Rules
 
 SOLVED, CUT_SHORT, NOT_FOUND = 0, 1, 2
+LEAST_GAIN = 1e-6
 
 
 class Search(NamedTuple):
@@ -32,8 +33,13 @@ class Search(NamedTuple):
     bases: Basis  # its parent's; each array leads with the node
     trial: Ints  # [state, action]
     floor: float  # the part of the objective that no action changes
-    share: float  # a node is closed if it cannot gain this share of the loss
-    least: float  # or this much
+    share: float  # a node is closed if it cannot gain this share of the loss, or LEAST_GAIN
+
+
+def new_search(work: Work, actions: int, nodes: int, floor: float, share: float) -> Search:
+    bases = Basis(*(np.empty((nodes, len(field)), np.int64) for field in work.basis))
+    trial = np.empty((len(work.key), actions), dtype=np.int64)
+    return Search(np.empty(nodes), bases, trial, floor, share)
 
 
 @inline
@@ -88,9 +94,17 @@ def _fractional(lp: CutLP, work: Work) -> int:
 
 @step
 def _search(
-    lp: CutLP, rules: Rules, tree: Branches, search: Search, counts: Ints, work: Work, taken: Ints
+    lp: CutLP,
+    rules: Rules,
+    tree: Branches,
+    search: Search,
+    counts: Ints,
+    work: Work,
+    taken: Ints,
+    cutoff: float,
 ) -> int:
-    best, enough, nodes, node, complete = np.inf, np.inf, 1, 0, True
+    """Only actions whose objective is below `cutoff` are put in `taken`."""
+    best, enough, nodes, node, complete = cutoff, cutoff, 1, 0, True
     while node >= 0:
         search.bounds[node] = np.inf
         status = solve(lp, tree, node, counts, work)
@@ -104,7 +118,7 @@ def _search(
             if value < best:
                 copy(search.trial, taken)
                 best = value
-                enough = best - max(search.share * (best + search.floor), search.least)
+                enough = best - max(search.share * (best + search.floor), LEAST_GAIN)
         pair = _fractional(lp, work) if bound < enough else -1
         if pair >= 0 and nodes + 2 <= len(tree.parent):
             below = np.floor(work.point[pair])
@@ -140,4 +154,23 @@ def search_all(
     """Fill `actions[r]` for each population, each time from the basis `warm`."""
     for r in range(len(counts)):
         _copy_basis(warm, work.basis)
-        verdicts[r] = _search(lp, rules, tree, search, counts[r], work, actions[r])
+        verdicts[r] = _search(lp, rules, tree, search, counts[r], work, actions[r], np.inf)
+
+
+@kernel
+def improve_each(
+    lps: CutLP,
+    tree: Branches,
+    search: Search,
+    rules: Rules,
+    counts: Ints,
+    cutoffs: Floats,
+    work: Work,
+    actions: Ints,
+) -> None:
+    """Replace `actions[r]` by any below `cutoffs[r]`. Each r has its own LP and rules."""
+    for r in range(len(counts)):
+        lp = CutLP(lps.loss[r], lps.rows[r], lps.limits[r], lps.exact, lps.tolerance, lps.actions)
+        own = Rules(rules.allowed, rules.costs[r], rules.limits[r], rules.exact, rules.snap)
+        restart(lp, work)
+        _search(lp, own, tree, search, counts[r], work, actions[r], cutoffs[r])

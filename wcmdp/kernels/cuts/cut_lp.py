@@ -20,6 +20,7 @@ OPTIMAL, INFEASIBLE, FAILED = 0, 1, 2
 MAX_TIGHT = 40
 MAX_PIVOTS = 500
 PIVOT = 1e-8
+PERTURBATION = 1e-9  # callers add about this to the losses, or ties could make the simplex cycle
 SLACK = 1e-10  # reduced costs may fall this far below 0, to let a larger pivot be chosen
 
 

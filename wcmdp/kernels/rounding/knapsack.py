@@ -55,13 +55,20 @@ def new_search(rules: Rules) -> Search:
 
 
 @kernel
-def first_reduced(
-    arm: Arm, prices: Floats, reach: Reach, values: Floats, reduced: Floats, firsts: Floats
+def first_duals(
+    arm: Arm,
+    prices: Floats,
+    reach: Reach,
+    values: Floats,
+    reduced: Floats,
+    first_values: Floats,
+    first_reduced: Floats,
 ) -> None:
-    """`firsts[i, pair]`: the first epoch's reduced costs at `prices[i]`."""
+    """The first epoch's values [i, state] and reduced costs [i, pair] at `prices[i]`."""
     for i in range(len(prices)):
         best_response(arm, arm.rewards, prices[i], reach, values, reduced)
-        copy(reduced[0], firsts[i])
+        copy(values[0], first_values[i])
+        copy(reduced[0], first_reduced[i])
 
 
 @step

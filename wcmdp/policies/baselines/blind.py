@@ -15,14 +15,15 @@ import numpy as np
 from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.counting.work import CALL_WORK, Meter
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.greedy import resting
 from wcmdp.decisions.policy import Choice, Memoryless
+from wcmdp.decisions.reserve import Duty, reserve
 from wcmdp.kernels.simulation.dynamics import accumulate
 from wcmdp.kernels.simulation.queue import new_queue, serve_wishes
 from wcmdp.limits import ceiling
 from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
-from wcmdp.policies.bandit import draw, resting
-from wcmdp.policies.baselines.reserve import Duty, reserve
+from wcmdp.policies.bandit import draw
 from wcmdp.policies.queue_law import MAX_WORK, draw_law, served_law
 
 Outcomes = list[tuple[float, Ints]]  # each table of actions [state, action], with its chance

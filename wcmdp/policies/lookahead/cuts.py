@@ -19,9 +19,7 @@ from wcmdp.kernels.cuts import branching, cut_lp
 from wcmdp.lp.problem import Problem
 from wcmdp.model.graph import reached
 
-PERTURBATION = 1e-9  # breaks the ties on which a simplex could cycle
 GOOD_ENOUGH = 0.01  # of the loss to go: the cuts themselves are no more exact than this
-LEAST_GAIN = 1e-6
 
 
 class Sampled(NamedTuple):
@@ -88,14 +86,7 @@ class Cuts:
         rules, work = problem.rules(epoch), cut_lp.new_work(self.lp)
         actions = np.empty((len(rows), *rules.allowed.shape), dtype=np.int64)
         verdicts, tree = np.empty(len(rows), dtype=np.int64), cut_lp.new_branches(node_limit)
-        search = branching.Search(
-            bounds=np.empty(node_limit),
-            bases=cut_lp.Basis(*(np.empty((node_limit, len(x)), np.int64) for x in self.warm)),
-            trial=np.empty_like(actions[0]),
-            floor=self.constant,
-            share=GOOD_ENOUGH,
-            least=LEAST_GAIN,
-        )
+        search = branching.new_search(work, self.lp.actions, node_limit, self.constant, GOOD_ENOUGH)
         branching.search_all(
             self.lp, rules, tree, search, self.warm, counts[rows], work, actions, verdicts
         )
@@ -116,7 +107,7 @@ def without_cuts(problem: Problem) -> list[Cuts]:
         limits = problem.n * arm.budgets[epoch]
         loss = root.reduced_costs[t].ravel() / unit - (prices[:, None] * costs).sum(axis=0)
         lp = cut_lp.CutLP(
-            loss=loss + PERTURBATION * rng.uniform(0.5, 1, len(loss)) * acting,
+            loss=loss + cut_lp.PERTURBATION * rng.uniform(0.5, 1, len(loss)) * acting,
             rows=np.ascontiguousarray(np.pad(costs.T, ((0, 0), (0, 1)))),
             limits=np.append(limits, 0.0),
             exact=arm.exact[epoch].copy(),

@@ -111,7 +111,7 @@ def _numbers(arm: Arm, sizes: Ints, relative: bool = False) -> Iterator[Floats]:
 
 def _places(sizes: Ints) -> Ints:
     """Each state's place within its type."""
-    return runs(0 * sizes, sizes)
+    return np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
 
 
 def _fingerprints(arm: Arm, sizes: Ints, dropped: int) -> Ints:

@@ -151,6 +151,8 @@ def _finish(search: PriceSearch, plan: Floats) -> Floats | None:
                 types, guess = np.union1d(types, restless), prices.reshape(guess.shape)
                 if (tries := tries + 1) % 2:  # every other time, these alone are added
                     continue
+            elif search.run_again(quota):
+                return _finish(search, plan)
         elif len(types) == len(search.occupied):
             return None
         quota *= 2

@@ -67,7 +67,7 @@ class PriceSearch:
         self._unit = arm.reward_scale[:, None] / types.cost_size[-epochs:]  # of each price
         self._lowest = np.where(arm.exact, -np.inf, 0.0)
         self._curvature = np.zeros((prices.size, min(epochs, responses.SPAN) * prices.shape[1]))
-        self._near_mass = self.radius[:, 0]
+        self._near_mass, self._may_close = self.radius[:, 0], True
         self._open_all()
 
     def run(self, quota: int) -> None:
@@ -89,6 +89,15 @@ class PriceSearch:
             self._move(step, drift, radius, self._next_blur(radius, crowd, quota))
             before = stride
         self._respond()
+
+    def run_again(self, quota: int) -> bool:
+        """Go on with every type open, unless they all are: small moves add up past the fence."""
+        if len(self._open) == len(self.occupied):
+            return False
+        self._may_close = False
+        self._open_all()
+        self.run(quota)
+        return True
 
     def _crowd(self, response: responses.Response, step: Floats, quota: int) -> Floats:
         """Each epoch's nodes near a tie, in quotas; none where no smaller radius would help."""
@@ -171,7 +180,7 @@ class PriceSearch:
         prices = np.maximum(self.prices + step, self._lowest)
         if ((prices < self._fence[0]) | (prices > self._fence[1])).any():
             self._open_all()
-        else:
+        elif self._may_close:
             moved = np.abs((prices - self.prices) / self._unit).max(axis=1, keepdims=True)
             self._close(
                 REACH * moved + np.maximum(self.radius, 2 * radius) + abs(blur - self._blur)
