@@ -54,7 +54,7 @@ def main() -> None:
             problem, policies = wcmdp.Problem(model, size), (wcmdp.LPUpdate(), KNAPSACK)
             for policy in policies:
                 wcmdp.run_replicas(problem, policy, 0, 2, 0)
-            floor, ours = (for_seconds(problem, policy, 0.2)[0] for policy in policies)
+            floor, ours = (for_seconds(problem, policy, 0.5)[0] for policy in policies)
             costs.insert(0, f"{ours / floor:.1f}")
         _, slow = for_seconds(problem, wcmdp.MILPUpdate(), options.seconds)
         result, theirs = (

@@ -54,7 +54,7 @@ class Replicas(_Sourced):
     resolves_rank: Ints  # because the rank condition failed
     resolves_unplanned: Ints  # because an arm was in a state that the plan does not reach
     resolves_infeasible: Ints  # because the linear update was infeasible
-    handovers: Ints  # solves, the first too, in which HiGHS stood in for the solver asked for
+    handovers: Ints  # solves, the first too, in which another solver stood in for the one asked for
     node_limit_hits: Ints  # integer programs cut short by their node limit
     imperfect_roundings: Ints  # randomized roundings that had to floor, and so were biased
     seconds: Floats  # the block's time, shared equally; without the root solve and other set-up

@@ -20,7 +20,7 @@ ROUNDS = 4
 CORE_STATES = 60
 CORE_ARMS = 100  # of each state and action
 WORTH_SEEKING = 0.05  # share of the loss
-SMALL_LOSS = 0.01  # of what acting gains in a last epoch; a larger one gets all of `node_limit`
+SMALL_LOSS = 0.015  # of what acting gains in a last epoch; a larger one gets all of `node_limit`
 MOST_NODES, FEWEST_NODES = 1500, 50  # of a search
 FULL_EFFORT = 200  # arms; among more, rounding matters less and the nodes fall in proportion
 
@@ -63,16 +63,18 @@ def deepened(losses: Losses, duals: Duals, actions: Ints, node_limit: int) -> In
     cuts = Cuts(np.zeros((len(actions), 1, *actions.shape[1:])), np.zeros((len(actions), 1)))
     if duals.epoch + 1 == len(duals.arm.rewards):
         loss, best = losses.of(actions), actions.copy()
-        large = loss > small_loss(duals, actions)
+        small = small_loss(duals, actions)
+        large, wanted = loss > small, loss - np.minimum(WORTH_SEEKING * loss, small / 2)
         for group, limit in ((large, int(node_limit)), (~large, nodes)):
             if group.any():
                 some = losses.take(group), cuts.take(group)
-                best[group] = _propose(*some, duals, actions[group], loss[group], limit)
+                best[group] = _propose(*some, duals, actions[group], wanted[group], limit)
         return best
     cases, cuts = np.arange(len(actions)), _with_cut(cuts, duals, actions)
     best, least = actions.copy(), losses.of(actions) + cuts.at(actions).max(axis=1)
     for _ in range(ROUNDS):
-        actions = _propose(losses.take(cases), cuts, duals, best[cases], least[cases], nodes)
+        wanted = (1 - WORTH_SEEKING) * least[cases]
+        actions = _propose(losses.take(cases), cuts, duals, best[cases], wanted, nodes)
         new = (actions != best[cases]).any(axis=(1, 2))
         if not len(cases := cases[new]):
             break
@@ -106,10 +108,10 @@ def _with_cut(cuts: Cuts, duals: Duals, actions: Ints) -> Cuts:
 
 
 def _propose(
-    losses: Losses, cuts: Cuts, duals: Duals, actions: Ints, loss: Floats, nodes: int
+    losses: Losses, cuts: Cuts, duals: Duals, actions: Ints, wanted: Floats, nodes: int
 ) -> Ints:
-    """Actions that lose clearly less than `loss` under the cuts, or else the same `actions`."""
-    rules, case, wanted = losses.rules, np.arange(len(actions))[:, None], (1 - WORTH_SEEKING) * loss
+    """Actions that lose less than `wanted` under the cuts, or else the same `actions`."""
+    rules, case = losses.rules, np.arange(len(actions))[:, None]
     unit, scale = duals.arm.reward_scale[duals.epoch], duals.arm.cost_scale[duals.epoch]
     core, free = _core(losses, actions, wanted)
     reduced, slack = losses.reduced[case, core], losses.slack(actions)

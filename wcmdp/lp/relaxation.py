@@ -36,7 +36,7 @@ class Relaxation:
     prices: Floats  # [epoch, resource]
     state_values: Floats  # [epoch, state], dual feasible also where the plan has no mass
     reduced_costs: Floats  # [epoch, state, action], ≥ 0; infinite for a forbidden action
-    handed_over: bool  # whether HiGHS stood in for the structured solver
+    handed_over: bool  # whether another solver stood in for the one asked for
     epoch: int = 0
     labels: tuple[tuple[str, ...], tuple[str, ...]] | None = None  # the states and the actions
 

@@ -12,7 +12,9 @@ class Incident(NamedTuple):
 
 RESOLVES = ("resolves", "resolves_rank", "resolves_unplanned", "resolves_infeasible")
 INCIDENTS = {
-    "handovers": Incident("Hand-overs", "HiGHS stood in for the solver asked for in {:,} solves"),
+    "handovers": Incident(
+        "Hand-overs", "another solver stood in for the one asked for in {:,} solves"
+    ),
     "node_limit_hits": Incident(
         "Node-limit hits",
         "some integer programs were cut short, {:,} in all, so their actions may not be the best",

@@ -225,3 +225,9 @@ def test_what_is_too_large_is_refused_with_advice():
     with pytest.raises(wcmdp.TooLargeError, match="Shorten the horizon") as refusal:
         typed("plain", 1000, horizon=10_000)
     assert isinstance(refusal.value, wcmdp.ModelError)
+
+
+def test_resources_that_are_used_in_proportion_leave_the_simplex_few(searched):
+    model = typed("plain", 2000, resources=8, horizon=6)
+    wcmdp.relax(replace(model, costs=np.tile(model.costs[:, :3], (1, 2000, 1))))
+    assert max(searched) <= 500

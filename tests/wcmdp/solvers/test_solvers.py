@@ -97,11 +97,12 @@ def test_the_certificate_refuses_wrong_answers():
     assert proven(arm, start, root.plan, prices + 1e-3) is None
 
 
-@pytest.mark.parametrize("limit", ["MAX_ROWS", "PIVOTS_A_ROW"])
-def test_highs_takes_over_and_is_counted(monkeypatch, limit):
+@pytest.mark.parametrize("limits", [("MAX_ROWS", "MAX_SINGLE_ROWS"), ("PIVOTS_A_ROW",)])
+def test_highs_takes_over_and_is_counted(monkeypatch, limits):
     model = families.random(4, 3, 2, 4)
     expected = wcmdp.simulate(model, wcmdp.LPUpdate(), 30, 10)
-    monkeypatch.setattr(structured, limit, 0)
+    for name in limits:
+        monkeypatch.setattr(structured, name, 0)
     result = wcmdp.simulate(model, wcmdp.LPUpdate(), 30, 10)
     assert np.allclose(result.gap, expected.gap)
     assert not expected.handovers.any()

@@ -48,6 +48,7 @@ class StructuredSolver:
     ) -> None:
         self.arm = arm
         self.guide = guide
+        self.perturbation = PERTURBATION
         self.pivots = 0  # so far, for profiling
         self._highs = HighsSolver(arm, guide)
         self._tail = tiled
@@ -103,7 +104,8 @@ class StructuredSolver:
         arm, epochs = self.arm, len(self.arm.rewards)
         penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
         penalty[:, :, 0] = 0.0
-        return arm.rewards - PERTURBATION * arm.reward_scale[:, None] * penalty.reshape(epochs, -1)
+        sizes = self.perturbation * arm.reward_scale[:, None]
+        return arm.rewards - sizes * penalty.reshape(epochs, -1)
 
     def _warm_start(self, epoch: int) -> WarmStart:
         assert self.guide is not None

@@ -13,6 +13,7 @@ from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.earnings import MISFIT
 from wcmdp.kernels.types.responses import audit, mark_crossings
+from wcmdp.limits import ROUND_OFF
 from wcmdp.lp.arm import Arm, runs, select
 from wcmdp.solvers.interface import Answers, Guide, Maker, Solver, empty_answers, proven
 from wcmdp.solvers.simplex.structured import MAX_ROWS, StructuredSolver, check_rows
@@ -169,9 +170,12 @@ def _solve_part(
     by_state = plan.reshape(len(plan), -1, part.actions)
     guide = Guide(0, by_state[:, states].reshape(len(plan), -1) / share, guess)
     solver, start = StructuredSolver(part, guide), search.start[states] / share
-    answer = (solver.attempt if part.budgets.size <= MAX_ROWS else solver.attempt_long)(
-        0, start[None], len(plan)
+    # It must not outweigh what tells nearly equal types apart, or the guess is of no use.
+    solver.perturbation = min(
+        solver.perturbation, max(search.spread / search.arm.states / 10, ROUND_OFF)
     )
+    attempt = solver.attempt if part.budgets.size <= MAX_ROWS else solver.attempt_long
+    answer = attempt(0, start[None], len(plan))
     if answer.handed_over[0]:
         return None
     by_state[:, states] = share * answer.plans[0].reshape(len(plan), -1, part.actions)

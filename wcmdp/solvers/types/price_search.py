@@ -20,6 +20,7 @@ from wcmdp.lp.arm import Arm
 
 MAX_STEPS = 100
 SHORT, LONGEST = 0.5, 2.0  # steps, in radii
+STRAYS = 50  # one epoch in so many
 LAST_STEPS = 4  # among a few nodes the use is lumpy, and steps go to and fro
 SAMPLES = 60  # the least number of nodes, for each budget row, that the slope is estimated from
 MEMORY = 0.3  # the last curvature's share in the next
@@ -29,6 +30,7 @@ FEW = 2.0  # quotas of nodes near a tie, from which the search takes its last st
 FAINT = 0.1
 REACH = 1.5  # a type is left as it is if it is this many steps from a tie
 WORTH_CLOSING = 0.75  # but only if that leaves less than this share of the types
+MAX_HOLDS, STIFFNESS = 12, 1e8
 CHUNK = 2000  # types
 
 
@@ -66,6 +68,8 @@ class PriceSearch:
         self._noise, self._blur, self.spread = types.noise, self.radius, types.spread
         self._unit = arm.reward_scale[:, None] / types.cost_size[-epochs:]  # of each price
         self._lowest = np.where(arm.exact, -np.inf, 0.0)
+        # Nearly equal types start from their merged prices, and the same budgets bind.
+        self._may_bind = (prices > self._lowest) | (self.spread == np.inf)
         self._curvature = np.zeros((prices.size, min(epochs, responses.SPAN) * prices.shape[1]))
         self._near_mass, self._may_close = self.radius[:, 0], True
         self._open_all()
@@ -80,9 +84,9 @@ class PriceSearch:
             length = np.abs(stride).max(axis=1, keepdims=True)
             onward = (stride * before).sum(axis=1, keepdims=True) >= 0
             crowd = self._crowd(response, step, quota)
-            if crowd.max() <= FEW and (length.max() <= LONGEST or last_steps):
+            if crowd.max() <= FEW and (_most(length) <= LONGEST or last_steps):
                 last_steps += 1
-                if length.max() < (LONGEST if last_steps >= LAST_STEPS else SHORT):
+                if _most(length) < (LONGEST if last_steps >= LAST_STEPS else SHORT):
                     return
             step *= _damping(length, onward)
             radius = self.radius * _resizing(length, onward, crowd)
@@ -154,15 +158,15 @@ class PriceSearch:
         fresh = 1 - MEMORY if self._curvature.any() else 1.0
         self._curvature = fresh * response.curvature + (1 - fresh) * self._curvature
         excess = self._use - self.arm.budgets
-        free = ((self.prices > self._lowest) | (excess > 0)).ravel()
+        free = ((self.prices > self._lowest) | ((excess > 0) & self._may_bind)).ravel()
         others = sliding_window_view(np.pad(free, (0, self._curvature.shape[1] - 1)), len(free)).T
         band = self._curvature * (free[:, None] & others)
         # Where nothing is near a tie, the ridge alone sets the step: some radii, the right way.
         ridge = (np.abs(excess) / (8 * self.radius) + LEAST_RADIUS) / self._unit
         band[:, 0] = band[:, 0] * (1 + 1e-9) + ridge.ravel()
         sides = np.array([excess.ravel(), fresh * response.drift]) * free
-        responses.solve_definite(band, sides)
-        step, drift = sides.reshape(2, *excess.shape)
+        least = (self._lowest - self.prices).ravel()
+        step, drift = _solve_above(band, sides, least).reshape(2, *excess.shape)
         return np.maximum(step, self._lowest - self.prices), drift
 
     def _next_blur(self, radius: Floats, crowd: Floats, quota: int) -> Floats:
@@ -203,6 +207,28 @@ class PriceSearch:
             )
 
 
+def _solve_above(band: Floats, sides: Floats, least: Floats) -> Floats:
+    """Solve with the first solution held above `least`, by stiff springs.
+
+    Resources that are used in proportion make the matrix nearly singular. Its free solution then
+    has large entries that cancel, and to cut off the negative ones would leave the others.
+    """
+    held = np.zeros(len(least), dtype=bool)
+    for _ in range(MAX_HOLDS):
+        stiff, solution = band.copy(), sides.copy()
+        stiff[held, 0] *= STIFFNESS
+        solution[0, held] += stiff[held, 0] * least[held]
+        responses.solve_definite(stiff, solution)
+        if np.array_equal(held, held := solution[0] < least):
+            break
+    return solution
+
+
+def _most(length: Floats) -> float:
+    """The longest step but for strays: among hundreds of epochs, one is always in a gap."""
+    return float(np.sort(length, axis=None)[-1 - len(length) // STRAYS])
+
+
 def _damping(length: Floats, onward: Bools) -> Floats:
     """The factor on each epoch's step. All are cut alike; one that turns back is also halved."""
     turns_back = ~onward & (length >= SHORT)
@@ -213,7 +239,7 @@ def _resizing(length: Floats, onward: Bools, crowd: Floats) -> Floats:
     """The factor on each radius, after a step of `length` radii with `crowd` quotas near a tie."""
     to_fit_the_step = np.clip(2 * length, *SHRINK)
     to_keep_a_quota = SHRINK[1] / np.maximum(crowd, SHRINK[1])
-    unsettled = (length > 1) | (length.max() > LONGEST)
+    unsettled = (length > 1) | (_most(length) > LONGEST)
     too_few_in_sight = (length > 1) & (crowd < 0.5)
     far_to_go = (length > LONGEST) & onward
     shrunk = np.maximum(to_fit_the_step, to_keep_a_quota)
