@@ -3,13 +3,16 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 PAPER := horizon degeneracy rates lower_bounds rounding screening resolves
 
-.PHONY: run test test-lowest lint paper bench bench-policies bench-scaling
+.PHONY: run test test-slurm test-lowest lint paper bench bench-policies bench-scaling
 
 run: .venv/installed  ## the quick start; ARGS="..." adds options
 	$(BIN)/wcmdp $(ARGS)
 
 test: .venv/installed-test
 	$(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+test-slurm: .venv/installed-test  ## as root, with the Debian packages that .ci/run names
+	$(BIN)/pytest tests/slurm/test_slurm.py $(ARGS)
 
 test-lowest: $(LOWEST)/installed  ## the tests, at the lowest versions that pyproject.toml allows
 	$(LOWEST)/bin/pytest -n 2 --dist loadgroup $(ARGS)
@@ -37,6 +40,7 @@ bench-policies: .venv/installed
 
 bench-scaling: .venv/installed-test
 	$(BIN)/python benchmarks/scaling.py $(ARGS)
+	$(BIN)/python benchmarks/feeding.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -20,11 +20,11 @@ def describe(error: BaseException) -> str:
     return text if ours or type(error) is ValueError else f"{type(error).__name__}: {text}"
 
 
-def describe_death(solver: str, times: int) -> str:
+def describe_death(solver: str) -> str:
     """For a task that took its worker down at every try."""
     other = "highs" if solver == "structured" else "structured"
     return (
-        f"its worker died {times} times, so the same command would fail again. Most likely the "
+        "its worker died at every try, so the same command would fail again. Most likely the "
         f"solver {solver!r} crashed: try solver={other}. Otherwise the worker ran out of memory, "
         "or a plug-in ended it"
     )

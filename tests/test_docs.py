@@ -54,9 +54,8 @@ def test_examples_run(page, tmp_path, request, monkeypatch, capsys):
         elif words[:1] in (["fit"], ["decide"]):
             assert dispatch(words) == 0
         elif page.stem in RUN_FOR_REAL:
-            cluster = request.getfixturevalue("cluster")
             words += ["replicas=40"] * (page.stem == "planning")  # the fewest that give an interval
-            out, _ = run(*words, f"ray.address={cluster.address}", cwd=tmp_path, env=cluster.env)
+            out, _ = run(*words, "ray.enabled=false", cwd=tmp_path)
             assert "report.html" in out
         else:
             for job in compose_jobs(words):

@@ -1,11 +1,10 @@
-"""comparisons.parquet, from the stored blocks. A cell has one block in memory at a time."""
+"""comparisons.parquet, from the stored blocks. A cell has a few blocks in memory at a time."""
 
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from pipeline.analysis.joining import setups_of
 from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
 from pipeline.storage.blocks import scale_of
-from pipeline.storage.folder import Folder
+from pipeline.storage.folder import Folder, side_by_side
 from pipeline.storage.store import current_blocks
 from pipeline.storage.tables import COMPARISONS, TEXT, UNREADABLE, from_parquet, from_rows
 from wcmdp.statistics import Scale, compare_gaps
@@ -33,10 +32,10 @@ class _StoredCell:
 
     def gaps(self) -> Iterator[np.ndarray]:
         """Block by block."""
-        done = 0
-        for name in self.files:
+        done, contents = 0, self.folder.read_each(self.files)
+        for _ in self.files:
             try:
-                block = from_parquet(self.folder.read(name), ["replica", "gap"])
+                block = from_parquet(next(contents), ["replica", "gap"])
             except UNREADABLE:
                 break
             if block["replica"][0].as_py() != done:
@@ -78,28 +77,33 @@ def _compare_groups(
     runs: dict[str, Folder], groups: Iterable[list[Row]], wanted: Callable[[Row, Row], bool]
 ) -> list[Row]:
     """The wanted pairs within each group of cells."""
-    stored = cache(lambda run: _stored_blocks(runs[run]))
-    rows, lost = [], set()
+    work = []
     for group in groups:
         group.sort(key=lambda cell: (cell["policy"], cell["run"]))
         pairs = [
             (i, j) for i, j in combinations(range(len(group)), 2) if wanted(group[i], group[j])
         ]
-        if not pairs:
-            continue
-        cells, place = {}, {"instance": group[0]["instance"], "n": group[0]["n"]}
+        work += [(group, pairs)] if pairs else []
+    needed = {cell["run"] for group, _ in work for cell in group}
+    stored, lost = {run: _stored_blocks(runs[run]) for run in needed}, set()
+
+    def compare(group: list[Row], pairs: list[tuple[int, int]]) -> list[Row]:
+        cells, place, rows = {}, {"instance": group[0]["instance"], "n": group[0]["n"]}, []
         for i, cell in enumerate(group):
-            files, scale = stored(cell["run"]).get((*place.values(), cell["policy"]), ([], Scale()))
+            files, scale = stored[cell["run"]].get((*place.values(), cell["policy"]), ([], Scale()))
             cells[i] = _StoredCell(runs[cell["run"]], files, cell["replicas"])
         try:
             found = compare_gaps(_windows(cells), scale, pairs)
         except _MissingRowsError as error:
             lost.add(str(error))
-            continue
+            return []
         for pair in found:
             own, other = group[pair["policy"]], group[pair["other"]]
             names = {"policy": own["policy"], "other": other["policy"]}
             rows.append(place | pair | names | {"run": own["run"], "other_run": other["run"]})
+        return rows
+
+    rows = list(chain(*side_by_side(lambda each: compare(*each), work, threads=4)))
     for label in sorted(lost):
         warnings.warn(
             f"replicas are missing or damaged in {label}, so some policies are not compared; "
@@ -111,14 +115,15 @@ def _compare_groups(
 
 def _stored_blocks(folder: Folder) -> dict[tuple[Any, ...], tuple[list[str], Scale]]:
     """Files are named by a hash, so each cell's first block is asked whose it is."""
-    cells = {}
-    for files in current_blocks(folder):
+
+    def ask(files: list[str]) -> Any:
         try:
             block = from_parquet(folder.read(files[0]), ["instance", "n", "policy"])
         except UNREADABLE:
-            continue
-        cells[tuple(column[0].as_py() for column in block.columns)] = files, scale_of(block)
-    return cells
+            return None
+        return tuple(column[0].as_py() for column in block.columns), (files, scale_of(block))
+
+    return dict(filter(None, side_by_side(ask, current_blocks(folder))))
 
 
 def _windows(cells: dict[Any, _StoredCell]) -> Iterator[dict[Any, np.ndarray]]:

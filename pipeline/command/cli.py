@@ -23,7 +23,7 @@ def main() -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with a read-only home
     warnings.formatwarning = _one_line_warning
-    sys.exit(dispatch(sys.argv[1:]))
+    sys.exit(dispatch([_unquoted(word) for word in sys.argv[1:]]))
 
 
 def dispatch(arguments: list[str]) -> int:
@@ -49,8 +49,11 @@ def dispatch(arguments: list[str]) -> int:
 def run(arguments: list[str]) -> int:
     try:
         with uninterrupted():  # an extension module would turn the interrupt into an ImportError
+            from pipeline.graph import slurm
             from pipeline.setup.config import compose_jobs
         if not (jobs := compose_jobs(arguments)):  # --cfg and --info only print
+            return 0
+        if jobs[0].config.ray.address == "slurm" and slurm.is_spare_task():
             return 0
         with uninterrupted():
             from pipeline.command.runner import Command
@@ -69,13 +72,18 @@ def run(arguments: list[str]) -> int:
     except KeyboardInterrupt:
         reason, status = "interrupted", INTERRUPTED
     except ClusterError as error:
-        reason, status = f"Ray could not finish the run: {error}", FAILED
+        reason, status = f"the run could not be finished: {error}", FAILED
     except OSError as error:
         if not command.started:
             raise UsageError(f"cannot use out={command.out.label}: {describe(error)}") from None
         reason, status = f"cannot go on writing to {command.out.label}: {describe(error)}", FAILED
     _complain(f"{reason}. Finished blocks are kept. To resume: {command.resume_line}")
     return status
+
+
+def _unquoted(word: str) -> str:
+    """cmd.exe passes the quotes of 'totals=[150]' on. No option begins with one."""
+    return word[1:-1] if "=" in word and word[0] == word[-1] == "'" else word
 
 
 def _complain(message: str) -> None:

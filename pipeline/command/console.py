@@ -41,17 +41,20 @@ def show_start(workload: Workload, store: BlockStore, archive: str | None) -> No
         note(line)
 
 
-def show_results(results: Mapping[str, pa.Table], records: Mapping[str, Row]) -> None:
+def show_results(
+    results: Mapping[str, pa.Table], records: Mapping[str, Row], seconds: float | None = None
+) -> None:
     """One table for a run or a whole sweep, from its stacked tables and each run's run.json."""
     instances, summary, rates = (results[t].to_pylist() for t in ("instances", "summary", "rates"))
     if summary:
         say("\n" + _table(_rows(records, instances, summary, rates)))
     for sentence in caveats(summary):
         say(sentence)
-    computed, reused, seconds = (
+    computed, reused, summed = (
         sum(record[key] for record in records.values())
         for key in ("replicas_computed", "replicas_reused", "seconds")
     )
+    seconds = seconds or summed  # a sweep's jobs overlap
     say(f"\n{computed:,} replicas computed and {reused:,} reused, in {seconds:.0f} s.")
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 from typing import Any
 
+from pipeline.graph import cluster
 from pipeline.setup.arguments import as_typed
 from pipeline.setup.usage import command_line, redacted
 from pipeline.setup.workload import Workload, versions
@@ -25,7 +26,8 @@ def new_record(workload: Workload) -> dict[str, Any]:
     folders = [word for folder in workload.job.config_dirs for word in ("--config-dir", folder)]
     if workload.job.config_name != "config":
         folders += ["--config-name", workload.job.config_name]
-    others = {name: metadata.version(name) for name in ("ray", "hydra-core", "pyarrow")}
+    used = ["ray"] * cluster.uses_ray(config.ray) + ["hydra-core", "pyarrow"]
+    others = {name: metadata.version(name) for name in used}
     return {
         "format_version": FORMAT_VERSION,
         "status": "running",

@@ -1,4 +1,4 @@
-"""Carry out the jobs of one command: check them all, start Ray once, run each, write its tables."""
+"""Carry out the jobs of one command: check them all, start Ray once, and run them as one graph."""
 
 import hashlib
 import os
@@ -6,21 +6,20 @@ import re
 import time
 from contextlib import ExitStack
 from datetime import datetime
-from functools import partial
 from typing import Any
 
-from pipeline.analysis.comparisons import compare_run
 from pipeline.analysis.loading import load_from
 from pipeline.command import console
+from pipeline.command.jobs import run_jobs
 from pipeline.command.record import new_record
 from pipeline.errors import UsageError
 from pipeline.graph import cluster
-from pipeline.graph.progress import Progress
+from pipeline.graph.driver import Driver
 from pipeline.setup.config import Job
 from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload, make_workload
 from pipeline.storage import record, tables
-from pipeline.storage.folder import Folder
+from pipeline.storage.folder import Folder, side_by_side
 from pipeline.storage.lock import locked
 from pipeline.storage.record import RUN, SWEEP, find_runs, read_record
 from pipeline.storage.reports import store_report
@@ -32,11 +31,14 @@ class Command:
 
     def __init__(self, jobs: list[Job], arguments: list[str]) -> None:
         self.workloads = [make_workload(job) for job in jobs]
-        if len({(job.config.ray.address, job.config.ray.num_cpus) for job in jobs}) > 1:
-            raise UsageError("ray.address and ray.num_cpus cannot be swept: Ray starts once")
+        cluster.check(jobs[0].config.ray)
+        if len({(r.address, r.num_cpus, r.enabled) for r in (job.config.ray for job in jobs)}) > 1:
+            raise UsageError(
+                "ray.enabled, ray.address and ray.num_cpus cannot be swept: Ray starts once"
+            )
         if len({job.out for job in jobs}) > 1:
             raise UsageError("out cannot vary in a sweep; each job gets a subfolder of it")
-        out = jobs[0].out or f"outputs/{datetime.now():%Y-%m-%d_%H-%M-%S}_{os.urandom(2).hex()}"
+        out = jobs[0].out or _new_folder(jobs[0], arguments)
         self.out, self.swept = Folder.open(out), jobs[0].swept
         self.names = job_names(jobs) if self.swept else [""]
         self.started = False
@@ -54,19 +56,22 @@ class Command:
                 record.check_folder(folder, RUN)
                 stack.enter_context(locked(folder))
             modules = set().union(*(workload.plugins for workload in self.workloads))
-            stack.enter_context(cluster.connect(self.workloads[0].config.ray, modules))
+            settings = self.workloads[0].config.ray
+            workers = stack.enter_context(cluster.connect(settings, modules))
 
             self.started = True
             records = [new_record(workload) for workload in self.workloads]
             if self.swept:
                 self._begin_sweep(records)
             # Every folder is cleared of other runs' rows before any job can be interrupted.
-            stores = [_begin(*job) for job in zip(self.workloads, folders, records, strict=True)]
-            for workload, store, entry in zip(self.workloads, stores, records, strict=True):
-                _run_job(workload, store, entry)
+            jobs = zip(self.workloads, folders, records, strict=True)
+            stores = side_by_side(lambda job: _begin(*job), jobs)
+            most = settings.num_cpus if cluster.address_of(settings) else None
+            began = time.monotonic()
+            run_jobs(Driver(workers, most), self.workloads, stores, records)
         if self.swept:
             inputs = report_inputs(self.out)
-            console.show_results(inputs, inputs["records"])
+            console.show_results(inputs, inputs["records"], time.monotonic() - began)
             write_report(self.out, inputs)
             console.show_report(self.out)
         return not any(entry["failures"] for entry in records)
@@ -125,6 +130,14 @@ def job_names(jobs: list[Job]) -> list[str]:
     return names
 
 
+def _new_folder(job: Job, arguments: list[str]) -> str:
+    """Named after the time; in a Slurm job, so that it resumes if it is requeued."""
+    if job.config.ray.address == "slurm":
+        command = hashlib.sha256(repr(arguments).encode()).hexdigest()[:6]
+        return f"outputs/slurm-{os.environ.get('SLURM_JOB_ID')}_{command}"
+    return f"outputs/{datetime.now():%Y-%m-%d_%H-%M-%S}_{os.urandom(2).hex()}"
+
+
 def _with_out(arguments: list[str], out: str) -> list[str]:
     """Arguments that name this very folder, which one named after the time would not do again."""
     typed = [word for word in arguments if word.lstrip("+").startswith("out=")]
@@ -136,63 +149,3 @@ def _with_out(arguments: list[str], out: str) -> list[str]:
 def _begin(workload: Workload, folder: Folder, entry: dict[str, Any]) -> BlockStore:
     entry["archive"] = record.begin(folder, entry)
     return BlockStore(folder, workload.keys)
-
-
-def _run_job(workload: Workload, store: BlockStore, entry: dict[str, Any]) -> None:
-    import ray
-
-    from pipeline.graph.graph import Graph, submit
-
-    folder, began = store.folder, time.monotonic()
-    graph = Graph(workload, store)
-    console.show_start(workload, store, entry["archive"])
-    progress = Progress(len(workload.instances))
-    try:
-        outcome = graph.run(progress)
-    finally:
-        progress.close()
-
-    results = {
-        "instances": tables.instances_table(workload.instances, outcome.model_facts),
-        "summary": tables.from_rows(outcome.summary, tables.SUMMARY),
-        "rates": tables.from_rows(outcome.rates, tables.RATES),
-        "plans": tables.from_rows(outcome.plans, tables.PLANS),
-    }
-    results["comparisons"] = compare_run(folder, results["summary"])
-    for name, table in results.items():
-        folder.write(f"{name}.parquet", tables.to_parquet(table))
-    entry |= {
-        "status": "failed" if outcome.failures else "complete",
-        "failures": outcome.failures,
-        "replicas_computed": outcome.computed,
-        "replicas_reused": store.reused,
-        "blocks_by_node": outcome.blocks_by_node,
-        "seconds": time.monotonic() - began,
-        "worker_seconds": outcome.worker_seconds,
-        "simulating_seconds": outcome.simulating_seconds,
-    }
-    record.write_record(folder, entry)
-    if not workload.job.swept:  # a sweep prints one table, at its end
-        console.show_results(results, {"": entry})
-    console.show_failures(entry)
-    # In a list, so that the report does not wait for it before it starts on its other figures.
-    beside = graph.workers > 1 and not workload.config.grid
-    plans = [submit(_draw_plans, results, entry)] if beside else []
-    store_report(folder, ray.get(submit(_render, results, entry, plans)))
-    if not workload.job.swept:
-        console.show_report(folder)
-
-
-def _draw_plans(results: dict[str, Any], entry: dict[str, Any]) -> Any:
-    from pipeline.report import plan_section
-
-    return plan_section(results, {"": entry})
-
-
-def _render(results: dict[str, Any], entry: dict[str, Any], plans: list[Any]) -> dict[str, bytes]:
-    import ray
-
-    from pipeline.report import render  # matplotlib loads on the workers only
-
-    drawn: Any = partial(ray.get, *plans) if plans else None
-    return render(**results, records={"": entry}, drawn_plans=drawn)

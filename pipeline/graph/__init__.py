@@ -1,4 +1,4 @@
-"""The Ray task graph. Importing this package does not import Ray."""
+"""The task graph, and what runs it. Importing this package does not import Ray."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Start an embedded Ray, or join a cluster and ship the code to it.
+"""Start an embedded Ray or a node of a cluster, or join a cluster and ship the code to it.
 
 Ray reads its environment when it is imported, so no module imports it before `connect`.
 """
@@ -10,14 +10,16 @@ import signal
 import socket
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from unittest import mock
 
 from pipeline.errors import ClusterError, UsageError, describe
-from pipeline.graph import machine, shipping
+from pipeline.graph import machine, shipping, slurm
+from pipeline.graph.workers import InProcess, Workers
 from pipeline.interrupts import STOPS
 from pipeline.setup import finder, plugins
 from pipeline.setup.config import RayConfig
@@ -31,6 +33,14 @@ _DEFAULTS = {
     "RAY_task_oom_retries": "3",  # unlimited otherwise
     "RAY_SCHEDULER_EVENTS": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
+}
+# A node that is cut off is given up within half a minute, and so are the calls that wait for it.
+_IMPATIENT = {
+    "RAY_health_check_period_ms": "1000",
+    "RAY_health_check_timeout_ms": "4000",
+    "RAY_health_check_failure_threshold": "4",
+    "RAY_grpc_client_keepalive_time_ms": "10000",
+    "RAY_grpc_client_keepalive_timeout_ms": "15000",
 }
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
@@ -58,37 +68,119 @@ def address_of(config: RayConfig) -> str | None:
     return config.address or (os.environ.get("RAY_ADDRESS") if _JOB in os.environ else None)
 
 
+def uses_ray(config: RayConfig) -> bool:
+    return config.enabled and find_spec("ray") is not None
+
+
+def check(config: RayConfig) -> None:
+    """Refuse what cannot work, before anything is written."""
+    if config.address and not uses_ray(config):
+        why = "Ray is not installed" if config.enabled else "ray.enabled is false"
+        raise UsageError(f"ray.address={config.address} needs Ray, but {why}")
+    if config.address == "slurm":
+        slurm.allocation()
+
+
 @contextmanager
-def connect(config: RayConfig, modules: set[str]) -> Iterator[None]:
-    """Ray, for the length of the block. `modules` are the user's plug-ins."""
+def connect(config: RayConfig, modules: set[str]) -> Iterator[Workers]:
+    """The workers, for the length of the block. `modules` are the user's plug-ins."""
+    if not uses_ray(config):
+        if config.enabled:
+            print("Ray is not installed, so the run uses this process alone.", file=sys.stderr)
+        yield InProcess()
+        return
     address = address_of(config)
-    os.environ.update(QUIET if address else QUIET | LOOPBACK_ONLY)
-    for name, value in _DEFAULTS.items():
-        os.environ.setdefault(name, value)
-    if address:
-        _check_reachable(address)
+    nodes = slurm.allocation() if address == "slurm" else {}
+    joins = address and not nodes
+    _set_environment({} if address else LOOPBACK_ONLY, _IMPATIENT if nodes else {})
+    if joins:
+        _check_reachable(str(address))
     else:
         _make_token()
     import ray
 
-    with ExitStack() as after_shutdown:
+    from pipeline.graph.on_ray import OnRay
+
+    workers = OnRay()
+    # Ray announces each lost worker here, whatever the options. We retry or report it.
+    with mock.patch("ray._private.worker.print_to_stdstream"), ExitStack() as stack:
+        folder = "" if joins else stack.enter_context(machine.ray_folder(own=bool(nodes)))
+        stack.callback(_muted()(ray.shutdown))
         try:
             with _muted(), _interrupts_deferred():
-                if address:
-                    _join(address, modules)
+                if joins:
+                    _join(str(address), modules)
+                elif nodes:  # under salloc this is a login node, so it gets no tasks
+                    others = [name for name in nodes if name != os.environ.get("SLURMD_NODENAME")]
+                    head = _start(0, folder, modules, machine.own_address(next(iter(others), None)))
+                    steps = slurm.workers_on(nodes, head, _for_workers(modules))
+                    workers = OnRay(stack.enter_context(steps).check)
                 else:
-                    folder = after_shutdown.enter_context(machine.ray_folder())
                     _start(config.num_cpus or machine.usable_cpus(), folder, modules)
-            if address and (why := why_waiting(ray.cluster_resources(), ray.available_resources())):
+            if joins and (why := why_waiting(ray.cluster_resources(), ray.available_resources())):
                 print(why, file=sys.stderr, flush=True)
-            # Ray announces each lost worker here, whatever the options. We retry or report it.
-            with mock.patch("ray._private.worker.print_to_stdstream"):
-                yield
+            yield workers
         except ray.exceptions.RayError as error:
             raise ClusterError(describe(getattr(error, "cause", error))) from error
-        finally:
-            with _muted():
-                ray.shutdown()
+
+
+@contextmanager
+def node(
+    address: str | None = None, num_cpus: int | None = None, host: str = "", port: int = 6379
+) -> Iterator[tuple[str, Callable[[], bool]]]:
+    """A worker of the head at `address`, or else a head: its address, and whether it is alive."""
+    if find_spec("ray") is None:
+        raise UsageError("a node needs Ray, which is not installed")
+    if not (os.environ.get("RAY_AUTH_TOKEN") or Path("~/.ray/auth_token").expanduser().exists()):
+        raise UsageError(
+            "a node listens on the network, so it needs a secret; give every node and the command "
+            "the same RAY_AUTH_TOKEN, as made by: openssl rand -hex 32"
+        )
+    _set_environment({"RAY_AUTH_MODE": "token"} | _ONE_THREAD, _IMPATIENT)
+    if address:
+        _check_reachable(address)
+    host = host or machine.own_address(address and address.rpartition(":")[0].strip("[]"))
+    from ray._private.node import Node
+    from ray._private.parameter import RayParams
+
+    logging.getLogger("ray").setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        settings = RayParams(
+            gcs_address=address,
+            gcs_server_port=None if address else port,
+            node_ip_address=host,
+            num_cpus=machine.usable_cpus() if num_cpus is None else num_cpus,
+            temp_dir=str(Path(stack.enter_context(machine.ray_folder(own=True)), "ray")),
+            include_dashboard=False,
+            dashboard_agent_listen_port=0,  # any, so that two clusters can share a machine
+        )
+        with _muted(), _interrupts_deferred(), without_api_server(), _known_as(host):
+            try:
+                made = Node(settings, head=not address, shutdown_at_exit=False, spawn_reaper=False)
+            except Exception as error:
+                raise UsageError(f"cannot start Ray on {host}: {describe(error)}") from None
+            stack.callback(made.kill_all_processes, check_alive=False, wait=True)
+        yield made.gcs_address, lambda: "raylet" not in dict(made.dead_processes())
+
+
+def _set_environment(fixed: dict[str, str], defaults: dict[str, str]) -> None:
+    os.environ.update(QUIET | fixed)
+    for name, value in (_DEFAULTS | defaults).items():
+        os.environ.setdefault(name, value)
+
+
+@contextmanager
+def _known_as(host: str | None) -> Iterator[None]:
+    """Unless it is told, Ray finds its own address by a socket to a public name server.
+
+    Its agents do so even then, for their logs; LOOPBACK_ONLY, which they inherit, stops that.
+    """
+    with ExitStack() as stack:
+        if host:
+            asking = "ray._private.services.node_ip_address_from_perspective"
+            stack.enter_context(mock.patch(asking, lambda *_: host))
+            stack.enter_context(mock.patch.dict(os.environ, LOOPBACK_ONLY))
+        yield
 
 
 def why_waiting(total: dict[str, float], free: dict[str, float]) -> str | None:
@@ -143,22 +235,30 @@ def _make_token() -> None:
         os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
 
 
-def _start(num_cpus: int, folder: str, modules: set[str]) -> None:
+def _for_workers(modules: set[str]) -> dict[str, str]:
+    """The environment in which a worker on the same file system finds what the driver does."""
+    environment = _ONE_THREAD | finder.bequest(filter(plugins.is_users, modules))
+    return environment | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+
+
+def _start(num_cpus: int, folder: str, modules: set[str], host: str | None = None) -> str:
+    """A head in this process, on loopback or at `host`. Returns its address."""
     import ray
     from ray._private import ray_constants
     from ray.job_config import JobConfig
 
-    if ray_constants.ENABLE_RAY_CLUSTER:
+    if ray_constants.ENABLE_RAY_CLUSTER and host is None:
         raise UsageError("Ray was imported before wcmdp could confine it to loopback")
-    environment = _ONE_THREAD | finder.bequest(filter(plugins.is_users, modules))
-    environment |= {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "RAY_TMPDIR": folder}
+    environment = mock.patch.dict(os.environ, _for_workers(modules) | {"RAY_TMPDIR": folder})
+    options: dict[str, Any] = _OPTIONS | ({"_node_ip_address": host} if host else {})
     # Ray puts the working folder first on the workers' `sys.path`, unless the job has its own.
     own_folder = mock.patch.object(JobConfig, "_runtime_env_has_working_dir", lambda _: True)
-    with without_api_server(), own_folder, mock.patch.dict(os.environ, environment):
+    with without_api_server(), own_folder, environment, _known_as(host):
         try:
-            ray.init(address="local", include_dashboard=False, num_cpus=num_cpus, **_OPTIONS)
-        except (OSError, RuntimeError, ValueError) as error:
+            ray.init(address="local", include_dashboard=False, num_cpus=num_cpus, **options)
+        except Exception as error:  # its time-out has no type of its own
             raise UsageError(f"cannot start Ray in {folder}: {describe(error)}") from None
+    return str(ray.get_runtime_context().gcs_address)
 
 
 def _check_reachable(address: str) -> None:
@@ -179,9 +279,12 @@ def _check_reachable(address: str) -> None:
 def _join(address: str, modules: set[str]) -> None:
     import ray
 
+    host = (
+        None if address == "auto" else machine.own_address(address.rpartition(":")[0].strip("[]"))
+    )
     # In a Ray job, the workers get our working_dir in place of the job's, and keep the rest.
     ours_first = mock.patch.dict(os.environ, RAY_OVERRIDE_JOB_RUNTIME_ENV="1")
-    with tempfile.TemporaryDirectory() as scratch, ours_first:
+    with tempfile.TemporaryDirectory() as scratch, ours_first, _known_as(host):
         archive = shipping.pack(Path(scratch, "code.zip"), modules)
         environment = {"working_dir": str(archive), "env_vars": _ONE_THREAD}
         try:

@@ -1,31 +1,29 @@
-"""The Ray task graph of one run; docs/architecture.md draws it.
+"""The task graph of one run; docs/architecture.md draws it.
 
 Edges are object references, but for one: blocks come back to the driver, because only it can be
 sure to see the output folder. It stores each and keeps running totals, so its memory stays flat.
 """
 
-import itertools
-import time
+import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import ray
-
-from pipeline.errors import TaskError, describe, describe_death
-from pipeline.graph import cluster, plans, summary, tasks
-from pipeline.graph.progress import Progress
+from pipeline.errors import ClusterError, describe_death
+from pipeline.graph import plans, summary, tasks
+from pipeline.graph.driver import Driver, Job
 from pipeline.graph.schedule import Schedule
+from pipeline.graph.workers import Failure
 from pipeline.rows import Row, grouped
 from pipeline.setup.workload import Cell, Workload
+from pipeline.storage.folder import side_by_side
 from pipeline.storage.store import BlockStore
 from wcmdp.decisions.policy import trains
+from wcmdp.statistics import Totals
 
-TASKS_A_WORKER = 2  # one that runs and one that waits
-RETRIES = 5  # after the loss of a worker or a node; an exception is not retried
-POLL_SECONDS = 0.5
+LEAST_PATIENCE = 15.0  # seconds
 
 
 @dataclass
@@ -38,44 +36,21 @@ class Outcome:
     blocks_by_node: Counter[str] = field(default_factory=Counter)
     computed: int = 0  # replicas
     simulating_seconds: float = 0.0  # summed over the workers
-    worker_seconds: float = 0.0  # that the workers were available
-
-
-@dataclass(frozen=True)
-class _Pending:
-    what: str
-    on_result: Callable[[Any], None]
-    on_failure: Callable[[], None] = lambda: None
-
-
-def submit(function: Callable[..., Any], *arguments: Any) -> Any:
-    return _call.remote(function, *arguments)
-
-
-@ray.remote(num_cpus=1, max_retries=RETRIES)
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    try:
-        return function(*arguments)
-    except (Exception, SystemExit) as error:
-        # A plug-in's own exception may not survive pickling, and Ray takes an exit for a crash.
-        raise TaskError(describe(error)) from error
-
-
-def _block_on_node(*arguments: Any) -> tuple[tasks.BlockResult, str]:
-    return tasks.simulate_block(*arguments), ray.get_runtime_context().get_node_id()
 
 
 class Graph:
-    def __init__(self, workload: Workload, store: BlockStore) -> None:
-        self.workload, self.config = workload, workload.config
-        self.schedules = [Schedule(cell, workload.config, store) for cell in workload.cells]
+    def __init__(self, workload: Workload, store: BlockStore, driver: Driver) -> None:
+        self.workload, self.config, self.store = workload, workload.config, store
+        self.driver, self.submit = driver, driver.workers.submit
+        self.schedules = side_by_side(
+            lambda cell: Schedule(cell, self.config, store), workload.cells
+        )
         self.outcome = Outcome()
-        self.workers = 1
-        self._cpus = 0
+        self.seconds_left = 0.0  # for each worker, of all jobs
+        self._busy = 0  # tasks and chores
+        self._longest = 0.0  # seconds of a block
         self._ready = deque(schedule for schedule in self.schedules if schedule.todo)
         self._untimed = self._ready.copy()
-        self._side_tasks = self._submit_side_tasks()
-        self._pending: dict[Any, _Pending] = {}
         self._models: dict[int, Any] = {}
         self._roots: dict[str, Any] = {}
         self._trained: dict[str, Any] = {}
@@ -83,61 +58,52 @@ class Graph:
         self.outcome.plans = plans.stored_rows(store.folder)
         self._optima: dict[tuple[str, int], float | None] = {}
 
-    def run(self, progress: Progress) -> Outcome:
-        self._drain(progress)
+    def steps(self) -> Job:
+        """Fill in the outcome."""
+        side_tasks = self._submit_side_tasks()
+        while (submitted := self._next_task(side_tasks)) or self._busy:
+            yield submitted
         if self.outcome.computed or not self.outcome.plans:
-            self._side_tasks = self._submit_plans()
-            self._drain(progress)
-        self._fit_rates()
-        return self.outcome
+            yield from self._submit_plans()
+        yield from self._fit_rates()
+        self._models, self._roots, self._trained = {}, {}, {}
 
-    def _drain(self, progress: Progress) -> None:
-        """Keep a bounded number of tasks in flight until none is left."""
-        counted = time.monotonic()
-        self._count_workers()
-        while True:
-            while len(self._pending) < self._window() and self._next_task():
-                pass
-            if not self._pending:
-                break
-            done, _ = ray.wait(list(self._pending), timeout=POLL_SECONDS)
-            if done and len(self._pending) > 8:  # one look serves all that have finished
-                done, _ = ray.wait(list(self._pending), num_returns=len(self._pending), timeout=0)
-            for reference in done:
-                self._collect(reference)
-            if (now := time.monotonic()) - counted > POLL_SECONDS:
-                self.outcome.worker_seconds += self.workers * (now - counted)
-                counted = now
-                self._count_workers()
-                workers = min(self.workers, self._cpus)
-                progress.update(self.schedules, len(self.outcome.model_facts), workers)
-        self.outcome.worker_seconds += self.workers * (time.monotonic() - counted)
+    def wait(self) -> Job:
+        while self._busy:
+            yield False
 
-    def _count_workers(self) -> None:
-        self._cpus = int(ray.cluster_resources().get("CPU", 0))
-        available = max(1, self._cpus)  # waiting tasks are what makes an autoscaler add nodes
-        self.workers = min(available, self.config.ray.num_cpus or available)
+    def task(
+        self,
+        submit: Callable[[], Any],
+        keep: Callable[[Any], None],
+        what: str | None = None,
+        schedule: Schedule | None = None,
+        patience: Callable[[], float] | None = None,
+    ) -> None:
+        """A failure is recorded under `what`. Without that, it ends the run."""
 
-    def _window(self) -> int:
-        capped = cluster.address_of(self.config.ray) and self.config.ray.num_cpus
-        return min(TASKS_A_WORKER * self.workers, capped or TASKS_A_WORKER * self.workers)
+        def failed(failure: Failure) -> None:
+            text = describe_death(self.config.solver) if failure.died else failure.error
+            if what is None:
+                raise ClusterError(failure.error)
+            if schedule:
+                schedule.fail()
+            if all(known["what"] != what for known in self.outcome.failures):
+                entry = {"what": what, "error": text, "traceback": failure.traceback}
+                self.outcome.failures.append(entry)
 
-    def _collect(self, reference: Any) -> None:
-        pending = self._pending.pop(reference)
-        try:
-            result = ray.get(reference)
-        except ray.exceptions.RayError as error:
-            pending.on_failure()
-            if all(failure["what"] != pending.what for failure in self.outcome.failures):
-                cause = getattr(error, "cause", error)
-                died = isinstance(cause, ray.exceptions.WorkerCrashedError)
-                text = describe_death(self.config.solver, RETRIES + 1) if died else describe(cause)
-                failure = {"what": pending.what, "error": text, "traceback": str(error)}
-                self.outcome.failures.append(failure)
-        else:
-            pending.on_result(result)
+        self._busy += 1
+        self.driver.task(submit, partial(self._end, keep), partial(self._end, failed), patience)
 
-    def _next_task(self) -> bool:
+    def chore(self, work: Callable[[], Any], keep: Callable[[Any], None], size: int = 0) -> None:
+        self._busy += 1
+        self.driver.chore(work, partial(self._end, keep), size)
+
+    def _end(self, keep: Callable[[Any], None], result: Any) -> None:
+        self._busy -= 1
+        keep(result)
+
+    def _next_task(self, side_tasks: Job) -> bool:
         """Submit a task, if there is one.
 
         Each cell first runs a few growing blocks, which time it and find its faults early. Then
@@ -147,7 +113,7 @@ class Graph:
             if (schedule := self._untimed.popleft()).todo:
                 self._submit_block(schedule)
                 return True
-        if next(self._side_tasks, False):
+        if next(side_tasks, False):
             return True
         while self._ready and not self._ready[0].todo:
             self._ready.popleft()
@@ -156,30 +122,48 @@ class Graph:
         return bool(self._ready)
 
     def _submit_block(self, schedule: Schedule) -> None:
-        cell, replicas = schedule.cell, schedule.next_block(self.workers)
+        cell, seconds = schedule.cell, self.driver.least_block_seconds()
+        replicas = schedule.next_block(self.driver.size, seconds, self.seconds_left)
         needs = self._needs(schedule, replicas)
         if trains(cell.policy):
             if cell.key not in self._trained:
-                self._trained[cell.key] = submit(tasks.train, *needs)
+                self._trained[cell.key] = self.submit(tasks.train, *needs)
             needs.append(self._trained[cell.key])
-        reference = submit(_block_on_node, *needs)
-        self._pending[reference] = _Pending(
-            str(cell), partial(self._store, schedule, replicas), schedule.fail
+        submit = partial(self.submit, tasks.block_on_node, *needs)
+        keep, patience = (
+            partial(self._store, schedule, replicas),
+            partial(self._patience, schedule, replicas),
         )
+        self.task(submit, keep, str(cell), schedule, patience)
+
+    def _patience(self, schedule: Schedule, replicas: range) -> float:
+        """A block may wait for another, and a node that has just joined may be compiling."""
+        if schedule.pace is None:
+            return math.inf
+        return LEAST_PATIENCE + 4 * max(schedule.pace * len(replicas), self._longest)
 
     def _needs(self, schedule: Schedule, replicas: range) -> list[Any]:
         """What a task needs to simulate these replicas: the model, the root LP and the order."""
         cell, solver = schedule.cell, self.config.solver
         model = self._model(cell)
         if cell.root_key not in self._roots:
-            self._roots[cell.root_key] = submit(tasks.solve_root, model, cell.n, solver)
+            self._roots[cell.root_key] = self.submit(tasks.solve_root, model, cell.n, solver)
         return [model, self._roots[cell.root_key], schedule.order(replicas)]
 
     def _store(
         self, schedule: Schedule, replicas: range, answer: tuple[tasks.BlockResult, str]
     ) -> None:
-        (result, node), target = answer, schedule.target
-        if schedule.finish_block(replicas, result.parquet, result.totals):
+        result, node = answer
+        write = partial(
+            self.store.put, schedule.cell.key, replicas.start, replicas.stop, result.parquet
+        )
+        count = partial(self._count, schedule, replicas, result.totals, node)
+        self.chore(write, lambda _: count(), len(result.parquet))
+
+    def _count(self, schedule: Schedule, replicas: range, totals: Totals, node: str) -> None:
+        """A block counts once it is stored."""
+        target, self._longest = schedule.target, max(self._longest, totals.seconds)
+        if schedule.finish_block(replicas, totals):
             self._untimed.append(schedule)
         if schedule.target > target:
             self._ready.append(schedule)
@@ -187,26 +171,27 @@ class Graph:
             self._trained.pop(schedule.cell.key, None)
         self.outcome.blocks_by_node[node] += 1
         self.outcome.computed += len(replicas)
-        self.outcome.simulating_seconds += result.totals.seconds
+        self.outcome.simulating_seconds += totals.seconds
 
-    def _submit_side_tasks(self) -> Iterator[bool]:
+    def _submit_side_tasks(self) -> Job:
         """Each instance's diagnosis and, on request, each size's optimum: one task a step."""
         for instance in self.workload.instances:
             model = self._models.get(id(instance.model), instance.model)
             root = self._roots.get(instance.model.digest)
-            reference = submit(tasks.describe_model, model, root, self.config.solver)
+            submit = partial(self.submit, tasks.describe_model, model, root, self.config.solver)
             keep = partial(self.outcome.model_facts.__setitem__, instance.name)
-            self._pending[reference] = _Pending(f"the diagnosis of {instance.name!r}", keep)
+            self.task(submit, keep, f"the diagnosis of {instance.name!r}")
             yield True
         if not self.config.optimum:
             return
         for (name, n), cell in {(c.instance.name, c.n): c for c in self.workload.cells}.items():
-            reference = submit(tasks.find_optimum, self._model(cell), cell.instance.world, n)
+            needs = self._model(cell), cell.instance.world, n
+            submit = partial(self.submit, tasks.find_optimum, *needs)
             keep_optimum = partial(self._optima.__setitem__, (name, n))
-            self._pending[reference] = _Pending(f"the optimum of {name!r} at n={n}", keep_optimum)
+            self.task(submit, keep_optimum, f"the optimum of {name!r} at n={n}")
             yield True
 
-    def _submit_plans(self) -> Iterator[bool]:
+    def _submit_plans(self) -> Job:
         """The plans, with a few replicas of the policies that did best. Nothing is trained anew."""
         self.outcome.plans = []
         sizes = Counter((cell.instance.name, cell.policy_name) for cell in self.workload.cells)
@@ -221,10 +206,11 @@ class Graph:
             ]
             orders += recorded[: plans.MAX_POLICIES] or [(schedule, 0) for schedule in done[:1]]
         for schedule, count in orders:
-            needs = self._needs(schedule, range(count))
-            reference = submit(tasks.follow_plan, *needs, self._trained.get(schedule.cell.key))
+            needs = [*self._needs(schedule, range(count)), self._trained.get(schedule.cell.key)]
             what = f"the plan's figure of {schedule.cell}"
-            self._pending[reference] = _Pending(what, self.outcome.plans.extend)
+            self.task(
+                partial(self.submit, tasks.follow_plan, *needs), self.outcome.plans.extend, what
+            )
             yield True
 
     def _to_record(self, schedule: Schedule, sizes: Counter[tuple[str, str]]) -> int:
@@ -235,31 +221,25 @@ class Graph:
         return plans.replicas_to_record(cell, schedule.target, own)
 
     def _model(self, cell: Cell) -> Any:
-        """In the object store, a model travels to each node once."""
         if id(cell.model) not in self._models:
-            self._models[id(cell.model)] = ray.put(cell.model)
+            self._models[id(cell.model)] = self.driver.workers.put(cell.model)
         return self._models[id(cell.model)]
 
-    def _fit_rates(self) -> None:
+    def _fit_rates(self) -> Job:
         done = [schedule for schedule in self.schedules if not schedule.failed]
         curves = grouped(done, lambda s: (s.cell.instance.name, s.cell.policy_name))
-        waiting = iter(curves.items())
-        while batch := list(itertools.islice(waiting, self._window())):
-            references = [
-                self._submit_curve(instance, schedules) for (instance, _), schedules in batch
+        fitted: dict[int, list[Row]] = {}
+        for place, ((instance, _), schedules) in enumerate(curves.items()):
+            cells = [
+                (s.cell.label, s.totals, s.precise, self._optima.get((instance, s.cell.n)))
+                for s in schedules
             ]
-            for rate, *cells in map(ray.get, references):
-                self.outcome.rates.append(rate)
-                self.outcome.summary.extend(cells)
-
-    def _submit_curve(self, instance: str, schedules: list[Schedule]) -> list[Any]:
-        cells = []
-        for done in schedules:
-            cell, optimum = done.cell, self._optima.get((instance, done.cell.n))
-            cells += [
-                submit(summary.summarise_cell, cell.label, done.totals, done.precise, optimum)
-            ]
-        facts = self.outcome.model_facts.get(instance, {})
-        first = schedules[0].cell
-        policy = None if first.instance.per_arm else first.policy  # the theorems fix the model
-        return [submit(summary.fit_cells, policy, facts, *cells), *cells]
+            facts, first = self.outcome.model_facts.get(instance, {}), schedules[0].cell
+            policy = None if first.instance.per_arm else first.policy  # the theorems fix the model
+            submit = partial(self.submit, summary.summarise_curve, policy, facts, cells)
+            self.task(submit, partial(fitted.__setitem__, place))
+            yield True
+        yield from self.wait()
+        for _, (rate, *rows) in sorted(fitted.items()):
+            self.outcome.rates.append(rate)
+            self.outcome.summary.extend(rows)

@@ -1,6 +1,8 @@
 """What an embedded Ray may use of this machine: its CPUs, and a folder for its sockets."""
 
 import os
+import socket
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,13 +26,17 @@ def usable_cpus() -> int:
 
 
 @contextmanager
-def ray_folder() -> Iterator[str]:
-    """The usual temporary folder if Ray can use it; otherwise a short one, removed afterwards."""
+def ray_folder(own: bool = False) -> Iterator[str]:
+    """The usual temporary folder if Ray can use it; else, or if `own`, one that is removed."""
     usual = str(Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()).absolute())
-    if len(os.fsencode(usual)) <= LONGEST_FOLDER and _writable(Path(usual, "ray")):
+    fits = (
+        sys.platform == "win32" or len(os.fsencode(usual)) <= LONGEST_FOLDER
+    )  # it has no such sockets
+    if fits and not own and _writable(Path(usual, "ray")):
         yield usual
         return
-    for parent in SHORT_FOLDERS:
+    short = len(os.fsencode(usual)) <= LONGEST_FOLDER - 12 or sys.platform == "win32"
+    for parent in (usual,) * short + SHORT_FOLDERS:
         if os.access(parent, os.W_OK | os.X_OK):
             with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
                 yield folder
@@ -39,6 +45,20 @@ def ray_folder() -> Iterator[str]:
         f"Ray cannot keep its sockets in {usual}; set RAY_TMPDIR to a writable folder whose path "
         f"has at most {LONGEST_FOLDER} characters"
     )
+
+
+def own_address(towards: str | None = None) -> str:
+    """The address by which another host sees this one. Ray would ask the way to a public server."""
+    if towards:
+        with suppress(OSError):
+            family, *_, place = socket.getaddrinfo(towards, 9, type=socket.SOCK_DGRAM)[0]
+            with socket.socket(family, socket.SOCK_DGRAM) as probe:
+                probe.connect(place)  # this sends nothing
+                return str(probe.getsockname()[0])
+    try:
+        return socket.gethostbyname(socket.gethostname())
+    except OSError as error:
+        raise UsageError(f"cannot find this machine's address from its name: {error}") from None
 
 
 def _writable(folder: Path) -> bool:

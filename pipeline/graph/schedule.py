@@ -40,13 +40,16 @@ class Schedule:
             return None
         return self.totals.precise(self.config.precision)
 
-    def next_block(self, workers: int) -> range:
-        size = FIRST_BLOCK
+    def next_block(self, workers: int, least_seconds: float = 0, seconds_left: float = 0) -> range:
+        """A cell is spread over all workers, unless other cells have work for them."""
+        size, share = FIRST_BLOCK, math.ceil(self.target / workers)
         if self.pace is not None:
             # Blocks never shrink: on a long horizon, much of a block's time is a fixed cost.
-            timely = int(self.config.ray.block_seconds / max(self.pace, 1e-9))
+            pace = max(self.pace, 1e-9)
+            timely = int(max(self.config.ray.block_seconds, least_seconds) / pace)
+            share = max(share, int(seconds_left / 4 / pace))
             size = max(self._largest, min(timely, GROWTH * self._largest, LARGEST_BLOCK))
-        size = self.config.ray.block_size or min(size, math.ceil(self.target / workers))
+        size = self.config.ray.block_size or min(size, share)
         waiting = self.todo.popleft()
         if len(waiting) > size:
             self.todo.appendleft(waiting[size:])
@@ -57,9 +60,8 @@ class Schedule:
         how = cell.policy, config.solver, config.seed, cell.instance.world
         return BlockOrder(cell.label, *how, replicas, cell.root_key, cell.sources)
 
-    def finish_block(self, replicas: range, parquet: bytes, totals: Totals) -> bool:
-        """Store a block. True if it was the largest yet, but still too quick to time the cell."""
-        self.store.put(self.cell.key, replicas.start, replicas.stop, parquet)
+    def finish_block(self, replicas: range, totals: Totals) -> bool:
+        """Count a stored block. True if it is the largest yet, but too quick to time the cell."""
         self.totals += totals
         grew = len(replicas) > self._largest
         if len(replicas) >= self._largest:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from typing import Any
 
 import wcmdp
 from pipeline.rows import Row
@@ -27,3 +28,9 @@ def fit_cells(policy: wcmdp.Policy | None, model_facts: Row, *cells: Row) -> Row
         predicted = -0.5
     label = {name: cells[0][name] for name in ("instance", "policy")}
     return label | asdict(rate) | {"predicted_exponent": predicted}
+
+
+def summarise_curve(policy: wcmdp.Policy | None, model_facts: Row, cells: list[Any]) -> list[Row]:
+    """The rate's row, then the cells'. Each of `cells` has the arguments of `summarise_cell`."""
+    rows = [summarise_cell(*cell) for cell in cells]
+    return [fit_cells(policy, model_facts, *rows), *rows]

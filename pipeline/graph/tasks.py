@@ -1,5 +1,6 @@
-"""What the workers do. These are plain functions; `graph` makes Ray tasks of them."""
+"""What the workers do. These are plain functions; `graph` makes tasks of them."""
 
+import sys
 from collections import OrderedDict
 from dataclasses import dataclass
 from typing import Any
@@ -54,6 +55,12 @@ def simulate_block(
     check_sources(order.sources)
     table = block_table(order.label, replicas)
     return BlockResult(to_parquet(table), totals_of(table))
+
+
+def block_on_node(*arguments: Any) -> tuple[BlockResult, str]:
+    ray = sys.modules.get("ray")
+    node = ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else "driver"
+    return simulate_block(*arguments), node
 
 
 def follow_plan(

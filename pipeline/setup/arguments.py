@@ -8,7 +8,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 
 from pipeline.errors import UsageError
 
-PATHS = ("out", "model.path", "hydra.run.dir", "hydra.sweep.dir")
+TEXTS = "out model.path truth report.title report.description hydra.run.dir hydra.sweep.dir".split()  # noqa: SIM905
 
 
 def for_hydra(arguments: list[str]) -> tuple[list[str], bool]:
@@ -47,7 +47,8 @@ def _quoted(override: str, sweep: bool) -> str:
     """A path is text as typed. Hydra would read out=1.10 as a number, and refuse `?` or a space."""
     key, _, value = override.partition("=")
     meant = value in ("", "null") or value[0] in "'\"" or "${" in value
-    if key.lstrip("+") not in PATHS or meant or (sweep and "," in value):
+    meant |= key.lstrip("+") == "truth" and (value.startswith("{") or value == "posterior")
+    if key.lstrip("+") not in TEXTS or meant or (sweep and "," in value):
         return override
     return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
 

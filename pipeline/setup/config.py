@@ -29,7 +29,8 @@ MAX_INSTANCES = 100_000
 
 @dataclass
 class RayConfig:
-    address: str | None = None  # HOST:PORT of a cluster; by default an embedded Ray
+    enabled: bool = True  # or the tasks run in this process
+    address: str | None = None  # HOST:PORT of a cluster, or slurm; by default an embedded Ray
     num_cpus: int | None = None  # by default all that there are
     block_seconds: float = 1.0  # blocks grow until they take about this long
     block_size: int | None = None  # a fixed number of replicas a block instead

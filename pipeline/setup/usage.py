@@ -9,7 +9,8 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel has the configs inside this package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 # Each is a function of its name, in this module of pipeline/command.
-COMMANDS = dict(decide="decide", diagnose="models", export="models", fit="fit", report="runner")  # noqa: C408
+COMMANDS = dict(decide="decide", diagnose="models", export="models", fit="fit")  # noqa: C408
+COMMANDS |= {"node": "node", "report": "runner"}
 # The choices of report.figure. Each but `ranking` is a module of report/sections/experiments.
 FIGURES = "closed_form degeneracy horizon optimum quality ranking resolves rounding".split()  # noqa: SIM905
 
@@ -26,6 +27,7 @@ Other commands:
   wcmdp diagnose model=two_state                 what theory predicts
   wcmdp export model=screening out=lp.mps        the LP, for another solver
   wcmdp report FOLDER                            rebuild a report from the tables
+  wcmdp node [ray.address=HEAD:PORT]             start a cluster's head, or a worker
   wcmdp fit template=t.yaml log=visits.csv out=fitted.yaml
       a model from a log; it also takes  columns.arm= .epoch= .state= .action= .type=
       prior=WEIGHT  step=week  dates=dmy|mdy
@@ -43,6 +45,7 @@ Options of a simulation:
   optimum=true      add the exact optimum to small cells
   solver=NAME       structured, highs, pulp or pulp:NAME
   ray.num_cpus=2    workers                    ray.address=HOST:PORT   join a cluster
+  ray.enabled=false run in this process        ray.address=slurm make one of a Slurm job
   +grid.budget=[0.2,0.4]                       run each model with each of these values
   +replicas_by_policy.milp_update=20           at most so many replicas of a slow policy
 

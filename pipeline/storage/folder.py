@@ -3,10 +3,15 @@
 import os
 import posixpath
 import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
+import pyarrow as pa
 from pyarrow import fs
 
 from pipeline.errors import UsageError, describe
@@ -14,6 +19,17 @@ from pipeline.interrupts import uninterrupted
 from pipeline.setup.usage import redacted
 
 PARTIAL = ".partial"  # where a file is written before it takes its name
+THREADS = 256  # that wait on a store at one time
+READ_AHEAD = 8  # files
+
+T = TypeVar("T")
+_readers = ThreadPoolExecutor(THREADS, "reader")
+
+
+def side_by_side(function: Callable[[Any], T], items: Iterable[Any], threads: int = 16) -> list[T]:
+    """`map`, for work that mostly waits on a store."""
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, items))
 
 
 @dataclass(frozen=True)
@@ -27,6 +43,7 @@ class Folder:
         text = os.fspath(location)
         if "://" not in text:
             return cls(fs.LocalFileSystem(), Path(text).expanduser().resolve().as_posix(), text)
+        pa.set_io_thread_count(max(pa.io_thread_count(), THREADS))  # it also caps the connections
         try:
             filesystem, root = fs.FileSystem.from_uri(text)
         except (ValueError, OSError) as error:
@@ -55,6 +72,15 @@ class Folder:
     def read(self, name: str) -> bytes:
         with self.filesystem.open_input_file(self.path(name)) as file:
             return bytes(file.read())
+
+    def read_each(self, names: Iterable[str]) -> Iterator[bytes]:
+        """In order, with the next few already on their way."""
+        coming: deque[Future[bytes]] = deque()
+        for name in names:
+            coming.append(_readers.submit(self.read, name))
+            if len(coming) > READ_AHEAD:
+                yield coming.popleft().result()
+        yield from (future.result() for future in coming)
 
     def write(self, name: str, content: bytes, *, durable: bool = True) -> None:
         """All of it or nothing: it is written under another name, synced, and then moved.

@@ -1,6 +1,6 @@
 """A report's files in its folder."""
 
-from pipeline.storage.folder import Folder
+from pipeline.storage.folder import Folder, side_by_side
 
 PAGE = "report.html"
 INDEX = ".figures"  # lists the report's own files, so that a user's are left alone
@@ -12,5 +12,4 @@ def store_report(folder: Folder, files: dict[str, bytes]) -> None:
         folder.delete(name)
     # The index goes first, so that it names every figure of ours wherever this is interrupted.
     folder.write(INDEX, "\n".join(files).encode())
-    for name, content in files.items():
-        folder.write(name, content)
+    side_by_side(lambda file: folder.write(*file), files.items())

@@ -6,6 +6,7 @@ come back if a later run asks for them again.
 """
 
 import re
+import threading
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ class BlockStore:
     def __init__(self, folder: Folder, keys: set[str]) -> None:
         self.folder = folder
         self.reused = self.damaged = self.set_aside = 0  # replicas, files, replicas
+        self._counting = threading.Lock()  # cells are claimed side by side
         self._stock: dict[str, list[Stored]] = defaultdict(list)
         for place in (ASIDE, CURRENT):
             for match in filter(None, map(_NAME.fullmatch, folder.names(place))):
@@ -54,17 +56,18 @@ class BlockStore:
         stay = [b for b in inside if b.place == CURRENT and first <= b.first and b.end <= end]
         others = [self._move(key, block, ASIDE) for block in sorted(set(inside) - set(stay))]
         totals, missing = Totals(), []
-        for block in sorted(stay):
+        contents = self.folder.read_each(_name(key, block) for block in sorted(stay))
+        for block, content in zip(sorted(stay), contents, strict=True):
             if block.first < first:  # only files copied in by hand overlap
                 self._move(key, block, ASIDE)
-            elif (table := self._read(key, block)) is not None:
+            elif (table := self._parse(key, block, content)) is not None:
                 missing.append(range(first, block.first))
                 totals, first = totals + totals_of(table), block.end
         missing = [gap for gap in (*missing, range(first, end)) if gap]
 
         for block in others:
             wanted = [gap for gap in missing if gap.start < block.end and block.first < gap.stop]
-            table = self._read(key, block) if wanted else None
+            table = self._parse(key, block, self.folder.read(_name(key, block))) if wanted else None
             if wanted and table is None:
                 continue
             for gap in wanted:
@@ -74,7 +77,8 @@ class BlockStore:
                 missing += filter(None, (range(gap.start, part.start), range(part.stop, gap.stop)))
             if block.end > end:
                 stock.append(block)
-        self.reused += totals.gap.count
+        with self._counting:
+            self.reused += totals.gap.count
         return totals, sorted(missing, key=lambda gap: gap.start)
 
     def release(self, key: str) -> None:
@@ -90,15 +94,15 @@ class BlockStore:
             self.put(key, part.start, part.stop, to_parquet(table))
         return totals_of(table)
 
-    def _read(self, key: str, block: Stored) -> pa.Table | None:
-        content = self.folder.read(_name(key, block))
+    def _parse(self, key: str, block: Stored, content: bytes) -> pa.Table | None:
         try:
             table = from_parquet(content)
             if table["replica"].to_pylist() == list(range(block.first, block.end)):
                 return table
         except UNREADABLE:
             pass
-        self.damaged += 1
+        with self._counting:
+            self.damaged += 1
         self._move(key, block, f"{SUPERSEDED}/damaged")
         return None
 

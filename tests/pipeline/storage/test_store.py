@@ -43,7 +43,8 @@ def complete(path, stop_after=None, **options):
         blocks = [run.next_block(1) for _ in range(2) if run.todo]
         for replicas in reversed(blocks):  # they finish in any order
             result = tasks.simulate_block(cell.instance.model, root, run.order(replicas))
-            run.finish_block(replicas, result.parquet, result.totals)
+            store.put(cell.key, replicas.start, replicas.stop, result.parquet)
+            run.finish_block(replicas, result.totals)
             computed += len(replicas)
     row = summarise_cell(cell.label, run.totals, run.precise, None)
     return store, computed, row | {"seconds_mean": None}

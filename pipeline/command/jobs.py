@@ -1,0 +1,107 @@
+"""A job's course through the driver: its graph, then its tables, its record and its report."""
+
+import time
+from functools import partial
+from typing import Any
+
+from pipeline.analysis.comparisons import compare_run
+from pipeline.command import console
+from pipeline.graph.driver import Driver, Job
+from pipeline.graph.graph import Graph
+from pipeline.graph.progress import Progress, work_of
+from pipeline.rows import Row
+from pipeline.setup.workload import Workload
+from pipeline.storage import record, tables
+from pipeline.storage.folder import side_by_side
+from pipeline.storage.reports import store_report
+from pipeline.storage.store import BlockStore
+
+
+def run_jobs(
+    driver: Driver, workloads: list[Workload], stores: list[BlockStore], records: list[Row]
+) -> None:
+    jobs = zip(workloads, stores, strict=True)
+    graphs = side_by_side(lambda job: Graph(job[0], job[1], driver), jobs, threads=4)
+    for graph, entry in zip(graphs, records, strict=True):
+        console.show_start(graph.workload, graph.store, entry["archive"])
+    schedules = [schedule for graph in graphs for schedule in graph.schedules]
+    progress = Progress(sum(len(workload.instances) for workload in workloads))
+
+    def on_poll() -> None:
+        seconds_left = work_of(schedules)[1] / driver.size
+        for graph in graphs:
+            graph.seconds_left = seconds_left
+        diagnosed = sum(len(graph.outcome.model_facts) for graph in graphs)
+        progress.update(schedules, diagnosed, min(driver.size, driver.cpus))
+
+    try:
+        driver.run(map(partial(_course, progress), graphs, records), on_poll)
+    finally:
+        progress.close()
+
+
+def _course(progress: Progress, graph: Graph, entry: Row) -> Job:
+    folder, outcome, alone = graph.store.folder, graph.outcome, not graph.workload.job.swept
+    began, available, results = time.monotonic(), graph.driver.cpu_seconds(), dict[str, Any]()
+    yield from graph.steps()
+    available = graph.driver.cpu_seconds() - available
+    graph.chore(partial(_write_tables, graph), results.update)
+    yield from graph.wait()
+    entry |= {
+        "status": "failed" if outcome.failures else "complete",
+        "failures": outcome.failures,
+        "replicas_computed": outcome.computed,
+        "replicas_reused": graph.store.reused,
+        "blocks_by_node": outcome.blocks_by_node,
+        "seconds": time.monotonic() - began,
+        "worker_seconds": available,
+        "simulating_seconds": outcome.simulating_seconds,
+    }
+    graph.chore(partial(record.write_record, folder, entry), lambda _: None)
+    if alone:  # a sweep prints one table, at its end
+        progress.close()
+        console.show_results(results, {"": entry})
+    console.show_failures(entry)
+    # In a list, so that the report does not wait for it before it starts on its other figures.
+    beside = alone and graph.driver.size > 1 and not graph.config.grid
+    plans = [graph.submit(_draw_plans, results, entry)] if beside else []
+    graph.task(
+        partial(graph.submit, _render, results, entry, plans),
+        lambda files: graph.chore(partial(store_report, folder, files), lambda _: None),
+    )
+    yield from graph.wait()
+    if alone:
+        console.show_report(folder)
+
+
+def _write_tables(graph: Graph) -> dict[str, Any]:
+    folder, outcome = graph.store.folder, graph.outcome
+    results = {
+        "instances": tables.instances_table(graph.workload.instances, outcome.model_facts),
+        "summary": tables.from_rows(outcome.summary, tables.SUMMARY),
+        "rates": tables.from_rows(outcome.rates, tables.RATES),
+        "plans": tables.from_rows(outcome.plans, tables.PLANS),
+    }
+    results["comparisons"] = compare_run(folder, results["summary"])
+    files = [(f"{name}.parquet", tables.to_parquet(table)) for name, table in results.items()]
+    side_by_side(lambda file: folder.write(*file), files)
+    return results
+
+
+def _draw_plans(results: dict[str, Any], entry: Row) -> Any:
+    from pipeline.report import plan_section
+
+    return plan_section(results, {"": entry})
+
+
+def _render(results: dict[str, Any], entry: Row, plans: list[Any]) -> dict[str, bytes]:
+    from pipeline.report import render  # matplotlib loads on the workers only
+
+    drawn = partial(_fetch, *plans) if plans else None
+    return render(**results, records={"": entry}, drawn_plans=drawn)
+
+
+def _fetch(reference: Any) -> Any:
+    import ray
+
+    return ray.get(reference)
