@@ -139,7 +139,7 @@ def node(
     _set_environment({"RAY_AUTH_MODE": "token"} | _ONE_THREAD, _IMPATIENT)
     if address:
         _check_reachable(address)
-    host = host or machine.own_address(address and address.rpartition(":")[0].strip("[]"))
+    host = host or machine.own_address(address and _host_of(address))
     from ray._private.node import Node
     from ray._private.parameter import RayParams
 
@@ -261,6 +261,10 @@ def _start(num_cpus: int, folder: str, modules: set[str], host: str | None = Non
     return str(ray.get_runtime_context().gcs_address)
 
 
+def _host_of(address: str) -> str:
+    return address.rpartition(":")[0].strip("[]")
+
+
 def _check_reachable(address: str) -> None:
     """Ray itself would retry for minutes."""
     if address == "auto":
@@ -271,7 +275,7 @@ def _check_reachable(address: str) -> None:
             f"ray.address is {address!r}; expected HOST:PORT of the head node, or auto"
         )
     try:
-        socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
+        socket.create_connection((_host_of(address), int(port)), CONNECT_SECONDS).close()
     except OSError as error:
         raise UsageError(f"cannot reach a Ray cluster at ray.address={address}: {error}") from None
 
@@ -279,9 +283,7 @@ def _check_reachable(address: str) -> None:
 def _join(address: str, modules: set[str]) -> None:
     import ray
 
-    host = (
-        None if address == "auto" else machine.own_address(address.rpartition(":")[0].strip("[]"))
-    )
+    host = None if address == "auto" else machine.own_address(_host_of(address))
     # In a Ray job, the workers get our working_dir in place of the job's, and keep the rest.
     ours_first = mock.patch.dict(os.environ, RAY_OVERRIDE_JOB_RUNTIME_ENV="1")
     with tempfile.TemporaryDirectory() as scratch, ours_first, _known_as(host):

@@ -48,8 +48,14 @@ def round_steps(
         _unmix(rules, targets, block.streams)
     if rounding == "knapsack":
         assert duals is not None
-        floored = round_steps("floor", block, epoch, counts, steps, node_limit)
+        floored = _round_targets("floor", block, rules, counts, targets, node_limit)
         return improved(block, epoch, counts, targets, floored, duals, node_limit)
+    return _round_targets(rounding, block, rules, counts, targets, node_limit)
+
+
+def _round_targets(
+    rounding: str, block: Block, rules: Rules, counts: Ints, targets: Floats, node_limit: int
+) -> Ints:
     if rounding == "nearest":
         actions = _largest_remainders(counts, targets)
         settled = meets_budgets(rules, actions)  # then no other point is nearer
