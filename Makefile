@@ -41,6 +41,7 @@ bench-policies: .venv/installed
 bench-scaling: .venv/installed-test
 	$(BIN)/python benchmarks/scaling.py $(ARGS)
 	$(BIN)/python benchmarks/feeding.py
+	$(BIN)/python benchmarks/latency.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -18,6 +18,11 @@ import wcmdp
 
 COMMAND = [sys.executable, "-m", "pipeline"]
 MB = 2**20
+BARE_RAY = """
+from pipeline.graph.cluster import RayConfig, connect
+with connect(RayConfig(), set()) as workers:
+    workers.future(workers.submit(abs, 1)).result()
+"""
 
 
 @dataclass
@@ -54,7 +59,8 @@ def measure(*options: str) -> Measured:
         if driver.returncode:
             raise SystemExit(f"wcmdp {' '.join(options)} failed")
         result.wall = time.perf_counter() - began
-        result.record = json.loads(Path(out, "run.json").read_text())
+        if "-m" not in options:
+            result.record = json.loads(Path(out, "run.json").read_text())
     return result
 
 
@@ -118,11 +124,32 @@ def start_up() -> None:
         began = time.perf_counter()
         subprocess.run(line, check=True, stdout=subprocess.DEVNULL)
         print(f"{name}: {time.perf_counter() - began:.2f} s")
-    print(f"quick start: {measure().wall:.0f} s")
+
+
+def waiting() -> None:
+    """Runs that are mostly start-up and reports, each beside what it should be near."""
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-c", BARE_RAY], check=True)
+    bare, small = time.perf_counter() - began, measure("model=two_state", "n=10", "replicas=20")
+    print(f"20 replicas: {small.wall:.1f} s; Ray with one task: {bare:.1f} s")
+    example = Path(__file__).resolve().parents[1] / "examples/planning"
+    with tempfile.TemporaryDirectory() as folder:
+        columns = ["columns.arm=id", "columns.epoch=week", "columns.type=kind"]
+        fit = ["fit", f"template={example}/template.yaml", "log=visits.csv", "out=fitted.yaml"]
+        for line in ([sys.executable, example / "make_up.py"], [*COMMAND, *fit, *columns]):
+            subprocess.run(line, check=True, cwd=folder, stdout=subprocess.DEVNULL)
+        path = f"model.path={folder}/fitted.yaml"
+        gain = measure("experiment=gain", "model=file", path, "n=2000")
+    print(f"the tutorial's gain: {gain}\nquick start: {measure()}")
+    options = ("model=random", "n=[10,20]", "replicas=50")
+    sweep = measure("-m", *options, "model.seed=range(24)")
+    grid = measure(*options, "+grid.seed=${range:24}")
+    print(f"24 small jobs: {sweep.wall:.0f} s; as a grid, with one report: {grid.wall:.0f} s")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, workers, replicas, tasks, states, epochs)}
+    every = (start_up, waiting, workers, replicas, tasks, states, epochs)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
     sys.stdout.reconfigure(line_buffering=True)

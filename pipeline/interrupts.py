@@ -2,7 +2,9 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 STOPS = (signal.SIGINT, signal.SIGTERM)
@@ -25,3 +27,16 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(stop, signal.SIG_DFL if handler is None else handler)
         if received:
             signal.raise_signal(received[0])
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do `work` on a thread during the block. It is finished however the block ends."""
+    # Two threads that each change the warnings' filters for a while could leave them changed.
+    with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
+        done = thread.submit(work)
+        try:
+            yield
+        finally:
+            with uninterrupted():
+                done.result()

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import pytest
 
 import wcmdp
-from pipeline.graph.cluster import LOOPBACK_ONLY
+from pipeline.graph.quiet import LOOPBACK_ONLY
 from tests.pipeline.commands import REPOSITORY, run
 
 

@@ -12,6 +12,7 @@ from wcmdp.lp.problem import Problem
 from wcmdp.model import Model, changed
 
 RULES = ("costs", "budgets", "allowed")
+KEPT_NUMBERS = 500_000  # in the transitions and plans of the drawn truths that a problem keeps
 
 
 class World:
@@ -70,7 +71,16 @@ class Posterior(World):
     def behind(self, problem: Problem, seed: int, replica: int) -> Problem:
         """A replica meets the same truth under every policy, budget and N."""
         own = int(new_streams(seed, 0, replica, 1, family=2)[0, 0]) // 2
-        return _under(problem, draw_model(problem.model, own))
+        kept: dict[int, Problem] = problem.once("drawn truths", dict)  # for the next policy
+        if own in kept:
+            return kept[own]
+        real = _under(problem, draw_model(problem.model, own))
+        numbers = (
+            real.model.n_actions * real.model.n_states * (real.model.n_states + real.model.horizon)
+        )
+        if len(kept) < KEPT_NUMBERS // max(numbers, 1000):
+            kept[own] = real
+        return real
 
 
 Truth = Model | str | World | None

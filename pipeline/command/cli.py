@@ -1,5 +1,6 @@
 """The `wcmdp` command. Heavy modules load only when needed, so that --help is instant."""
 
+import gc
 import io
 import logging
 import signal
@@ -23,7 +24,9 @@ def main() -> NoReturn:
             stream.reconfigure(errors="backslashreplace")
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with a read-only home
     warnings.formatwarning = _one_line_warning
-    sys.exit(dispatch([_unquoted(word) for word in sys.argv[1:]]))
+    status = dispatch([_unquoted(word) for word in sys.argv[1:]])
+    gc.freeze()  # or the exit spends most of a second on collecting garbage
+    sys.exit(status)
 
 
 def dispatch(arguments: list[str]) -> int:

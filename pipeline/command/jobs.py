@@ -62,16 +62,12 @@ def _course(progress: Progress, graph: Graph, entry: Row) -> Job:
         progress.close()
         console.show_results(results, {"": entry})
     console.show_failures(entry)
-    # In a list, so that the report does not wait for it before it starts on its other figures.
-    beside = alone and graph.driver.size > 1 and not graph.config.grid
-    plans = [graph.submit(_draw_plans, results, entry)] if beside else []
-    graph.task(
-        partial(graph.submit, _render, results, entry, plans),
-        lambda files: graph.chore(partial(store_report, folder, files), lambda _: None),
-    )
+    if not alone:  # the command's own report is drawn by the driver, while Ray stops
+        graph.task(
+            partial(graph.submit, _render, results, entry),
+            lambda files: graph.chore(partial(store_report, folder, files), lambda _: None),
+        )
     yield from graph.wait()
-    if alone:
-        console.show_report(folder)
 
 
 def _write_tables(graph: Graph) -> dict[str, Any]:
@@ -88,20 +84,7 @@ def _write_tables(graph: Graph) -> dict[str, Any]:
     return results
 
 
-def _draw_plans(results: dict[str, Any], entry: Row) -> Any:
-    from pipeline.report import plan_section
+def _render(results: dict[str, Any], entry: Row) -> dict[str, bytes]:
+    from pipeline.report import render
 
-    return plan_section(results, {"": entry})
-
-
-def _render(results: dict[str, Any], entry: Row, plans: list[Any]) -> dict[str, bytes]:
-    from pipeline.report import render  # matplotlib loads on the workers only
-
-    drawn = partial(_fetch, *plans) if plans else None
-    return render(**results, records={"": entry}, drawn_plans=drawn)
-
-
-def _fetch(reference: Any) -> Any:
-    import ray
-
-    return ray.get(reference)
+    return render(**results, records={"": entry})

@@ -6,7 +6,7 @@ import threading
 from contextlib import suppress
 
 from pipeline.errors import UsageError
-from pipeline.graph import cluster
+from pipeline.graph.node import started
 from pipeline.graph.slurm import UNTIL_INPUT_ENDS
 
 OPTIONS = {"ray.address": str, "ray.num_cpus": int, "host": str, "port": int}
@@ -25,7 +25,7 @@ def node(arguments: list[str]) -> None:
     stop = threading.Event()
     if UNTIL_INPUT_ENDS in os.environ:
         threading.Thread(target=_set_when_input_ends, args=[stop], daemon=True).start()
-    with suppress(KeyboardInterrupt), cluster.node(**given) as (address, is_alive):
+    with suppress(KeyboardInterrupt), started(**given) as (address, is_alive):
         role = "A worker of" if "address" in given else "The head is up; join it with"
         print(f"{role} ray.address={address}. Ctrl-C stops it.", file=sys.stderr, flush=True)
         while not stop.wait(0.5):

@@ -6,7 +6,10 @@ import re
 import time
 from contextlib import ExitStack
 from datetime import datetime
+from importlib import import_module
 from typing import Any
+
+import pyarrow as pa
 
 from pipeline.analysis.loading import load_from
 from pipeline.command import console
@@ -57,7 +60,8 @@ class Command:
                 stack.enter_context(locked(folder))
             modules = set().union(*(workload.plugins for workload in self.workloads))
             settings = self.workloads[0].config.ray
-            workers = stack.enter_context(cluster.connect(settings, modules))
+            running = stack.enter_context(ExitStack())
+            workers = running.enter_context(cluster.connect(settings, modules, _load_for_the_end))
 
             self.started = True
             records = [new_record(workload) for workload in self.workloads]
@@ -69,11 +73,12 @@ class Command:
             most = settings.num_cpus if cluster.address_of(settings) else None
             began = time.monotonic()
             run_jobs(Driver(workers, most), self.workloads, stores, records)
-        if self.swept:
-            inputs = report_inputs(self.out)
-            console.show_results(inputs, inputs["records"], time.monotonic() - began)
-            write_report(self.out, inputs)
-            console.show_report(self.out)
+            with cluster.closing_meanwhile(running):
+                inputs = report_inputs(self.out)
+                if self.swept:
+                    console.show_results(inputs, inputs["records"], time.monotonic() - began)
+                write_report(self.out, inputs)
+        console.show_report(self.out)
         return not any(entry["failures"] for entry in records)
 
     def _begin_sweep(self, records: list[dict[str, Any]]) -> None:
@@ -86,6 +91,12 @@ class Command:
         if archive := record.begin(self.out, sweep, SWEEP):
             console.note(f"The earlier sweep's report and other jobs are kept in {archive}.")
         inherit(self.out, {n: w.keys for n, w in zip(self.names, self.workloads, strict=True)})
+
+
+def _load_for_the_end() -> None:
+    import_module("pipeline.report")
+    import_module("matplotlib.backends.backend_pdf")
+    pa.array([])  # the first array looks for pandas, and loads it
 
 
 def report(arguments: list[str]) -> None:

@@ -34,6 +34,7 @@ class _Task:
     on_failure: Callable[[Failure], None]
     patience: Callable[[], float] | None  # the seconds after which a copy is run elsewhere
     copies: int = 0
+    running: int = 0
     began: float = 0.0
 
 
@@ -123,17 +124,19 @@ class Driver:
 
     def _start(self, task: _Task) -> None:
         self._tasks[task], task.began = None, time.monotonic()
+        task.running += 1
         future = self.workers.future(reference := task.submit())
         self._references[future] = reference
         self._when_done(future, lambda _: self._finish(task, future))
 
     def _finish(self, task: _Task, future: Future[Any]) -> None:
-        """The first copy to end counts. They all give the same rows."""
+        """The first copy to succeed counts, or the last to fail. They all give the same rows."""
         del self._references[future]
-        if task not in self._tasks:
+        task.running, error = task.running - 1, future.exception()
+        if task not in self._tasks or (error and task.running):
             return
         del self._tasks[task]
-        if (error := future.exception()) is None:
+        if error is None:
             task.on_result(future.result())
         else:
             task.on_failure(self.workers.failure(error))

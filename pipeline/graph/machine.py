@@ -1,4 +1,4 @@
-"""What an embedded Ray may use of this machine: its CPUs, and a folder for its sockets."""
+"""This machine as Ray needs it: its CPUs, a folder for sockets, its address, and its way out."""
 
 import os
 import socket
@@ -12,6 +12,7 @@ from pipeline.errors import UsageError
 
 # A socket's path has at most 103 bytes on macOS and 107 on Linux, and Ray adds up to 68.
 LONGEST_FOLDER = 35
+CONNECT_SECONDS = 5.0
 SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 
 
@@ -29,13 +30,11 @@ def usable_cpus() -> int:
 def ray_folder(own: bool = False) -> Iterator[str]:
     """The usual temporary folder if Ray can use it; else, or if `own`, one that is removed."""
     usual = str(Path(os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()).absolute())
-    fits = (
-        sys.platform == "win32" or len(os.fsencode(usual)) <= LONGEST_FOLDER
-    )  # it has no such sockets
-    if fits and not own and _writable(Path(usual, "ray")):
+    length = 0 if sys.platform == "win32" else len(os.fsencode(usual))  # it has no such sockets
+    if length <= LONGEST_FOLDER and not own and _writable(Path(usual, "ray")):
         yield usual
         return
-    short = len(os.fsencode(usual)) <= LONGEST_FOLDER - 12 or sys.platform == "win32"
+    short = length <= LONGEST_FOLDER - 12
     for parent in (usual,) * short + SHORT_FOLDERS:
         if os.access(parent, os.W_OK | os.X_OK):
             with tempfile.TemporaryDirectory(dir=parent, ignore_cleanup_errors=True) as folder:
@@ -59,6 +58,25 @@ def own_address(towards: str | None = None) -> str:
         return socket.gethostbyname(socket.gethostname())
     except OSError as error:
         raise UsageError(f"cannot find this machine's address from its name: {error}") from None
+
+
+def host_of(address: str) -> str:
+    return address.rpartition(":")[0].strip("[]")
+
+
+def check_reachable(address: str) -> None:
+    """Ray itself would retry for minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.rpartition(":")
+    if not host or "/" in host or not port.isdecimal() or int(port) > 65535:
+        raise UsageError(
+            f"ray.address is {address!r}; expected HOST:PORT of the head node, or auto"
+        )
+    try:
+        socket.create_connection((host_of(address), int(port)), CONNECT_SECONDS).close()
+    except OSError as error:
+        raise UsageError(f"cannot reach a Ray cluster at ray.address={address}: {error}") from None
 
 
 def _writable(folder: Path) -> bool:

@@ -4,7 +4,7 @@ results.py gathers the tables' rows into instances and curves. The modules that 
 turn those into a `Section` each, of text, charts and tables, and page.py lays them out.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import pyarrow as pa
 
@@ -12,7 +12,7 @@ from pipeline.analysis.contests import contests_of
 from pipeline.analysis.results import gather
 from pipeline.report import page
 from pipeline.report.drawing import paper_style
-from pipeline.report.parts import Chart, Section, name_files
+from pipeline.report.parts import Chart, name_files
 from pipeline.report.sections import (
     experiments,
     findings,
@@ -35,13 +35,11 @@ def render(
     command: str | None = None,
     comparisons: pa.Table | None = None,
     plans: pa.Table | None = None,
-    drawn_plans: Callable[[], Section] | None = None,
 ) -> dict[str, bytes]:
     """The report's files by name. The same arguments give the same bytes.
 
     `records` maps each run's name to its run.json. A lone run has the name ""; otherwise the tables
     have a column `run`. `command` is a sweep's command line, shown in place of each run's own.
-    `drawn_plans` fetches the result of `plan_section`, if another process draws that meanwhile.
     """
     results = gather(instances.to_pylist(), summary.to_pylist(), rates.to_pylist(), records)
     contests = contests_of(results, comparisons.to_pylist() if comparisons else [])
@@ -56,12 +54,8 @@ def render(
             *experiments.sections(results, records),
             across,
             *(ranks + charts if ranked else charts + ranks),  # what was asked for leads
+            plan.section(results, plans.to_pylist() if plans else [], swept=bool(across.parts)),
         ]
-        if drawn_plans and not across.parts:
-            sections.append(drawn_plans())
-        else:
-            rows = plans.to_pylist() if plans else []
-            sections.append(plan.section(results, rows, swept=bool(across.parts)))
     sections += [
         listings.rates(results),
         listings.cells(results),
@@ -77,11 +71,3 @@ def render(
     for chart, path in paths.items():
         files |= {f"{path}.png": chart.png, f"{path}.pdf": chart.pdf}
     return files
-
-
-def plan_section(tables: Mapping[str, pa.Table], records: Mapping[str, Row]) -> Section:
-    """Of a run that sweeps nothing. It is about half of a report's work."""
-    instances, summary, rates = (tables[n].to_pylist() for n in ("instances", "summary", "rates"))
-    results = gather(instances, summary, rates, records)
-    with paper_style():
-        return plan.section(results, tables["plans"].to_pylist(), swept=False)

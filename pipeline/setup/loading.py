@@ -15,6 +15,7 @@ from unittest import mock
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra.errors import ConfigCompositionException
+from hydra.plugins.sweeper import Sweeper
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
@@ -56,7 +57,9 @@ def guided_loading(typed: list[str]) -> Iterator[None]:
         _divert_folders(config.hydra, now)
         return config
 
-    with mock.patch.object(ConfigLoaderImpl, "load_configuration", load):
+    # Hydra would compose each job twice, first to check it before any runs. Ours run later anyway.
+    once = mock.patch.object(Sweeper, "validate_batch_is_legal")
+    with mock.patch.object(ConfigLoaderImpl, "load_configuration", load), once:
         yield
 
 

@@ -4,7 +4,7 @@ import itertools
 import os
 import sys
 
-from pipeline.graph.cluster import LOOPBACK_ONLY, QUIET, without_api_server
+from pipeline.graph.quiet import LOOPBACK_ONLY, QUIET, without_api_server
 
 
 def main():

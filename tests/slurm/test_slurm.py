@@ -81,6 +81,25 @@ def test_a_node_that_is_cut_off_costs_its_blocks(folder):
     assert "ray" not in (folder / "job.out").read_text().lower()
 
 
+def test_a_node_that_dies_costs_its_blocks(folder):
+    script = f"""
+        sbatch --no-kill -N3 -o job.out --wrap "{RUN} replicas=300 ray.address=slurm out=run"
+        blocks run 80; kill -9 $(ip netns pids h3); SECONDS=0
+        until grep -q Report: job.out; do sleep 0.5; done; echo $SECONDS"""
+    print("seconds after the death:", on_hosts(folder, 3, script).split()[-1])
+    assert len(finished(folder / "run", 300)["blocks_by_node"]) == 3
+
+
+def test_at_the_time_limit_the_run_stops_and_says_how_to_resume(folder):
+    script = f"""
+        sbatch -t1 -N2 -o job.out --wrap "{RUN} replicas=9999 ray.address=slurm out=run" >/dev/null
+        while [ -n "$(squeue -h)" ]; do sleep 0.3; done
+        ps -e -o args= | grep -E 'ray|wcmdp' | grep -Ev 'bash|grep' || true"""
+    assert on_hosts(folder, 2, script) == ""
+    log = (folder / "job.out").read_text()
+    assert "TIME LIMIT" in log and "To resume" in log and "Traceback" not in log
+
+
 def test_a_job_that_is_stopped_and_requeued_resumes(folder):
     script = f"""
         sbatch -N2 -o job.out --open-mode=append --wrap "{RUN} replicas=100 ray.address=slurm"

@@ -1,6 +1,7 @@
 """True models that could have left a fitted model's log."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
-from wcmdp.estimation.shrinkage import by_action
+from wcmdp.estimation.shrinkage import Rows, by_action
 from wcmdp.limits import MASS
 from wcmdp.model import Model
 from wcmdp.model.evidence import Evidence
@@ -20,11 +21,16 @@ from wcmdp.support.warning import without_budget_warnings
 def draw_model(model: Model, seed: int = 0) -> Model:
     """A model whose transitions are drawn from the posterior of a fitted model's counts."""
     known, rng = evidence_of(model), np.random.default_rng(checks.whole("seed", seed))
-    rows = [own.draw(known.prior, rng) for own in by_action(known.counts, known.prior_transitions)]
+    rows = [own.draw(known.prior, rng) for own in _rows_of(known)]
     moves = np.stack(rows, axis=1)
     moves[moves < MASS] = 0.0  # such chances change no value, and trouble the solvers
     with without_budget_warnings():  # the model has warned of its budgets already
         return with_transitions(model, moves)
+
+
+@lru_cache(maxsize=8)
+def _rows_of(known: Evidence) -> list[Rows]:
+    return by_action(known.counts, known.prior_transitions)
 
 
 def evidence_of(model: Model) -> Evidence:

@@ -10,7 +10,8 @@ posterior of m, and with it the likelihood of w. A priori, 1 / √(1 + w), which
 rows as a share of the largest possible, is uniform.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,19 +33,20 @@ class Rows:
 
     counts: Ints  # [type, state, next]
     template: Floats | None  # [type or 1, state, next]
+    _chances: dict[bool, Floats] = field(default_factory=dict)
 
     def fit(self, weight: float | None) -> tuple[Floats, float]:
         """The transitions, and the weight used. A row that nothing informs is all zero."""
         if weight is None:
             is_alone = self.template is None and len(self.counts) == 1
             weight = 0.0 if is_alone else _median(self.chances(pooling=self.template is None))
-        centre = _shares(self.pooled(weight)) if self.template is None else self.centre()
+        centre = _shares(self.pooled(weight)) if self.template is None else self.centre
         seen = self.counts.any(axis=-1, keepdims=True)
         return _shares(np.where(seen, self.counts + weight * centre, centre)), weight
 
     def draw(self, weight: float | None, rng: np.random.Generator) -> Floats:
         """Transitions from the posterior. A weight that was not given is drawn too."""
-        centre, many = self.centre(), len(self.counts) > 1
+        centre, many = self.centre, len(self.counts) > 1
         if self.template is None and not many:
             return _dirichlet(self.counts + centre, rng)
         # A template that all types share is wrong for all alike, which only pooling can show.
@@ -60,6 +62,7 @@ class Rows:
         # Every row gets at least one observation's worth of prior, so that it is proper.
         return _dirichlet(self.counts + weights * around + np.maximum(1 - weights, 0) * centre, rng)
 
+    @cached_property
     def centre(self) -> Floats:
         """What is expected of a row before its own counts: the template's, or `reach`."""
         if self.template is None:
@@ -74,8 +77,13 @@ class Rows:
         return np.einsum("ks,ksn->sn", worth, self.counts)[None]
 
     def chances(self, pooling: bool) -> Floats:
-        """The posterior of the weight, over `WEIGHTS`."""
-        centre, totals = self.centre(), self.counts.sum(axis=-1)
+        """The posterior of the weight, over `WEIGHTS`. It is kept, as each draw needs it."""
+        if pooling not in self._chances:
+            self._chances[pooling] = self._weigh(pooling)
+        return self._chances[pooling]
+
+    def _weigh(self, pooling: bool) -> Floats:
+        centre, totals = self.centre, self.counts.sum(axis=-1)
         kind, state, following = np.nonzero(self.counts)
         moves, sums = self.counts[kind, state, following], totals[totals > 0]
         logs = np.log(SPREADS)  # the prior, on a geometric grid

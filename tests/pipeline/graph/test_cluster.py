@@ -6,23 +6,12 @@ import shutil
 import socket
 
 import pytest
-from moto.server import ThreadedMotoServer
-from pyarrow import fs
 
 import pipeline
 import wcmdp
 from tests.pipeline.commands import REPOSITORY, assert_rows, finish, run, start, wait_for_blocks
 from wcmdp import families
 
-LEARNER = """
-import wcmdp
-
-class Learner(wcmdp.Myopic):
-    def train(self, problem):
-        with open({log!r}, "a") as log:
-            print(problem.n, file=log)
-        return self
-"""
 TROUBLE = """
 import os, signal, time
 import numpy as np
@@ -73,23 +62,6 @@ def test_the_plug_in_example_runs_on_both_nodes(cluster, tmp_path):
     assert len(record(tmp_path / "run")["blocks_by_node"]) == 2
 
 
-def test_training_and_a_model_for_each_n_give_the_librarys_rows(cluster, tmp_path):
-    options = ["model=heterogeneous", "model.types=null", "model.horizon=3", "n=[2,12]"]
-    options += ["policy=[lookahead,id]", "policy.lookahead.effort=0.002", "replicas=20", "out=run"]
-    (tmp_path / "learner.py").write_text(LEARNER.format(log=str(tmp_path / "trainings")))
-    options += ["+policy.own._target_=learner.Learner"]
-    options += ["+replicas_by_policy.id=6", "ray.block_size=7", f"ray.address={cluster.address}"]
-    run(*options, **on(cluster, tmp_path))
-    for n in (2, 12):
-        model = families.heterogeneous(n, horizon=3)
-        assert_rows(tmp_path / "run", "lookahead", model, wcmdp.Lookahead(0.002), n, 20)
-        assert_rows(tmp_path / "run", "id", model, wcmdp.IDPolicy(), n, 6)
-        assert_rows(tmp_path / "run", "own", model, wcmdp.Myopic(), n, 20)
-    assert sorted((tmp_path / "trainings").read_text().split()) == ["12", "2"]
-    trained = pipeline.load(tmp_path / "run")["training_seconds"].to_pylist()
-    assert trained[:2] == [None, None] and min(trained[2:]) > 0
-
-
 def test_a_failed_cell_is_named_and_the_others_finish(cluster, tmp_path):
     (tmp_path / "trouble.py").write_text(TROUBLE)
     options = ["model=two_state", "+policy.bad._target_=trouble.Spendthrift", "n=[10,20]"]
@@ -113,58 +85,6 @@ def test_a_task_that_always_kills_its_worker_is_told_to_change_the_solver(cluste
     _, err = run(*options, status=1, **on(cluster, tmp_path))
     assert "the solver 'highs' crashed: try solver=structured" in err
     assert "To resume" not in err
-
-
-def test_a_full_disk_loses_nothing(cluster, tmp_path):
-    full_disk = """
-import errno, pathlib
-write, calls = pathlib.Path.write_bytes, iter(range(6))
-def write_bytes(path, data):
-    if next(calls, None) is None:
-        write(path, data[:100])
-        raise OSError(errno.ENOSPC, "No space left on device")
-    return write(path, data)
-pathlib.Path.write_bytes = write_bytes
-"""
-    options = ["model=file", f"model.path={REPOSITORY}/examples/maintenance.yaml", "n=20"]
-    options += ["replicas=50", "ray.block_size=5", "out=run", f"ray.address={cluster.address}"]
-    _, err = run(*options, status=1, prelude=full_disk, **on(cluster, tmp_path))
-    assert "No space left" in err
-    assert "To resume" in err
-    run(*options, **on(cluster, tmp_path))
-    assert record(tmp_path / "run")["replicas_reused"] == 25
-    model = wcmdp.load_model(REPOSITORY / "examples/maintenance.yaml")
-    assert_rows(tmp_path / "run", "occupation_measure", model, wcmdp.OccupationMeasure(), 20, 50)
-
-
-def test_a_sweep_into_s3_resumes_and_leaves_out_earlier_jobs(cluster, tmp_path, monkeypatch):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    try:
-        endpoint = "{}:{}".format(*server.get_host_and_port())
-        keys = {"AWS_ACCESS_KEY_ID": "dummy", "AWS_SECRET_ACCESS_KEY": "hush"}
-        keys |= {"AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1"}
-        for name, value in keys.items():
-            monkeypatch.setenv(name, value)
-        where = f"scheme=http&endpoint_override={endpoint}&region=us-east-1"
-        fs.FileSystem.from_uri(f"s3://dummy:hush@runs?{where}&allow_bucket_creation=true")[
-            0
-        ].create_dir("runs")
-        uri = f"s3://dummy:hush@runs/sweep?{where}"
-        options = ["model=random", "policy=lp_update", "n=10", f"out={uri}"]
-        options += ["replicas=16", f"ray.address={cluster.address}"]
-        run("-m", "model.seed=0,1", *options, cwd=tmp_path, env=cluster.env | keys)
-        out, err = run("-m", "model.seed=2,1", *options, cwd=tmp_path, env=cluster.env | keys)
-        assert "\n16 replicas computed and 16 reused" in out
-        assert "hush" not in out + err
-        table = pipeline.load(uri)
-        assert sorted(table["instance"].to_pylist()) == ["random seed=1", "random seed=2"]
-        assert sorted(table["run"].to_pylist()) == ["model.seed-1", "model.seed-2"]
-        job = uri.replace("?", "/model.seed-1?")
-        assert_rows(job, "lp_update", families.random(seed=1), wcmdp.LPUpdate(), 10, 16)
-        assert not list(tmp_path.iterdir())
-    finally:
-        server.stop()
 
 
 def test_a_wrong_token_or_version_is_named(cluster, tmp_path):

@@ -43,6 +43,25 @@ def test_an_overdue_task_runs_again_and_counts_once(monkeypatch):
     assert results == [3]
 
 
+def test_a_copy_that_fails_does_not_count_while_another_runs(monkeypatch):
+    monkeypatch.setattr(driver, "POLL_SECONDS", 0.01)
+    own, first, ends = driver.Driver(Stuck()), Future(), []
+
+    def failing():
+        (copy := Future()).set_exception(OSError("its node is gone"))
+        threading.Timer(0.001, first.set_result, ["rows"]).start()
+        return copy
+
+    def job():
+        tries = iter([lambda: first, failing, Future])
+        own.task(lambda: next(tries)(), ends.append, ends.append, patience=lambda: 0)
+        while not ends:
+            yield False
+
+    own.run([job()], lambda: None)
+    assert ends == ["rows"]
+
+
 def test_writes_overlap_and_all_end_before_an_interrupt_does():
     own, together, written = driver.Driver(InProcess()), threading.Barrier(20, timeout=60), []
 

@@ -113,3 +113,31 @@ def assert_all_gone(processes):
             return
         psutil.wait_procs(processes, timeout=0.2)
     pytest.fail(f"left behind: {[p.cmdline()[:2] for p in processes if running(p)]}")
+
+
+LEARNER = """
+import wcmdp
+
+class Learner(wcmdp.Myopic):
+    def train(self, problem):
+        with open({log!r}, "a") as log:
+            print(problem.n, file=log)
+        return self
+"""
+
+
+def test_training_and_a_model_for_each_n_give_the_librarys_rows(tmp_path):
+    options = ["model=heterogeneous", "model.types=null", "model.horizon=3", "n=[2,12]"]
+    options += ["policy=[lookahead,id]", "policy.lookahead.effort=0.002", "replicas=20", "out=run"]
+    (tmp_path / "learner.py").write_text(LEARNER.format(log=str(tmp_path / "trainings")))
+    options += ["+policy.own._target_=learner.Learner"]
+    options += ["+replicas_by_policy.id=6", "ray.block_size=7"]
+    run(*options, cwd=tmp_path)
+    for n in (2, 12):
+        model = families.heterogeneous(n, horizon=3)
+        assert_rows(tmp_path / "run", "lookahead", model, wcmdp.Lookahead(0.002), n, 20)
+        assert_rows(tmp_path / "run", "id", model, wcmdp.IDPolicy(), n, 6)
+        assert_rows(tmp_path / "run", "own", model, wcmdp.Myopic(), n, 20)
+    assert sorted((tmp_path / "trainings").read_text().split()) == ["12", "2"]
+    trained = pipeline.load(tmp_path / "run")["training_seconds"].to_pylist()
+    assert trained[:2] == [None, None] and min(trained[2:]) > 0

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from pipeline.graph.cluster import _interrupts_deferred
+from pipeline.graph.quiet import interrupts_deferred
 
 STOPS = (signal.SIGINT, signal.SIGTERM)
 
@@ -21,7 +21,7 @@ def handlers_restored():
 @pytest.mark.parametrize("stop", STOPS)
 def test_the_start_finishes_before_the_interrupt(stop):
     finished = False
-    with pytest.raises(KeyboardInterrupt), _interrupts_deferred():
+    with pytest.raises(KeyboardInterrupt), interrupts_deferred():
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # as ray.init does
         signal.raise_signal(stop)
         finished = True
