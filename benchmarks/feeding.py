@@ -27,7 +27,7 @@ from pipeline.storage.folder import Folder
 from pipeline.storage.store import BlockStore
 from pipeline.storage.tables import to_parquet
 
-REPLICA_SECONDS, RAY_SECONDS, REQUESTS = 0.05, 0.0015, 4
+REPLICA_SECONDS, RAY_SECONDS, REQUESTS = 0.05, 0.003, 4
 
 
 @cache

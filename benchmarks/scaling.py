@@ -81,7 +81,7 @@ def replicas() -> None:
 
 def tasks() -> None:
     options = ("model=two_state", "policy=lp_update", "n=100", "ray.block_size=1")
-    run = measure(*options, "replicas=100000")
+    run = measure(*options, "replicas=20000")
     count = sum(run.record["blocks_by_node"].values())
     print(f"{count:,} tasks: {run}; {1000 * run.driver_cpu / count:.2f} ms of driver CPU a task")
     print("  driver MB by tenth:", *(f"{max(x):.0f}" for x in np.array_split(run.driver_mb, 10)))

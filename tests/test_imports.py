@@ -37,7 +37,12 @@ LAYERS = {
     ],
 }
 # What the pipeline may use of the library, besides its public names.
-SHARED = ("wcmdp.support.", "wcmdp.worlds.", "wcmdp.decisions.policy.")
+SHARED = (
+    "wcmdp.support.",
+    "wcmdp.worlds.",
+    "wcmdp.decisions.policy.",
+    "wcmdp.estimation.describe.",
+)
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}
 
 

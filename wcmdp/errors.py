@@ -51,3 +51,7 @@ class SolverError(RuntimeError):
 
 class IdleBudgetWarning(UserWarning):
     """A budget can never bind, as when it was typed as a count."""
+
+
+class LogWarning(UserWarning):
+    """A log fails a check of what the fit assumes."""

@@ -3,6 +3,7 @@
 import os
 import warnings
 from contextlib import suppress
+from typing import Any
 
 import pyarrow as pa
 
@@ -12,12 +13,19 @@ from pipeline.analysis.swept import Sweep
 from pipeline.rows import Row
 from pipeline.storage import tables
 from pipeline.storage.folder import Folder
-from pipeline.storage.record import RUN, DamagedRecordError, find_runs, holds_results, read_record
+from pipeline.storage.record import (
+    RUN,
+    SWEEP,
+    DamagedRecordError,
+    find_runs,
+    holds_results,
+    read_record,
+)
 
 
 def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
     """One table of a run, as a sorted `pyarrow.Table`: summary, comparisons, rates, instances,
-    plans or replicas.
+    plans, fits or replicas.
 
     `path` is a folder or a URI. If it holds several runs, as a sweep's does, the rows of all of
     them are returned, with a column `run` that names each one's subfolder. Each parameter
@@ -45,6 +53,18 @@ def load_from(runs: dict[str, Folder], table: str) -> pa.Table:
             [whole.append_column("other_run", whole["run"]), compare_jobs(runs, *facts)]
         )
     return whole
+
+
+def report_inputs(folder: Folder) -> dict[str, Any]:
+    """The arguments of the report of a run or a sweep."""
+    runs = find_runs(folder)
+    records = {name: read_record(run) for name, run in runs.items()}
+    sweep = read_record(folder, SWEEP) if folder.exists(SWEEP) else None
+    inputs = {name: load_from(runs, name) for name in tables.SCHEMAS if name != "replicas"}
+    drawn = {n: runs[n] for n in runs if records[n].get("config", {}).get("truth") == "posterior"}
+    if drawn and len(inputs["instances"]) > 1:  # a budget's worth is read replica by replica
+        inputs["replicas"] = load_from(drawn, "replicas")
+    return inputs | {"records": records, "command": sweep and sweep["command"]}
 
 
 def _records(runs: dict[str, Folder]) -> dict[str, Row]:
@@ -96,7 +116,7 @@ def _read_table(folder: Folder, table: str) -> pa.Table:
         names = [f"{table}.parquet"]
     elif table == "comparisons" and folder.exists("summary.parquet"):  # a folder of release 0.1.0
         return compare_run(folder, _read_table(folder, "summary"))
-    elif table == "plans" and folder.exists("summary.parquet"):  # the same, which has no models
+    elif table in ("plans", "fits") and folder.exists("summary.parquet"):  # an earlier release's
         names = []
     else:
         raise FileNotFoundError(

@@ -8,13 +8,18 @@ independent, and are added in quadrature.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.analysis.swept import Parameter
 from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
+from wcmdp.statistics import spread
 
 Estimate = tuple[float, float, float]  # a mean, and the ends of its 95% interval
 
@@ -44,6 +49,8 @@ class Point:
     bound: float
     gap: Estimate
     draws: dict[str, tuple[float, float]]  # each instance's bound and gap
+    # Where each replica has its own true model: their rewards, by instance and stream.
+    outcomes: dict[tuple[str, int], Any] = field(default_factory=dict)
 
     @property
     def reward(self) -> Estimate:
@@ -80,7 +87,10 @@ def pool(samples: list[Sample]) -> Point:
         return math.hypot(*sums) / len(draws)
 
     bound, gap = map(fmean, zip(*means.values(), strict=True))
-    return Point(bound, (gap, max(gap - reach(_below), 0.0), gap + reach(_above)), means)
+    outcomes = {
+        (s.draw, s.stream): s.cell["outcomes"] for s in distinct.values() if "outcomes" in s.cell
+    }
+    return Point(bound, (gap, max(gap - reach(_below), 0.0), gap + reach(_above)), means, outcomes)
 
 
 def points_along(samples: list[Sample], parameter: Parameter) -> dict[str, Point]:
@@ -91,7 +101,32 @@ def points_along(samples: list[Sample], parameter: Parameter) -> dict[str, Point
 def slope(left: Point, right: Point, step: float) -> Estimate:
     """Of the reward. The two ends share their streams, so their errors are added in full."""
     (mean, low, high), (next_mean, next_low, next_high) = left.reward, right.reward
-    return (next_mean - mean) / step, (next_low - high) / step, (next_high - low) / step
+    ends = [next_low - high, next_high - low]
+    if left.outcomes or right.outcomes:
+        ends = _spread(left, right)
+    return (next_mean - mean) / step, ends[0] / step, ends[1] / step
+
+
+def _spread(left: Point, right: Point) -> list[float]:
+    """A replica meets one true model at both ends, so its difference holds the log's doubt."""
+    pairs = [
+        (own, right.outcomes[key]) for key, own in left.outcomes.items() if key in right.outcomes
+    ]
+    low, high = spread([b[: len(a)] - a[: len(b)] for a, b in pairs])
+    return [-math.inf, math.inf] if low is None or high is None else [low, high]
+
+
+def with_outcomes(summary: list[Row], replicas: pa.Table) -> list[Row]:
+    """Each cell that has replicas here gets their rewards, as the bound less the gap."""
+    keys = [key for key in ("run", "instance", "policy", "n") if key in replicas.column_names]
+    rewards = replicas.append_column("outcome", pc.subtract(replicas["bound"], replicas["gap"]))
+    lists = rewards.group_by(keys, use_threads=False).aggregate([("outcome", "list")]).to_pylist()
+    found = {tuple(row[key] for key in keys): row["outcome_list"] for row in lists}
+    owns = (found.get(tuple(cell[key] for key in keys)) for cell in summary)
+    return [
+        cell | ({"outcomes": np.array(own[: cell["replicas"]])} if own else {})
+        for cell, own in zip(summary, owns, strict=True)
+    ]
 
 
 def _above(cell: Row) -> float:

@@ -50,6 +50,11 @@ def show_results(
         say("\n" + _table(_rows(records, instances, summary, rates)))
     for sentence in caveats(summary):
         say(sentence)
+    fits = results["fits"].to_pylist() if "fits" in results else []
+    for doubt in dict.fromkeys(row["note"] for row in fits if row["quantity"] == "doubt"):
+        say(printable(f"The fit failed a check: {doubt}"))
+    if any(row["quantity"].startswith("unseen") for row in fits):
+        say("A gain rests on rows that the log never saw; the report names them.")
     computed, reused, summed = (
         sum(record[key] for record in records.values())
         for key in ("replicas_computed", "replicas_reused", "seconds")

@@ -7,10 +7,10 @@ import numpy as np
 
 import wcmdp
 from pipeline.command import console
-from pipeline.command.options import columns_of, read_options, refuse_unknown
+from pipeline.command.options import columns_of, dates_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
 from pipeline.planner.decide import orders_for, write_orders
-from pipeline.planner.roster import Roster, read_roster
+from pipeline.planner.roster import ROLES, Roster, notes_of, read_roster
 from pipeline.planner.sheets import check_output
 from pipeline.setup.arguments import key_of
 from pipeline.setup.config import Job, compose_jobs
@@ -22,9 +22,11 @@ from wcmdp.support.warning import without_budget_warnings
 
 REQUIRED = ("arms", "out")
 OPTIONAL = (
-    *(f"columns.{role}" for role in ("arm", "state", "type", "eligible")),
+    *(f"columns.{role}" for role in ROLES),
     "totals",
     "epoch",
+    "dates",
+    "hidden_rows",
 )
 AS_IN_A_RUN = ("model", "policy", "seed", "solver")
 USAGE = "wcmdp decide model=file model.path=fitted.yaml arms=roster.csv totals=150 out=orders.csv"
@@ -45,7 +47,8 @@ def decide(arguments: list[str]) -> None:
     model, files = instance.model, [v for v in instance.parameters.values() if isinstance(v, str)]
     out = check_output(options["out"], [options["arms"], *files])
 
-    roster = read_roster(options["arms"], columns_of(options), model)
+    reading = dates_of(options), options.get("hidden_rows")
+    roster = read_roster(options["arms"], columns_of(options), model, *reading)
     controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
     orders = orders_for(roster, controller, epoch, totals)
     write_orders(out, roster, orders)
@@ -136,7 +139,8 @@ def _budgets(model: wcmdp.Model, orders: wcmdp.Orders) -> str:
 
 
 def _notes(model: wcmdp.Model, orders: wcmdp.Orders, per_arm: bool, epoch: int | None) -> list[str]:
-    notes = []
+    doubts = notes_of(model).get("doubts", [])
+    notes = [console.printable(f"The fit failed a check: {doubt}") for doubt in doubts]
     if per_arm and model.n_resources:
         notes.append("These budgets are per arm, so they grow with the roster; totals= fixes them.")
     if epoch is not None and model.stationary:

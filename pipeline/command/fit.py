@@ -1,16 +1,19 @@
 """`wcmdp fit`: from a template and a log to a model file."""
 
+from typing import Any
+
 import numpy as np
 
 import wcmdp
-from pipeline.command.options import columns_of, read_options, refuse_unknown
+from pipeline.command.options import columns_of, dates_of, items_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
 from pipeline.planner.fit import ROLES, fit_log
 from pipeline.planner.sheets import check_output
-from wcmdp.support.dates import ORDERS
+from wcmdp.support.warning import without_log_warnings
 
 REQUIRED = ("template", "log", "out")
-OPTIONAL = (*(f"columns.{role}" for role in (*ROLES, "type")), "prior", "step", "dates")
+WORDS = ("step", "recorded", "gaps", "repeats", "leavers", "hidden_rows")
+OPTIONAL = (*(f"columns.{role}" for role in ROLES), *WORDS, "prior", "bins", "absorbing", "dates")
 USAGE = "wcmdp fit template=template.yaml log=visits.csv columns.arm=id out=fitted.yaml"
 MODEL_SUFFIXES = (".yaml", ".yml", ".json", ".npz")
 SHOWN = 4  # thin rows of each source
@@ -20,15 +23,30 @@ def fit(arguments: list[str]) -> None:
     options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
     refuse_unknown(others, (*REQUIRED, *OPTIONAL))
     out = check_output(options["out"], [options["template"], options["log"]], MODEL_SUFFIXES)
-    prior = _weight(options["prior"]) if "prior" in options else None
-    if (dates := options.get("dates")) not in (None, *ORDERS):
-        raise UsageError(f"dates is {dates!r}; choose from {', '.join(ORDERS)}")
-    fitted = fit_log(
-        options["template"], options["log"], columns_of(options), prior, options.get("step"), dates
-    )
+    given: dict[str, Any] = {
+        key: options[key] for key in WORDS if options.get(key, "null") != "null"
+    }
+    for key, read in {"prior": _weight, "bins": _edges, "absorbing": items_of}.items():
+        given |= {key: read(options[key])} if key in options else {}
+    if given.get("leavers") in ("false", "False"):
+        given["leavers"] = False
+    with without_log_warnings():  # they are printed below
+        fitted = fit_log(
+            options["template"], options["log"], columns_of(options), dates_of(options), **given
+        )
     wcmdp.save_model(fitted.model(), out)
-    *findings, caution = fitted.explain()
-    print(*findings, *_thin_rows(fitted), caution, f"Wrote {out}", sep="\n")
+    lines = fitted.explain()
+    last = 1 + len(fitted.from_log["doubts"])  # the warnings and the caution
+    print(*lines[:-last], *_thin_rows(fitted), *lines[-last:], f"Wrote {out}", sep="\n")
+
+
+def _edges(text: str) -> list[float]:
+    try:
+        if np.isfinite(edges := [float(item) for item in items_of(text)]).all():
+            return edges
+    except ValueError:
+        pass
+    raise UsageError(f"bins is {text!r}; expected the edges between the states, as in [1.5,2.7]")
 
 
 def _weight(text: str) -> float:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from pipeline.analysis.comparisons import compare_run
+from pipeline.analysis.loading import report_inputs
 from pipeline.command import console
 from pipeline.graph.driver import Driver, Job
 from pipeline.graph.graph import Graph
@@ -58,25 +59,26 @@ def _course(progress: Progress, graph: Graph, entry: Row) -> Job:
         "simulating_seconds": outcome.simulating_seconds,
     }
     graph.chore(partial(record.write_record, folder, entry), lambda _: None)
+    yield from graph.wait()
     if alone:  # a sweep prints one table, at its end
         progress.close()
         console.show_results(results, {"": entry})
     console.show_failures(entry)
     if not alone:  # the command's own report is drawn by the driver, while Ray stops
-        graph.task(
-            partial(graph.submit, _render, results, entry),
-            lambda files: graph.chore(partial(store_report, folder, files), lambda _: None),
-        )
+        graph.chore(partial(report_inputs, folder), partial(_draw, graph))
     yield from graph.wait()
 
 
 def _write_tables(graph: Graph) -> dict[str, Any]:
     folder, outcome = graph.store.folder, graph.outcome
+    facts = outcome.model_facts.items()
+    fits = [row | {"instance": name} for name, own in facts for row in own["fits"]]
     results = {
         "instances": tables.instances_table(graph.workload.instances, outcome.model_facts),
         "summary": tables.from_rows(outcome.summary, tables.SUMMARY),
         "rates": tables.from_rows(outcome.rates, tables.RATES),
         "plans": tables.from_rows(outcome.plans, tables.PLANS),
+        "fits": tables.from_rows(fits, tables.FITS),
     }
     results["comparisons"] = compare_run(folder, results["summary"])
     files = [(f"{name}.parquet", tables.to_parquet(table)) for name, table in results.items()]
@@ -84,7 +86,15 @@ def _write_tables(graph: Graph) -> dict[str, Any]:
     return results
 
 
-def _render(results: dict[str, Any], entry: Row) -> dict[str, bytes]:
+def _draw(graph: Graph, inputs: dict[str, Any]) -> None:
+    store = partial(store_report, graph.store.folder)
+    graph.task(
+        partial(graph.submit, _render, inputs),
+        lambda files: graph.chore(partial(store, files), lambda _: None),
+    )
+
+
+def _render(inputs: dict[str, Any]) -> dict[str, bytes]:
     from pipeline.report import render
 
-    return render(**results, records={"": entry})
+    return render(**inputs)

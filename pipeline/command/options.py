@@ -1,9 +1,12 @@
 """`key=value` arguments of the commands that do without Hydra. A value stays the text typed."""
 
+import csv
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
 from pipeline.errors import UsageError
+from wcmdp.support.dates import ORDERS
 
 
 def read_options(
@@ -36,10 +39,24 @@ def refuse_unknown(arguments: Sequence[str], keys: Sequence[str]) -> None:
         raise UsageError(f"cannot read {arguments[0]!r}; {advice}")
 
 
-def columns_of(options: dict[str, str]) -> dict[str, str]:
-    """The `columns.ROLE=NAME` options, by role."""
+def columns_of(options: dict[str, str]) -> dict[str, list[str]]:
+    """The `columns.ROLE=` options, by role."""
     prefix = "columns."
-    return {key.removeprefix(prefix): v for key, v in options.items() if key.startswith(prefix)}
+    return {k.removeprefix(prefix): items_of(v) for k, v in options.items() if k.startswith(prefix)}
+
+
+def dates_of(options: dict[str, str]) -> str | None:
+    if (dates := options.get("dates")) not in (None, *ORDERS):
+        raise UsageError(f"dates is {dates!r}; choose from {', '.join(ORDERS)}")
+    return dates
+
+
+def items_of(text: str) -> list[str]:
+    """`a`, `[a,b]` or `null`. In a list, an item with a comma stands in double quotes."""
+    if not (text.startswith("[") and text.endswith("]")):
+        return [] if text in ("null", "None") else [text]
+    items = next(csv.reader([text[1:-1]], skipinitialspace=True), [])
+    return [re.sub(r"^'(.*)'$", r"\1", item.strip()) for item in items]
 
 
 def _meant(argument: str, keys: Sequence[str]) -> str | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipeline.analysis.loading import load_from
+from pipeline.analysis.loading import report_inputs
 from pipeline.command import console
 from pipeline.command.jobs import run_jobs
 from pipeline.command.record import new_record
@@ -24,7 +24,7 @@ from pipeline.setup.workload import Workload, make_workload
 from pipeline.storage import record, tables
 from pipeline.storage.folder import Folder, side_by_side
 from pipeline.storage.lock import locked
-from pipeline.storage.record import RUN, SWEEP, find_runs, read_record
+from pipeline.storage.record import RUN, SWEEP
 from pipeline.storage.reports import store_report
 from pipeline.storage.store import BlockStore, inherit
 
@@ -113,16 +113,6 @@ def write_report(folder: Folder, inputs: dict[str, Any] | None = None) -> None:
     from pipeline.report import render
 
     store_report(folder, render(**(inputs or report_inputs(folder))))
-
-
-def report_inputs(folder: Folder) -> dict[str, Any]:
-    runs = find_runs(folder)
-    sweep = read_record(folder, SWEEP) if folder.exists(SWEEP) else None
-    return {
-        **{name: load_from(runs, name) for name in tables.SCHEMAS if name != "replicas"},
-        "records": {name: read_record(run) for name, run in runs.items()},
-        "command": sweep and sweep["command"],
-    }
 
 
 def job_names(jobs: list[Job]) -> list[str]:

@@ -20,7 +20,7 @@ from pipeline.storage.folder import THREADS
 
 TASKS_A_WORKER = 2  # one that runs and one that waits
 POLL_SECONDS = 0.5
-TASK_SECONDS = 0.002  # about what a task costs the driver
+TASK_SECONDS = 0.004  # about what a task costs the driver
 HELD_BYTES = 256 * 2**20  # of blocks that wait to be written; past this, no task is submitted
 COPIES = 2  # of a task that is overdue
 

@@ -11,6 +11,7 @@ from pipeline.setup.plugins import check_sources
 from pipeline.storage.blocks import block_table, totals_of
 from pipeline.storage.tables import to_parquet
 from wcmdp.decisions.policy import ready
+from wcmdp.estimation.describe import describe_fit
 from wcmdp.statistics import Totals
 from wcmdp.worlds import World
 
@@ -76,13 +77,15 @@ def follow_plan(
 def describe_model(
     model: wcmdp.Model, root: wcmdp.Relaxation | None, solver: str
 ) -> dict[str, Any]:
-    """A model's columns in instances.parquet."""
+    """A model's columns in instances.parquet, and under `fits` its rows of fits.parquet."""
+    root = root or (wcmdp.relax(model, solver=solver) if model.evidence else None)
     diagnosis = wcmdp.diagnose(model, solver=solver, root=root)
     steady = model.stationary and model.n_states <= STATIONARY_STATES
     return {
         **diagnosis.columns(),
         "diagnosis": "\n".join(diagnosis.explain()),
         "stationary_bound": wcmdp.relax_stationary(model).value if steady else None,
+        "fits": describe_fit(model, root.plan) if root else [],
     }
 
 

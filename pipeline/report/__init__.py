@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import pyarrow as pa
 
 from pipeline.analysis.contests import contests_of
+from pipeline.analysis.pooling import with_outcomes
 from pipeline.analysis.results import gather
 from pipeline.report import page
 from pipeline.report.drawing import paper_style
@@ -16,6 +17,7 @@ from pipeline.report.parts import Chart, name_files
 from pipeline.report.sections import (
     experiments,
     findings,
+    fit,
     gaps,
     listings,
     plan,
@@ -24,6 +26,7 @@ from pipeline.report.sections import (
     runs,
     sweeps,
 )
+from pipeline.report.sections.trust import Trust
 from pipeline.rows import Row
 
 
@@ -35,26 +38,37 @@ def render(
     command: str | None = None,
     comparisons: pa.Table | None = None,
     plans: pa.Table | None = None,
+    fits: pa.Table | None = None,
+    replicas: pa.Table | None = None,
 ) -> dict[str, bytes]:
     """The report's files by name. The same arguments give the same bytes.
 
     `records` maps each run's name to its run.json. A lone run has the name ""; otherwise the tables
     have a column `run`. `command` is a sweep's command line, shown in place of each run's own.
+    `replicas` are those of the runs with truth=posterior.
     """
-    results = gather(instances.to_pylist(), summary.to_pylist(), rates.to_pylist(), records)
+    cells = with_outcomes(summary.to_pylist(), replicas) if replicas else summary.to_pylist()
+    fitted = fits.to_pylist() if fits else []
+    trust = Trust.of(fitted, records)
+    results = gather(instances.to_pylist(), cells, rates.to_pylist(), records)
     contests = contests_of(results, comparisons.to_pylist() if comparisons else [])
     ranked = any(runs.report_config(r).get("figure") == "ranking" for r in records.values())
     with paper_style():
-        across, alone = sweeps.section(results, records)
+        across, alone = sweeps.section(results, records, trust)
         charts = [gaps.section(alone)]
-        ranks = [ranking.section(contests, charts=ranked), ranking.gains(contests)]
+        # Where the gain itself is in doubt, no other section may claim one.
+        sound = [
+            c for c in contests if not (posterior.is_uncertain(c[-1]) and trust.about(c[-1]).fits)
+        ]
+        ranks = [ranking.section(sound, charts=ranked), ranking.gains(sound)]
         sections = [
-            posterior.section(contests),
-            findings.section(results, contests),
+            posterior.section(contests, trust),
+            findings.section(results, sound),
             *experiments.sections(results, records),
             across,
             *(ranks + charts if ranked else charts + ranks),  # what was asked for leads
             plan.section(results, plans.to_pylist() if plans else [], swept=bool(across.parts)),
+            fit.section(fitted),
         ]
     sections += [
         listings.rates(results),
@@ -66,7 +80,7 @@ def render(
     ]
     sections = [section for section in sections if section.parts]
     paths = name_files([p for s in sections for p in s.parts if isinstance(p, Chart)])
-    alerts = runs.alerts(records) + listings.alerts(results)
+    alerts = trust.alerts() + runs.alerts(records) + listings.alerts(results)
     files = {"report.html": page.write(runs.heading(records), alerts, sections, paths)}
     for chart, path in paths.items():
         files |= {f"{path}.png": chart.png, f"{path}.pdf": chart.pdf}

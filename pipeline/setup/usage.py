@@ -29,11 +29,12 @@ Other commands:
   wcmdp report FOLDER                            rebuild a report from the tables
   wcmdp node [ray.address=HEAD:PORT]             start a cluster's head, or a worker
   wcmdp fit template=t.yaml log=visits.csv out=fitted.yaml
-      a model from a log; it also takes  columns.arm= .epoch= .state= .action= .type=
-      prior=WEIGHT  step=week  dates=dmy|mdy
+      a model from a log; it also takes  columns.arm= .epoch= .state= .action= .type= .next_state=
+      step=week  gaps=rest|same  repeats=last|first  recorded=after  'bins=[1.5,2.7]'
+      leavers=STATE  'absorbing=[STATE]'  prior=WEIGHT  dates=dmy|mdy  hidden_rows=skip
   wcmdp decide model=file model.path=fitted.yaml arms=roster.csv 'totals=[150]' out=orders.csv
-      orders for a roster; it also takes  columns.arm= .state= .type= .eligible=
-      epoch=  policy=  seed=
+      orders for a roster; it also takes  columns.arm= .state= .type= .eligible= .epoch=
+      epoch=  policy=  seed=  dates=  hidden_rows=
 
 {groups}
 

@@ -76,6 +76,12 @@ PLANS = _schema(
     (WHOLE, "replicas"),
     (REAL, "mean low high"),
 )
+FITS = _schema(
+    (TEXT, "instance quantity arm_type state action next_state"),
+    (WHOLE, "epoch"),
+    (REAL, "observations logged mean low high"),
+    (TEXT, "note"),
+)
 INSTANCES = _schema(  # then a column for each parameter of the families
     (TEXT, "instance entry family model_digest"),
     (WHOLE, "states actions resources horizon"),
@@ -97,6 +103,7 @@ SCHEMAS = {
     "replicas": REPLICAS,
     "comparisons": COMPARISONS,
     "plans": PLANS,
+    "fits": FITS,
 }
 
 

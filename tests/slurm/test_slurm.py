@@ -93,7 +93,7 @@ def test_a_node_that_dies_costs_its_blocks(folder):
 def test_at_the_time_limit_the_run_stops_and_says_how_to_resume(folder):
     script = f"""
         sbatch -t1 -N2 -o job.out --wrap "{RUN} replicas=9999 ray.address=slurm out=run" >/dev/null
-        while [ -n "$(squeue -h)" ]; do sleep 0.3; done
+        while [ -n "$(squeue -h)" ]; do sleep 0.3; done; sleep 20
         ps -e -o args= | grep -E 'ray|wcmdp' | grep -Ev 'bash|grep' || true"""
     assert on_hosts(folder, 2, script) == ""
     log = (folder / "job.out").read_text()

@@ -1,157 +1,75 @@
-"""A model from a log with one row for each arm and epoch."""
+"""A model from a log: read its rows, pair them, fit the pairs, and check the fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from wcmdp import checks
-from wcmdp.arrays import Floats
-from wcmdp.errors import ModelError
-from wcmdp.estimation.posterior import with_transitions
-from wcmdp.estimation.shrinkage import shrink
+from wcmdp.errors import LogWarning, ModelError
+from wcmdp.estimation.ends import read_ends
+from wcmdp.estimation.histories import Columns, Histories, Reading, read_histories
+from wcmdp.estimation.pairs import Paired, pair_up
+from wcmdp.estimation.result import Estimate
+from wcmdp.estimation.review import review, sample_of, shares_over_time
+from wcmdp.estimation.shrinkage import absorbed, shrink
 from wcmdp.estimation.table import Log
-from wcmdp.estimation.tally import Tally, tally
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
 from wcmdp.model import Model
-from wcmdp.model.transforms.types import SHAPES, own_moves
+from wcmdp.model.states import positions
+from wcmdp.support.bins import check_bins
 from wcmdp.support.paths import File
-from wcmdp.support.spelling import listing
+from wcmdp.support.spelling import as_label, listing
+from wcmdp.support.warning import warn
 
-FEW = 10  # a row with fewer observations than this is thin
-CAUTION = (
-    "A log shows an action's effect only if who got it depended on nothing but the recorded type "
-    "and state."
-)
-_KEPT = ("budgets", "horizon", "senses", "discount", "name", "description", "resources")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Tally):
-    """What a log showed, and the transitions fitted to it."""
-
-    transitions: Floats  # [type, action, state, next]
-    weights: Floats  # [action], the prior's, in observations
-    prior: float | None  # the weight, if it was given
-    template: Template | None
-
-    def model(self, **given: Any) -> Model:
-        """The fitted model. It takes `Model`'s arguments, which replace the template's."""
-        template, initial = self.template, self.last / self.last.sum()
-        own: dict[str, Any] = {"counts": self.counts, "prior": self.prior}
-        own["prior_transitions"] = _prior_transitions(template)
-        if template and (template.model.types or not self.types):
-            own |= {} if template.has_initial else {"initial": initial.ravel()}
-            return with_transitions(template.model, self.transitions, **own | given)
-        own |= {"transitions": self.transitions, "states": self.states, "actions": self.actions}
-        if template:  # of one type, which stands for each of the log's
-            base = template.model
-            own |= {key: getattr(base, key) for key in _KEPT}
-            own |= {k: v[None] for k in SHAPES if (v := getattr(base, k)) is not None}
-            if template.has_initial:
-                initial = np.outer(initial.sum(axis=1), base.initial)
-        elif missing := [key for key in ("rewards", "costs", "budgets") if key not in given]:
-            raise ModelError(f"without a template, the model needs {', '.join(missing)}")
-        if self.types:
-            own |= {"initial": initial, "types": self.types}
-            return Model.of_types(**own | given)
-        return Model(**own | {"transitions": self.transitions[0], "initial": initial[0]} | given)
-
-    def thin_rows(self, fewer_than: int = FEW) -> dict[str, Any]:
-        """A table of the allowed rows with few observations, the fewest first, and their source."""
-        seen = self.counts.sum(axis=-1)
-        is_thin = seen < fewer_than
-        if self.template:
-            allowed: Any = self.template.model.allowed
-            allowed = allowed.reshape(-1, *allowed.shape[-2:]).any(axis=0)
-            is_thin &= allowed.reshape(-1, len(self.states), len(self.actions)).swapaxes(1, 2)
-        order = np.argsort(seen[is_thin], kind="stable")
-        kind, action, state = (index[order] for index in np.nonzero(is_thin))
-        own, pooled = seen[kind, action, state], seen.sum(axis=0)
-        given = bool(self.template and self.template.has_transitions)
-        centre = "the template's row" if given else "the pooled row"
-        is_alone = (self.weights[action] == 0) | ((own == pooled[action, state]) & (not given))
-        sources = {
-            "its own frequencies": (own > 0) & is_alone,
-            f"its own frequencies, shrunk to {centre}": own > 0,
-            centre: (pooled[action, state] > 0) | given,
-            "the row of the action seen most in that state": pooled.any(axis=0)[state],
-        }
-        return {
-            "type": np.array(self.types or [""])[kind],
-            "state": np.array(self.states)[state],
-            "action": np.array(self.actions)[action],
-            "observations": own,
-            "source": np.select(list(sources.values()), list(sources), "no move: the arm stays"),
-        }
-
-    def explain(self) -> list[str]:
-        """Sentences on what the log showed, and on what it left open."""
-        types = f" of {len(self.types):,} types" * (len(self.types) > 1)
-        lines = [
-            f"{self.last.sum():,} arms{types} made {self.counts.sum():,} moves, "
-            f"with a step of {self.step}."
-        ]
-        if self.breaks:
-            lines.append(f"Gaps in an arm's epochs, with no move counted across: {self.breaks:,}.")
-        if self.weights.any():
-            given = self.template and self.template.has_transitions
-            weights = zip(self.weights, self.actions, strict=True)
-            lines.append(
-                f"Rows are shrunk to the {'template' if given else 'pooled rows'}, with a weight "
-                f"{'chosen from the log' if self.prior is None else 'as given'}, in observations: "
-                f"{', '.join(f'{w:,g} for {name!r}' for w, name in weights)}."
-            )
-        else:
-            lines.append("Rows are plain frequencies.")
-        for name, seen in zip(self.actions, self.counts.sum(axis=(2, 3)).T, strict=True):
-            if not seen.any():
-                lines.append(f"No arm took {name!r}, so the log says nothing of its effect.")
-            elif never := [self.types[kind] for kind in np.flatnonzero(seen == 0)]:
-                lines.append(f"These types never took {name!r}: {listing(never)}.")
-        if (rows := _prior_transitions(self.template)) is not None and (
-            unforeseen := (self.counts * (rows == 0)).sum()
-        ):
-            lines.append(f"Logged moves to which the template gives no chance: {unforeseen:,}.")
-        thin = self.thin_rows()
-        if len(thin["source"]):
-            lines.append(
-                f"Rows with fewer than {FEW} observations: {len(thin['source']):,}, "
-                f"of which {np.count_nonzero(thin['observations'] == 0):,} have none."
-            )
-        return [*lines, CAUTION]
-
-    def __repr__(self) -> str:
-        return f"<Estimate: {self.explain()[0].removesuffix('.')}>"
+Names = str | Sequence[str] | None
 
 
 def estimate(
     log: Any,
     template: Model | Template | File | None = None,
     *,
-    arm: str = "arm",
-    epoch: str = "epoch",
-    state: str = "state",
-    action: str = "action",
-    type: str | None = None,
+    arm: Names = "arm",
+    epoch: str | None = "epoch",
+    state: str | Sequence[str] = "state",
+    action: Names = "action",
+    type: Names = None,
+    next_state: str | None = None,
     prior: float | None = None,
-    step: int | str | None = None,
+    step: float | str | None = None,
+    bins: Sequence[float] | None = None,
+    recorded: str = "before",
+    gaps: str = "skip",
+    repeats: str | None = None,
+    leavers: str | Literal[False] | None = None,
+    absorbing: Sequence[str] | None = None,
     states: Sequence[str] | None = None,
     actions: Sequence[str] | None = None,
     row_numbers: Any = None,
 ) -> Estimate:
-    """Count a log's moves, and fit transitions to them.
+    """Fit transitions to a log, and warn of each check that it fails.
 
     Args:
         log: a dict of columns, or a table of pandas, polars or Arrow. Rows come in any order.
         template: a model, or a model file that may lack `transitions` and `initial`. Rows are
             shrunk to its transitions if it has any, and else to those of all types pooled.
-        arm, epoch, state, action, type: the columns' names. `type` may name the arm's column.
+        arm, epoch, state, action, type: the columns' names. An arm or a type may have several, and
+            `type` may name the arm's. Several for `state` are one for each epoch, and so are those
+            for `action`. A log without actions has `action=None`.
+        next_state: the column of the state one epoch later; by default any named `next_state`.
         prior: the weight of what rows are shrunk to, in observations; 0 gives plain frequencies.
             By default the log chooses one for each action.
         step: from one epoch to the next, such as 7, "week" or "3 months", if the log leaves doubt.
+        bins: the edges that cut a measurement into the states, in their order.
+        recorded: "after" if a row has the state after its action.
+        gaps: between rows that are more than a step apart, "rest" says that the arm rested, and
+            "same" that it also kept its state. "skip" leaves such pairs out.
+        repeats: "last" or "first", of an arm's rows in one epoch. By default they must agree.
+        leavers: the state of an arm whose rows stop before the log does. False says that such arms
+            stayed, and only their logging ended.
+        absorbing: the states that no arm leaves; by default the template's, or else those that
+            are only ever an arm's last row.
         states, actions: without a template, the labels in order; by default the log's, sorted.
         row_numbers: what messages call the rows; by default they count from 0.
     """
@@ -172,24 +90,132 @@ def estimate(
         known = {"type": types or None, "state": template.states, "action": template.model.actions}
         if len(types) > 1 and type is None:
             raise ModelError(f"the template has {len(types):,} types, so name the type's column")
-    columns = {"arm": arm, "epoch": epoch, "state": state, "action": action}
-    columns |= {} if type is None else {"type": type}
-    seen = tally(Log(log, row_numbers), columns, known, step)
-    transitions, weights = shrink(seen.counts, _prior_transitions(template), prior)
+    table = Log(log, row_numbers)
+    roles = {"arm": arm, "epoch": epoch, "state": state, "action": action, "type": type}
+    columns = _columns(table, roles | {"next_state": next_state})
+    edges = None if bins is None else tuple(checks.array("bins", bins, ("edge",)).tolist())
+    gone = None if leavers is None or leavers is False else as_label(leavers)
+    reading = Reading(step, edges, recorded, gaps, repeats, gone, leavers is False)
+    _check(reading, columns, known["state"])
+    histories = read_histories(table, columns, known, reading)
+    paired = _paired(histories, reading, template, absorbing)
+
+    rows, counts = template.transitions if template else None, paired.counts
+    notes: dict[str, Any] = {}
+    if (paired.pairs.length > 1).any():
+        from wcmdp.estimation.gaps import fit_with_gaps  # only a log with gaps loads the kernels
+
+        transitions, weights, observations, draws = fit_with_gaps(paired, rows, prior)
+        notes = {"observations": observations.round(1), "draws": draws}
+    else:
+        transitions, weights = shrink(counts, rows, prior)
+    transitions = absorbed(transitions, paired.ends.absorbing)
+    sample = sample_of(paired, transitions)
+    found = review(histories, reading, paired, sample)
+    for doubt in (doubts := [check.finding for check in found if not check.passed]):
+        warn(doubt, LogWarning)
+    notes |= {
+        "doubts": doubts,
+        "absorbing": np.flatnonzero(paired.ends.absorbing),
+        "bins": edges or (),
+    }
+    notes |= {
+        f"{role}_columns": list(map(str, columns[role]))
+        for role in ("arm", "epoch", "state", "type")
+    }
     return Estimate(
-        **vars(seen), transitions=transitions, weights=weights, prior=prior, template=template
+        counts=counts,
+        last=paired.ends.last,
+        types=histories.types,
+        states=histories.states,
+        actions=histories.actions,
+        step=histories.clock.step,
+        breaks=paired.dropped,
+        transitions=transitions,
+        weights=weights,
+        prior=prior,
+        template=template,
+        from_log=notes | shares_over_time(sample),
+        _left=paired.ends.left,
+        _found=found,
+        _read=_sentences(histories, reading, paired),
     )
 
 
-def _prior_transitions(template: Template | None) -> Floats | None:
-    """[type, action, state, next], with one type if all agree."""
-    if template is None or not template.has_transitions:
-        return None
-    model, states = template.model, len(template.states)
-    matrix = model.at(0).transitions
-    if not model.stationary and any(
-        model.at(t).transitions is not matrix for t in range(model.horizon)
-    ):
-        raise ModelError("the template's transitions vary in time, but fitted ones do not")
-    rows = own_moves(matrix, states)
-    return rows[:1] if (rows == rows[:1]).all() else rows
+def _columns(log: Log, given: dict[str, Names]) -> Columns:
+    columns: dict[str, Any] = {
+        role: () if names is None else tuple(names) if checks.is_container(names) else (names,)
+        for role, names in given.items()
+    }
+    if not columns["state"]:
+        raise ModelError("state names no column")
+    is_wide, taken = len(columns["state"]) > 1, {name for own in columns.values() for name in own}
+    if not (is_wide or columns["next_state"]) and "next_state" in set(log.names) - taken:
+        columns["next_state"] = ("next_state",)
+    if is_wide or columns["next_state"]:  # a row then stands on its own
+        for role in ("arm", "epoch"):
+            if columns[role] == (role,) and role not in log.names:
+                columns[role] = ()
+    elif not (columns["arm"] and columns["epoch"]):
+        raise ModelError("arm and epoch must name columns, unless the log has next_state")
+    return columns | ({"epoch": (), "next_state": ()} if is_wide else {})
+
+
+def _check(reading: Reading, columns: Columns, states: Sequence[str] | None) -> None:
+    checks.one_of("recorded", reading.recorded, ("before", "after"))
+    checks.one_of("gaps", reading.gaps, ("skip", "rest", "same"))
+    checks.one_of("repeats", reading.repeats, (None, "last", "first"))
+    if reading.bins is not None:
+        check_bins(reading.bins, len(states) if states else len(reading.bins) + 1)
+    if reading.leavers is not None and states and reading.leavers not in states:
+        raise ModelError(f"leavers is {reading.leavers!r}; the states are {listing(states)}")
+    if reading.gaps == "same" and reading.leavers is not None:
+        raise ModelError(
+            "with gaps=same, an arm without rows keeps its state, so leave out leavers"
+        )
+    if columns["next_state"] and (reading.gaps == "same" or reading.recorded == "after"):
+        raise ModelError(
+            "a row with a next state is a whole move; leave out gaps=same and recorded"
+        )
+
+
+def _paired(
+    histories: Histories, reading: Reading, template: Template | None, absorbing: Names
+) -> Paired:
+    states = histories.states
+    if absorbing is None and template:
+        absorbing = template.absorbing
+    may_absorb = np.full(len(states), absorbing is None)
+    if template and template.transitions is not None:  # it knows better than a thin log
+        may_absorb &= (np.diagonal(template.transitions, 0, -2, -1) == 1).all(axis=(0, 1))
+    labels = (
+        []
+        if absorbing is None
+        else list(absorbing)
+        if checks.is_container(absorbing)
+        else [absorbing]
+    )
+    labels += [reading.leavers] if reading.leavers is not None else []
+    declared = positions("absorbing", labels, states, "label").tolist() if labels else []
+    return pair_up(histories, reading, read_ends(histories, reading, declared, may_absorb))
+
+
+def _sentences(histories: Histories, reading: Reading, paired: Paired) -> list[str]:
+    """How the log was read, where that is not plain."""
+    longer = np.count_nonzero(paired.pairs.length > 1)
+    stopped = f", and so went to {reading.leavers!r}" * (reading.leavers is not None)
+    counted = {
+        "Gaps in an arm's epochs, with no move counted across": paired.dropped,
+        "Pairs of rows that are further apart, and were fitted too": longer,
+        "Rows that repeat an arm's epoch, and count once": histories.repeated,
+        "Rows without a state": np.count_nonzero(histories.rows.state < 0),
+        "Empty actions, read as rest": histories.blank_actions(reading.recorded),
+        f"Arms whose rows stop before the log does{stopped}": paired.ends.stopped,
+    }
+    lines = [f"{what}: {count:,}." for what, count in counted.items() if count]
+    if labels := [histories.states[state] for state in np.flatnonzero(paired.ends.absorbing)]:
+        lines.append(
+            f"These states are absorbing, so no arm leaves them: {listing(labels)}. "
+            "To choose them yourself, give absorbing=."
+        )
+    return lines

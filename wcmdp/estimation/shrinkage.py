@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln
 
-from wcmdp.arrays import Floats, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.estimation.reach import reach
 
 SPREADS = np.geomspace(0.003, 0.95, 36)
@@ -31,7 +31,7 @@ UNTESTED_WEIGHT = 2.0  # the most that a template's row weighs in a draw, if the
 class Rows:
     """One action's rows."""
 
-    counts: Ints  # [type, state, next]
+    counts: Any  # [type, state, next]; with gaps, they are not whole
     template: Floats | None  # [type or 1, state, next]
     _chances: dict[bool, Floats] = field(default_factory=dict)
 
@@ -40,15 +40,25 @@ class Rows:
         if weight is None:
             is_alone = self.template is None and len(self.counts) == 1
             weight = 0.0 if is_alone else _median(self.chances(pooling=self.template is None))
-        centre = _shares(self.pooled(weight)) if self.template is None else self.centre
+        centre = shares(self.pooled(weight)) if self.template is None else self.centre
         seen = self.counts.any(axis=-1, keepdims=True)
-        return _shares(np.where(seen, self.counts + weight * centre, centre)), weight
+        return shares(np.where(seen, self.counts + weight * centre, centre)), weight
 
     def draw(self, weight: float | None, rng: np.random.Generator) -> Floats:
-        """Transitions from the posterior. A weight that was not given is drawn too."""
+        """Transitions from the posterior."""
+        return _dirichlet(self._shape(self.counts, weight, rng), rng)
+
+    def prior(self, weight: float | None, rng: np.random.Generator, pooled: Floats) -> Floats:
+        """The moves that a draw adds to the counts, where its pooled rows are drawn already."""
+        return self._shape(np.zeros(self.counts.shape), weight, rng, pooled)
+
+    def _shape(
+        self, counts: Any, weight: float | None, rng: np.random.Generator, pooled: Any = None
+    ) -> Floats:
+        """A weight that was not given is drawn too."""
         centre, many = self.centre, len(self.counts) > 1
         if self.template is None and not many:
-            return _dirichlet(self.counts + centre, rng)
+            return np.asarray(counts + centre)
         # A template that all types share is wrong for all alike, which only pooling can show.
         pooling = self.template is None or (weight is None and many and len(self.template) == 1)
         if weight is not None:
@@ -58,9 +68,11 @@ class Rows:
             if not pooling:
                 seen = self.counts.any(axis=-1, keepdims=True)
                 weights = np.where(seen, weights, min(weights, UNTESTED_WEIGHT))
-        around = _dirichlet(centre + self.pooled(float(weights)), rng) if pooling else centre
+        if pooling and pooled is None:
+            pooled = _dirichlet(centre + self.pooled(float(weights)), rng)
+        around = pooled if pooling else centre
         # Every row gets at least one observation's worth of prior, so that it is proper.
-        return _dirichlet(self.counts + weights * around + np.maximum(1 - weights, 0) * centre, rng)
+        return np.asarray(counts + weights * around + np.maximum(1 - weights, 0) * centre)
 
     @cached_property
     def centre(self) -> Floats:
@@ -69,7 +81,7 @@ class Rows:
             return reach(self.counts.sum(axis=0) > 0)[None]
         seen: Any = self.counts > 0
         seen = seen.any(axis=0, keepdims=True) if len(self.template) == 1 else seen
-        return _shares(np.where(seen & (self.template == 0), UNFORESEEN, self.template))
+        return shares(np.where(seen & (self.template == 0), UNFORESEEN, self.template))
 
     def pooled(self, weight: float) -> Floats:
         """What all types' counts are worth as evidence of the centre, [1, state, next]."""
@@ -95,15 +107,15 @@ class Rows:
                     centre
                     + sparse.coo_array((worth, (state, following)), centre.shape[1:]).toarray()
                 )
-                around = _shares(known)
+                around = shares(known)
                 logs[i] += _log_density(around, centre) - _log_density(around, known)
             prior = weight * np.broadcast_to(around, self.counts.shape)[kind, state, following]
             logs[i] += (gammaln(prior + moves) - gammaln(prior)).sum()
             logs[i] -= (gammaln(weight + sums) - gammaln(weight)).sum()
-        return _shares(np.exp(logs - logs.max()))
+        return shares(np.exp(logs - logs.max()))
 
 
-def by_action(counts: Ints, template: Floats | None) -> list[Rows]:
+def by_action(counts: Ints | Floats, template: Floats | None) -> list[Rows]:
     return [
         Rows(counts[:, action], None if template is None else template[:, action])
         for action in range(counts.shape[1])
@@ -113,17 +125,25 @@ def by_action(counts: Ints, template: Floats | None) -> list[Rows]:
 def shrink(counts: Ints, template: Floats | None, weight: float | None) -> tuple[Floats, Floats]:
     """The transitions [type, action, state, next], and each action's weight."""
     rows, weights = zip(*(own.fit(weight) for own in by_action(counts, template)), strict=True)
-    moves, seen = np.stack(rows, axis=1), counts.sum(axis=(0, 3))
-    # Where nothing is known of an action, it is given no effect.
+    return completed(np.stack(rows, axis=1), counts.sum(axis=(0, 3))), np.array(weights)
+
+
+def completed(moves: Floats, seen: Ints | Floats) -> Floats:
+    """Where nothing is known of an action, it is given no effect. `seen` is [action, state]."""
     for action, state in np.argwhere(~moves[0].any(axis=-1)):
         if seen[:, state].any():
             moves[:, action, state] = moves[:, seen[:, state].argmax(), state]
         else:
             moves[:, action, state, state] = 1.0
-    return moves, np.array(weights)
+    return moves
 
 
-def _shares(values: Floats) -> Floats:
+def absorbed(moves: Floats, absorbing: Bools) -> Floats:
+    """The transitions [..., state, next], with no way out of these states."""
+    return np.where(absorbing[:, None], np.eye(len(absorbing)), moves)
+
+
+def shares(values: Floats) -> Floats:
     sums = values.sum(axis=-1, keepdims=True)
     return values / np.where(sums > 0, sums, 1)
 
@@ -142,4 +162,4 @@ def _log_density(point: Floats, shape: Floats) -> float:
 
 def _dirichlet(shape: Floats, rng: np.random.Generator) -> Floats:
     """Each row's shape sums to 1 or more, so its gammas do not all underflow."""
-    return _shares(rng.standard_gamma(shape))
+    return shares(rng.standard_gamma(shape))

@@ -1,44 +1,126 @@
-"""The step from one epoch to the next: given, or else plain from the log."""
+"""From times to epochs. A gap counts by its length, rounded to whole steps.
+
+The step is given, or else plain from the log.
+"""
 
 import re
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 
 DAY = 86_400
 SECONDS = {"week": 7 * DAY, "day": DAY, "hour": 3600, "minute": 60, "second": 1}
 MONTHS = {"year": 12, "quarter": 3, "month": 1}
+WORKDAY = "workday"
 _MONDAY = 4 * DAY  # 5 January 1970
-_STEP = re.compile(rf"([1-9]\d{{0,15}})? ?(?:({'|'.join([*SECONDS, *MONTHS])})s?)?")
+_UNITS = "|".join([*SECONDS, *MONTHS, WORKDAY])
+_STEP = re.compile(rf"(\d{{1,16}}(?:\.\d+)?)? ?(?:({_UNITS})s?)?")
+_WORKDAYS = re.compile(r"(week|work|working|business)[ _]?day")
+SCATTER = 0.4  # steps; visits on any day of their periods miss whole gaps by a third on average
 
 
-def ticks(epochs: Any, same_arm: Bools, step: int | str | None) -> tuple[Ints, int, str]:
-    """Epochs as whole numbers, how many of those make a step, and the step in words.
+class Clock(NamedTuple):
+    ages: Floats  # [row], the steps since the log began
+    ticks: Ints  # [row], the same in whole epochs, with each of an arm's gaps rounded on its own
+    step: str
+    one_a_period: bool = False  # whether no arm has two rows in a calendar period of one step
+    skips_weekends: bool = False  # although its step is a day
 
-    `epochs` are sorted within each arm. `same_arm` tells which rows share an arm with the next.
+
+def read_clock(epochs: Any, same_arm: Bools, step: float | str | None, sparse: bool) -> Clock:
+    """`epochs` are sorted within each arm, and `same_arm` tells which share an arm with the next.
+
+    `sparse` says that the user knows of the gaps.
     """
-    dated = epochs.dtype.kind == "M"
-    if step is None:
-        step = _dated_step(epochs, same_arm) if dated else _numbered_step(epochs, same_arm)
-    found = _STEP.fullmatch(str(step).strip().lower())
-    if not found or not found[0] or bool(found[2]) != dated:
-        like = (
-            "dates, so give one like day, week, 2weeks or month"
-            if dated
-            else "numbers, so give a whole number"
-        )
-        raise ModelError(f"step is {step!r}; the epochs are {like}")
-    size, unit = int(found[1] or 1), found[2]
+    is_given, dated = step is not None, epochs.dtype.kind == "M"
     if not dated:
-        return epochs, size, str(size)
-    if unit in MONTHS:
-        values = epochs.astype("datetime64[M]").astype(np.int64) // MONTHS[unit]
+        step = step if is_given else _numbered_step(epochs, same_arm, sparse)
+        size, _ = _read_step(step, dated=False)
+        return _clock((epochs - epochs.min()) / size, same_arm, f"{size:.15g}")
+    coded = np.datetime_data(epochs.dtype)[0]  # the unit of a code such as 202312
+    if is_given and coded in ("Y", "M", "D") and re.fullmatch(r"[\d.]+", str(step)):
+        step = _counted(float(step), epochs, coded, same_arm)  # type: ignore[arg-type]
+    epochs = epochs.astype("datetime64[s]")
+    if not is_given:
+        step = "year" if coded == "Y" else _dated_step(epochs, same_arm, coded == "M")
+    size, unit = _read_step(step, dated=True)
+    name = f"{size:g} {unit}{'s' * (size != 1)}"
+    periods = [each / size for each in _periods(epochs, unit)]
+    ages = periods[0]
+    if is_given and unit != WORKDAY:
+        ages = _by_length_or_period(_lengths(epochs, unit) / size, periods, same_arm)
+    weekdays = name == "1 day" and bool(np.is_busday(epochs.astype("datetime64[D]")).all())
+    apart = bool((np.diff(periods[0])[same_arm] >= 1).all())
+    return _clock(ages - ages.min(), same_arm, name)._replace(
+        one_a_period=apart, skips_weekends=weekdays
+    )
+
+
+def _read_step(step: Any, dated: bool) -> tuple[float, str]:
+    found = _STEP.fullmatch(_WORKDAYS.sub(WORKDAY, str(step).strip().lower()))
+    if not found or not found[0] or bool(found[2]) != dated or not float(found[1] or 1):
+        like = "dates, so give one like day, workday, week, 2weeks or month"
+        raise ModelError(
+            f"step is {step!r}; the epochs are {like if dated else 'numbers, so give a number'}"
+        )
+    return float(found[1] or 1), found[2]
+
+
+def _counted(step: float, epochs: Any, coded: str, same_arm: Bools) -> str:
+    """A plain number of steps, where the epochs are codes of periods."""
+    is_weekly = not (_gaps(epochs, same_arm) % 7).any() and step % 7
+    is_quarterly = not (epochs.astype(np.int64) % 3).any() and step % 3
+    units = {"Y": "year", "M": "quarter" if is_quarterly else "month"}
+    return f"{step:g} {units.get(coded, 'week' if is_weekly else 'day')}"
+
+
+def _clock(ages: Floats, same_arm: Bools, step: str) -> Clock:
+    """Rows under half a step apart are timed from the first of them, lest a run of them vanish."""
+    rows, close = np.arange(len(ages)), same_arm & (np.diff(ages) < 0.5)
+    anchors = ages[np.maximum.accumulate(np.where(np.append(False, close), 0, rows))]
+    gaps = _rounded(ages[1:] - anchors[:-1]) - _rounded(ages[:-1] - anchors[:-1])
+    ticks = np.append(0, np.cumsum(np.maximum(gaps, ~close) * same_arm))
+    firsts = np.maximum.accumulate(np.where(np.append(False, same_arm), 0, rows))
+    return Clock(ages, ticks - ticks[firsts] + _rounded(ages[firsts]), step)
+
+
+def _rounded(steps: Floats) -> Ints:
+    return np.floor(steps + 0.5).astype(np.int64)
+
+
+def _lengths(epochs: Any, unit: str) -> Floats:
+    if unit in SECONDS:
+        return np.asarray(epochs.astype(np.int64) / SECONDS[unit])
+    months = epochs.astype("datetime64[M]")
+    part = (epochs - months).astype(np.int64) / (30.44 * DAY)
+    return np.asarray((months.astype(np.int64) + part) / MONTHS[unit])
+
+
+def _periods(epochs: Any, unit: str) -> Iterator[Ints]:
+    """The number of each time's calendar period. Weeks may begin on any day, from Monday on."""
+    if unit == WORKDAY:
+        yield np.busday_count("1970-01-01", epochs.astype("datetime64[D]"))
+    elif unit in MONTHS:
+        yield epochs.astype("datetime64[M]").astype(np.int64) // MONTHS[unit]
     else:
-        values = (epochs.astype(np.int64) - _MONDAY) // SECONDS[unit]
-    return values, size, f"{size} {unit}{'s' * (size > 1)}"
+        for day in range(7 if unit == "week" else 1):
+            yield (epochs.astype(np.int64) - _MONDAY - day * DAY) // SECONDS[unit]
+
+
+def _by_length_or_period(lengths: Floats, calendars: list[Floats], same_arm: Bools) -> Floats:
+    """A log with one row a period, on any day of it, is counted in those periods."""
+    real = np.diff(lengths)[same_arm]
+    best, most = lengths, float(np.count_nonzero(_rounded(real) == 1) + 0.05 * len(real))
+    for periods in calendars:
+        gaps = np.diff(periods)[same_arm]
+        moves = np.count_nonzero(gaps == 1)
+        if moves > most and gaps.min() >= 1 and np.abs(gaps - real).mean() < SCATTER:
+            best, most = periods, float(moves)
+    return best
 
 
 def _gaps(values: Any, same_arm: Bools) -> Ints:
@@ -56,19 +138,39 @@ def _regular(gaps: Ints) -> int | None:
     return None if (gaps % (gap := _commonest(gaps))).any() else gap
 
 
-def _numbered_step(epochs: Ints, same_arm: Bools) -> int:
-    gaps = _gaps(epochs, same_arm)
+def _numbered_step(epochs: Any, same_arm: Bools, sparse: bool) -> float:
+    if epochs.dtype.kind == "f":
+        return _fractional_step(np.diff(epochs)[same_arm])
+    if not len(gaps := _gaps(epochs, same_arm)):
+        return 1
     # In days numbered by a spreadsheet, a few gaps of 1 may stand among those of 7.
-    if len(gaps) and 4 * np.count_nonzero(gaps == 1) < np.count_nonzero(gaps == _commonest(gaps)):
-        gap = _commonest(gaps)
+    gap = np.gcd.reduce(gaps) if sparse else _commonest(gaps)
+    if 4 * np.count_nonzero(gaps == 1) < np.count_nonzero(gaps == gap):
         raise ModelError(
             f"an arm's rows are most often {gap} epochs apart; give step={gap} if that is one "
-            "step, or step=1 if the epochs between are missing"
+            f"step, or step=1{' with gaps=rest' * (not sparse)} if the epochs between are missing"
         )
     return 1
 
 
-def _dated_step(epochs: Any, same_arm: Bools) -> str:
+def _fractional_step(gaps: Floats) -> float:
+    """The usual gap, if all are multiples of it. Else 1, if the times seem to be in steps."""
+    if not len(gaps := gaps[gaps > 0]):
+        return 1
+    usual = float(np.median(gaps[gaps < 1.25 * np.quantile(gaps, 0.1)]))
+    if (np.abs(gaps / usual - np.rint(gaps / usual)) < 0.02 * gaps / usual).all():
+        return float(f"{usual:.6g}")
+    if (usual := float(np.median(gaps))) < 0.75:
+        raise ModelError(
+            f"the step is unclear, as an arm's times are unevenly spaced, often by {usual:.3g}; "
+            f"give the length of one epoch, such as step={usual:.2g}, and gaps=rest"
+        )
+    return 1
+
+
+def _dated_step(epochs: Any, same_arm: Bools, monthly: bool) -> str:
+    if monthly and len(gaps := _gaps(epochs.astype("datetime64[M]"), same_arm)):
+        return f"{np.gcd.reduce(gaps)} months"
     if not len(seconds := _gaps(epochs, same_arm)):
         return "day"
     if (usual := _commonest(seconds)) < DAY / 2:
@@ -86,7 +188,8 @@ def _dated_step(epochs: Any, same_arm: Bools) -> str:
     unit = min(lengths, key=lambda unit: abs(np.log(lengths[unit] / usual)))
     raise ModelError(
         f"the step is unclear, as an arm's dates are unevenly spaced, most often by "
-        f"{usual / DAY:.3g} days; give one, such as step={unit} for each calendar {unit}"
+        f"{usual / DAY:.3g} days; give one, such as step={unit}, and gaps=rest to use "
+        "rows that are further apart"
     )
 
 

@@ -2,19 +2,27 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from wcmdp.arrays import Ints
 from wcmdp.errors import ModelError
-from wcmdp.support.dates import ORDERS, read_date
-from wcmdp.support.spelling import as_label, distinct_values, listing
+from wcmdp.support.bins import binned
+from wcmdp.support.dates import ORDERS, read_date, read_periods
+from wcmdp.support.spelling import FLAGS, as_label, distinct_values, joined, listing, takes_flags
 
 _TRUTHS = {"False": "0", "True": "1"}
+
+
+class Coded(NamedTuple):
+    """A column as some values, and each row's place among them."""
+
+    values: list[Any]
+    codes: Ints
 
 
 @dataclass(frozen=True)
@@ -29,63 +37,117 @@ class Log:
         shown = "empty" if value is None else f"{value!r:.60}"
         raise ModelError(f"row {self.row(index)}: {name} is {shown}; {why}")
 
-    def column(self, name: str) -> Any:
+    @property
+    def names(self) -> list[str]:
         names = getattr(self.table, "column_names", getattr(self.table, "columns", None))
         if names is None and not hasattr(self.table, "keys"):
             raise ModelError(
                 f"the log is {self.table!r:.60}; expected a table, or a dict of columns"
             )
-        names = list(self.table.keys() if names is None else names)
-        if name not in names:
-            known = listing(names)
-            raise ModelError(f"the log has no column {name!r}; its columns are {known}")
+        return list(self.table.keys() if names is None else names)
+
+    def column(self, name: str) -> Any:
+        if name not in self.names:
+            advice = "; if it has no actions, give action=None" * (name == "action")
+            known = listing(self.names)
+            raise ModelError(f"the log has no column {name!r}; its columns are {known}{advice}")
         return self.table[name]
 
+    def coded(self, name: str) -> Coded:
+        return Coded(*_distinct(name, self.column(name)))
+
+    def key(self, names: Sequence[str]) -> Coded:
+        """One or several columns that name an arm or a type, as one."""
+        if len(names) == 1:
+            return self.coded(names[0])
+        parts = [self.labels(name) for name in names]
+        codes = parts[0][1]
+        for labels, own in parts[1:]:
+            _, first, codes = np.unique(codes * len(labels) + own, True, True)
+        texts = (np.array(labels, object)[own[first]] for labels, own in parts)
+        return Coded(list(map(joined, zip(*texts, strict=True))), codes)
+
     def labels(
-        self, name: str, known: Sequence[str] | None = None, blank: bool = False
+        self, name: str, known: Sequence[str] | None = None, blanks: Container[str] = ()
     ) -> tuple[tuple[str, ...], Ints]:
-        """The labels, sorted unless they are `known`, and each row's. With `blank`, none is -1."""
-        values, codes = _distinct(name, self.column(name))
-        texts = [None if _is_missing(value) else as_label(value) for value in values]
+        """The labels, sorted unless they are `known`, and each row's. One of `blanks` is -1."""
+        values, codes = self.coded(name)
+        texts = ["" if _is_missing(value) else as_label(value) for value in values]
         if known is None:
-            known = sorted({text for text in texts if text is not None}, key=_natural)
-        places: dict[str | None, int] = {label: i for i, label in enumerate(known)}
-        places |= {None: -1} if blank else {}
-        found = [places.get(text, -2) for text in texts]
-        for code in np.flatnonzero(np.array(found) == -2):
+            known = sorted(set(texts) - {""}, key=_natural)
+        places = {label: i for i, label in enumerate(known)}
+        found = np.array([places.get(text, -2) for text in texts])
+        for code in np.flatnonzero(found == -2):
             text = texts[code]
-            if (other := _TRUTHS.get(text or "", f"{text}.0")) not in places:
-                why = (
-                    "fill it in, or drop the row"
-                    if text is None
-                    else f"expected one of {listing(known)}"
-                )
-                self.refuse(np.argmax(codes == code), name, text, why)
-            found[code] = places[other]
-        return tuple(known), np.array(found)[codes]
+            if (other := _TRUTHS.get(text, f"{text}.0")) in places:
+                found[code] = places[other]
+            elif text.strip().casefold() in blanks:
+                found[code] = -1
+            else:
+                why = f"expected one of {listing(known)}" if text else "fill it in, or drop the row"
+                why += "; if it is a measurement, give bins=" * (isinstance(values[code], float))
+                self.refuse(np.argmax(codes == code), name, text or None, why)
+        return tuple(known), found[codes]
+
+    def actions(
+        self, name: str, known: Sequence[str] | None, blanks: Container[str]
+    ) -> tuple[tuple[str, ...], Ints]:
+        """As `labels`. Of two actions, yes may stand for the second, and no for the first."""
+        if known and takes_flags(known):
+            values, codes = self.coded(name)
+            keys = ["" if _is_missing(v) else as_label(v).strip().casefold() for v in values]
+            if all(key in FLAGS or key in blanks for key in keys):
+                return tuple(known), np.array([FLAGS.get(key, -1) for key in keys], int)[codes]
+        return self.labels(name, known, blanks)
+
+    def measured(
+        self, name: str, known: Sequence[str], blanks: Container[str], edges: Sequence[float]
+    ) -> Ints:
+        """Each row's state, from a number or else from a label."""
+        values, codes = self.coded(name)
+        numbers = np.array([_number(value) for value in values])
+        words = np.flatnonzero(np.isnan(numbers)[codes])
+        states = binned(numbers, edges)[codes]
+        if len(words):
+            used, places = np.unique(codes[words], return_inverse=True)
+            rest = Log({name: Coded([values[i] for i in used], places)}, self._rows(words))
+            states[words] = rest.labels(name, known, blanks)[1]
+        return states
 
     def epochs(self, name: str) -> Any:
-        """Whole numbers, or datetime64 in seconds."""
+        """Numbers, or datetime64."""
         column = self.column(name)
         values = np.asarray(column)
         if values.dtype.kind not in "iufM" or _has_zone(column):
             distinct, codes = _distinct(name, column.to_list() if hasattr(column, "dt") else column)
+            if (periods := read_periods([as_label(v).strip() for v in distinct])) is not None:
+                return periods[codes]
             read = [_epoch(value) for value in distinct]
             for code, epoch in enumerate(read):
                 if epoch is None or type(epoch) is not type(read[0]):
-                    why = "expected whole numbers, or dates such as 2024-01-31"
+                    why = "expected numbers, or dates such as 2024-01-31"
                     self.refuse(np.argmax(codes == code), name, distinct[code], why)
             values = np.array(read)[codes]
         is_date = values.dtype.kind == "M"
-        wrong = np.isnat(values) if is_date else ~(abs(values) < 2**62) | (values != values.round())
-        if wrong.any():
+        if (wrong := np.isnat(values) if is_date else ~(abs(values) < 2**62)).any():
             row = wrong.argmax()
-            self.refuse(row, name, values[row].item(), "expected a whole number or a date")
-        return values.astype("datetime64[s]" if is_date else np.int64, copy=False)
+            self.refuse(row, name, values[row].item(), "expected a number or a date")
+        if is_date or (values != values.round()).any():
+            return values if is_date else values.astype(np.float64)
+        if 19_000 < values.min() <= values.max() < 21_000_000:
+            used, codes = np.unique(values.astype(np.int64), return_inverse=True)
+            if (periods := read_periods(used.astype(str).tolist())) is not None:
+                return periods[codes]
+        return values.astype(np.int64, copy=False)
+
+    def _rows(self, indices: Ints) -> Any:
+        return indices if self.row_numbers is None else np.asarray(self.row_numbers)[indices]
 
 
 def _distinct(name: str, column: Any) -> tuple[list[Any], Ints]:
     """The values that occur, and each row's place among them; by the table's own means if any."""
+    if isinstance(column, Coded):
+        return column
     if hasattr(column, "to_arrow"):
         column = column.to_arrow()
     if hasattr(column, "combine_chunks"):
@@ -109,6 +171,12 @@ def _is_missing(value: Any) -> bool:
     if isinstance(value, str):
         return not value
     return value is None or str(value) in ("nan", "<NA>", "NaT")
+
+
+def _number(value: Any) -> float:
+    with suppress(TypeError, ValueError):
+        return float(value)
+    return np.nan
 
 
 def _natural(text: str) -> tuple[float, list[Any], str]:

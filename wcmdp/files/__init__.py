@@ -16,7 +16,7 @@ from wcmdp.files.hints import decimal_comma_hint, paste_hint
 from wcmdp.files.json_reader import read_json
 from wcmdp.files.keys import check_keys
 from wcmdp.files.npz_reader import read_npz
-from wcmdp.files.template import OPTIONAL, Template, build_template
+from wcmdp.files.template import OPTIONAL, OWN, Template, build_template
 from wcmdp.files.text import model_text
 from wcmdp.files.write import write_model
 from wcmdp.files.yaml_reader import read_yaml
@@ -38,7 +38,7 @@ def load_model(path: File) -> Model:
 
 def load_template(path: File) -> Template:
     """Read a model file that may lack `transitions` and `initial`, for `estimate`."""
-    return _read(path, build_template, OPTIONAL)
+    return _read(path, build_template, partial(check_keys, optional=OPTIONAL, more=OWN))
 
 
 def save_model(model: Model, path: File) -> None:
@@ -57,10 +57,12 @@ def save_model(model: Model, path: File) -> None:
         raise _named(path, error) from None
 
 
-def _read(path: File, build: Callable[[Any, str], Built], optional: tuple[str, ...] = ()) -> Built:
+def _read(
+    path: File, build: Callable[[Any, str], Built], check: Callable[[Any], Any] = check_keys
+) -> Built:
     path = users_path(path)
     try:
-        return _load(path, partial(check_keys, optional=optional), build)
+        return _load(path, check, build)
     except ModelError as error:
         raise _named(path, error) from None
     except OSError as error:

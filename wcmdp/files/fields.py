@@ -15,6 +15,7 @@ from wcmdp.files.keys import LABELS
 from wcmdp.files.text import depth, numbers, scalar
 from wcmdp.files.types import combined
 from wcmdp.model import Model
+from wcmdp.model.evidence import WORDS
 from wcmdp.model.input import layouts
 from wcmdp.model.input.fields import read_horizon, read_rewards
 
@@ -26,8 +27,8 @@ def build_model(fields: dict[str, Any], default_name: str = "") -> Model:
     }
     if isinstance(fields.get("types"), dict):
         return combined(fields, build_model, **words)
-    labels = {key: _texts(key, fields[key]) for key in LABELS if key in fields}
-    types: dict[str, Any] = {"types": _texts("types", fields["types"])} if "types" in fields else {}
+    labels = {key: texts(key, fields[key]) for key in LABELS if key in fields}
+    types: dict[str, Any] = {"types": texts("types", fields["types"])} if "types" in fields else {}
     if "type_sizes" in fields:
         types["type_sizes"] = numbers(fields["type_sizes"])
     stacked = list(types) == ["types"]  # whether the arrays lead with a type axis
@@ -63,8 +64,15 @@ def build_model(fields: dict[str, Any], default_name: str = "") -> Model:
             counts=numbers(fields.get("counts")),
             prior=scalar(fields.get("prior")),
             prior_transitions=numbers(fields.get("prior_transitions")),
+            from_log=_from_log(fields.get("from_log")),
             **words | types,
         )
+
+
+def _from_log(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return {k: texts(k, own) if k in WORDS else numbers(own) for k, own in value.items()}
 
 
 def _sizes(
@@ -109,7 +117,7 @@ def _text(where: str, value: Any) -> str:
     return str(value)
 
 
-def _texts(key: str, value: Any) -> list[str]:
+def texts(key: str, value: Any) -> list[str]:
     """A list of text; one item needs no brackets."""
     if isinstance(value, np.ndarray):
         sizes.check_array_bytes(key, 64 * value.size)
@@ -120,7 +128,7 @@ def _texts(key: str, value: Any) -> list[str]:
 
 
 def _senses(value: Any, resources: int) -> list[str]:
-    senses = _texts("senses", value)
+    senses = texts("senses", value)
     return senses * resources if isinstance(value, str) else senses
 
 

@@ -10,9 +10,10 @@ from wcmdp.files.text import is_null, scalar
 from wcmdp.model import Model
 from wcmdp.model.input.fields import MAXIMISED
 
-FORMAT_VERSION = 2
-OF_A_FIT = ("prior", "prior_transitions", "counts")
-NEW_IN_FORMAT_2 = {"terminal", "types", "counts"}  # a file without these is saved as format 1
+FORMAT_VERSION = 3
+OF_A_FIT = ("prior", "prior_transitions", "counts", "from_log")
+# A file is saved in the oldest format that has all its keys.
+SINCE_FORMAT = {"terminal": 2, "types": 2, "counts": 2, "from_log": 3}
 KEYS = ("format_version", *inspect.signature(Model).parameters, "shares")
 REQUIRED = ("transitions", "rewards", "costs", "budgets", "initial")
 LABELS = ("states", "actions", "resources")
@@ -28,7 +29,9 @@ _OTHER_TOOLS = {  # words that are part of a key, as other tools name it
 _DIRECTIONS = ("minimi", "maximi", "objective", "direction", "goal")
 
 
-def check_keys(document: Any, optional: tuple[str, ...] = ()) -> dict[str, Any]:
+def check_keys(
+    document: Any, optional: tuple[str, ...] = (), more: tuple[str, ...] = ()
+) -> dict[str, Any]:
     """The document's keys and values, less those left empty."""
     if not isinstance(document, dict):
         raise ModelError(f"holds {document!r:.40}; expected the keys {', '.join(REQUIRED)}")
@@ -41,7 +44,7 @@ def check_keys(document: Any, optional: tuple[str, ...] = ()) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade wcmdp"
         )
     for key, value in document.items():
-        if key not in KEYS:
+        if key not in (*KEYS, *more):
             raise ModelError(f"the key {key!r:.60} is unknown; {_advice(key[:60].lower(), value)}")
     if isinstance(fields.get("types"), dict):  # each type's keys are checked on their own
         return fields
@@ -55,6 +58,8 @@ def check_keys(document: Any, optional: tuple[str, ...] = ()) -> dict[str, Any]:
 
 
 def _advice(key: str, value: Any) -> str:
+    if key == "absorbing":
+        return "only a template has it, as a model's transitions already say so"
     if key.startswith(_DIRECTIONS) or (
         key == "sense" and isinstance(value, str) and value.lower().startswith(("min", "max"))
     ):

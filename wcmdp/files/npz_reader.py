@@ -34,10 +34,11 @@ def _read_archive(archive: zipfile.ZipFile) -> dict[str, Any]:
         with archive.open(member) as stream:
             size += max(member.file_size, _unpacked_bytes(key, stream))
         sizes.check_array_bytes(f"unpacked, the arrays up to {key:.60}", size)
-    fields = {}
+    fields: dict[str, Any] = {}
     for key, member in members.items():
         with archive.open(member) as stream:
-            fields[key] = _plain(npy.read_array(stream, allow_pickle=False))
+            own = fields.setdefault("from_log", {}) if key.startswith("from_log.") else fields
+            own[key.removeprefix("from_log.")] = _plain(npy.read_array(stream, allow_pickle=False))
     return fields
 
 

@@ -1,19 +1,23 @@
 """A template is a model file that may lack `transitions` and `initial`, which a log then gives."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
-from wcmdp.files.fields import build_model
+from wcmdp.files.fields import build_model, texts
 from wcmdp.files.keys import OF_A_FIT, check_keys
 from wcmdp.files.text import is_null, numbers
 from wcmdp.model import Model
 from wcmdp.model.input import layouts
 from wcmdp.model.states import own_states
+from wcmdp.model.transforms.types import own_moves
 
 OPTIONAL = ("transitions", "initial")
+OWN = ("absorbing",)  # keys that only a template has
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Template:
     model: Model  # where the file is silent, its arms start evenly and stay where they are
     has_transitions: bool = True
     has_initial: bool = True
+    absorbing: tuple[str, ...] | None = None
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -30,9 +35,22 @@ class Template:
             raise ModelError("the template's types differ in their states; fit each on its own")
         return states
 
+    @cached_property
+    def transitions(self) -> Floats | None:
+        """[type, action, state, next], with one type if all agree."""
+        if not self.has_transitions:
+            return None
+        model, matrix = self.model, self.model.at(0).transitions
+        if not model.stationary and any(
+            model.at(t).transitions is not matrix for t in range(model.horizon)
+        ):
+            raise ModelError("the template's transitions vary in time, but fitted ones do not")
+        rows = own_moves(matrix, len(self.states))
+        return rows[:1] if (rows == rows[:1]).all() else rows
+
 
 def build_template(document: dict[str, Any], default_name: str) -> Template:
-    fields = {key: value for key, value in document.items() if key not in OF_A_FIT}
+    fields = {key: value for key, value in document.items() if key not in (*OF_A_FIT, *OWN)}
     types = fields.get("types")
     if isinstance(types, dict) and all(isinstance(own, dict) for own in types.values()):
         common = {k: fields[k] for k in (*OPTIONAL, "rewards", "axes") if k in fields}
@@ -46,7 +64,10 @@ def build_template(document: dict[str, Any], default_name: str) -> Template:
         if len(given[key]) > 1:
             raise ModelError(f"some types give {key} and others do not; give it for all, or none")
     model = build_model(check_keys(fields), default_name)
-    return Template(model, *(True in given[key] for key in OPTIONAL))
+    absorbing = (
+        tuple(texts("absorbing", document["absorbing"])) if "absorbing" in document else None
+    )
+    return Template(model, True in given["transitions"], True in given["initial"], absorbing)
 
 
 def _has(fields: dict[str, Any], key: str) -> bool:

@@ -10,7 +10,7 @@ import yaml
 
 from wcmdp.files import sizes
 from wcmdp.files.entries import entry_table
-from wcmdp.files.keys import FORMAT_VERSION, LABELS, NEW_IN_FORMAT_2, OF_A_FIT
+from wcmdp.files.keys import LABELS, OF_A_FIT, SINCE_FORMAT
 from wcmdp.files.text import depth
 from wcmdp.files.types import typed_fields
 from wcmdp.model import Model
@@ -22,15 +22,18 @@ Quote = Callable[[str], str]
 def write_model(model: Model, path: Path, kind: str) -> None:
     """A file past the limits is refused here, not on the day that someone loads it."""
     fields = _fields(model)
-    arrays = [value for value in fields.values() if isinstance(value, np.ndarray)]
+    notes = dict(fields.pop("from_log", {}))
+    if "draws" in notes:  # one line for each
+        notes["draws"] = notes["draws"].reshape(len(notes["draws"]), -1)
+    arrays = [value for value in (fields | notes).values() if isinstance(value, np.ndarray)]
     if kind == "npz":
         sizes.check_array_bytes("the arrays", sum(8 * values.size for values in arrays))
         with replacing(path) as file:
-            np.savez_compressed(file, **fields)
+            np.savez_compressed(file, **fields, **{f"from_log.{k}": v for k, v in notes.items()})
         return
     labels = model.n_states + model.n_actions + 2 * model.n_resources
     sizes.check_values(labels + sum(map(_values_and_lists, arrays)))
-    lists = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in fields.items()}
+    lists: dict[str, Any] = _listed(fields) | ({"from_log": _listed(notes)} if notes else {})
     if depth(lists["transitions"]) == 2:
         _label_entries(lists["transitions"], model)
     data = (_json(lists) if kind == "json" else _yaml(lists)).encode(errors="backslashreplace")
@@ -65,9 +68,12 @@ def _fields(model: Model) -> dict[str, Any]:
         is_dense = isinstance(model.transitions, np.ndarray)
         fields["transitions"] = model.transitions if is_dense else entry_table(model)
     fields |= {key: value for key in OF_A_FIT if (value := getattr(model, key)) is not None}
-    if NEW_IN_FORMAT_2 & fields.keys():
-        fields["format_version"] = FORMAT_VERSION
+    fields["format_version"] = max(SINCE_FORMAT.get(key, 1) for key in fields)
     return fields
+
+
+def _listed(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in fields.items()}
 
 
 def _values_and_lists(values: Any) -> int:
@@ -84,13 +90,15 @@ def _label_entries(entries: list[list[Any]], model: Model) -> None:
 
 def _json(fields: dict[str, Any]) -> str:
     def layout(value: Any, indent: str) -> str:
+        if isinstance(value, dict):
+            pairs = (f'{indent}  "{k}": {layout(own, indent + "  ")}' for k, own in value.items())
+            return "{\n" + ",\n".join(pairs) + f"\n{indent}}}"
         if depth(value) < 2:
             return _inline(value, lambda text: json.dumps(text, ensure_ascii=False))
         rows = ",\n".join(f"{indent}  {layout(row, indent + '  ')}" for row in value)
         return f"[\n{rows}\n{indent}]"
 
-    pairs = ",\n".join(f'  "{key}": {layout(value, "  ")}' for key, value in fields.items())
-    return f"{{\n{pairs}\n}}\n"
+    return layout(fields, "") + "\n"
 
 
 def _yaml(fields: dict[str, Any]) -> str:
@@ -101,15 +109,18 @@ def _yaml(fields: dict[str, Any]) -> str:
             quoted[text] = yaml.safe_dump(text, default_style='"', allow_unicode=True, width=2**30)
         return quoted[text].rstrip("\n")
 
+    def entry(key: str, value: Any, indent: str) -> str:
+        is_flat = not isinstance(value, dict) and depth(value) < 2
+        return key + (": " if is_flat else f":\n{indent}") + layout(value, indent)
+
     def layout(value: Any, indent: str) -> str:
+        if isinstance(value, dict):
+            return f"\n{indent}".join(entry(k, own, indent + "  ") for k, own in value.items())
         if depth(value) < 2:
             return _inline(value, quote)
         return f"\n{indent}".join(f"- {layout(row, indent + '  ')}" for row in value)
 
-    return "".join(
-        key + (": " if depth(value) < 2 else ":\n  ") + layout(value, "  ") + "\n"
-        for key, value in fields.items()
-    )
+    return layout(fields, "") + "\n"
 
 
 def _inline(value: Any, quote: Quote) -> str:

@@ -7,7 +7,7 @@ Together the arms may use N · budgets[j] (N·b) in each epoch.
 
 import dataclasses
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import InitVar, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -66,7 +66,7 @@ class Model:
         states, actions, resources: labels; by default the indices as text. A labelled Series or
             frame is put in their order.
         types, type_sizes: each type's label and number of states, as `of_types` sets them.
-        counts, prior, prior_transitions: what `estimate` saw and assumed, for `draw_model`.
+        counts, prior, prior_transitions, from_log: what `estimate` saw, assumed and found.
 
     `transitions`, `rewards`, `costs`, `budgets` and `allowed` may lead with an epoch axis.
     """
@@ -95,6 +95,7 @@ class Model:
     prior_transitions: InitVar[Any] = property(
         lambda m: m.evidence and m.evidence.prior_transitions
     )
+    from_log: InitVar[Any] = property(lambda m: m.evidence and m.evidence.from_log)
     _stacked: tuple[Any, ...] = field(init=False)
 
     def __init__(
@@ -122,6 +123,7 @@ class Model:
         counts: ArrayLike | None = None,
         prior: float | None = None,
         prior_transitions: ArrayLike | None = None,
+        from_log: Mapping[str, Any] | None = None,
     ) -> None:
         discount = checks.number("discount", discount, 0, 1)
         horizon = fields.read_horizon(horizon, discount)
@@ -175,7 +177,9 @@ class Model:
                 "_stacked": stacked,
             }
         own_sizes = slices.sizes if slices.types else np.array([n_states])
-        checked["evidence"] = read_evidence(counts, prior, prior_transitions, own_sizes, n_actions)
+        checked["evidence"] = read_evidence(
+            counts, prior, prior_transitions, from_log, own_sizes, n_actions
+        )
         self.__setstate__(checked)
         for doubt in doubts_of(self):
             warn(doubt)
@@ -205,6 +209,7 @@ class Model:
         counts: ArrayLike | None = None,
         prior: float | None = None,
         prior_transitions: ArrayLike | None = None,
+        from_log: Mapping[str, Any] | None = None,
     ) -> "Model":
         """Arms that differ. The model's states are the pairs, labelled TYPE/STATE.
 

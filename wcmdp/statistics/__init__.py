@@ -1,6 +1,6 @@
 """From replicas to intervals, and from those to rankings and rates."""
 
-from wcmdp.statistics.differences import compare_gaps, rank_policies
+from wcmdp.statistics.differences import compare_gaps, rank_policies, spread
 from wcmdp.statistics.intervals import TAIL, Scale
 from wcmdp.statistics.rates import VISIBLE, ZERO_GAP, exponent_interval
 from wcmdp.statistics.totals import Totals
@@ -14,4 +14,5 @@ __all__ = [
     "compare_gaps",
     "exponent_interval",
     "rank_policies",
+    "spread",
 ]

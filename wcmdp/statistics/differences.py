@@ -104,11 +104,11 @@ def _estimate(pair: _Pair, scale: Scale) -> dict[str, Any]:
         "difference_high": min(high, max(scale.worst_gap, mean)),
         "difference_se": sample.se if sample.count > 1 else None,
         "p_value": p_value,
-        **dict(zip(("spread_low", "spread_high"), _spread(pair.kept), strict=True)),
+        **dict(zip(("spread_low", "spread_high"), spread(pair.kept), strict=True)),
     }
 
 
-def _spread(kept: list[Floats]) -> list[float | None]:
+def spread(kept: list[Floats]) -> list[float | None]:
     """Where one more replica's difference falls, with a chance of 95%."""
     if sum(map(len, kept)) < 1 / TAIL:
         return [None, None]

@@ -12,11 +12,13 @@ import numpy as np
 
 FLAGS = dict.fromkeys(("1", "true", "yes", "y", "t"), True)
 FLAGS |= dict.fromkeys(("0", "false", "no", "n", "f"), False)
+NOT_GIVEN = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "-", "."))  # unless one is a label
+NOT_SEEN = NOT_GIVEN | {"?", "unknown", "missing"}
 FORMULA = r"[=+\-@\t\r]"  # a spreadsheet evaluates a CSV cell that begins so
 
 _PLAIN = str.maketrans("‘’“”–—−", "''\"\"---", "\0\u200b\ufeff")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,000 is one or a thousand
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,000 is one or a thousand
 _GUARDED = re.compile(f"'(?={FORMULA})")
 
 
@@ -41,6 +43,8 @@ def as_text(cell: Any) -> str:
         return as_label(cell)
     if isinstance(cell, datetime.datetime):
         return str(cell).removesuffix(" 00:00:00")
+    if isinstance(cell, Decimal) and cell == cell.to_integral_value():
+        return str(int(cell))
     if isinstance(cell, bytes):
         return cell.decode(errors="backslashreplace")
     return "" if cell is None or cell != cell else str(cell)
@@ -63,7 +67,7 @@ def tidy(text: str) -> str:
 
 def number(text: str) -> Decimal | None:
     """The number in tidy text, if it is one for certain."""
-    if _NUMBER.fullmatch(text) and not _GROUPED.fullmatch(text):
+    if NUMBER.fullmatch(text) and not GROUPED.fullmatch(text):
         return Decimal(text.replace(",", "."))
     return None
 
@@ -74,6 +78,19 @@ def label_key(text: str) -> str:
     if value is None or len(text) > 25:  # Decimal would round a longer one
         return text.casefold()
     return f"{value.normalize() + 0:f}"
+
+
+def takes_flags(actions: Sequence[str]) -> bool:
+    """Whether a column such as `called` may say yes for the second, and no for the first."""
+    meanings = [
+        FLAGS.get(key) if len(key) > 1 or key.isdigit() else key for key in map(label_key, actions)
+    ]
+    return meanings in ([None, None], [False, True])
+
+
+def joined(parts: Sequence[str]) -> str:
+    """One label for a key in several columns. Different keys get different labels."""
+    return parts[0] if len(parts) == 1 else "/".join(p.replace("/", "\\/") for p in parts)
 
 
 def header_key(text: str) -> str:

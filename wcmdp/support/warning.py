@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from itertools import takewhile
 from typing import Any
 
-from wcmdp.errors import IdleBudgetWarning
+from wcmdp.errors import IdleBudgetWarning, LogWarning
 
 
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
@@ -21,3 +21,8 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
 def without_budget_warnings() -> AbstractContextManager[Any]:
     """Models that are built in this block do not warn of budgets that cannot bind."""
     return warnings.catch_warnings(action="ignore", category=IdleBudgetWarning)
+
+
+def without_log_warnings() -> AbstractContextManager[Any]:
+    """For a caller of `estimate` that shows the failed checks itself."""
+    return warnings.catch_warnings(action="ignore", category=LogWarning)

@@ -4,8 +4,8 @@ A column is its distinct texts and a code for each row, so Python's loops are ov
 """
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,13 +13,25 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.errors import UsageError
-from wcmdp.support.dates import ORDERS, read_date
-from wcmdp.support.spelling import FLAGS, label_key, listing, number, tidy
+from wcmdp.support.bins import binned
+from wcmdp.support.dates import ORDERS, read_date, read_periods
+from wcmdp.support.spelling import (
+    FLAGS,
+    GROUPED,
+    NOT_GIVEN,
+    NUMBER,
+    label_key,
+    listing,
+    number,
+    takes_flags,
+    tidy,
+)
 
 Ints = NDArray[np.integer[Any]]
 
 _ERRORS = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
 _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d\d")  # what a spreadsheet makes of a long number
+FEW_PERIODS = 50_000
 _WHOLE = re.compile(r"(\d+)[.,]00?")
 
 
@@ -30,9 +42,10 @@ class Column:
     texts: list[str]  # distinct, as typed, in order of first use
     codes: Ints  # [row], into `texts`
     rows: Ints  # [row], its number in the file
+    decimal_commas: bool = False  # whether the file's separator goes with them
 
-    def positions(self, labels: Sequence[str], what: str, blank: bool = False) -> Ints:
-        """Where each cell stands among `labels`, the model's `what`. With `blank`, empty is -1."""
+    def positions(self, labels: Sequence[str], what: str, blanks: Container[str] = ()) -> Ints:
+        """Where each cell stands among `labels`, the model's `what`. One of `blanks` is -1."""
         exact = {label: i for i, label in enumerate(labels)}
         alike: dict[str, list[int]] = {}
         for label, i in exact.items():
@@ -41,14 +54,29 @@ class Column:
         for code, text in enumerate(self.texts):
             same = exact.get(text, exact.get(tidy(text)))
             fits = alike.get(label_key(text), []) if same is None else [same]
-            if not fits and blank and not tidy(text):
+            if not fits and tidy(text).casefold() in blanks:
                 fits = [-1]
             if not fits:
-                self.refuse(code, f"the {what} are {listing(labels)}")
+                is_measured = what == "states" and NUMBER.fullmatch(tidy(text))
+                advice = "; if it is a measurement, fit it with bins=" * bool(is_measured)
+                self.refuse(code, f"the {what} are {listing(labels)}{advice}")
             if len(fits) > 1:
                 self.refuse(code, f"that may be any of {listing([labels[i] for i in fits])}")
             found.append(fits[0])
         return np.array(found, dtype=np.int32)[self.codes]
+
+    def measured(
+        self, labels: Sequence[str], edges: Sequence[float], blanks: Container[str] = ()
+    ) -> Ints:
+        """Each cell's state: a number is cut at the edges, and a word is a label."""
+        numbers = self._numbers()
+        states, words = binned(numbers, edges)[self.codes], np.isnan(numbers)
+        if words.any():
+            rows = words[self.codes]
+            texts, codes = [self.texts[i] for i in np.flatnonzero(words)], words.cumsum() - 1
+            rest = replace(self, texts=texts, codes=codes[self.codes[rows]], rows=self.rows[rows])
+            states[rows] = rest.positions(labels, "states", blanks)
+        return states
 
     def labels(self) -> tuple[list[str], Ints]:
         """The labels in a column that no model lists, as mostly spelled, and each row's place."""
@@ -60,8 +88,12 @@ class Column:
         names = self._names()
         return self._grouped(names, names)
 
-    def is_flags(self) -> bool:
-        return all(not key or key in FLAGS for key in map(label_key, self.texts))
+    def actions(self, labels: Sequence[str]) -> Ints:
+        """Of two actions, a column such as `called` may say yes for the second. Empty is -1."""
+        keys = list(map(label_key, self.texts))
+        if takes_flags(labels) and all(key in FLAGS or key in NOT_GIVEN for key in keys):
+            return np.array([FLAGS.get(key, -1) for key in keys], dtype=np.int32)[self.codes]
+        return self.positions(labels, "actions", NOT_GIVEN)
 
     def flags(self, blank: bool | None = None) -> NDArray[np.bool_]:
         """Yes or no. An empty cell is `blank`, or refused without it."""
@@ -70,29 +102,47 @@ class Column:
             self.refuse(found.index(None), "expected yes or no, true or false, 1 or 0")
         return np.array(found, dtype=bool)[self.codes]
 
-    def blanks(self) -> NDArray[np.bool_]:
-        return np.array([not tidy(text) for text in self.texts], dtype=bool)[self.codes]
-
     def epochs(self, order: str | None = None) -> NDArray[Any]:
-        """Whole numbers, or dates as datetime64. `order` is dmy or mdy, for 01/02/2024."""
+        """Numbers, or dates as datetime64. `order` is dmy or mdy, for 01/02/2024."""
+        few = len(self.texts) <= FEW_PERIODS
+        if few and (periods := read_periods(list(map(tidy, self.texts)))) is not None:
+            return periods[self.codes]
         try:  # times of day make many distinct texts, and Arrow reads the usual spelling at once
             return pa.array(self.texts).cast(pa.timestamp("s")).to_numpy()[self.codes]
         except pa.ArrowInvalid:
             texts = [tidy(text) for text in self.texts]
-        if number(texts[0]) is None or all(read_date(text, ORDERS[0]) for text in texts):
+        if not NUMBER.fullmatch(texts[0]) or all(read_date(text, ORDERS[0]) for text in texts):
             return self._dates(texts, order)[self.codes]
-        found = []
-        for code, value in enumerate(map(number, texts)):
-            if value is None or abs(value) >= 2**62 or value % 1:
-                self.refuse(code, "expected a whole number in plain digits, or dates in every row")
-            found.append(int(value))
-        return np.array(found, dtype=np.int64)[self.codes]
+        if (wrong := ~(np.abs(numbers := self._numbers()) < 2**62)).any():
+            self.refuse(
+                int(wrong.argmax()), "expected a number in plain digits, or dates in every row"
+            )
+        if (numbers % 1).any():
+            return numbers[self.codes]
+        large = np.abs(numbers).max() > 2**53  # a float would lose digits
+        return np.array([int(number(t) or 0) for t in texts] if large else numbers, np.int64)[
+            self.codes
+        ]
 
     def refuse(self, code: int, why: str) -> NoReturn:
         """Stop at the first row that holds `texts[code]`."""
         row, text = self.rows[np.argmax(self.codes == code)], self.texts[code]
         shown = f"{text!r:.60}" if tidy(text) else "empty"
         raise UsageError(f"{self.file}, row {row}: {self.name} is {shown}; {why}")
+
+    def _numbers(self) -> NDArray[np.float64]:
+        """NaN for a word. Other cells must show whether 1,234 or 1.234 is above a thousand."""
+        texts = [tidy(text) for text in self.texts]
+        numeric = [code for code, text in enumerate(texts) if NUMBER.fullmatch(text)]
+        unsure = [code for code in numeric if GROUPED.fullmatch(texts[code])]
+        sure = "".join(texts[code] for code in set(numeric).difference(unsure))
+        marks = {mark for mark in ".," if mark in sure} or (set() if self.decimal_commas else {"."})
+        for code in unsure:
+            if marks != {texts[code][-4]}:
+                self.refuse(code, "that may have decimals or thousands, so write it plainly")
+        numbers = np.full(len(texts), np.nan)
+        numbers[numeric] = [float(texts[code].replace(",", ".")) for code in numeric]
+        return numbers
 
     def _names(self) -> list[str]:
         names = [tidy(text) for text in self.texts]

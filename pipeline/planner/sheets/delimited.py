@@ -2,47 +2,61 @@
 
 import csv
 import io
-from collections.abc import Sequence
+import re
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import sizes
-from pipeline.planner.sheets.sheet import Sheet, filled, header_row, likeness, place_of
+from pipeline.planner.sheets.sheet import Sheet, Wanted, filled
 from wcmdp.support.paths import read_text
 
 SEPARATORS = ",;\t|"
 HEAD_BYTES = 2**17 - 1  # the longest cell that Python's reader takes
 BLOCK_BYTES = 2**24
+ROW_LIKE = 0.6  # of a full row's separators, as a row may leave out its last cells
 TEXT = pa.dictionary(pa.int32(), pa.string())
 
 
-def read_delimited(path: Path, wanted: Sequence[str], others: bool) -> Sheet:
+def read_delimited(path: Path, wanted: Wanted) -> Sheet:
     data = read_text(path, "CSV UTF-8", western_only=True).encode(errors="replace")
     start = data[:HEAD_BYTES].decode(errors="ignore")
     heads = {separator: _head(start, separator)[0] for separator in SEPARATORS}
-    separator = max(heads, key=lambda s: max(likeness(row, wanted) for row in heads[s]))
+    separator = max(heads, key=lambda s: max(map(wanted.likeness, heads[s])))
     head, ends = _head(start, separator)
-    top = header_row(head, wanted)
+    top = wanted.header_row(head)
     width = max(map(len, head[top : top + 2]))  # rows may end in a separator that the header lacks
     sizes.check(width, sizes.MAX_COLUMNS, "columns")
     names = head[top] + [""] * (width - len(head[top]))
-    places = sorted({place_of(name, names) for name in wanted})
+    places = wanted.places(names) or [0]
     if _is_spaced(start, separator, head):  # Arrow would keep the quotes
         rest = data[ends[top] :].replace(f'{separator} "'.encode(), f'{separator}"'.encode())
         data = data[: ends[top]] + rest
     data += b"\n\n"  # an empty last row, unless an open quote swallows it
-    places = list(range(width)) if others else places
     body = pa.py_buffer(data)[ends[top] :]
     cells = _cells(body, separator, width, len(head[top]), places, first=top + 2)
     rows = np.arange(len(cells[0]), dtype=np.int32) + top + 2
     if any(column[-1].as_py() for column in cells):
         raise UsageError(f"row {rows[-1]} opens a quote that is never closed")
+    if max(data.count(end, ends[top]) for end in (b"\n", b"\r")) > len(rows):  # a cell has lines
+        every = (
+            cells
+            if wanted.others
+            else _cells(body, separator, width, len(head[top]), list(range(width)), top + 2)
+        )
+        _check_quotes(
+            every,
+            rows,
+            separator,
+            len(head[top]),
+            f"{separator} ".encode() in data[([0, *ends])[top] : ends[top]],
+        )
     return Sheet(path, [names[place] for place in places], cells, rows, separator)
 
 
@@ -100,6 +114,27 @@ def _cells(
         if (used := filled(table[name].combine_chunks())).any():
             raise _too_wide(first + int(used.argmax()), separator)
     return [table[names[place]].combine_chunks() for place in places]
+
+
+def _check_quotes(columns: list[Any], rows: Any, separator: str, width: int, spaced: bool) -> None:
+    """A quote that was only typed swallows the rows up to the next. They show by their separators.
+
+    In a note of several lines, a comma has a space after it.
+    """
+    mark = re.compile(re.escape(separator) + ("" if spaced or separator == "\t" else "(?! )"))
+    found = []
+    for column in columns:
+        for code in np.flatnonzero(pc.match_substring_regex(column.dictionary, "[\r\n]")):
+            text = column.dictionary[code].as_py()
+            lines = len(re.findall("[\r\n]+", text))
+            if len(mark.findall(text)) >= max(ROW_LIKE * lines, 1) * (width - 1):
+                found.append((rows[np.argmax(column.indices.to_numpy() == code)], lines))
+    if found:
+        row, lines = min(found)
+        raise UsageError(
+            f"row {row} has a cell that begins with a quote, and so takes in the next {lines:,} "
+            "lines, which look like rows; delete that quote"
+        )
 
 
 def _evened(text: str, separator: str, named: int, width: int, number: int) -> list[str]:

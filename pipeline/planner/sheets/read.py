@@ -1,17 +1,18 @@
 """Read a table, in the format that its first bytes show."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import sizes
 from pipeline.planner.sheets.delimited import read_delimited
-from pipeline.planner.sheets.sheet import Sheet, filled, place_of
+from pipeline.planner.sheets.parquet import read_parquet
+from pipeline.planner.sheets.sheet import Sheet, Wanted, filled
 from pipeline.planner.sheets.workbook import read_workbook
 from wcmdp import ModelError
 from wcmdp.support.paths import File, check_file, users_path
@@ -23,21 +24,30 @@ _UNREAD = {
 }
 
 
-def read_sheet(path: File, wanted: Sequence[str], others: bool = True) -> Sheet:
+def read_sheet(
+    path: File,
+    wanted: Sequence[str],
+    others: bool = True,
+    optional: Sequence[str] = (),
+    hidden_rows: str | None = None,
+) -> Sheet:
     """The rows below the header that names the `wanted` columns, less the empty ones.
 
-    Without `others`, only those columns are kept.
+    Without `others`, only those and the `optional` columns are kept. `hidden_rows` is keep or skip.
     """
     path = users_path(path)
+    if hidden_rows not in (None, "keep", "skip"):
+        raise UsageError(f"hidden_rows is {hidden_rows!r}; choose from keep, skip")
     try:
-        return _without_empty(_read(path, wanted, others))
+        sheet = _without_empty(_read(path, Wanted(wanted, optional, others)))
+        return _shown(sheet, hidden_rows)
     except (UsageError, ModelError, pa.ArrowException) as error:
         raise UsageError(f"{path.name or path}: {error}") from None
     except OSError as error:
         raise UsageError(f"{path.name}: cannot be read: {error.strerror or error}") from None
 
 
-def _read(path: Path, wanted: Sequence[str], others: bool) -> Sheet:
+def _read(path: Path, wanted: Wanted) -> Sheet:
     check_file(path)
     sizes.check(path.stat().st_size, sizes.MAX_BYTES, "bytes")
     with path.open("rb") as file:
@@ -45,21 +55,8 @@ def _read(path: Path, wanted: Sequence[str], others: bool) -> Sheet:
     for mark, why in _UNREAD.items():
         if start.startswith(mark):
             raise UsageError(why)
-    readers = {b"PAR1": _read_parquet, b"PK\x03\x04": read_workbook}
-    return readers.get(start, read_delimited)(path, wanted, others)
-
-
-def _read_parquet(path: Path, wanted: Sequence[str], others: bool) -> Sheet:
-    with path.open("rb") as file:
-        about, schema = pq.read_metadata(file), pq.read_schema(file)
-        sizes.check(about.num_rows, sizes.MAX_ROWS, "rows")
-        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        sizes.check(unpacked, sizes.MAX_BYTES, "bytes unpacked")
-        names = list({schema.names[place_of(name, schema.names)]: 0 for name in wanted})
-        texts = [f.name for f in schema if f.type in (pa.string(), pa.large_string())]
-        table = pq.ParquetFile(file, read_dictionary=texts).read(None if others else names)
-    cells = [column.combine_chunks() for column in table.columns]
-    return Sheet(path, table.column_names, cells, np.arange(len(table), dtype=np.int32) + 1)
+    readers = {b"PAR1": read_parquet, b"PK\x03\x04": read_workbook}
+    return readers.get(start, read_delimited)(path, wanted)
 
 
 def _without_empty(sheet: Sheet) -> Sheet:
@@ -71,6 +68,21 @@ def _without_empty(sheet: Sheet) -> Sheet:
             kept.append(place)
     if not used.any():
         raise UsageError("has no rows below its header")
-    rows = np.flatnonzero(used)
-    names, columns = [sheet.names[i] for i in kept], [sheet.cells[i].take(rows) for i in kept]
-    return replace(sheet, names=names, cells=columns, rows=sheet.rows[rows])
+    names, columns = [sheet.names[i] for i in kept], [sheet.cells[i] for i in kept]
+    return replace(sheet, names=names, cells=columns).take(np.flatnonzero(used))
+
+
+def _shown(sheet: Sheet, hidden_rows: str | None) -> Sheet:
+    """A filter may be meant to pick the arms, or may just have been left on."""
+    if hidden_rows == "keep" or not (hidden := np.isin(sheet.rows, sheet.hidden)).any():
+        return sheet
+    if hidden_rows is None:
+        warnings.warn(
+            f"{sheet.path.name}: {hidden.sum():,} of {len(sheet):,} rows are hidden, as by a "
+            "filter, and are read too; give hidden_rows=skip to leave them out, or else keep",
+            stacklevel=1,
+        )
+        return sheet
+    if hidden.all():
+        raise UsageError("has only hidden rows")
+    return sheet.take(np.flatnonzero(~hidden))

@@ -2,74 +2,63 @@
 
 import datetime
 import math
-import re
 import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import sizes
-from pipeline.planner.sheets.sheet import Sheet, header_row, likeness, place_of
+from pipeline.planner.sheets.sheet import Sheet, Wanted
+from pipeline.planner.sheets.survey import Survey, survey
 from wcmdp.support.spelling import as_text, listing
 
-_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)""")
 
-
-def read_workbook(path: Path, wanted: Sequence[str], others: bool) -> Sheet:
+def read_workbook(path: Path, wanted: Wanted) -> Sheet:
     """The one visible sheet that has the columns."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        _check_size(path)
+        with zipfile.ZipFile(path) as archive:
+            surveys = survey(archive)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             tabs = {
                 tab.name: book.get_sheet_by_name(tab.name)
                 for tab in book.sheets_metadata
                 if tab.visible == SheetVisibleEnum.Visible and tab.typ == SheetTypeEnum.WorkSheet
             }
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, KeyError, ParseError) as error:
         raise UsageError(f"is damaged, or is no xlsx workbook ({error})") from None
     heads = {name: head for name, tab in tabs.items() if (head := _head(tab))}
     if not heads:
         raise UsageError("is empty")
-    best = {name: max(likeness(row, wanted) for row in head) for name, head in heads.items()}
-    if len(fitting := [name for name in best if best[name][0] == len(wanted)]) > 1:
-        raise UsageError(f"the sheets {listing(fitting)} each have the columns; hide all but one")
+    best = {name: max(map(wanted.likeness, head)) for name, head in heads.items()}
     name = max(best, key=best.__getitem__)
-    top = header_row(heads[name], wanted)
+    fitting = [other for other in best if best[other][:2] == best[name][:2]]
+    if len(fitting) > 1 and best[name][0] == len(wanted.needed) and any(best[name][:2]):
+        raise UsageError(f"the sheets {listing(fitting)} each have the columns; hide all but one")
+    top, facts = wanted.header_row(heads[name]), surveys.get(name, Survey())
     names = heads[name][top]
-    places = sorted({place_of(column, names) for column in wanted})
+    places = wanted.places(names)
     grid = np.array(tabs[name].to_python(skip_empty_area=False), dtype=object)[top + 1 :]
-    places = list(range(len(names))) if others else places
-    rows = np.arange(len(grid)) + top + 2
-    return Sheet(path, [names[i] for i in places], [grid[:, i] for i in places], rows)
+    unknown = {i: row for i, row in facts.uncalculated.items() if i in places and row > top + 1}
+    return Sheet(
+        path,
+        [names[i] for i in places],
+        [grid[:, i] for i in places],
+        np.arange(len(grid)) + top + 2,
+        hidden=facts.hidden,
+        uncalculated={names[i]: row for i, row in unknown.items()},
+    )
 
 
 def _head(tab: Any) -> list[list[str]]:
     rows = tab.to_python(skip_empty_area=False, nrows=sizes.HEADER_ROWS)
     return [[as_text(cell) for cell in row] for row in rows]
-
-
-def _check_size(path: Path) -> None:
-    """Calamine fills the rectangle around a sheet's cells, so one far cell can take all memory."""
-    with zipfile.ZipFile(path) as archive:
-        parts = archive.infolist()
-        sizes.check(sum(p.file_size for p in parts), sizes.MAX_WORKBOOK_BYTES, "bytes unpacked")
-        for part in parts:
-            if "worksheets/" not in part.filename:
-                continue
-            height, letters = 0, {b"A"}
-            with archive.open(part) as file:
-                while chunk := file.read(2**22) + file.readline(64):
-                    if cells := _CELL.findall(chunk):
-                        height = max(height, *(int(row) for row in {row for _, row in cells}))
-                        letters |= {column.upper() for column, _ in cells}
-            width = max(sum((c - 64) * 26**i for i, c in enumerate(x[::-1])) for x in letters)
-            sizes.check(height * width, sizes.MAX_WORKBOOK_CELLS, "cells up to its last one")
 
 
 def write_workbook(file: IO[bytes], names: list[str], columns: list[Sequence[Any]]) -> None:

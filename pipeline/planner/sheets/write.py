@@ -1,7 +1,9 @@
 """Write a sheet back with more columns, whole or not at all."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,10 +13,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pipeline.errors import UsageError
+from pipeline.planner.sheets.arrow_types import as_shown
 from pipeline.planner.sheets.sheet import Sheet, encoded, places_of
 from pipeline.planner.sheets.workbook import write_workbook
 from wcmdp.support.paths import File, replacing, users_path
-from wcmdp.support.spelling import FORMULA, as_text
+from wcmdp.support.spelling import FORMULA, as_text, listing
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet")
 
@@ -41,11 +44,13 @@ def check_output(path: File, inputs: Iterable[File], suffixes: Sequence[str] = S
 def write_sheet(path: File, sheet: Sheet, more: Mapping[str, Any]) -> None:
     """Write `sheet` and then the columns `more`, in the format of the suffix."""
     path = check_output(path, [sheet.path])
-    for name in more:
-        if places_of(name, sheet.names):
-            raise UsageError(
-                f"{sheet.path.name} has a column {name!r} already; rename or delete it"
-            )
+    if sheet.uncalculated:
+        warnings.warn(
+            f"{sheet.path.name} has formulas that were never calculated, so these columns are left "
+            f"out: {listing(list(sheet.uncalculated))}",
+            stacklevel=1,
+        )
+    sheet = _making_room(sheet, list(more))
     names = [*sheet.names, *more]
     added = [pa.array(values, from_pandas=True) for values in more.values()]  # NaN is empty
     suffix = path.suffix.lower()
@@ -64,6 +69,19 @@ def write_sheet(path: File, sheet: Sheet, more: Mapping[str, Any]) -> None:
         raise UsageError(f"cannot write {path}: {error.strerror or error}") from None
     except UsageError as error:
         raise UsageError(f"cannot write {path}: it {error}") from None
+
+
+def _making_room(sheet: Sheet, more: list[str]) -> Sheet:
+    """An earlier output's own columns are replaced. Any other of such a name is renamed."""
+    taken = {place for name in more for place in places_of(name, sheet.names)}
+    dropped = taken if all(map(sheet.has, more)) else set()
+    kept = [
+        i
+        for i, name in enumerate(sheet.names)
+        if i not in dropped and name not in sheet.uncalculated
+    ]
+    names = [f"previous {sheet.names[i]}" if i in taken else sheet.names[i] for i in kept]
+    return replace(sheet, names=names, cells=[sheet.cells[i] for i in kept])
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -89,7 +107,7 @@ def _for_workbook(cells: Any, typed: bool) -> Any:
         texts, codes = encoded(cells)
         if all(_SHORT_NUMBER.fullmatch(text) for text in texts if text):
             return np.array([float(text) if text else None for text in texts], object)[codes]
-    return cells.to_pylist()
+    return as_shown(cells).to_pylist()
 
 
 def _write_delimited(file: IO[bytes], names: list[str], columns: list[Any], separator: str) -> None:

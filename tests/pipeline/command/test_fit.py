@@ -6,6 +6,8 @@ import pytest
 
 import wcmdp
 from pipeline.command.cli import dispatch
+from pipeline.planner.roster import read_roster
+from tests.models import PUBLISHED
 
 TEMPLATE = """
 states: [1, 2]
@@ -64,7 +66,10 @@ def test_each_arm_its_own_type(fit):
             "log.csv: rows 5 and 11 have patient_id '007'",
         ),
         ({"log": LOG.replace("2,0", "3")}, "row 4: State is '3'; the states are '1', '2'"),
-        ({"log": LOG.replace("YES", "")}, "row 6: called is empty"),
+        ({"log": LOG.replace("2,0", "1,7")}, "fit it with bins="),
+        ({"columns.action": None}, "columns.action=, which is null"),
+        ({"bins": "[1,2]"}, "bins has 2 edges, but 2 states need 1"),
+        ({"gaps": "yes"}, "choose from skip, rest, same"),
         ({"out": "t.yaml"}, "would replace the input"),
         ({"out": None}, "out= must be given"),
         ({"priors": "1"}, "did you mean prior=?"),
@@ -76,3 +81,55 @@ def test_refusals(fit, capsys, changes, message):
     assert fit(**changes) == 2
     assert message in capsys.readouterr().err
     assert not Path("m.yaml").exists()
+
+
+def test_a_column_for_each_epoch_and_no_actions(fit):
+    columns = dict.fromkeys(("columns.arm", "columns.epoch", "columns.type"))
+    columns |= {"columns.action": "null", "columns.state": "[jan, feb,mar]"}
+    assert fit("Jan,Feb,Mar\n1,1,2\n2,NA,1\n2,1,\n", **columns) == 0
+    assert wcmdp.load_model("m.yaml").counts[0, 0].tolist() == [[1, 1], [1, 0]]
+
+
+def test_a_roster_takes_the_logs_bins_and_keys(fit):
+    log = "county;no;week;iri;called;a;b\n"
+    for arm, values in enumerate([("0,5", "1,500", "0,7"), ("2", "1", "1,6"), ("1", "1", "1,2")]):
+        log += "".join(
+            f"{arm % 2};{arm // 2};{t};{x};{'yes' * (t == 1)};x;{arm % 2}\n"
+            for t, x in enumerate(values)
+        )
+    keys = {"columns.arm": "[county,no]", "columns.type": "[a,b]", "columns.state": "iri"}
+    assert fit(log, bins="[1.5]", **keys) == 0
+    model = wcmdp.load_model("m.yaml")
+    assert model.types == ("x/0", "x/1")
+    assert model.counts.reshape(2, 8).tolist() == [
+        [1, 1, 0, 0, 1, 0, 1, 0],
+        [0, 0, 1, 0, 0, 1, 0, 0],
+    ]
+    with pytest.warns(UserWarning, match="9 rows for 3 arms, so each arm's latest by week"):
+        assert [model.states[s] for s in read_roster("log.csv", {}, model).states] == [
+            "x/0/1",
+            "x/1/2",
+            "x/0/1",
+        ]
+    Path("now.csv").write_text("arm,state,type\na,1,x/0\nb,2,x/1\n")  # labels, not measurements
+    assert read_roster("now.csv", {}, model).states.tolist() == [0, 3]
+
+
+@pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published instances are not here")
+@pytest.mark.filterwarnings("ignore:.*each arm's latest")
+def test_the_pavement_log_goes_through_all_three_commands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    three = TEMPLATE.replace("[1, 2]", "[good, fair, poor]").replace(
+        "[[0, 0], [1, 1]]", "[[1, 1], [0.5, 0.5], [0, 0]]"
+    )
+    Path("t.yaml").write_text(three)
+    options = "columns.arm=[STATE_CODE,SHRP_ID] columns.epoch=VISIT_DATE columns.state=MEAN_IRI "
+    options += (
+        "columns.action=WORKED bins=[1.5,2.7] step=year gaps=rest repeats=last recorded=after"
+    )
+    log, model = PUBLISHED / "pavement_log.csv", ["model=file", "model.path=m.npz"]
+    assert dispatch(["fit", "template=t.yaml", f"log={log}", "out=m.npz", *options.split()]) == 0
+    assert dispatch(["experiment=gain", *model, "replicas=4", "ray.enabled=false", "out=run"]) == 0
+    assert dispatch(["decide", *model, f"arms={log}", "totals=35", "out=orders.csv"]) == 0
+    orders = Path("orders.csv").read_text()
+    assert (orders.count("\n"), orders.count(",call,")) == (351, 35)

@@ -2,9 +2,12 @@
 
 import csv
 import datetime
+import decimal
+import uuid
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -127,10 +130,12 @@ def test_dates(column, cells):
 
 def test_epochs_that_need_care(column):
     assert column("3.0", "-1", "20240102").epochs().tolist() == [3, -1, 20240102]
+    assert column("0,5", "1,003").epochs().tolist() == [0.5, 1.003]
+    assert column("2008/09", "2009-2010").epochs().astype(str).tolist() == ["2008", "2009"]
     assert column("01/02/2024").epochs("mdy")[0] == np.datetime64("2024-01-02")
     with pytest.raises(UsageError, match=r"row 3: .* 01 February with dates=dmy"):
         column("01/01/2024", "01/02/2024").epochs()
-    for cells in [("13/01/2024", "01/13/2024"), ("1", "1.5"), ("1", "1,000"), ("2024-01-02", "")]:
+    for cells in [("13/01/2024", "01/13/2024"), ("1", "1,000"), ("2024-01-02", "")]:
         with pytest.raises(UsageError, match="row 3"):
             column(*cells).epochs()
 
@@ -185,10 +190,126 @@ def test_nothing_is_lost_by_writing(read, tmp_path):
     (tmp_path / "link.csv").symlink_to(sheet.path)
     with pytest.raises(UsageError, match="would replace the input"):
         write_sheet(tmp_path / "link.csv", sheet, {})
-    with pytest.raises(UsageError, match="has a column 'State' already"):
-        write_sheet(out, sheet, {"State": [1, 2]})
     out.write_text("last week's")
     with pytest.raises(UsageError, match="40,000 characters in row 3"):
         write_sheet(out, sheet, {"note": ["", "x" * 40_000]})
     assert out.read_text() == "last week's"
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_an_earlier_output_serves_as_input_and_other_namesakes_are_kept(read, tmp_path):
+    out, new = tmp_path / "out.csv", {"action": ["call"], "rank": [1]}
+    write_sheet(out, read("id,state,action,rank\n1,a,wait,9\n"), new)
+    assert out.read_text() == "id,state,action,rank\n1,a,call,1\n"
+    write_sheet(out, read("id,state,Action\n1,a,wait\n"), new)
+    assert out.read_text() == "id,state,previous Action,action,rank\n1,a,wait,call,1\n"
+
+
+@pytest.mark.parametrize("others", [True, False])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        '1,ill,"ring back\n2,ill,\n3,ill\n4,ill,"shy"\n',
+        '1,ill,"\n2,well,"\n',
+        '1,"ill,\r\n2,ill,\r\n3,well,5"\r\n',
+        '"1,ill,\n2,ill,\n"3",ill,\n',
+    ],
+)
+def test_a_stray_quote_swallows_no_row(read, rows, others):
+    with pytest.raises(UsageError, match="row 3 has a cell that begins with a quote"):
+        read("id,state,note\n0,ill,\n" + rows + "9,ill,\n", others=others)
+
+
+def test_a_note_of_several_lines_is_one_cell(read):
+    note = "12 High St, Leeds\nrang, no answer, left word\nowes 1,000"
+    assert read(f'id,state,note\n1,ill,"{note}"\n2,ill,\n').column("note").texts == [note, ""]
+
+
+@pytest.fixture
+def tab(tmp_path):
+    """A sheet of three arms, and a function that closes and reads it."""
+    book = xlsxwriter.Workbook(tmp_path / "a.xlsx")
+    (tab := book.add_worksheet()).write_column(0, 0, ["id", "a", "b", "c"])
+    tab.write(0, 1, "flag")
+    tab.book, tab.read = (
+        book,
+        lambda **options: book.close() or read_sheet(book.filename, ["id"], **options),
+    )
+    return tab
+
+
+@pytest.mark.parametrize(("choice", "rows"), [(None, 3), ("keep", 3), ("skip", 1)])
+def test_hidden_rows_are_counted_or_left_out(tab, recwarn, choice, rows):
+    for row in (1, 3, 900):
+        tab.set_row(row, options={"hidden": True})
+    assert len(tab.read(hidden_rows=choice)) == rows
+    assert ["2 of 3 rows are hidden" in str(w.message) for w in recwarn] == [True] * (not choice)
+
+
+@pytest.mark.parametrize("values", [[0, 0, 0], [1, "", 1], [0, 1, 0]])
+def test_a_formula_counts_only_if_it_was_calculated(tab, values):
+    for row, value in enumerate(values, 1):
+        tab.write_formula(row, 1, "=A1<>2", None, value)
+    sheet = tab.read()
+    if values == [0, 1, 0]:
+        assert sheet.column("flag").flags().tolist() == [False, True, False]
+    else:
+        with pytest.raises(UsageError, match="flag is a formula that was never calculated"):
+            sheet.column("flag")
+
+
+def test_far_formats_are_no_cells(tab):
+    tab.set_row(1_048_575, 20)
+    tab.write_blank(5000, 16_383, None, tab.book.add_format({"bold": True}))
+    assert len(tab.read()) == 3
+
+
+def test_the_limit_on_cells_holds_for_all_sheets_and_for_ods(tmp_path):
+    far = {0: ["id"] * 14, 1_000_000: [1]}
+    with pytest.raises(UsageError, match="30,000,030 cells"):
+        read_sheet(workbook(tmp_path / "a.xlsx", a=far, b=far), ["id"])
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as archive:
+        cell = '<t:table-cell t:number-columns-repeated="99" t:value-type="string"/>'
+        row = f'<t:table-row t:number-rows-repeated="1000000">{cell}</t:table-row>'
+        archive.writestr("content.xml", f'<t:table xmlns:t="t" t:name="S">{row}</t:table>')
+    with pytest.raises(UsageError, match="99,000,000 cells"):
+        read_sheet(tmp_path / "a.ods", ["id"])
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
+def test_parquets_rarer_types(tmp_path, suffix):
+    code = uuid.UUID(int=7)
+    columns = {
+        "id": (pa.array([code.bytes], pa.uuid()), str(code))
+        if hasattr(pa, "uuid")
+        else (["a"], "a"),
+        "view": (pa.array(["é"], pa.string_view()), "é") if hasattr(pa, "json_") else (["a"], "a"),
+        "nanos": (pa.array([10**9 + 1], pa.timestamp("ns")), "1970-01-01 00:00:01"),
+        "decimal": (pa.array([decimal.Decimal("1.000")]), "1"),
+        "single": (pa.array([72.3], pa.float32()), "72.3"),
+    }
+    for freq, text in {
+        "M": "2024-05",
+        "W": "2024-05-06",
+        "W-TUE": "2024-05-08",
+        "Y": "2024",
+    }.items():
+        columns[freq] = pa.array(pd.Series([pd.Period("2024-05-08", freq)])), text
+    pq.write_table(
+        pa.table({k: cells for k, (cells, _) in columns.items()}), tmp_path / "in.parquet"
+    )
+    write_sheet(tmp_path / f"out{suffix}", read_sheet(tmp_path / "in.parquet", ["id"]), {})
+    again = read_sheet(tmp_path / f"out{suffix}", ["id"])
+    assert {k: again.column(k).texts[0] for k in columns} == {
+        k: text for k, (_, text) in columns.items()
+    }
+
+
+def test_parquets_limit_is_on_what_it_unpacks_to(tmp_path, monkeypatch):
+    pq.write_table(
+        pa.table({"id": range(5000), "note": ["x" * 1000] * 5000}), tmp_path / "a.parquet"
+    )
+    monkeypatch.setattr(sizes, "MAX_BYTES", 10**6)
+    with pytest.raises(UsageError, match="bytes or more, unpacked"):
+        read_sheet(tmp_path / "a.parquet", ["id"])
+    assert len(read_sheet(tmp_path / "a.parquet", ["note"], others=False)) == 5000

@@ -2,6 +2,13 @@
 
 import numpy as np
 
+STICKY = np.array(
+    [
+        [[0.8, 0.15, 0.05], [0.1, 0.7, 0.2], [0.05, 0.1, 0.85]],
+        [[0.9, 0.05, 0.05], [0.6, 0.3, 0.1], [0.3, 0.3, 0.4]],
+    ]
+)
+
 
 def related_types(rng, types, states=3, weight=10):
     centre = rng.dirichlet(np.ones(states), (2, states))
@@ -17,3 +24,22 @@ def simulated_log(rng, moves, arms, epochs, acting=0.2):
         parts.append([np.arange(arms), np.full(arms, epoch), state, action, kind])
         state = (moves[kind, action, state].cumsum(axis=1) > rng.random((arms, 1))).argmax(axis=1)
     return dict(zip(("arm", "epoch", "state", "action", "type"), np.hstack(parts), strict=True))
+
+
+def panel(rng, moves, arms, epochs, acting=0.2, start=None):
+    """States and actions, as [arm, epoch]."""
+    states, actions = (
+        [rng.choice(moves.shape[-1], arms, p=start)],
+        rng.random((epochs, arms)) < acting,
+    )
+    for action in actions[:-1].astype(int):
+        states.append(
+            (moves[action, states[-1]].cumsum(axis=1) > rng.random((arms, 1))).argmax(axis=1)
+        )
+    return np.array(states).T, actions.T.astype(int)
+
+
+def as_log(states, actions, kept=True, **more):
+    arm, epoch = np.indices(states.shape)
+    columns = {"arm": arm, "epoch": epoch, "state": states, "action": actions} | more
+    return {name: own[np.broadcast_to(kept, states.shape)] for name, own in columns.items()}

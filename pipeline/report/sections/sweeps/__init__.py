@@ -15,6 +15,7 @@ from pipeline.report.parts import MAX_CHARTS, Section
 from pipeline.report.sections.sweeps import worth
 from pipeline.report.sections.sweeps.charts import gap_chart, reward_chart
 from pipeline.report.sections.sweeps.views import views_of
+from pipeline.report.sections.trust import Trust
 from pipeline.rows import Row, grouped, run_of
 
 FEW = 4  # instances that may each have a chart against N, whatever their seeds
@@ -26,7 +27,7 @@ INTRODUCTION = (
 
 
 def section(
-    instances: list[Instance], records: Mapping[str, Row]
+    instances: list[Instance], records: Mapping[str, Row], trust: Trust
 ) -> tuple[Section, list[Instance]]:
     """The section, and the instances that are still worth a chart of their own against N."""
     sweep = Sweep(records, [instance.facts for instance in instances])
@@ -49,7 +50,7 @@ def section(
         for view in views:
             result.add(reward_chart(view), gap_chart(view))
             if worth.is_budget(view.axis.parameter, target):
-                tables.append(worth.worth_table(view))
+                tables.append(worth.worth_table(view, trust.among(view.instances)))
         drawn = {name for view in views for name in view.instances}
         covered |= _redundant([i for i in members if i.facts["instance"] in drawn])
     if cut:

@@ -1,0 +1,89 @@
+"""The transitions that make pairs of any length most likely, by expectation and maximisation.
+
+Many fits are made side by side, each with its own weights for the pairs and its own prior. Steps
+are extrapolated as in Varadhan and Roland's SQUAREM, on the square roots of the chances.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlogy
+
+from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.kernels.courses import Sightings, expect, multiply
+
+ROUNDS = 500
+_ROWS = (-3, -2, -1)
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    seen: Sightings
+    shape: tuple[int, ...]  # [course, state, next]
+
+    @classmethod
+    def of(cls, parts: Ints, shape: tuple[int, ...], types: int, keys: Ints) -> "Likelihood":
+        """`keys` are the distinct pairs in order, as places in [type, course, state, next]."""
+        kinds, cells = np.divmod(keys, np.prod(shape))
+        return cls(Sightings(parts, np.searchsorted(kinds, np.arange(types + 1)), cells), shape)
+
+    def expected(
+        self, weights: Floats, moves: Floats, wanted: Bools | None = None
+    ) -> tuple[Floats, Floats]:
+        """The expected moves [fit, type, action, state, next], and each [fit, type]'s log."""
+        counts, logs = np.zeros(moves.shape), np.zeros(moves.shape[:2])
+        wanted = np.ones(logs.shape, bool) if wanted is None else wanted
+        scratch = np.empty((2, self.shape[0] + 1, *self.shape[1:]))
+        weights, moves = (np.require(x, np.float64, ["C", "W"]) for x in (weights, moves))
+        expect(self.seen, weights, moves, wanted, counts, logs, scratch)
+        return counts, logs
+
+    def climb(self, weights: Floats, prior: Floats, start: Floats, tolerance: float) -> Floats:
+        """From `start` to a peak, where a round adds less than `tolerance` to the log-likelihood.
+
+        `prior` holds made-up moves. A chance that starts at zero stays there.
+        """
+        moves = np.array(np.broadcast_to(start, (len(weights), *prior.shape[1:])))
+        height, longest = np.full(moves.shape[:2], -np.inf), np.full(moves.shape[:2], 4.0)
+        wanted = np.ones(height.shape, bool)
+
+        def step(at: Floats) -> tuple[Floats, Floats]:
+            counts, logs = self.expected(weights, at, wanted)
+            logs += xlogy(prior, np.maximum(at, 1e-200)).sum(axis=_ROWS)
+            return _rows(counts + prior, at), logs
+
+        for _ in range(ROUNDS):
+            first, reached = step(moves)
+            wanted &= reached - height > tolerance
+            if not wanted.any():
+                break
+            second, to_beat = step(first)
+            roots = np.sqrt([moves, first, second])
+            pace, bend = roots[1] - roots[0], roots[2] - 2 * roots[1] + roots[0]
+            ratio = (pace**2).sum(axis=_ROWS) / np.maximum((bend**2).sum(axis=_ROWS), 1e-300)
+            leap = _each(np.clip(np.sqrt(ratio), 1, longest))
+            third, there = step(_rows((roots[0] + 2 * leap * pace + leap**2 * bend) ** 2, second))
+            is_better = there >= to_beat
+            longest = np.where(is_better, 2 * longest, np.maximum(leap[..., 0, 0, 0] / 4, 2))
+            moves = np.where(_each(wanted), np.where(_each(is_better), third, second), moves)
+            # A leap that failed says nothing of how near the peak is.
+            height = np.where(
+                is_better, reached, reached - tolerance * (to_beat > reached + tolerance / 100)
+            )
+        return moves
+
+
+def laws_of(parts: Ints, moves: Floats) -> Floats:
+    """[course, state, next], from one type's `moves[action, state, next]`."""
+    laws = np.empty((len(moves) + len(parts), *moves.shape[1:]))
+    multiply(parts, np.require(moves, np.float64, ["C", "W"]), laws)
+    return laws
+
+
+def _each(values: Floats | Bools) -> Floats:
+    return np.asarray(values[..., None, None, None])
+
+
+def _rows(counts: Floats, otherwise: Floats) -> Floats:
+    sums = counts.sum(axis=-1, keepdims=True)
+    return np.where(sums > 0, counts / np.where(sums > 0, sums, 1), otherwise)
