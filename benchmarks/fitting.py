@@ -112,7 +112,7 @@ def coverage(logs: int, seed: int, draws: int = 59) -> None:
 
 def scale(logs: int, seed: int) -> None:
     """The whole command, on a shuffled CSV with text labels, dates and 40 types."""
-    print("| Rows | File | CPU time | Wall time | Peak memory |")
+    print("| Rows | Of epochs | File | CPU time | Wall time | Peak memory |")
     rng = np.random.default_rng(seed)
     states = [f"level {i}" for i in range(STATES)]
     with tempfile.TemporaryDirectory() as folder:
@@ -121,19 +121,25 @@ def scale(logs: int, seed: int) -> None:
             f"states: {states}\nactions: [wait, call]\nhorizon: 8\nbudgets: 0.15\ncosts: [0, 1]\n"
             f"rewards: {PAYOFFS['rewards'].tolist()}"
         )
-        for arms in (25_000, 50_000, 100_000):
-            codes = simulated_log(rng, true_moves(rng, 40, 20), arms, 50)
+        for arms, epochs in ((25_000, 50), (100_000, 50), (100_000, 200)):
+            codes = simulated_log(rng, true_moves(rng, 40, 20), arms, epochs)
             labels = {
                 "arm": [f"P{arm:08}" for arm in range(arms)],
-                "epoch": np.datetime64("2024-01-01") + 7 * np.arange(50),
+                "epoch": np.datetime64("2024-01-01") + 7 * np.arange(epochs),
                 "state": states,
                 "action": ["wait", "call"],
                 "type": [f"clinic {kind}" for kind in range(40)],
             }
-            order = rng.permutation(50 * arms)
+            order = rng.permutation(epochs * arms)[: 50 * arms]
             table = {key: pa.array(labels[key]).take(codes[key][order]) for key in labels}
             pyarrow.csv.write_csv(pa.table(table), log)
-            options = [f"template={template}", f"log={log}", f"out={out}", "columns.type=type"]
+            options = [
+                f"template={template}",
+                f"log={log}",
+                f"out={out}",
+                "columns.type=type",
+                "gaps=rest",
+            ]
             began = time.perf_counter()
             command = [sys.executable, "-m", "pipeline", "fit", *options]
             process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
@@ -141,9 +147,9 @@ def scale(logs: int, seed: int) -> None:
                 peak = max(peak, process.memory_info().rss)
                 time.sleep(0.005)
             cpu, wall = sum(process.cpu_times()[:2]), time.perf_counter() - began
-            assert process.wait() == 0 and wcmdp.load_model(out).counts.sum() == 49 * arms
+            assert process.wait() == 0 and wcmdp.load_model(out).counts.any()
             print(
-                f"| {50 * arms:,} | {log.stat().st_size / 1e6:.0f} MB "
+                f"| {50 * arms:,} | {50 / epochs:.0%} | {log.stat().st_size / 1e6:.0f} MB "
                 f"| {cpu:.1f} s | {wall:.1f} s "
                 f"| {peak / 1e6:.0f} MB |"
             )

@@ -4,6 +4,7 @@ import json
 import uuid
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 _NAME, _ABOUT = b"ARROW:extension:name", b"ARROW:extension:metadata"

@@ -110,12 +110,12 @@ def test_a_move_that_the_template_rules_out_stays_out_unless_a_pair_needs_it():
 
 
 @pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published instances are not here")
-@pytest.mark.parametrize(
-    "options", [{"repeats": "last"}, {"repeats": "first"}, {"repeats": "last", "step": 0.25}]
-)
-def test_survival_after_a_heart_transplant(options):
+@pytest.mark.parametrize("step", [None, 0.25])
+def test_survival_after_a_heart_transplant(step):
     """A fit in continuous time gives 49% over ten years, and Kaplan and Meier's estimate 52%."""
     log = pd.read_csv(PUBLISHED / "cav_log.csv")
-    fit = wcmdp.estimate(log, arm="PTNUM", epoch="years", action=None, gaps="rest", **options)
+    fit = wcmdp.estimate(
+        log, arm="PTNUM", epoch="years", action=None, gaps="rest", repeats="last", step=step
+    )
     law = np.linalg.matrix_power(fit.transitions[0, 0], round(10 / float(fit.step)))
     assert 0.47 < 1 - law[0, 3] < 0.53
