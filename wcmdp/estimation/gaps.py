@@ -20,6 +20,7 @@ from wcmdp.estimation.shrinkage import UNFORESEEN, by_action, completed, shares
 
 DRAWS = 40, 200  # the fewest and the most
 DRAWN_NUMBERS = 100_000  # that a model file should hold
+DRAWN_WORK = 50_000_000  # multiplications, in one pass of all draws over the courses
 AT_ONCE = 4_000_000  # numbers of the draws that are fitted side by side
 PEAK, NEAR = 1e-8, 1e-4  # tolerances of the log-likelihood, for the fit and for a draw
 DIGITS = 6
@@ -64,7 +65,8 @@ def fit_with_gaps(paired: Paired, template: Floats | None, weight: float | None)
     moved = pooled.expected(pool(weights), centre[None])[0][0]
     mean_template = None if template is None else template.mean(axis=0, keepdims=True)
     vague = np.stack([rows.centre for rows in by_action(moved.round(), mean_template)], axis=1)
-    count = int(np.clip(DRAWN_NUMBERS // np.prod(shape), *DRAWS))
+    affordable = DRAWN_WORK // (len(own.seen.needed) * states**3)
+    count = int(np.clip(min(DRAWN_NUMBERS // np.prod(shape), affordable), *DRAWS))
     size = max(1, AT_ONCE // max(len(times), int(np.prod(shape))))
     batches = [(seed, min(size, count - seed)) for seed in range(0, count, size)]
 

@@ -25,7 +25,13 @@ class Likelihood:
     def of(cls, parts: Ints, shape: tuple[int, ...], types: int, keys: Ints) -> "Likelihood":
         """`keys` are the distinct pairs in order, as places in [type, course, state, next]."""
         kinds, cells = np.divmod(keys, np.prod(shape))
-        return cls(Sightings(parts, np.searchsorted(kinds, np.arange(types + 1)), cells), shape)
+        actions, needed = shape[0] - len(parts), np.zeros((shape[0], types), bool)
+        needed[cells // np.prod(shape[1:]), kinds] = True
+        for course in reversed(range(actions, shape[0])):
+            needed[parts[course - actions]] |= needed[course]
+        owners, courses = np.nonzero(needed[actions:].T)
+        firsts, needs = (np.searchsorted(own, np.arange(types + 1)) for own in (kinds, owners))
+        return cls(Sightings(parts, firsts, cells, needs, courses + actions), shape)
 
     def expected(
         self, weights: Floats, moves: Floats, wanted: Bools | None = None
@@ -76,7 +82,9 @@ class Likelihood:
 def laws_of(parts: Ints, moves: Floats) -> Floats:
     """[course, state, next], from one type's `moves[action, state, next]`."""
     laws = np.empty((len(moves) + len(parts), *moves.shape[1:]))
-    multiply(parts, np.require(moves, np.float64, ["C", "W"]), laws)
+    multiply(
+        parts, np.arange(len(moves), len(laws)), np.require(moves, np.float64, ["C", "W"]), laws
+    )
     return laws
 
 

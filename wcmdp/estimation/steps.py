@@ -64,9 +64,8 @@ def _read_step(step: Any, dated: bool) -> tuple[float, str]:
     found = _STEP.fullmatch(_WORKDAYS.sub(WORKDAY, str(step).strip().lower()))
     if not found or not found[0] or bool(found[2]) != dated or not float(found[1] or 1):
         like = "dates, so give one like day, workday, week, 2weeks or month"
-        raise ModelError(
-            f"step is {step!r}; the epochs are {like if dated else 'numbers, so give a number'}"
-        )
+        like = like if dated else "numbers, so give a number, such as 7 if they count days"
+        raise ModelError(f"step is {step!r}; the epochs are {like}")
     return float(found[1] or 1), found[2]
 
 

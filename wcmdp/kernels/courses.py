@@ -19,6 +19,8 @@ class Sightings(NamedTuple):
     parts: Ints  # [course − actions, 2]
     firsts: Ints  # [type + 1], where each type's pairs begin
     cells: Ints  # [pair], into an array [course, state, next]
+    needs: Ints  # [type + 1], where each type's entries of `needed` begin
+    needed: Ints  # the courses of its pairs and all their parts, in order, less the actions
 
 
 @step
@@ -38,13 +40,21 @@ def _transpose(matrix: Floats, into: Floats) -> None:
             into[j, i] = matrix[i, j]
 
 
+@step
+def _clear(values: Floats) -> None:
+    for cell in range(values.size):
+        values.flat[cell] = 0.0
+
+
 @kernel
-def multiply(parts: Ints, moves: Floats, laws: Floats) -> None:
-    """Fill in `laws[course, state, next]` from `moves[action, state, next]`."""
-    for cell in range(laws.size):
-        laws.flat[cell] = moves.flat[cell] if cell < moves.size else 0.0
-    for i in range(len(parts)):
-        _add_product(laws[parts[i, 0]], laws[parts[i, 1]], laws[len(moves) + i])
+def multiply(parts: Ints, courses: Ints, moves: Floats, laws: Floats) -> None:
+    """Fill in these of `laws[course, state, next]`, from `moves[action, state, next]`."""
+    for cell in range(moves.size):
+        laws.flat[cell] = moves.flat[cell]
+    for course in courses:
+        first, second = parts[course - len(moves)]
+        _clear(laws[course])
+        _add_product(laws[first], laws[second], laws[course])
 
 
 @kernel
@@ -67,15 +77,17 @@ def expect(
             if not wanted[fit, kind]:
                 continue
             own, total = moves[fit, kind], 0.0
-            multiply(seen.parts, own, laws)
-            for cell in range(slopes.size):
-                slopes.flat[cell] = 0.0
+            courses = seen.needed[seen.needs[kind] : seen.needs[kind + 1]]
+            multiply(seen.parts, courses, own, laws)
+            _clear(slopes[: len(own)])
+            for course in courses:
+                _clear(slopes[course])
             for pair in range(seen.firsts[kind], seen.firsts[kind + 1]):
                 chance = max(laws.flat[seen.cells[pair]], 1e-200)
                 slopes.flat[seen.cells[pair]] = weights[fit, pair] / chance
                 total += weights[fit, pair] * np.log(chance)
-            for i in range(len(seen.parts) - 1, -1, -1):
-                first, second, slope = seen.parts[i, 0], seen.parts[i, 1], slopes[len(own) + i]
+            for course in courses[::-1]:
+                (first, second), slope = seen.parts[course - len(own)], slopes[course]
                 _transpose(laws[second], turned)
                 _add_product(slope, turned, slopes[first])
                 _transpose(laws[first], turned)

@@ -168,7 +168,7 @@ class Column:
         whole = [reading for reading in readings if None not in reading]
         if not whole:
             code = max(reading.index(None) for reading in readings)
-            self.refuse(code, "expected whole numbers, or dates such as 2024-01-31 in one order")
+            self.refuse(code, "expected numbers, or dates such as 2024-01-31 in one order")
         for code, (one, other) in enumerate(zip(whole[0], whole[-1], strict=True)):
             if one != other:
                 why = f"that is {one:%d %B} with dates=dmy, and {other:%d %B} with dates=mdy"
