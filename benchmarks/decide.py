@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import wcmdp
+from wcmdp.estimation.posterior import with_transitions
+from wcmdp.model.transforms.types import own_moves
 
 COMMAND = "decide model=file model.path=model.yaml arms=roster.csv"
 
@@ -26,10 +28,14 @@ def write_inputs(folder: Path, arms: int, types: int, states: int, horizon: int)
         horizon=horizon,
     )
     wcmdp.save_model(model, folder / "model.yaml")
+    sticky = (own_moves(model.at(0).transitions, states) + 4 * np.eye(states)) / 5
+    unseen = wcmdp.seen_when_acted(with_transitions(model, sticky), memory=52)
+    wcmdp.save_model(unseen, folder / "unseen.yaml")
     rows = rng.permutation(arms), *rng.integers([types, states], size=(arms, 2)).T
     np.savetxt(
-        folder / "roster.csv", np.c_[*rows, rng.random(arms) < 0.9], "%d", ",",
-        header="arm,type,state,home", comments="",
+        folder / "roster.csv", np.c_[*rows, rng.random(arms) < 0.9, rng.integers(1, 60, arms)],
+        "%d", ",",
+        header="arm,type,state,home,weeks", comments="",
     )  # fmt: skip
 
 
@@ -54,6 +60,7 @@ def main() -> None:
             "out=orders.csv",
             "out=orders.csv columns.eligible=home",
             "out=orders.xlsx",
+            "out=orders.csv model.path=unseen.yaml columns.since=weeks",
         ):
             print(f"{options}: {timed(folder, f'totals={sizes.arms // 13} {options}')}")
 

@@ -42,6 +42,8 @@ SHARED = (
     "wcmdp.worlds.",
     "wcmdp.decisions.policy.",
     "wcmdp.estimation.describe.",
+    "wcmdp.estimation.steps.",
+    "wcmdp.model.beliefs.",
 )
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}
 

@@ -15,6 +15,7 @@ from .errors import ModelError as ModelError
 from .errors import NotApplicableError as NotApplicableError
 from .errors import SolverError as SolverError
 from .errors import TooLargeError as TooLargeError
+from .estimation.arms import read_arms as read_arms
 from .estimation.fit import Estimate as Estimate
 from .estimation.fit import estimate as estimate
 from .estimation.posterior import draw_model as draw_model
@@ -28,9 +29,11 @@ from .lp.relaxation import Relaxation as Relaxation
 from .lp.relaxation import relax as relax
 from .lp.stationary import relax_stationary as relax_stationary
 from .model import Model as Model
+from .model.beliefs import seen_when_acted as seen_when_acted
 from .model.budgets import perfect_rounding as perfect_rounding
 from .model.transforms.combine import combine as combine
 from .policies.baselines.blind import AtRandom as AtRandom
+from .policies.baselines.blind import InTurn as InTurn
 from .policies.baselines.blind import Rest as Rest
 from .policies.baselines.myopic import Myopic as Myopic
 from .policies.ftva import FTVA as FTVA

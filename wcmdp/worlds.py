@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wcmdp import checks
+from wcmdp.arrays import Ints, Streams
 from wcmdp.errors import ModelError
-from wcmdp.estimation.posterior import draw_model, evidence_of
+from wcmdp.estimation.posterior import draw_finer, draw_model, evidence_of
 from wcmdp.kernels.simulation.sampling import new_streams
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model, changed
+from wcmdp.model.beliefs import beliefs_of, checked_beliefs, true_model
 
 RULES = ("costs", "budgets", "allowed")
 KEPT_NUMBERS = 500_000  # in the transitions and plans of the drawn truths that a problem keeps
@@ -48,25 +50,39 @@ class Other(World):
     def facing(self, model: Model) -> tuple[Model, World]:
         """The budgets and the time are the planner's, so that they can be swept."""
         truth = replace(
-            self.truth, **{k: getattr(model, k) for k in ("budgets", "horizon", "discount")}
+            self._like(model), **{k: getattr(model, k) for k in ("budgets", "horizon", "discount")}
         )
         check_truth(model, truth)
         return replace(model, initial=truth.initial), Other(truth)
 
     def planned(self, model: Model, n: int) -> Model:
         """A policy sees where the arms really start."""
-        check_truth(model, self.truth)
-        return changed(model, initial=Problem(self.truth, n).model.initial)
+        check_truth(model, truth := self._like(model))
+        return changed(model, initial=Problem(truth, n).model.initial)
 
     def behind(self, problem: Problem, seed: int, replica: int) -> Problem:
-        return problem.once(("truth", self.truth.digest), lambda: _under(problem, self.truth))
+        return problem.once(
+            ("truth", self.truth.digest), lambda: _under(problem, self._like(problem.model))
+        )
+
+    def _like(self, model: Model) -> Model:
+        """The truth, seen as rarely as the model's arms are, and remembered as long."""
+        ours, theirs = beliefs_of(model), beliefs_of(self.truth)
+        if not ours or (theirs and theirs.memory == ours.memory):
+            return self.truth
+        beliefs = checked_beliefs(true_model(self.truth) or self.truth, ours.memory)
+        if not theirs:
+            return beliefs.chain()
+        kind, own = np.divmod(np.arange(self.truth.n_states), theirs.size)
+        places = beliefs.place(kind, *(each[own] for each in theirs.origins))
+        return beliefs.chain(np.bincount(places, self.truth.initial, (kind[-1] + 1) * beliefs.size))
 
 
 class Posterior(World):
     shared = False
 
     def key(self, model: Model) -> str:
-        return evidence_of(model).digest
+        return evidence_of(model).digest + (model.underlying.digest if model.underlying else "")
 
     def behind(self, problem: Problem, seed: int, replica: int) -> Problem:
         """A replica meets the same truth under every policy, budget and N."""
@@ -74,13 +90,45 @@ class Posterior(World):
         kept: dict[int, Problem] = problem.once("drawn truths", dict)  # for the next policy
         if own in kept:
             return kept[own]
-        real = _under(problem, draw_model(problem.model, own))
+        if evidence_of(problem.model).note("mixing") is None:
+            real = _under(problem, draw_model(problem.model, own))
+        else:
+            real = _Finer(problem, *draw_finer(problem.model, own, problem.start))
         numbers = (
             real.model.n_actions * real.model.n_states * (real.model.n_states + real.model.horizon)
         )
         if len(kept) < KEPT_NUMBERS // max(numbers, 1000):
             kept[own] = real
         return real
+
+
+class _Finer(Problem):
+    """Arms with true types. A policy sees only the given ones, so its actions fall at random."""
+
+    def __init__(self, problem: Problem, truth: Model, places: Ints) -> None:
+        super().__init__(truth, problem.n, problem.solver_name, epoch=problem.epoch)
+        self._places = places  # [the policy's state, true type]
+
+    def shown(self, counts: Ints) -> Ints:
+        return np.asarray((counts[:, self._places] * (self._places >= 0)).sum(axis=-1))
+
+    def dealt(self, actions: Ints, counts: Ints, streams: Streams) -> Ints:
+        """For the one replica that meets this truth."""
+        rng, dealt = (
+            np.random.default_rng(streams[0]),
+            np.zeros((*counts.shape, actions.shape[-1]), np.int64),
+        )
+        dealt[0, :, 0] = counts[0]
+        for action in range(1, actions.shape[-1]):
+            states = np.flatnonzero(actions[0, :, action])
+            wanted, places = actions[0, states, action], self._places[states]
+            resting = dealt[0, places, 0] * (places >= 0)
+            later = resting.sum(axis=1, keepdims=True) - resting.cumsum(axis=1)
+            for own, good, bad in zip(places.T, resting.T, later.T, strict=True):
+                wanted -= (taken := rng.hypergeometric(good, bad, wanted))
+                dealt[0, own[own >= 0], action] = taken[own >= 0]
+            dealt[0, :, 0] -= dealt[0, :, action]
+        return dealt
 
 
 Truth = Model | str | World | None

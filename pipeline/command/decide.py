@@ -10,7 +10,8 @@ from pipeline.command import console
 from pipeline.command.options import columns_of, dates_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
 from pipeline.planner.decide import orders_for, write_orders
-from pipeline.planner.roster import ROLES, Roster, notes_of, read_roster
+from pipeline.planner.history import notes_of
+from pipeline.planner.roster import ROLES, Roster, read_roster
 from pipeline.planner.sheets import check_output
 from pipeline.setup.arguments import key_of
 from pipeline.setup.config import Job, compose_jobs
@@ -20,8 +21,13 @@ from pipeline.setup.workload import build_policies
 from wcmdp.support.spelling import number
 from wcmdp.support.warning import without_budget_warnings
 
-REQUIRED = ("arms", "out")
+REQUIRED = ("out",)
 OPTIONAL = (
+    "arms",
+    "log",
+    "today",
+    "step",
+    "columns.action",
     *(f"columns.{role}" for role in ROLES),
     "totals",
     "epoch",
@@ -36,6 +42,8 @@ SHOWN = 30  # pairs of a type and a state
 
 def decide(arguments: list[str]) -> None:
     options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
+    if not (inputs := [options[key] for key in ("arms", "log") if key in options]):
+        read_options(others, ("arms",), (), USAGE)  # says that it must be given
     totals = _totals(options["totals"]) if "totals" in options else None
     epoch = _epoch(options["epoch"]) if "epoch" in options else None
     if (job := _job(others)) is None:
@@ -45,10 +53,10 @@ def decide(arguments: list[str]) -> None:
         instance = _only(build_instances(job), "model")
     name, policy = _only(list(build_policies(job.config).items()), "policy")
     model, files = instance.model, [v for v in instance.parameters.values() if isinstance(v, str)]
-    out = check_output(options["out"], [options["arms"], *files])
+    out = check_output(options["out"], [*inputs, *files])
 
-    reading = dates_of(options), options.get("hidden_rows")
-    roster = read_roster(options["arms"], columns_of(options), model, *reading)
+    reading = dates_of(options), *map(options.get, ("hidden_rows", "log", "today", "step"))
+    roster = read_roster(options.get("arms"), columns_of(options), model, *reading)
     controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
     orders = orders_for(roster, controller, epoch, totals)
     write_orders(out, roster, orders)

@@ -7,13 +7,23 @@ import numpy as np
 import wcmdp
 from pipeline.command.options import columns_of, dates_of, items_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
-from pipeline.planner.fit import ROLES, fit_log
+from pipeline.planner.fit import fit_log
+from pipeline.planner.log import ROLES
 from pipeline.planner.sheets import check_output
 from wcmdp.support.warning import without_log_warnings
 
 REQUIRED = ("template", "log", "out")
 WORDS = ("step", "recorded", "gaps", "repeats", "leavers", "hidden_rows")
-OPTIONAL = (*(f"columns.{role}" for role in ROLES), *WORDS, "prior", "bins", "absorbing", "dates")
+OPTIONAL = (
+    *(f"columns.{role}" for role in ROLES),
+    *WORDS,
+    "prior",
+    "bins",
+    "absorbing",
+    "dates",
+    "hidden_types",
+    "seed",
+)
 USAGE = "wcmdp fit template=template.yaml log=visits.csv columns.arm=id out=fitted.yaml"
 MODEL_SUFFIXES = (".yaml", ".yml", ".json", ".npz")
 SHOWN = 4  # thin rows of each source
@@ -26,7 +36,8 @@ def fit(arguments: list[str]) -> None:
     given: dict[str, Any] = {
         key: options[key] for key in WORDS if options.get(key, "null") != "null"
     }
-    for key, read in {"prior": _weight, "bins": _edges, "absorbing": items_of}.items():
+    readers: dict[str, Any] = {"prior": _weight, "bins": _edges, "absorbing": items_of}
+    for key, read in (readers | {"hidden_types": _count, "seed": _count}).items():
         given |= {key: read(options[key])} if key in options else {}
     if given.get("leavers") in ("false", "False"):
         given["leavers"] = False
@@ -38,6 +49,11 @@ def fit(arguments: list[str]) -> None:
     lines = fitted.explain()
     last = 1 + len(fitted.from_log["doubts"])  # the warnings and the caution
     print(*lines[:-last], *_thin_rows(fitted), *lines[-last:], f"Wrote {out}", sep="\n")
+
+
+def _count(text: str) -> int | str:
+    """`estimate` refuses what is neither a number nor its word."""
+    return int(text) if text.isdecimal() else text
 
 
 def _edges(text: str) -> list[float]:

@@ -12,6 +12,7 @@ from pipeline.storage.blocks import block_table, totals_of
 from pipeline.storage.tables import to_parquet
 from wcmdp.decisions.policy import ready
 from wcmdp.estimation.describe import describe_fit
+from wcmdp.model.beliefs import beliefs_of, true_model
 from wcmdp.statistics import Totals
 from wcmdp.worlds import World
 
@@ -78,15 +79,24 @@ def describe_model(
     model: wcmdp.Model, root: wcmdp.Relaxation | None, solver: str
 ) -> dict[str, Any]:
     """A model's columns in instances.parquet, and under `fits` its rows of fits.parquet."""
-    root = root or (wcmdp.relax(model, solver=solver) if model.evidence else None)
+    root = root or (
+        wcmdp.relax(model, solver=solver) if model.evidence or model.underlying else None
+    )
     diagnosis = wcmdp.diagnose(model, solver=solver, root=root)
     steady = model.stationary and model.n_states <= STATIONARY_STATES
     return {
         **diagnosis.columns(),
         "diagnosis": "\n".join(diagnosis.explain()),
         "stationary_bound": wcmdp.relax_stationary(model).value if steady else None,
-        "fits": describe_fit(model, root.plan) if root else [],
+        "fits": describe_fit(model, root.plan) + _if_seen(model, solver) if root else [],
     }
+
+
+def _if_seen(model: wcmdp.Model, solver: str) -> list[dict[str, Any]]:
+    if not ((beliefs := beliefs_of(model)) and (chain := true_model(model))):
+        return []
+    start = beliefs.mixed(model.initial[:, None])[:, 0]
+    return [{"quantity": "bound_if_seen", "mean": wcmdp.relax(chain, start, solver=solver).value}]
 
 
 def find_optimum(model: wcmdp.Model, world: World, n: int) -> float | None:

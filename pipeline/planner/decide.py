@@ -11,6 +11,7 @@ from pipeline.planner.sheets import write_sheet
 from wcmdp.support.paths import File
 
 DIGITS = 10  # of a gain in the file; the rest is round-off
+CHANCE_DIGITS = 6
 
 
 def orders_for(
@@ -20,7 +21,8 @@ def orders_for(
     states, eligible = roster.states[roster.by_id], roster.eligible[roster.by_id]
     orders = controller.orders(epoch, states, by="index", totals=totals, eligible=eligible)
     rows = np.argsort(roster.by_id)
-    return replace(orders, **{k: getattr(orders, k)[rows] for k in ("actions", "rank", "gain")})
+    own = {key: getattr(orders, key)[rows] for key in ("actions", "rank", "gain")}
+    return replace(orders, **own, chances={k: each[rows] for k, each in orders.chances.items()})
 
 
 def write_orders(path: File, roster: Roster, orders: wcmdp.Orders) -> None:
@@ -29,4 +31,5 @@ def write_orders(path: File, roster: Roster, orders: wcmdp.Orders) -> None:
         "rank": pa.array(orders.rank, from_pandas=True).cast(pa.int64()),
         "gain": np.array([float(f"{gain:.{DIGITS}g}") for gain in gains])[which],
     }
-    write_sheet(path, roster.sheet, columns)
+    columns |= {f"chance_{k}": own.round(CHANCE_DIGITS) for k, own in orders.chances.items()}
+    write_sheet(path, roster.sheet, columns | roster.learned)

@@ -24,6 +24,7 @@ from pipeline.report.sections import (
     posterior,
     ranking,
     runs,
+    seeing,
     sweeps,
 )
 from pipeline.report.sections.trust import Trust
@@ -63,6 +64,7 @@ def render(
         ranks = [ranking.section(sound, charts=ranked), ranking.gains(sound)]
         sections = [
             posterior.section(contests, trust),
+            seeing.section(results, fitted),
             findings.section(results, sound),
             *experiments.sections(results, records),
             across,

@@ -30,6 +30,7 @@ BUILT_IN = {
     "id": ("#CC6677", "8"),
     "rest": ("#555555", "x"),
     "at_random": ("#888888", "+"),
+    "in_turn": ("#666633", "2"),
     "myopic": ("#225555", "1"),
 }
 SPARE_COLOURS = ("#663333", "#666633", "#222255", "#994455", "#997700")
@@ -53,7 +54,7 @@ class Look:
 
     @property
     def point(self) -> Row:
-        size = 6.5 if self.marker in ("*", "+", "1") else 4.5
+        size = 6.5 if self.marker in ("*", "+", "1", "2") else 4.5
         fill = VARIANTS[self.variant][0]
         return {"color": self.colour, "marker": self.marker, "fillstyle": fill, "markersize": size}
 

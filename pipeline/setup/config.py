@@ -60,6 +60,7 @@ class Config:
     truth: Any = None  # what moves the arms: a model file, a family's settings, or "posterior"
     optimum: bool = False
     inapplicable: str = "error"  # or "skip": what to do when a policy does not apply to a model
+    where_applicable: list[str] = field(default_factory=list)  # elsewhere left out, with no word
     out: str | None = None
     ray: RayConfig = field(default_factory=RayConfig)
     report: ReportConfig = field(default_factory=ReportConfig)

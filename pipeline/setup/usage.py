@@ -32,9 +32,10 @@ Other commands:
       a model from a log; it also takes  columns.arm= .epoch= .state= .action= .type= .next_state=
       step=week  gaps=rest|same  repeats=last|first  recorded=after  'bins=[1.5,2.7]'
       leavers=STATE  'absorbing=[STATE]'  prior=WEIGHT  dates=dmy|mdy  hidden_rows=skip
+      hidden_types=auto  seed=
   wcmdp decide model=file model.path=fitted.yaml arms=roster.csv 'totals=[150]' out=orders.csv
-      orders for a roster; it also takes  columns.arm= .state= .type= .eligible= .epoch=
-      epoch=  policy=  seed=  dates=  hidden_rows=
+      orders for a roster; it also takes  columns.arm= .state= .type= .eligible= .epoch= .since=
+      log=FILE  today=  step=  epoch=  policy=  seed=  dates=  hidden_rows=
 
 {groups}
 

@@ -151,9 +151,11 @@ def _applies(workload: Workload, instance: Instance, name: str, policy: wcmdp.Po
     try:
         wcmdp.check_policy(policy, instance.model)
     except Exception as error:
-        if workload.config.inapplicable == "error" or not isinstance(
-            error, wcmdp.NotApplicableError
-        ):
+        is_unfit = isinstance(error, wcmdp.NotApplicableError)
+        is_alone = len(workload.config.policy) == 1
+        if is_unfit and name in workload.config.where_applicable and not is_alone:
+            return False
+        if workload.config.inapplicable == "error" or not is_unfit:
             raise UsageError(f"policy {name} on {instance.name!r}: {describe(error)}") from None
         workload.skipped.append({"instance": instance.name, "policy": name, "reason": str(error)})
         return False

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.arrays import Ints
+from wcmdp.controller.arms import Arms, Names
 from wcmdp.controller.barred import among_eligible, plan_with_barred
 from wcmdp.controller.orders import Orders, explained
-from wcmdp.controller.request import Names, Request, read_request
+from wcmdp.controller.request import Request, read_request
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import Decider, Observer, Policy, check_policy, ready
@@ -55,6 +56,8 @@ class Controller:
         types: Names | None = None,
         totals: ArrayLike | None = None,
         eligible: ArrayLike | None = None,
+        since: ArrayLike | None = None,
+        last_actions: Names | None = None,
     ) -> Ints:
         """Each arm's action, as an index into `model.actions`.
 
@@ -65,8 +68,13 @@ class Controller:
             totals: [resource], the amounts for all arms together, in each epoch that is planned.
                 They replace the model's budgets, which are per arm.
             eligible: [arm], False where an arm must rest in this epoch.
+            since: [arm], if arms are seen only when acted on: the epochs since, from 1. `states`
+                are then those last seen, with None for an arm that never was.
+            last_actions: [arm], the actions taken then, if the model has more than two.
         """
-        request = read_request(self.model, epoch, states, by, types, totals, eligible)
+        request = read_request(
+            self.model, epoch, Arms(states, by, types, since, last_actions), totals, eligible
+        )
         return self._choose(request)[0]
 
     def orders(
@@ -78,9 +86,13 @@ class Controller:
         types: Names | None = None,
         totals: ArrayLike | None = None,
         eligible: ArrayLike | None = None,
+        since: ArrayLike | None = None,
+        last_actions: Names | None = None,
     ) -> Orders:
         """As `act`, but with each arm's gain and rank, and each budget's use and price."""
-        request = read_request(self.model, epoch, states, by, types, totals, eligible)
+        request = read_request(
+            self.model, epoch, Arms(states, by, types, since, last_actions), totals, eligible
+        )
         actions, lots, full, plan = self._choose(request)
         return explained(request, full.model, plan or full.root, actions, lots)
 

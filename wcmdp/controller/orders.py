@@ -10,7 +10,7 @@ Any high price suits a budget of 0, so the solver's says nothing. The actions th
 are forbidden instead, and its price is the most that one of them would gain for each unit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from wcmdp.limits import ROUND_OFF
 from wcmdp.lp.arm import pack
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
+from wcmdp.model.beliefs import beliefs_of
 from wcmdp.solvers.interface import duals
 
 
@@ -35,11 +36,15 @@ class Orders:
     used: Floats  # [resource]
     prices: Floats  # [resource], what one more unit in this epoch adds to the plan's reward
     _labels: tuple[str, ...]  # of the actions
+    chances: dict[str, Floats] = field(
+        default_factory=dict
+    )  # where states are unseen: of each, [arm]
 
     def columns(self) -> dict[str, Any]:
-        """A table with a row for each arm: `action` as a label, `rank` and `gain`."""
+        """A table with a row for each arm: `action` as a label, `rank`, `gain` and any chances."""
         actions = np.array(self._labels, dtype=object)[self.actions].tolist()
-        return {"action": actions, "rank": self.rank, "gain": self.gain}
+        chances = {f"chance_{state}": own for state, own in self.chances.items()}
+        return {"action": actions, "rank": self.rank, "gain": self.gain} | chances
 
     def __repr__(self) -> str:
         return f"<Orders: {np.count_nonzero(self.actions)} of {len(self.actions)} arms act>"
@@ -81,6 +86,15 @@ def explained(
         used=np.where(model.exact, budgets, np.minimum(used, budgets)),  # any excess is round-off
         prices=prices / weight,
         _labels=model.actions,
+        chances=_chances(model, states),
+    )
+
+
+def _chances(model: Model, states: Ints) -> dict[str, Floats]:
+    if not (beliefs := beliefs_of(model)):
+        return {}
+    return dict(
+        zip(beliefs.states, beliefs.chances.reshape(model.n_states, -1)[states].T, strict=True)
     )
 
 

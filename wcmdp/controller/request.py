@@ -1,6 +1,5 @@
 """What a controller is asked in one call, checked."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -9,14 +8,12 @@ import numpy as np
 
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.controller.arms import Arms
 from wcmdp.errors import ModelError
 from wcmdp.model import Model, changed
 from wcmdp.model.input.labelled import aligned, like
-from wcmdp.model.states import own_states, positions, typed_positions
 from wcmdp.support.spelling import listing
 from wcmdp.support.warning import warn
-
-Names = Sequence[int | str] | Ints
 
 
 @dataclass(frozen=True)
@@ -35,15 +32,13 @@ class Request:
 def read_request(
     model: Model,
     epoch: int | None,
-    states: Names,
-    by: str | None,
-    types: Names | None,
+    arms: Arms,
     totals: Any,
     eligible: Any,
 ) -> Request:
     first = 0 if epoch is None else checks.whole("epoch", epoch, 0, model.horizon - 1)
-    eligible = like("eligible", eligible, "states", states)
-    indices = _states(model, states, types, by)
+    eligible = like("eligible", eligible, "states", arms.states)
+    indices = arms.among(model, first)
     if not (n := len(indices)):
         raise ModelError("states is empty; give the state of each arm")
     totals = None if totals is None else _totals(model, totals)
@@ -55,14 +50,6 @@ def read_request(
             f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"
         )
     return Request(model, first, epoch is None, indices, _flags(eligible, n), totals)
-
-
-def _states(model: Model, states: Any, types: Names | None, by: str | None) -> Ints:
-    """Where all arms are alike, their types say nothing, given or not."""
-    if len(model.types) > 1:
-        return typed_positions(states, like("types", types, "states", states), model, by)
-    in_full = not model.types or str(next(iter(np.ravel(states)), "")) in model.states
-    return positions("states", states, model.states if in_full else own_states(model) or (), by)
 
 
 def _totals(model: Model, value: Any) -> Floats:

@@ -15,6 +15,7 @@ from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import BlockPolicy, Observer
+from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.dynamics import accumulate, move, new_moving
 from wcmdp.lp.arm import Arm
 from wcmdp.model import changed
@@ -23,16 +24,23 @@ from wcmdp.model import changed
 def play(block: Block, policy: BlockPolicy, kept: Ints | None = None) -> tuple[Floats, Floats]:
     """Each replica's reward and gap. `kept[replica, epoch, state, action]` gets the actions."""
     problem = block.problem
-    model, root, arm = block.world.model, block.world.root, block.world.arm
+    world = block.world
+    model, root, arm = world.model, world.root, world.arm
     running = changed(model, terminal=None)  # that is paid on the states that the arms do reach
     decider = policy.start(block)
     observer = decider if isinstance(decider, Observer) else None
-    counts = np.tile(problem.start, (block.size, 1))
+    if observer and model.n_states != problem.model.n_states:
+        raise NotApplicableError(
+            "this policy follows single arms, so truth=posterior cannot deal its actions among "
+            "hidden types"
+        )
+    counts = np.tile(world.start, (block.size, 1))
     earned, lost = np.zeros(block.size), np.zeros(block.size)
     for step, epoch in enumerate(range(problem.epoch, model.horizon)):
-        actions, unused = checked_act(decider, problem, epoch, counts)
+        actions, unused = checked_act(decider, problem, epoch, world.shown(counts))
         if kept is not None:
             kept[:, step] = actions
+        actions = world.dealt(actions, counts, block.streams)
         accumulate(actions, running.at(epoch).rewards, earned)
         accumulate(actions, root.reduced_costs[step], lost)
         for left, price in zip(unused.T, root.prices[step], strict=True):

@@ -7,7 +7,8 @@ import numpy as np
 
 from wcmdp.arrays import Floats
 from wcmdp.estimation.posterior import draw_moves
-from wcmdp.model import Model
+from wcmdp.model import Model, changed
+from wcmdp.model.beliefs import beliefs_of, true_model
 from wcmdp.model.evidence import Evidence
 from wcmdp.model.states import own_states
 from wcmdp.model.transforms.types import own_moves
@@ -21,10 +22,14 @@ Row = dict[str, Any]
 
 def describe_fit(model: Model, plan: Floats) -> list[Row]:
     """Empty unless the model was fitted. `plan` is [epoch, state, action]."""
+    if (beliefs := beliefs_of(model)) and (chain := true_model(model)):
+        plan = beliefs.mixed(plan)
+        model = changed(chain, initial=plan[0].sum(axis=1))
     if (known := model.evidence) is None:
         return []
     states = (own_states(model) if model.types else None) or model.states[: known.counts.shape[-1]]
     rows = [{"quantity": "doubt", "note": doubt} for doubt in known.note("doubts", [])]
+    rows += [{"quantity": "hidden_type", "note": line} for line in known.note("hidden_types", [])]
     rows += _unseen(model, known, plan, states)
     rows += _moves(model, known, states)
     shares = (known.note(key, []) for key in ("epochs", "logged_shares", "model_shares"))
@@ -66,12 +71,7 @@ def _moves(model: Model, known: Evidence, states: tuple[str, ...]) -> Iterator[R
     _, actions, size, _ = known.counts.shape
     shown, rng = max(1, MOST_ROWS // (actions * size)), np.random.default_rng(0)
     count = int(np.clip(DRAWN_NUMBERS // known.counts.size, 40, DRAWS))
-    draws = known.note("draws")
-    draws = (
-        [draw_moves(known, rng)[:shown] for _ in range(count)]
-        if draws is None
-        else draws[:, :shown]
-    )
+    draws = [draw_moves(known, rng)[:shown] for _ in range(count)]
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
     fitted = own_moves(model.at(0).transitions, size)[:shown]
     for place in map(tuple, np.argwhere(np.maximum(high, fitted) >= LEAST)):

@@ -15,6 +15,10 @@ USUAL = 0.99  # an arm has stopped once it is unseen for as long as this quantil
 @dataclass(frozen=True)
 class Ends:
     rows: Rows  # with those that `leavers` and gaps="same" imply
+    first: Ints  # [arm], its first state, or −1
+    latest: Ints  # [arm], its last state; if arms are seen only when acted on, the last seen so
+    action: Ints  # [arm], taken then
+    since: Ints  # [arm], the epochs from then to the one after the log's last
     last: Ints  # [type, state], the arms by their last state
     absorbing: Bools  # [state]
     left: Bools  # [state], those of them whose arms are no part of the start
@@ -51,7 +55,35 @@ def read_ends(
         ends.state[stopped] = histories.states.index(reading.leavers)
         rows = _with_leavers(rows, ends._replace(tick=ends.tick + usual).take(stopped))
     last = np.bincount(ends.kind * size + ends.state, None, (len(histories.types) or 1) * size)
-    return Ends(rows, last.reshape(-1, size), absorbing, left, int(stopped.sum()), patience)
+    each = np.full((4, len(histories.arms)), -1)
+    each[0, seen.arm[::-1]] = seen.state[::-1]
+    if reading.seen_when_acted:
+        ends = _last_visits(seen, ends, absorbing)
+    since = np.floor(histories.rows.age.max() - ends.age + 0.5) * (reading.gaps != "same") + 1
+    each[1:, ends.arm] = ends.state, np.maximum(ends.action, reading.seen_when_acted), since
+    first, latest, action, since = each
+    return Ends(
+        rows,
+        first,
+        latest,
+        action,
+        since,
+        last.reshape(-1, size),
+        absorbing,
+        left,
+        int(stopped.sum()),
+        patience,
+    )
+
+
+def _last_visits(seen: Rows, ends: Rows, absorbing: Bools) -> Rows:
+    """Each arm's last row with a state and an action. An absorbing state needs no action."""
+    visits = seen.take(seen.action > 0)
+    visits = Rows._make(
+        map(np.concatenate, zip(visits, ends.take(absorbing[ends.state]), strict=True))
+    )
+    places = np.unique(visits.arm[::-1], return_index=True)[1]
+    return visits.take(len(visits.arm) - 1 - places)
 
 
 def _sightings(rows: Rows) -> Rows:

@@ -1,15 +1,16 @@
 """A model from a log: read its rows, pair them, fit the pairs, and check the fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from wcmdp import checks
 from wcmdp.errors import LogWarning, ModelError
-from wcmdp.estimation.ends import read_ends
-from wcmdp.estimation.histories import Columns, Histories, Reading, read_histories
-from wcmdp.estimation.pairs import Paired, pair_up
+from wcmdp.estimation.histories import Histories, Reading
+from wcmdp.estimation.pairs import Paired
+from wcmdp.estimation.reading import Names, read_log
 from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.review import review, sample_of, shares_over_time
 from wcmdp.estimation.shrinkage import absorbed, shrink
@@ -17,13 +18,9 @@ from wcmdp.estimation.table import Log
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
 from wcmdp.model import Model
-from wcmdp.model.states import positions
-from wcmdp.support.bins import check_bins
 from wcmdp.support.paths import File
-from wcmdp.support.spelling import as_label, listing
+from wcmdp.support.spelling import listing
 from wcmdp.support.warning import warn
-
-Names = str | Sequence[str] | None
 
 
 def estimate(
@@ -44,6 +41,8 @@ def estimate(
     repeats: str | None = None,
     leavers: str | Literal[False] | None = None,
     absorbing: Sequence[str] | None = None,
+    hidden_types: int | str | None = None,
+    seed: int = 0,
     states: Sequence[str] | None = None,
     actions: Sequence[str] | None = None,
     row_numbers: Any = None,
@@ -70,12 +69,21 @@ def estimate(
             stayed, and only their logging ended.
         absorbing: the states that no arm leaves; by default the template's, or else those that
             are only ever an arm's last row.
+        hidden_types: how many types each recorded one hides, or "auto" to let the log tell.
+        seed: of the search for those.
         states, actions: without a template, the labels in order; by default the log's, sorted.
         row_numbers: what messages call the rows; by default they count from 0.
     """
     prior = None if prior is None else checks.number("prior", prior, 0)
+    if isinstance(hidden_types, str):
+        checks.one_of("hidden_types", hidden_types, ("auto",))
+    number = (
+        None
+        if hidden_types in (None, "auto")
+        else checks.whole("hidden_types", hidden_types, 1, 20)
+    )
     if isinstance(template, Model):
-        template = Template(template)
+        template = Template.of(template)
     elif template is not None and not isinstance(template, Template):
         template = load_template(template)
     known: dict[str, Sequence[str] | None] = {
@@ -90,15 +98,28 @@ def estimate(
         known = {"type": types or None, "state": template.states, "action": template.model.actions}
         if len(types) > 1 and type is None:
             raise ModelError(f"the template has {len(types):,} types, so name the type's column")
-    table = Log(log, row_numbers)
     roles = {"arm": arm, "epoch": epoch, "state": state, "action": action, "type": type}
-    columns = _columns(table, roles | {"next_state": next_state})
-    edges = None if bins is None else tuple(checks.array("bins", bins, ("edge",)).tolist())
-    gone = None if leavers is None or leavers is False else as_label(leavers)
-    reading = Reading(step, edges, recorded, gaps, repeats, gone, leavers is False)
-    _check(reading, columns, known["state"])
-    histories = read_histories(table, columns, known, reading)
-    paired = _paired(histories, reading, template, absorbing)
+    options = {
+        "step": step,
+        "recorded": recorded,
+        "gaps": gaps,
+        "repeats": repeats,
+        "leavers": leavers,
+    }
+    read = read_log(
+        Log(log, row_numbers),
+        roles | {"next_state": next_state},
+        known,
+        template,
+        bins,
+        absorbing,
+        **options,
+    )
+    histories, reading, paired = read.histories, read.reading, read.paired
+    if not len(paired.pairs.arm):
+        advice = "; give gaps=rest to use those further apart" * bool(paired.dropped)
+        step = histories.clock.step
+        raise ModelError(f"no arm has rows at two epochs in a row, with a step of {step}{advice}")
 
     rows, counts = template.transitions if template else None, paired.counts
     notes: dict[str, Any] = {}
@@ -110,20 +131,8 @@ def estimate(
     else:
         transitions, weights = shrink(counts, rows, prior)
     transitions = absorbed(transitions, paired.ends.absorbing)
-    sample = sample_of(paired, transitions)
-    found = review(histories, reading, paired, sample)
-    for doubt in (doubts := [check.finding for check in found if not check.passed]):
-        warn(doubt, LogWarning)
-    notes |= {
-        "doubts": doubts,
-        "absorbing": np.flatnonzero(paired.ends.absorbing),
-        "bins": edges or (),
-    }
-    notes |= {
-        f"{role}_columns": list(map(str, columns[role]))
-        for role in ("arm", "epoch", "state", "type")
-    }
-    return Estimate(
+    notes |= read.notes()
+    fit = Estimate(
         counts=counts,
         last=paired.ends.last,
         types=histories.types,
@@ -135,69 +144,22 @@ def estimate(
         weights=weights,
         prior=prior,
         template=template,
-        from_log=notes | shares_over_time(sample),
-        _left=paired.ends.left,
-        _found=found,
+        from_log=notes,
+        _arms=read.arms(),
+        _found=[],
         _read=_sentences(histories, reading, paired),
     )
+    sample = sample_of(paired, transitions)
+    if hidden_types is not None:
+        from wcmdp.estimation.mixed import with_hidden_types  # it loads the kernels too
 
-
-def _columns(log: Log, given: dict[str, Names]) -> Columns:
-    columns: dict[str, Any] = {
-        role: () if names is None else tuple(names) if checks.is_container(names) else (names,)
-        for role, names in given.items()
-    }
-    if not columns["state"]:
-        raise ModelError("state names no column")
-    is_wide, taken = len(columns["state"]) > 1, {name for own in columns.values() for name in own}
-    if not (is_wide or columns["next_state"]) and "next_state" in set(log.names) - taken:
-        columns["next_state"] = ("next_state",)
-    if is_wide or columns["next_state"]:  # a row then stands on its own
-        for role in ("arm", "epoch"):
-            if columns[role] == (role,) and role not in log.names:
-                columns[role] = ()
-    elif not (columns["arm"] and columns["epoch"]):
-        raise ModelError("arm and epoch must name columns, unless the log has next_state")
-    return columns | ({"epoch": (), "next_state": ()} if is_wide else {})
-
-
-def _check(reading: Reading, columns: Columns, states: Sequence[str] | None) -> None:
-    checks.one_of("recorded", reading.recorded, ("before", "after"))
-    checks.one_of("gaps", reading.gaps, ("skip", "rest", "same"))
-    checks.one_of("repeats", reading.repeats, (None, "last", "first"))
-    if reading.bins is not None:
-        check_bins(reading.bins, len(states) if states else len(reading.bins) + 1)
-    if reading.leavers is not None and states and reading.leavers not in states:
-        raise ModelError(f"leavers is {reading.leavers!r}; the states are {listing(states)}")
-    if reading.gaps == "same" and reading.leavers is not None:
-        raise ModelError(
-            "with gaps=same, an arm without rows keeps its state, so leave out leavers"
-        )
-    if columns["next_state"] and (reading.gaps == "same" or reading.recorded == "after"):
-        raise ModelError(
-            "a row with a next state is a whole move; leave out gaps=same and recorded"
-        )
-
-
-def _paired(
-    histories: Histories, reading: Reading, template: Template | None, absorbing: Names
-) -> Paired:
-    states = histories.states
-    if absorbing is None and template:
-        absorbing = template.absorbing
-    may_absorb = np.full(len(states), absorbing is None)
-    if template and template.transitions is not None:  # it knows better than a thin log
-        may_absorb &= (np.diagonal(template.transitions, 0, -2, -1) == 1).all(axis=(0, 1))
-    labels = (
-        []
-        if absorbing is None
-        else list(absorbing)
-        if checks.is_container(absorbing)
-        else [absorbing]
+        fit, sample = with_hidden_types(fit, paired, sample, number, checks.whole("seed", seed))
+    found = review(histories, reading, paired, sample)
+    for doubt in (doubts := [check.finding for check in found if not check.passed]):
+        warn(doubt, LogWarning)
+    return replace(
+        fit, from_log={"doubts": doubts} | fit.from_log | shares_over_time(sample), _found=found
     )
-    labels += [reading.leavers] if reading.leavers is not None else []
-    declared = positions("absorbing", labels, states, "label").tolist() if labels else []
-    return pair_up(histories, reading, read_ends(histories, reading, declared, may_absorb))
 
 
 def _sentences(histories: Histories, reading: Reading, paired: Paired) -> list[str]:
@@ -210,7 +172,8 @@ def _sentences(histories: Histories, reading: Reading, paired: Paired) -> list[s
         "Rows that repeat an arm's epoch, and count once": histories.repeated,
         "Rows without a state": np.count_nonzero(histories.rows.state < 0),
         "Empty actions, read as rest": histories.blank_actions(reading.recorded),
-        f"Arms whose rows stop before the log does{stopped}": paired.ends.stopped,
+        f"Arms whose rows stop before the log does{stopped}": paired.ends.stopped
+        * (not reading.seen_when_acted or reading.leavers is not None),
     }
     lines = [f"{what}: {count:,}." for what, count in counted.items() if count]
     if labels := [histories.states[state] for state in np.flatnonzero(paired.ends.absorbing)]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats
-from wcmdp.estimation.likelihood import Likelihood, laws_of
+from wcmdp.estimation.likelihood import Likelihood, laws_of, log_prior
 from wcmdp.estimation.pairs import Paired
 from wcmdp.estimation.shrinkage import UNFORESEEN, by_action, completed, shares
 
@@ -139,9 +139,7 @@ def _peak(
     sticky[:, 0] = shares((0.2 * plain[:, 0] + np.eye(rough.shape[-1])) * possible[:, 0])
     twice = np.repeat(weights, 2, axis=0)
     peaks = likelihood.climb(twice, prior[None], np.array([sticky, plain]), tolerance)
-    logs = likelihood.expected(twice, peaks)[1] + (prior * np.log(peaks + 1e-200)).sum(
-        axis=(2, 3, 4)
-    )
+    logs = likelihood.expected(twice, peaks)[1] + log_prior(prior, peaks)
     return np.where((logs[1] > logs[0] + 0.5)[:, None, None, None], peaks[1], peaks[0])
 
 

@@ -28,6 +28,7 @@ class Reading:
     repeats: str | None
     leavers: str | None
     stops_are_harmless: bool
+    seen_when_acted: bool
 
 
 class Rows(NamedTuple):
@@ -59,6 +60,7 @@ class Rows(NamedTuple):
 class Histories:
     log: Log
     rows: Rows
+    arms: tuple[str, ...]
     types: tuple[str, ...]
     states: tuple[str, ...]
     actions: tuple[str, ...]
@@ -121,7 +123,7 @@ def read_histories(
         )
     rows = _merged(_ends_kept(rows) if repeats == "first" else rows, repeats or "last")
     histories = Histories(
-        log, rows, types, states, actions, clock, size - len(rows.arm), "epoch" in name
+        log, rows, arms, types, states, actions, clock, size - len(rows.arm), "epoch" in name
     )
     return histories if known["action"] else _with_rest_first(histories, reading)
 

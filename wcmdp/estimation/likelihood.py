@@ -4,6 +4,7 @@ Many fits are made side by side, each with its own weights for the pairs and its
 are extrapolated as in Varadhan and Roland's SQUAREM, on the square roots of the chances.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,34 +50,50 @@ class Likelihood:
 
         `prior` holds made-up moves. A chance that starts at zero stays there.
         """
-        moves = np.array(np.broadcast_to(start, (len(weights), *prior.shape[1:])))
-        height, longest = np.full(moves.shape[:2], -np.inf), np.full(moves.shape[:2], 4.0)
-        wanted = np.ones(height.shape, bool)
 
-        def step(at: Floats) -> tuple[Floats, Floats]:
+        def step(at: Floats, wanted: Bools) -> tuple[Floats, Floats]:
             counts, logs = self.expected(weights, at, wanted)
-            logs += xlogy(prior, np.maximum(at, 1e-200)).sum(axis=_ROWS)
-            return _rows(counts + prior, at), logs
+            return rows_of(counts + prior, at), logs + log_prior(prior, at)
 
-        for _ in range(ROUNDS):
-            first, reached = step(moves)
-            wanted &= reached - height > tolerance
-            if not wanted.any():
-                break
-            second, to_beat = step(first)
-            roots = np.sqrt([moves, first, second])
-            pace, bend = roots[1] - roots[0], roots[2] - 2 * roots[1] + roots[0]
-            ratio = (pace**2).sum(axis=_ROWS) / np.maximum((bend**2).sum(axis=_ROWS), 1e-300)
-            leap = _each(np.clip(np.sqrt(ratio), 1, longest))
-            third, there = step(_rows((roots[0] + 2 * leap * pace + leap**2 * bend) ** 2, second))
-            is_better = there >= to_beat
-            longest = np.where(is_better, 2 * longest, np.maximum(leap[..., 0, 0, 0] / 4, 2))
-            moves = np.where(_each(wanted), np.where(_each(is_better), third, second), moves)
-            # A leap that failed says nothing of how near the peak is.
-            height = np.where(
-                is_better, reached, reached - tolerance * (to_beat > reached + tolerance / 100)
-            )
-        return moves
+        start = np.broadcast_to(start, (len(weights), *prior.shape[1:]))
+        return accelerated(step, rows_of, start, tolerance)
+
+
+def accelerated(
+    step: Callable[[Floats, Bools], tuple[Floats, Floats]],
+    tidy: Callable[[Floats, Floats], Floats],
+    start: Floats,
+    tolerance: float,
+) -> Floats:
+    """The limit of EM from many starts, each of which fills the last three axes.
+
+    `step` gives the next point and the present height, for the starts that are still wanted.
+    `tidy` makes chances of weights, and has a fallback where those are all zero.
+    """
+    point, shape = np.array(start), start.shape[:-3]
+    height, longest, wanted = np.full(shape, -np.inf), np.full(shape, 4.0), np.ones(shape, bool)
+    for _ in range(ROUNDS):
+        first, reached = step(point, wanted)
+        wanted &= reached - height > tolerance
+        if not wanted.any():
+            break
+        second, to_beat = step(first, wanted)
+        roots = np.sqrt([point, first, second])
+        pace, bend = roots[1] - roots[0], roots[2] - 2 * roots[1] + roots[0]
+        ratio = (pace**2).sum(axis=_ROWS) / np.maximum((bend**2).sum(axis=_ROWS), 1e-300)
+        leap = np.clip(np.sqrt(ratio), 1, longest)
+        landing = roots[0] + 2 * _each(leap) * pace + _each(leap**2) * bend
+        third, there = step(tidy(landing**2, second), wanted)
+        is_better = there >= to_beat
+        longest = np.where(is_better, 2 * longest, np.maximum(leap / 4, 2))
+        point = np.where(_each(wanted), np.where(_each(is_better), third, second), point)
+        # A leap that failed says nothing of how near the peak is.
+        height = reached - tolerance * (~is_better & (to_beat > reached + tolerance / 100))
+    return point
+
+
+def log_prior(prior: Floats, moves: Floats) -> Floats:
+    return np.asarray(xlogy(prior, np.maximum(moves, 1e-200)).sum(axis=_ROWS))
 
 
 def laws_of(parts: Ints, moves: Floats) -> Floats:
@@ -92,6 +109,6 @@ def _each(values: Floats | Bools) -> Floats:
     return np.asarray(values[..., None, None, None])
 
 
-def _rows(counts: Floats, otherwise: Floats) -> Floats:
+def rows_of(counts: Floats, otherwise: Floats) -> Floats:
     sums = counts.sum(axis=-1, keepdims=True)
     return np.where(sums > 0, counts / np.where(sums > 0, sums, 1), otherwise)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
-from wcmdp.errors import ModelError, TooLargeError
+from wcmdp.errors import TooLargeError
 from wcmdp.estimation.courses import Courses
 from wcmdp.estimation.ends import Ends
 from wcmdp.estimation.histories import Histories, Reading, Rows
@@ -55,10 +55,6 @@ def pair_up(histories: Histories, reading: Reading, ends: Ends) -> Paired:
         pairs = _held(pairs, reading.recorded == "after")
     is_move = pairs.length == 1
     dropped = np.count_nonzero(~is_move) if reading.gaps == "skip" else 0
-    if dropped == len(is_move):
-        advice = "; give gaps=rest to use those further apart" * bool(dropped)
-        step = histories.clock.step
-        raise ModelError(f"no arm has rows at two epochs in a row, with a step of {step}{advice}")
     if len(courses) * states**2 > MAX_COUNTS:
         raise TooLargeError(
             f"the gaps hold {len(courses):,} different runs of actions, too many for {states:,} "

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.posterior import with_transitions
+from wcmdp.estimation.reading import Logged
 from wcmdp.estimation.review import Check
 from wcmdp.files.template import Template
 from wcmdp.model import Model
+from wcmdp.model.beliefs import checked_beliefs
 from wcmdp.model.transforms.types import SHAPES
 from wcmdp.support.spelling import listing
 
@@ -38,14 +40,37 @@ class Estimate:
     prior: float | None  # the weight, if it was given
     template: Template | None
     from_log: dict[str, Any]  # as `Model` takes it
-    _left: Bools  # [state], whether its arms have left the programme
+    _arms: Logged
     _found: list[Check]
     _read: list[str]
 
     def model(self, **given: Any) -> Model:
         """The fitted model. It takes `Model`'s arguments, which replace the template's."""
-        template, present = self.template, self.last * ~self._left
-        initial = present / present.sum() if present.any() else self.last / self.last.sum()
+        template, arms, model = self.template, self._arms, self._chain(given)
+        if not (template and template.seen_when_acted):
+            return model
+        beliefs = checked_beliefs(model, template.memory)
+        if template.has_initial or "initial" in given:
+            return beliefs.chain()
+        places = beliefs.place(arms.kind, arms.state, np.maximum(arms.since, 0), arms.action)
+        start = np.bincount(places[arms.present], minlength=len(self.counts) * beliefs.size)
+        return beliefs.chain(start / start.sum())
+
+    def arms(self) -> dict[str, Any]:
+        """Each arm as the log leaves it: `arm`, `type`, `state`, `since` and `last_action`."""
+        return self._arms.columns(self.types, self.states, self.actions)
+
+    def _start(self) -> Floats:
+        """[type, state]. An arm that was never seen counts for its type, in the usual shares."""
+        arms, (types, size) = self._arms, self.last.shape
+        cells = (arms.kind * (size + 1) + arms.state % (size + 1))[arms.present]
+        counts = np.bincount(cells, minlength=types * (size + 1)).reshape(types, -1)
+        usual = self.last.sum(axis=0) / self.last.sum()
+        return np.asarray((counts[:, :-1] + counts[:, -1:] * usual) / counts.sum())
+
+    def _chain(self, given: dict[str, Any]) -> Model:
+        """The model of the true states."""
+        template, initial = self.template, self._start()
         own: dict[str, Any] = {
             "counts": self.counts,
             "prior": self.prior,
@@ -134,7 +159,11 @@ class Estimate:
                 f"Rows with fewer than {FEW} observations: {len(thin['source']):,}, "
                 f"of which {np.count_nonzero(thin['observations'] == 0):,} have none."
             )
-        return [*lines, *(f"Warning: {doubt}" for doubt in self.from_log["doubts"]), CAUTION]
+        return [
+            *lines,
+            *(f"Warning: {doubt}" for doubt in self.from_log.get("doubts", [])),
+            CAUTION,
+        ]
 
     def _observations(self) -> Ints:
         """[type, action, state]. Moves inside gaps count for what they are worth."""

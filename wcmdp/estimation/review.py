@@ -33,13 +33,13 @@ _TESTS = {
     ),
     "arms alike": (
         Sample.arms,
-        "Arms of one type differ, so the effect of an action may be misjudged; name a column of "
-        "types that tells them apart.",
+        "Arms of one type differ, so the effect of an action may be misjudged; give "
+        "hidden_types=auto, or name a column of types that tells them apart.",
     ),
     "memory": (
         Sample.memory,
         "The state or action before last helps to foretell the next state; add what matters of the "
-        "past to the states, or name a column of types.",
+        "past to the states, or give hidden_types=auto.",
     ),
     "early and late epochs": (
         Sample.drift,

@@ -60,6 +60,16 @@ def read_clock(epochs: Any, same_arm: Bools, step: float | str | None, sparse: b
     )
 
 
+def epochs_since(times: Any, now: Any, step: float | str) -> Ints:
+    """From each of these numbers or dates to `now`, in whole steps and at least 1."""
+    both = np.append(times, now)
+    size, unit = _read_step(step, dated := both.dtype.kind == "M")
+    if dated:
+        both = both.astype("datetime64[s]")
+        both = next(_periods(both, unit)) if unit == WORKDAY else _lengths(both, unit)
+    return np.maximum(_rounded((both[-1] - both[:-1]) / size), 1)
+
+
 def _read_step(step: Any, dated: bool) -> tuple[float, str]:
     found = _STEP.fullmatch(_WORKDAYS.sub(WORKDAY, str(step).strip().lower()))
     if not found or not found[0] or bool(found[2]) != dated or not float(found[1] or 1):

@@ -1,6 +1,7 @@
 """Functions that build models."""
 
 from wcmdp.families.bernoulli import bernoulli_bandit
+from wcmdp.families.channels import channels
 from wcmdp.families.counter_examples import degenerate_two_state, eight_state, three_state
 from wcmdp.families.file import file
 from wcmdp.families.heterogeneous import heterogeneous
@@ -10,6 +11,7 @@ from wcmdp.families.two_state import two_state
 
 __all__ = [
     "bernoulli_bandit",
+    "channels",
     "degenerate_two_state",
     "eight_state",
     "file",

@@ -11,22 +11,42 @@ from wcmdp.errors import ModelError
 from wcmdp.files import sizes
 from wcmdp.files.entries import is_entry_list, read_entries
 from wcmdp.files.hints import label_hint
-from wcmdp.files.keys import LABELS
+from wcmdp.files.keys import LABELS, OF_BELIEFS
 from wcmdp.files.text import depth, numbers, scalar
 from wcmdp.files.types import combined
 from wcmdp.model import Model
+from wcmdp.model.beliefs import checked_beliefs
 from wcmdp.model.evidence import WORDS
 from wcmdp.model.input import layouts
 from wcmdp.model.input.fields import read_horizon, read_rewards
 
 
 def build_model(fields: dict[str, Any], default_name: str = "") -> Model:
+    model = build_chain({k: v for k, v in fields.items() if k not in OF_BELIEFS}, default_name)
+    if not is_seen_when_acted(fields):
+        return model
+    beliefs = checked_beliefs(model, scalar(fields.get("memory")))
+    return beliefs.chain(numbers(fields.get("initial_beliefs")))
+
+
+def is_seen_when_acted(fields: dict[str, Any]) -> bool:
+    seen = _text("seen", fields.get("seen", "always"))
+    checks.one_of("seen", seen, ("always", "when_acted"))
+    if seen == "always" and (extra := fields.keys() & OF_BELIEFS[1:]):
+        raise ModelError(f"{min(extra)} goes with `seen: when_acted`")
+    return seen == "when_acted"
+
+
+def build_chain(fields: dict[str, Any], default_name: str = "") -> Model:
+    """The model of the true states."""
+    if misplaced := fields.keys() & OF_BELIEFS:
+        raise ModelError(f"has {min(misplaced)} of its own, but all types share it")
     words = {
         "name": _text("name", fields.get("name", default_name)),
         "description": _text("description", fields.get("description", "")),
     }
     if isinstance(fields.get("types"), dict):
-        return combined(fields, build_model, **words)
+        return combined(fields, build_chain, **words)
     labels = {key: texts(key, fields[key]) for key in LABELS if key in fields}
     types: dict[str, Any] = {"types": texts("types", fields["types"])} if "types" in fields else {}
     if "type_sizes" in fields:

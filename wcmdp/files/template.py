@@ -8,10 +8,11 @@ import numpy as np
 
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
-from wcmdp.files.fields import build_model, texts
-from wcmdp.files.keys import OF_A_FIT, check_keys
-from wcmdp.files.text import is_null, numbers
+from wcmdp.files.fields import build_chain, is_seen_when_acted, texts
+from wcmdp.files.keys import OF_A_FIT, OF_BELIEFS, check_keys
+from wcmdp.files.text import is_null, numbers, scalar
 from wcmdp.model import Model
+from wcmdp.model.beliefs import beliefs_of, checked_beliefs, true_model
 from wcmdp.model.input import layouts
 from wcmdp.model.states import own_states
 from wcmdp.model.transforms.types import own_moves
@@ -26,6 +27,16 @@ class Template:
     has_transitions: bool = True
     has_initial: bool = True
     absorbing: tuple[str, ...] | None = None
+    seen_when_acted: bool = False
+    memory: int | None = None
+
+    @classmethod
+    def of(cls, model: Model) -> "Template":
+        if beliefs := beliefs_of(model):
+            return cls(
+                true_model(model) or beliefs.model, seen_when_acted=True, memory=beliefs.memory
+            )
+        return cls(model)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -50,7 +61,9 @@ class Template:
 
 
 def build_template(document: dict[str, Any], default_name: str) -> Template:
-    fields = {key: value for key, value in document.items() if key not in (*OF_A_FIT, *OWN)}
+    fields = {
+        key: value for key, value in document.items() if key not in (*OF_A_FIT, *OF_BELIEFS, *OWN)
+    }
     types = fields.get("types")
     if isinstance(types, dict) and all(isinstance(own, dict) for own in types.values()):
         common = {k: fields[k] for k in (*OPTIONAL, "rewards", "axes") if k in fields}
@@ -63,11 +76,15 @@ def build_template(document: dict[str, Any], default_name: str) -> Template:
     for key in OPTIONAL:
         if len(given[key]) > 1:
             raise ModelError(f"some types give {key} and others do not; give it for all, or none")
-    model = build_model(check_keys(fields), default_name)
+    model = build_chain(check_keys(fields), default_name)
     absorbing = (
         tuple(texts("absorbing", document["absorbing"])) if "absorbing" in document else None
     )
-    return Template(model, True in given["transitions"], True in given["initial"], absorbing)
+    memory = scalar(document.get("memory"))
+    if seen := is_seen_when_acted(document):
+        checked_beliefs(model, 1 if memory is None else memory)  # refused before the log is read
+    has = True in given["transitions"], True in given["initial"]
+    return Template(model, *has, absorbing, seen, memory)
 
 
 def _has(fields: dict[str, Any], key: str) -> bool:

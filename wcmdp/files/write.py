@@ -14,6 +14,7 @@ from wcmdp.files.keys import LABELS, OF_A_FIT, SINCE_FORMAT
 from wcmdp.files.text import depth
 from wcmdp.files.types import typed_fields
 from wcmdp.model import Model
+from wcmdp.model.beliefs import beliefs_of, true_model
 from wcmdp.support.paths import replacing
 
 Quote = Callable[[str], str]
@@ -21,10 +22,20 @@ Quote = Callable[[str], str]
 
 def write_model(model: Model, path: Path, kind: str) -> None:
     """A file past the limits is refused here, not on the day that someone loads it."""
-    fields = _fields(model)
-    notes = dict(fields.pop("from_log", {}))
-    if "draws" in notes:  # one line for each
-        notes["draws"] = notes["draws"].reshape(len(notes["draws"]), -1)
+    fields = _fields(underlying := true_model(model) or model)
+    if underlying is not model and (beliefs := beliefs_of(model)):
+        fields |= {
+            "format_version": SINCE_FORMAT["seen"],
+            "seen": "when_acted",
+            "memory": beliefs.memory,
+        }
+        if not np.array_equal(model.initial, beliefs.chain().initial):
+            fields["initial_beliefs"] = model.initial
+    model = underlying
+    notes = {  # one line for each draw
+        key: own.reshape(len(own), -1) if np.ndim(own) > 2 else own
+        for key, own in fields.pop("from_log", {}).items()
+    }
     arrays = [value for value in (fields | notes).values() if isinstance(value, np.ndarray)]
     if kind == "npz":
         sizes.check_array_bytes("the arrays", sum(8 * values.size for values in arrays))

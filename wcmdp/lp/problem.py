@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wcmdp import checks, limits
-from wcmdp.arrays import Ints
+from wcmdp.arrays import Ints, Streams
 from wcmdp.kernels import clock
 from wcmdp.kernels.earnings import rescaled
 from wcmdp.lp.arm import Arm, Rules, pack
@@ -112,6 +112,14 @@ class Problem:
             return Rules(allowed, costs, self.n * data.budgets, self.model.exact, snap)
 
         return self.once("rules", build) if self.model.stationary else build()
+
+    def shown(self, counts: Ints) -> Ints:
+        """What a policy sees of these arms, where this problem moves them."""
+        return counts
+
+    def dealt(self, actions: Ints, counts: Ints, streams: Streams) -> Ints:
+        """Where that policy's actions fall among them."""
+        return actions
 
     def clock(self) -> float:
         """Seconds, on a clock that stands still during work that all replicas share."""

@@ -14,7 +14,14 @@ from wcmdp.errors import ModelError
 
 AXES = ("type", "action", "state", "next")
 # The keys of `from_log`; docs/fitting.md gives their meanings.
-WORDS = ("doubts", "arm_columns", "epoch_columns", "state_columns", "type_columns")
+ROLES = ("arm", "epoch", "state", "action", "type", "next_state")
+WORDS = (
+    "doubts",
+    "options",
+    "recorded_types",
+    "hidden_types",
+    *(f"{role}_columns" for role in ROLES),
+)
 NUMBERS = {
     "absorbing": ("place",),
     "bins": ("edge",),
@@ -22,8 +29,18 @@ NUMBERS = {
     "logged_shares": ("point", "state"),
     "model_shares": ("point", "state"),
     "observations": AXES[:-1],
-    "draws": ("draw", "cell"),
+    # With hidden types, a recorded type has some classes, which are padded to the largest number.
+    "class_counts": ("recorded",),
+    "recorded": ("type",),
+    "firsts": ("recorded", "class", "state"),
+    "classes": ("recorded", "class", *AXES[1:]),
+    "blend": ("type", "state", "class"),
+    "draws": ("draw", "chain", *AXES[1:]),
+    "mixing": ("draw", "type", "state or unseen", "class"),
 }
+_INDICES = {"absorbing": "state", "recorded": "recorded"}
+_LAWS = ("classes", "blend", "draws", "mixing")
+_HIDDEN = ("class_counts", "recorded", "firsts", "classes", "blend", "mixing")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +70,12 @@ class Evidence:
 
     @cached_property
     def digest(self) -> str:
-        arrays = (self.counts, self.prior_transitions, self.absorbing, self.note("draws"))
+        arrays = (
+            self.counts,
+            self.prior_transitions,
+            self.absorbing,
+            *map(self.note, ("draws", "mixing")),
+        )
         content = b"".join(values.tobytes() for values in arrays if values is not None)
         return hashlib.sha256(content + repr(self.prior).encode()).hexdigest()
 
@@ -81,35 +103,6 @@ def read_evidence(
     )
 
 
-def _notes(given: Any, shape: tuple[int, ...]) -> dict[str, Any]:
-    if not isinstance(given, Mapping) or set(given) - {*WORDS, *NUMBERS}:
-        raise ModelError(
-            f"from_log must be a mapping with keys among {', '.join([*WORDS, *NUMBERS])}"
-        )
-    notes: dict[str, Any] = {key: list(map(str, given[key])) for key in WORDS if key in given}
-    sizes = dict(zip(AXES, shape, strict=True)) | {"cell": int(np.prod(shape))}
-    for key in (key for key in NUMBERS if key in given):
-        value, axes, field = given[key], NUMBERS[key], f"from_log.{key}"
-        if key == "draws" and isinstance(value, np.ndarray) and value.ndim > 2:
-            value = value.reshape(len(value), -1)
-        notes[key] = values = checks.array(field, value, axes)
-        wanted = [
-            sizes.setdefault(axis, size) for axis, size in zip(axes, values.shape, strict=True)
-        ]
-        checks.expect_shape(field, values, axes, wanted)
-        values.flags.writeable = False
-    if "absorbing" in notes:
-        wrong = ~np.isin(places := notes["absorbing"], np.arange(shape[-1]))
-        checks.forbid(
-            "from_log.absorbing", NUMBERS["absorbing"], places, wrong, "not a state's index"
-        )
-    if "draws" in notes:
-        notes["draws"] = draws = notes["draws"].reshape(-1, *shape)
-        if not len(draws) or draws.min() < 0 or not checks.sums_to_one(draws.sum(-1), True).all():
-            raise ModelError("from_log.draws must hold transitions, whose rows sum to 1")
-    return notes
-
-
 def _rows(field: str, value: Any, shape: tuple[int, ...], shared: bool = False) -> Floats:
     values = checks.array(field, value, AXES)
     checks.expect_shape(
@@ -117,3 +110,46 @@ def _rows(field: str, value: Any, shape: tuple[int, ...], shared: bool = False) 
     )
     checks.forbid(field, AXES, values, values < 0, "below 0")
     return values
+
+
+def _notes(given: Any, shape: tuple[int, ...]) -> dict[str, Any]:
+    if not isinstance(given, Mapping) or set(given) - {*WORDS, *NUMBERS}:
+        raise ModelError(
+            f"from_log must be a mapping with keys among {', '.join([*WORDS, *NUMBERS])}"
+        )
+    notes: dict[str, Any] = {key: list(map(str, given[key])) for key in WORDS if key in given}
+    sizes = dict(zip(AXES, shape, strict=True)) | {
+        "state or unseen": shape[-1] + 1,
+        "chain": shape[0],
+    }
+    for key in (key for key in NUMBERS if key in given):
+        notes[key] = values = _shaped(f"from_log.{key}", given[key], NUMBERS[key], sizes)
+        if key == "class_counts":
+            sizes["class"] = int(values.max(initial=1))
+            sizes["chain"] = len(values) * sizes["class"]
+        if key in _INDICES:
+            wrong = ~np.isin(values, np.arange(sizes.get(_INDICES[key], 0)))
+            checks.forbid(f"from_log.{key}", NUMBERS[key], values, wrong, "not an index")
+            notes[key] = values.astype(np.int64)
+        if key in _LAWS and not (
+            values.size and values.min() >= 0 and checks.sums_to_one(values.sum(-1), True).all()
+        ):
+            raise ModelError(f"from_log.{key} must hold chances, in rows that sum to 1")
+    if (hidden := notes.keys() & _HIDDEN) and (missing := {*_HIDDEN, "draws"} - notes.keys()):
+        raise ModelError(f"from_log has {min(hidden)}, so it needs {min(missing)}")
+    return notes
+
+
+def _shaped(field: str, value: Any, axes: tuple[str, ...], sizes: dict[str, int]) -> Floats:
+    """In a file, all axes but the first are in one line. The first may set its size."""
+    value = (
+        value.reshape(len(value), -1) if isinstance(value, np.ndarray) and value.ndim > 2 else value
+    )
+    values = checks.array(field, value, (axes[0], "cell")[: len(axes)])
+    shape = sizes.setdefault(axes[0], len(values)), *(sizes.get(axis, 0) for axis in axes[1:])
+    if len(values) != shape[0] or values.size != np.prod(shape):
+        raise ModelError(
+            f"{field} has shape {values.shape}; expected {shape}, for [{', '.join(axes)}]"
+        )
+    values.flags.writeable = False
+    return values.reshape(shape)

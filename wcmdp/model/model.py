@@ -30,6 +30,7 @@ from wcmdp.support.warning import warn
 _SINCE_FIRST_RELEASE: dict[str, Any] = {
     "terminal": None,
     "types": (),
+    "underlying": None,
     "type_sizes": np.zeros(0, dtype=np.int64),
 }
 
@@ -66,6 +67,7 @@ class Model:
         states, actions, resources: labels; by default the indices as text. A labelled Series or
             frame is put in their order.
         types, type_sizes: each type's label and number of states, as `of_types` sets them.
+        underlying: the model of the true states, as `seen_when_acted` sets it.
         counts, prior, prior_transitions, from_log: what `estimate` saw, assumed and found.
 
     `transitions`, `rewards`, `costs`, `budgets` and `allowed` may lead with an epoch axis.
@@ -88,6 +90,7 @@ class Model:
     resources: tuple[str, ...]
     types: tuple[str, ...]
     type_sizes: Ints
+    underlying: "Model | None"
     evidence: Evidence | None = field(init=False)
     # As arguments that are also attributes, `dataclasses.replace` hands these on.
     counts: InitVar[Any] = property(lambda m: m.evidence and m.evidence.counts)
@@ -120,6 +123,7 @@ class Model:
         resources: Sequence[str] | None = None,
         types: Sequence[str] | None = None,
         type_sizes: Any = None,
+        underlying: "Model | None" = None,
         counts: ArrayLike | None = None,
         prior: float | None = None,
         prior_transitions: ArrayLike | None = None,
@@ -174,6 +178,7 @@ class Model:
                 "resources": checks.labels("resources", labels["resources"], n_resources),
                 "types": slices.types,
                 "type_sizes": slices.sizes,
+                "underlying": underlying,
                 "_stacked": stacked,
             }
         own_sizes = slices.sizes if slices.types else np.array([n_states])

@@ -73,10 +73,12 @@ class Column:
         states, words = binned(numbers, edges)[self.codes], np.isnan(numbers)
         if words.any():
             rows = words[self.codes]
-            texts, codes = [self.texts[i] for i in np.flatnonzero(words)], words.cumsum() - 1
-            rest = replace(self, texts=texts, codes=codes[self.codes[rows]], rows=self.rows[rows])
-            states[rows] = rest.positions(labels, "states", blanks)
+            states[rows] = self.among(rows).positions(labels, "states", blanks)
         return states
+
+    def among(self, rows: NDArray[np.bool_]) -> "Column":
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return replace(self, texts=[self.texts[i] for i in used], codes=codes, rows=self.rows[rows])
 
     def labels(self) -> tuple[list[str], Ints]:
         """The labels in a column that no model lists, as mostly spelled, and each row's place."""

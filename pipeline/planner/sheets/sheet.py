@@ -86,6 +86,12 @@ class Sheet:
         name = ", ".join(column.name for column in columns)
         return Column(self.path.name, name, list(map(joined, cells)), codes, self.rows)
 
+    def only(self, names: Sequence[str]) -> "Sheet":
+        places = [place_of(name, self.names) for name in names]
+        return replace(
+            self, names=[self.names[i] for i in places], cells=[self.cells[i] for i in places]
+        )
+
     def take(self, places: Ints) -> "Sheet":
         return replace(self, cells=[own.take(places) for own in self.cells], rows=self.rows[places])
 

@@ -4,7 +4,7 @@ from matplotlib.lines import Line2D
 
 from pipeline.report.drawing import Canvas
 from pipeline.report.looks import GREY, INK
-from pipeline.report.parts import Chart, Section, Table, first, first_rows
+from pipeline.report.parts import Chart, Lines, Section, Table, first, first_rows
 from pipeline.rows import Row, grouped, instance_of
 from pipeline.setup.varied import identity
 
@@ -17,7 +17,7 @@ ABOUT = (
 
 
 def section(fits: list[Row]) -> Section:
-    shown = [row for row in fits if row["quantity"] in ("move", "share")]
+    shown = [row for row in fits if row["quantity"] in ("move", "share", "hidden_type")]
     distinct: dict[str, list[Row]] = {}  # a sweep of the budget has one fit
     for rows in grouped(shown, instance_of).values():
         distinct.setdefault(identity([[row["mean"], row["high"]] for row in rows]), rows)
@@ -28,6 +28,10 @@ def section(fits: list[Row]) -> Section:
     result.add(ABOUT * bool(each), note)
     for rows in each:
         kinds, name = grouped(rows, lambda row: row["quantity"]), rows[0]["instance"]
+        if "hidden_type" in kinds:
+            result.add(
+                Lines(f"{name}: hidden types", [row["note"] for row in kinds["hidden_type"]])
+            )
         if "share" in kinds:
             result.add(_chart(name, kinds["share"]))
         result.add(*first_rows(_table(name, kinds.get("move", [])), WHERE))

@@ -14,7 +14,7 @@ from pipeline.text import interval, listed, number
 MAX_POLICIES = 24  # in a chart
 NAMED = 2  # of the policies that another is behind
 BAND = "#dde7ee"
-BASELINES = ("rest", "at_random", "myopic")
+BASELINES = ("rest", "at_random", "in_turn", "myopic")
 WHERE = "comparisons.parquet"
 ABOUT = (
     "Policies meet the same random streams, so they are compared replica by replica. That can "

@@ -9,17 +9,18 @@ from pipeline.rows import Row, grouped, instance_of, run_of
 from pipeline.text import listed
 
 MAX_LINES = 12
+BLIND = ("at_random", "in_turn")  # baselines that act in every state
 
 
 @dataclass(frozen=True)
 class Trust:
-    fits: list[Row]  # those that are neither moves nor shares
+    fits: list[Row]  # those that cast doubt
 
     @classmethod
     def of(cls, fits: list[Row], records: Mapping[str, Row]) -> "Trust":
         """A run whose truth is another model measures a real gain, however poor the fit."""
         truths = {run: record.get("config", {}).get("truth") for run, record in records.items()}
-        told = [row for row in fits if row["quantity"] not in ("move", "share")]
+        told = [row for row in fits if row["quantity"] in ("doubt", "unseen", "unseen_at_random")]
         return cls([row for row in told if truths[run_of(row)] in (None, "posterior")])
 
     def about(self, contest: Contest) -> "Trust":
@@ -31,7 +32,8 @@ class Trust:
 
     def is_unseen(self, baseline: str | None = None) -> bool:
         """Whether a gain rests on rows that the log never saw."""
-        return any(row["quantity"] in ("unseen", f"unseen_{baseline}") for row in self.fits)
+        kinds = ("unseen", "unseen_at_random") if baseline in BLIND else ("unseen",)
+        return any(row["quantity"] in kinds for row in self.fits)
 
     @property
     def interval_name(self) -> str:

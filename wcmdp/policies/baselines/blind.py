@@ -2,8 +2,9 @@
 
 `Rest` leaves every arm at action 0. Under `AtRandom` each arm wishes for one of its other actions,
 all equally likely, and the arms are served in a random order while their wishes fit. Those refused
-wish again among the actions that still fit, until none does. Under both, what is left of an exact
-budget goes to resting arms, at random.
+wish again among the actions that still fit, until none does. `InTurn` does so for the arms that
+have been unseen for longest, then for the next longest, and so on. Under all, what is left of an
+exact budget goes to resting arms, at random.
 """
 
 from collections.abc import Iterator
@@ -18,11 +19,14 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.greedy import resting
 from wcmdp.decisions.policy import Choice, Memoryless
 from wcmdp.decisions.reserve import Duty, reserve
+from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.dynamics import accumulate
 from wcmdp.kernels.simulation.queue import new_queue, serve_wishes
 from wcmdp.limits import ceiling
 from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
+from wcmdp.model import Model
+from wcmdp.model.beliefs import beliefs_of
 from wcmdp.policies.bandit import draw
 from wcmdp.policies.queue_law import MAX_WORK, draw_law, served_law
 
@@ -32,15 +36,26 @@ Outcomes = list[tuple[float, Ints]]  # each table of actions [state, action], wi
 class _Blind(Memoryless):
     _spends: bool
 
+    def _turns(self, problem: Problem) -> Ints:
+        """[state]: those of turn 0 are served first."""
+        return np.zeros(problem.model.n_states, np.int64)
+
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
         (rules, duties), streams = reserve(block.problem, epoch), block.streams
-        actions = resting(rules, counts)
+        turns = self._turns(block.problem)
+        actions = resting(rules, counts * (turns == 0))
         if self._spends:
             _serve(rules, streams, actions)
-            for r in np.flatnonzero(_unfinished(rules, actions)):
-                own = actions[r : r + 1]
-                while _unfinished(rules, own)[0]:
-                    _serve(rules._replace(limits=_left(rules, own)[0]), streams[r : r + 1], own)
+            for turn in np.unique(turns[counts.any(axis=0)]):
+                actions[:, :, 0] += counts * (turns == turn) * (turn > 0)
+                for r in np.flatnonzero(_unfinished(rules, actions)):
+                    own = actions[r : r + 1]
+                    while _unfinished(rules, own)[0]:
+                        _serve(rules._replace(limits=_left(rules, own)[0]), streams[r : r + 1], own)
+                later = resting(rules, counts * (turns > turn))
+                if not _unfinished(rules, actions + later).any():
+                    actions += later
+                    break
         for duty in duties:
             _fill(duty, actions, draw(streams, actions[:, :, 0], _missing(rules, duty, actions)))
         return actions
@@ -48,9 +63,11 @@ class _Blind(Memoryless):
     def choices(self, problem: Problem, epoch: int, counts: Ints, memory: Any) -> Iterator[Choice]:
         rules, duties = reserve(problem, epoch)
         meter = Meter(f"too large for an exact value: the draws among {problem.n:,} arms", MAX_WORK)
-        outcomes = [(1.0, resting(rules, counts[None])[0])]
-        if self._spends:
-            outcomes = _served(rules, outcomes, meter)
+        outcomes, turns = [(1.0, 0 * resting(rules, counts[None])[0])], self._turns(problem)
+        for turn in np.unique(turns[counts > 0]):
+            joining = resting(rules, counts[None] * (turns == turn))[0]
+            outcomes = [(chance, actions + joining) for chance, actions in outcomes]
+            outcomes = _served(rules, outcomes, meter) if self._spends else outcomes
         for duty in duties:
             outcomes = _filled(rules, duty, outcomes, meter)
         return (Choice(chance, actions) for chance, actions in outcomes)
@@ -68,6 +85,23 @@ class AtRandom(_Blind):
     """Spend the budgets on random arms, each with a random action."""
 
     _spends = True
+
+
+@dataclass(frozen=True)
+class InTurn(_Blind):
+    """Spend the budgets on the arms that have been unseen for longest; among equals, at random."""
+
+    _spends = True
+
+    def check(self, model: Model) -> None:
+        if not beliefs_of(model):
+            raise NotApplicableError("in_turn needs a model whose arms are seen only when acted on")
+
+    def _turns(self, problem: Problem) -> Ints:
+        beliefs = beliefs_of(problem.model)
+        assert beliefs
+        states, since, _ = beliefs.origins
+        return np.tile((beliefs.memory + 1 - since) * (states >= 0), len(problem.model.types) or 1)
 
 
 def _serve(rules: Rules, streams: Streams, actions: Ints) -> None:

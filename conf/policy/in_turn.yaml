@@ -1,0 +1,2 @@
+in_turn:
+  _target_: wcmdp.InTurn

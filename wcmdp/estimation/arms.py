@@ -1,0 +1,52 @@
+"""What a log says of each arm, to a model that is fitted already."""
+
+from typing import Any
+
+import numpy as np
+
+from wcmdp.errors import ModelError
+from wcmdp.estimation.reading import read_log
+from wcmdp.estimation.table import Log
+from wcmdp.files.template import Template
+from wcmdp.model import Model
+from wcmdp.model.evidence import ROLES
+
+_OPTIONS = ("step", "recorded", "gaps", "repeats", "leavers")
+
+
+def read_arms(log: Any, model: Model, **options: Any) -> dict[str, Any]:
+    """A table like `Estimate.arms`, from a later log. A hidden type comes from the arm's history.
+
+    `options` are those by which `estimate` reads a log. By default they are the ones of the fit.
+    """
+    chain = model.underlying or model
+    notes = (chain.evidence and chain.evidence.from_log) or {}
+    if unknown := options.keys() - {*ROLES, *_OPTIONS, "bins", "row_numbers"}:
+        raise ModelError(f"{min(unknown)} is not an option by which a log is read")
+    template = Template(chain, has_transitions=False, seen_when_acted=chain is not model)
+    types = notes.get("recorded_types", chain.types)
+    usual = {role: [role] * (role != "next_state") for role in ROLES}
+    roles = {role: options.get(role, notes.get(f"{role}_columns", usual[role])) for role in ROLES}
+    if len(types) < 2:
+        roles["type"] = None
+    reading = dict(word.split("=", 1) for word in notes.get("options", []))
+    reading |= {key: options[key] for key in _OPTIONS if key in options}
+    read = read_log(
+        Log(log, options.get("row_numbers")),
+        roles,
+        {"type": types, "state": template.states, "action": model.actions},
+        template,
+        options.get("bins", list(notes.get("bins", ())) or None),
+        [template.states[state] for state in notes.get("absorbing", ())],
+        **reading,
+    )
+    arms = read.arms()
+    if "classes" in notes:
+        from wcmdp.estimation.hidden import Classes, tallies_of  # it loads the kernels
+
+        classes = Classes(notes["class_counts"].astype(np.int64), notes["classes"], notes["firsts"])
+        tallies = tallies_of(read.paired, arms.kind, len(classes.counts))
+        arms = arms._replace(
+            kind=classes.given(arms.kind, classes.memberships(tallies, len(arms.kind)))
+        )
+    return arms.columns(model.types, template.states, model.actions)

@@ -1,0 +1,162 @@
+"""Read a log as `estimate`'s arguments say, up to its pairs and the arms as it leaves them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wcmdp import checks
+from wcmdp.arrays import Bools, Ints
+from wcmdp.errors import ModelError
+from wcmdp.estimation.ends import read_ends
+from wcmdp.estimation.histories import Columns, Histories, Reading, read_histories
+from wcmdp.estimation.pairs import Paired, pair_up
+from wcmdp.estimation.table import Log
+from wcmdp.files.template import Template
+from wcmdp.model.states import positions
+from wcmdp.support.bins import check_bins
+from wcmdp.support.spelling import as_label, listing
+
+Names = str | Sequence[str] | None
+
+
+class Logged(NamedTuple):
+    """Each arm as the log leaves it."""
+
+    labels: tuple[str, ...]
+    kind: Ints
+    state: Ints  # −1 if it was never seen
+    action: Ints
+    since: Ints
+    present: Bools  # whether it has not left
+
+    def columns(
+        self, types: Sequence[str], states: Sequence[str], actions: Sequence[str]
+    ) -> dict[str, Any]:
+        def named(labels: Sequence[str], places: Ints) -> list[str | None]:
+            return list(np.array([*labels, None], dtype=object)[places])
+
+        return {
+            "arm": list(self.labels),
+            "type": named(types, self.kind),
+            "state": named(states, self.state),
+            "since": [since if since > 0 else None for since in self.since.tolist()],
+            "last_action": named(actions, self.action),
+        }
+
+
+@dataclass(frozen=True)
+class Read:
+    columns: Columns
+    reading: Reading
+    histories: Histories
+    paired: Paired
+
+    def arms(self) -> Logged:
+        rows, ends = self.histories.rows, self.paired.ends
+        kinds = np.zeros(len(self.histories.arms), np.int64)
+        kinds[rows.arm] = rows.kind
+        present = ~np.append(ends.left, not self.reading.seen_when_acted)[ends.latest]
+        if not present.any():
+            present = ends.latest >= 0
+        return Logged(self.histories.arms, kinds, ends.latest, ends.action, ends.since, present)
+
+    def notes(self) -> dict[str, Any]:
+        """What a fitted model keeps, to read a later log or a roster in the same way."""
+        options = {
+            key: getattr(self.reading, key) for key in ("recorded", "gaps", "repeats", "leavers")
+        }
+        options["step"] = self.histories.clock.step
+        return {
+            "absorbing": np.flatnonzero(self.paired.ends.absorbing),
+            "bins": self.reading.bins or (),
+            "options": [f"{key}={value}" for key, value in options.items() if value is not None],
+            **{f"{role}_columns": list(map(str, own)) for role, own in self.columns.items()},
+        }
+
+
+def read_log(
+    log: Log,
+    roles: dict[str, Names],
+    known: Mapping[str, Sequence[str] | None],
+    template: Template | None,
+    bins: Sequence[float] | None,
+    absorbing: Names,
+    step: Any = None,
+    recorded: Any = "before",
+    gaps: Any = "skip",
+    repeats: Any = None,
+    leavers: Any = None,
+) -> Read:
+    columns, seen = _columns(log, roles), bool(template and template.seen_when_acted)
+    reading = Reading(
+        step=step,
+        bins=None if bins is None else tuple(checks.array("bins", bins, ("edge",)).tolist()),
+        recorded=recorded,
+        gaps="rest" if seen and gaps == "skip" else gaps,
+        repeats=repeats,
+        leavers=None if leavers is None or leavers is False else as_label(leavers),
+        stops_are_harmless=leavers is False or seen,
+        seen_when_acted=seen,
+    )
+    _check(reading, columns, known["state"])
+    histories = read_histories(log, columns, known, reading)
+    return Read(columns, reading, histories, _paired(histories, reading, template, absorbing))
+
+
+def _names(given: Any) -> tuple[Any, ...]:
+    return () if given is None else tuple(given) if checks.is_container(given) else (given,)
+
+
+def _columns(log: Log, given: dict[str, Names]) -> Columns:
+    columns = {role: _names(names) for role, names in given.items()}
+    if not columns["state"]:
+        raise ModelError("state names no column")
+    is_wide, taken = len(columns["state"]) > 1, {name for own in columns.values() for name in own}
+    if not (is_wide or columns["next_state"]) and "next_state" in set(log.names) - taken:
+        columns["next_state"] = ("next_state",)
+    if is_wide or columns["next_state"]:  # a row then stands on its own
+        for role in ("arm", "epoch"):
+            if columns[role] == (role,) and role not in log.names:
+                columns[role] = ()
+    elif not (columns["arm"] and columns["epoch"]):
+        raise ModelError("arm and epoch must name columns, unless the log has next_state")
+    return columns | ({"epoch": (), "next_state": ()} if is_wide else {})
+
+
+def _check(reading: Reading, columns: Columns, states: Sequence[str] | None) -> None:
+    checks.one_of("recorded", reading.recorded, ("before", "after"))
+    checks.one_of("gaps", reading.gaps, ("skip", "rest", "same"))
+    checks.one_of("repeats", reading.repeats, (None, "last", "first"))
+    if reading.bins is not None:
+        check_bins(reading.bins, len(states) if states else len(reading.bins) + 1)
+    if reading.leavers is not None and states and reading.leavers not in states:
+        raise ModelError(f"leavers is {reading.leavers!r}; the states are {listing(states)}")
+    if reading.seen_when_acted and reading.recorded == "after":
+        raise ModelError(
+            "with `seen: when_acted`, an action shows the state before it; leave out recorded"
+        )
+    if reading.gaps == "same" and reading.leavers is not None:
+        raise ModelError(
+            "with gaps=same, an arm without rows keeps its state, so leave out leavers"
+        )
+    if columns["next_state"] and (reading.gaps == "same" or reading.recorded == "after"):
+        raise ModelError(
+            "a row with a next state is a whole move; leave out gaps=same and recorded"
+        )
+
+
+def _paired(
+    histories: Histories, reading: Reading, template: Template | None, absorbing: Names
+) -> Paired:
+    states = histories.states
+    if absorbing is None and template:
+        absorbing = template.absorbing
+    may_absorb = np.full(len(states), absorbing is None)
+    if template and template.transitions is not None:  # it knows better than a thin log
+        may_absorb &= (np.diagonal(template.transitions, 0, -2, -1) == 1).all(axis=(0, 1))
+    labels = list(_names(absorbing))
+    labels += [reading.leavers] if reading.leavers is not None else []
+    declared = positions("absorbing", labels, states, "label").tolist() if labels else []
+    return pair_up(histories, reading, read_ends(histories, reading, declared, may_absorb))
