@@ -19,7 +19,12 @@ from pipeline.storage.tables import SCHEMAS
 from tests.pipeline.commands import REPOSITORY, run
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
-RUN_FOR_REAL = ("tutorial", "planning", "plugins")  # other pages' commands are only composed
+RUN_FOR_REAL = (
+    "tutorial",
+    "planning",
+    "hidden",
+    "plugins",
+)  # other pages' commands are only composed
 
 
 def blocks(page, language):
@@ -55,13 +60,14 @@ def test_examples_run(page, tmp_path, request, monkeypatch, capsys):
             assert dispatch(words) == 0
         elif page.stem in RUN_FOR_REAL:
             words += ["replicas=40"] * (page.stem == "planning")  # the fewest that give an interval
+            words += ["replicas=2"] * (page.stem == "hidden")
             out, _ = run(*words, "ray.enabled=false", cwd=tmp_path)
             assert "report.html" in out
         else:
             for job in compose_jobs(words):
                 check_options(job.config)
                 assert build_instances(job)
-    if page.stem == "planning":
+    if page.stem in ("planning", "hidden"):
         assert blocks(page, "text")[-1] in capsys.readouterr().out
 
     if code := "\n".join(blocks(page, "python")):
