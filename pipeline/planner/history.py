@@ -85,16 +85,14 @@ def read_history(
         raise UsageError(f"{sheet.path.name} needs a column that names the arms: columns.arm=")
     with naming(sheet):
         options = {"bins": None, "row_numbers": sheet.rows} | ({"step": step} if step else {})
-        arms = wcmdp.read_arms(table, model, **roles, **options)
+        now = _today(today, dates)[0] if today else None
+        arms = wcmdp.read_arms(table, model, now, **roles, **options)
 
     def places(column: str, known: Any) -> Ints:
         index = {label: i for i, label in enumerate(known)} | {None: -1}
         return np.array([index[label] for label in arms[column]])
 
     since = np.array([epochs or -1 for epochs in arms["since"]])
-    if today and roles["epoch"]:
-        latest = table[roles["epoch"][0]].max(keepdims=True)
-        since += (since > 0) * (_until(latest, model, dates, today, step)[0] - 1)
     firsts = np.unique(sheet.key(names["arm"], cased=True).identifiers()[1], return_index=True)[1]
     kind = places("type", model.types) if model.types else 0 * since
     roster = sheet.only(names["arm"]).take(np.sort(firsts))
@@ -135,12 +133,13 @@ def read_since(
 
 
 def _until(times: Any, model: wcmdp.Model, dates: str | None, today: str, step: str | None) -> Ints:
-    now = Column("the command", "today", [today], np.zeros(1, int), np.ones(1, int)).epochs(dates)
     step = step or dict(word.split("=", 1) for word in notes_of(model).get("options", [])).get(
         "step"
     )
-    if (now.dtype.kind == "M") != (times.dtype.kind == "M") or now[0] < times.max():
-        raise UsageError(f"today is {today}, but the latest time seen is {times.max()}")
-    if times.dtype.kind == "M" and (step or "1")[-1].isdigit():
+    if (step or "1")[-1].isdigit():
         raise UsageError("dates need the length of an epoch; give one such as step=week")
-    return epochs_since(times, now, step or 1)
+    return epochs_since(times, _today(today, dates), step or 1)
+
+
+def _today(text: str, dates: str | None) -> Any:
+    return Column("the command", "today", [text], np.zeros(1, int), np.ones(1, int)).epochs(dates)

@@ -10,7 +10,7 @@ import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import Sheet, read_sheet
 from wcmdp.support.paths import File
-from wcmdp.support.spelling import NOT_SEEN
+from wcmdp.support.spelling import NOT_SEEN, are_alike
 
 ROLES = ("arm", "epoch", "state", "action", "type", "next_state")
 
@@ -51,6 +51,9 @@ def read_log(
     needed = list(dict.fromkeys(name for own in names.values() for name in own))
     sheet = read_sheet(log, needed, False, optional, hidden_rows)
     names |= {role: [role] for role in optional if sheet.has(role) and role not in needed}
+    if "next_state" in optional and "next_state" in names:
+        texts = (sheet.column(name).texts for name in (names["state"][0], "next_state"))
+        names["next_state"] *= are_alike(*texts)
     if len(names["state"]) > 1:
         names |= {"epoch": [], "next_state": []}
     elif not names.get("next_state") and not all(role in names for role in ("arm", "epoch")):

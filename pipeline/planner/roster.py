@@ -59,6 +59,10 @@ def read_roster(
 
     kinds, beliefs = _types(sheet, names, model, past), beliefs_of(model)
     if past and ("state" not in names or (beliefs and "since" not in names)):
+        if "state" in names:
+            warnings.warn(
+                "without columns.since=, the states are the log's, not the roster's", stacklevel=1
+            )
         states = past.states(kinds, model, ids)
     elif beliefs and "since" in names:
         size, never = len(beliefs.states), NOT_SEEN | {UNSEEN, "never"}

@@ -6,6 +6,7 @@ import numpy as np
 
 from wcmdp.errors import ModelError
 from wcmdp.estimation.reading import read_log
+from wcmdp.estimation.steps import epochs_since
 from wcmdp.estimation.table import Log
 from wcmdp.files.template import Template
 from wcmdp.model import Model
@@ -14,10 +15,11 @@ from wcmdp.model.evidence import ROLES
 _OPTIONS = ("step", "recorded", "gaps", "repeats", "leavers")
 
 
-def read_arms(log: Any, model: Model, **options: Any) -> dict[str, Any]:
+def read_arms(log: Any, model: Model, today: Any = None, **options: Any) -> dict[str, Any]:
     """A table like `Estimate.arms`, from a later log. A hidden type comes from the arm's history.
 
     `options` are those by which `estimate` reads a log. By default they are the ones of the fit.
+    `since` counts up to `today`, a time like the log's; by default the epoch after its last row.
     """
     chain = model.underlying or model
     notes = (chain.evidence and chain.evidence.from_log) or {}
@@ -41,6 +43,12 @@ def read_arms(log: Any, model: Model, **options: Any) -> dict[str, Any]:
         **reading,
     )
     arms = read.arms()
+    if today is not None and read.columns["epoch"]:
+        times = Log(log, None).epochs(read.columns["epoch"][0])
+        since = epochs_since(
+            times, Log({"today": [today]}, None).epochs("today"), read.histories.clock.step
+        )
+        arms = arms._replace(since=np.where(arms.row >= 0, since[arms.row], -1))
     if "classes" in notes:
         from wcmdp.estimation.hidden import Classes, tallies_of  # it loads the kernels
 

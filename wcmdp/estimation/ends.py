@@ -19,11 +19,13 @@ class Ends:
     latest: Ints  # [arm], its last state; if arms are seen only when acted on, the last seen so
     action: Ints  # [arm], taken then
     since: Ints  # [arm], the epochs from then to the one after the log's last
+    row: Ints  # [arm], that row's place in the log
     last: Ints  # [type, state], the arms by their last state
     absorbing: Bools  # [state]
     left: Bools  # [state], those of them whose arms are no part of the start
     stopped: int  # arms whose rows stop before the log does, in no absorbing state
     patience: int  # the epochs without a row after which an arm counts so
+    mean_gap: float
 
 
 def read_ends(
@@ -37,7 +39,7 @@ def read_ends(
     absorbing = _absorbing(histories, seen, declared, may_absorb)
     ends, gaps = seen.take(np.append(~seen.same_arm, True)), np.diff(seen.tick)[seen.same_arm]
     gaps = gaps[gaps > 0] if gaps.any() else np.ones(1)
-    patience, usual = map(int, np.quantile(gaps, [USUAL, 0.5], method="higher"))
+    patience = int(np.quantile(gaps, USUAL, method="higher"))
     final = ends
     if reading.gaps == "same":
         final = rows.take(np.searchsorted(rows.arm, ends.arm, "right") - 1)
@@ -53,27 +55,25 @@ def read_ends(
         rows = _filled(_with(rows, ends._replace(tick=final.tick + silence).take(silence > 0)))
     elif reading.leavers is not None:
         ends.state[stopped] = histories.states.index(reading.leavers)
-        rows = _with_leavers(rows, ends._replace(tick=ends.tick + usual).take(stopped))
+        missed = (
+            np.random.default_rng(0).choice(gaps, len(stopped)).astype(np.int64)
+        )  # its next visit
+        rows = _with_leavers(rows, ends._replace(tick=ends.tick + missed).take(stopped))
     last = np.bincount(ends.kind * size + ends.state, None, (len(histories.types) or 1) * size)
-    each = np.full((4, len(histories.arms)), -1)
+    each = np.full((5, len(histories.arms)), -1)
     each[0, seen.arm[::-1]] = seen.state[::-1]
     if reading.seen_when_acted:
         ends = _last_visits(seen, ends, absorbing)
     since = np.floor(histories.rows.age.max() - ends.age + 0.5) * (reading.gaps != "same") + 1
-    each[1:, ends.arm] = ends.state, np.maximum(ends.action, reading.seen_when_acted), since
-    first, latest, action, since = each
-    return Ends(
-        rows,
-        first,
-        latest,
-        action,
+    each[1:, ends.arm] = (
+        ends.state,
+        np.maximum(ends.action, reading.seen_when_acted),
         since,
-        last.reshape(-1, size),
-        absorbing,
-        left,
-        int(stopped.sum()),
-        patience,
+        ends.origin,
     )
+    first, latest, action, since, row = each
+    facts = absorbing, left, int(stopped.sum()), patience, float(gaps.mean())
+    return Ends(rows, first, latest, action, since, row, last.reshape(-1, size), *facts)
 
 
 def _last_visits(seen: Rows, ends: Rows, absorbing: Bools) -> Rows:
@@ -90,6 +90,7 @@ def _sightings(rows: Rows) -> Rows:
     """Of a log of from and to: two for each row."""
     both = rows.take(np.arange(len(rows.arm)).repeat(2))
     both.state[1::2], both.tick[1::2] = rows.following, rows.tick + 1
+    both.action[1::2] = 0
     return both.take(both.state >= 0)
 
 

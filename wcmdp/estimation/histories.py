@@ -84,7 +84,7 @@ def read_histories(
     lengths = {name: len(log.column(name)) for names in columns.values() for name in names}
     if len(set(lengths.values())) > 1 or not all(lengths.values()):
         raise ModelError(f"the log's columns must be equally long and not empty, but are {lengths}")
-    log, name = _one_row_an_epoch(log, columns, size := max(lengths.values()))
+    log, name = _one_row_an_epoch(log, columns, size := max(lengths.values()), reading.recorded)
     size *= len(columns["state"])
     arms, arm = log.labels(name["arm"])
     states, state, following = _states(log, name, known["state"], reading)
@@ -128,7 +128,9 @@ def read_histories(
     return histories if known["action"] else _with_rest_first(histories, reading)
 
 
-def _one_row_an_epoch(log: Log, columns: Columns, size: int) -> tuple[Log, dict[str, str]]:
+def _one_row_an_epoch(
+    log: Log, columns: Columns, size: int, recorded: str
+) -> tuple[Log, dict[str, str]]:
     """A log with one column for each role, and their names. Keys are joined, and epochs stacked."""
     epochs, blank = len(columns["state"]), Coded([None], np.zeros(size, np.int64))
     table: dict[str, Any] = (
@@ -148,7 +150,11 @@ def _one_row_an_epoch(log: Log, columns: Columns, size: int) -> tuple[Log, dict[
     parts = {role: [column] * epochs for role, column in table.items()}
     for role in ("state", "action"):
         if columns[role]:
-            name[role], parts[role] = f"a {role}", [*map(log.coded, columns[role]), blank][:epochs]
+            own, missing = [*map(log.coded, columns[role])], [blank] * (epochs - len(columns[role]))
+            name[role], parts[role] = (
+                f"a {role}",
+                missing + own if recorded == "after" else own + missing,
+            )
     stacked: dict[str, Any] = {name[role]: _stacked(own) for role, own in parts.items()}
     name["epoch"] = "column"
     numbers = np.arange(size) if log.row_numbers is None else log.row_numbers

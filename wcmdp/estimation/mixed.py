@@ -11,6 +11,7 @@ from wcmdp.estimation.misfit import Sample
 from wcmdp.estimation.pairs import Paired
 from wcmdp.estimation.posterior import blended, draw_moves
 from wcmdp.estimation.result import FEW, Estimate
+from wcmdp.estimation.shrinkage import shares
 from wcmdp.model import Model
 from wcmdp.model.evidence import Evidence
 from wcmdp.model.transforms.expand import retyped
@@ -39,6 +40,12 @@ class Mixed(Estimate):
             evenly = 1 / np.bincount(recorded)[recorded]
             parts = np.divide(start.sum(axis=1), sums, out=evenly, where=sums > 0)
             start = parts[:, None] * model.initial.reshape(len(self._base.counts), -1)[recorded]
+        elif self.template and self.template.seen_when_acted:
+            # This only sets the belief about a new arm, which is like any of its recorded type.
+            unsure = np.flatnonzero(np.append(np.diff(recorded) > 0, True))
+            usual = shares(model.initial.reshape(len(unsure), -1))
+            start[unsure] = start[unsure].sum(axis=1, keepdims=True).clip(1e-9) * usual
+            start /= start.sum()
         own = {"counts": self.counts, "prior": self.prior, "from_log": self.from_log}
         return retyped(model, recorded, self.types, self.transitions, start, **own)
 

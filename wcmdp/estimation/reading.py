@@ -16,7 +16,7 @@ from wcmdp.estimation.table import Log
 from wcmdp.files.template import Template
 from wcmdp.model.states import positions
 from wcmdp.support.bins import check_bins
-from wcmdp.support.spelling import as_label, listing
+from wcmdp.support.spelling import are_alike, as_label, listing
 
 Names = str | Sequence[str] | None
 
@@ -29,6 +29,7 @@ class Logged(NamedTuple):
     state: Ints  # −1 if it was never seen
     action: Ints
     since: Ints
+    row: Ints  # the place in the log of the row that had its state
     present: Bools  # whether it has not left
 
     def columns(
@@ -60,7 +61,9 @@ class Read:
         present = ~np.append(ends.left, not self.reading.seen_when_acted)[ends.latest]
         if not present.any():
             present = ends.latest >= 0
-        return Logged(self.histories.arms, kinds, ends.latest, ends.action, ends.since, present)
+        return Logged(
+            self.histories.arms, kinds, ends.latest, ends.action, ends.since, ends.row, present
+        )
 
     def notes(self) -> dict[str, Any]:
         """What a fitted model keeps, to read a later log or a roster in the same way."""
@@ -114,8 +117,11 @@ def _columns(log: Log, given: dict[str, Names]) -> Columns:
     if not columns["state"]:
         raise ModelError("state names no column")
     is_wide, taken = len(columns["state"]) > 1, {name for own in columns.values() for name in own}
-    if not (is_wide or columns["next_state"]) and "next_state" in set(log.names) - taken:
-        columns["next_state"] = ("next_state",)
+    if not is_wide and given["next_state"] is None and "next_state" in set(log.names) - taken:
+        own, following = (log.coded(name).values for name in (*columns["state"], "next_state"))
+        columns["next_state"] = ("next_state",) * are_alike(
+            map(as_label, own), map(as_label, following)
+        )
     if is_wide or columns["next_state"]:  # a row then stands on its own
         for role in ("arm", "epoch"):
             if columns[role] == (role,) and role not in log.names:
@@ -136,6 +142,11 @@ def _check(reading: Reading, columns: Columns, states: Sequence[str] | None) -> 
     if reading.seen_when_acted and reading.recorded == "after":
         raise ModelError(
             "with `seen: when_acted`, an action shows the state before it; leave out recorded"
+        )
+    if reading.recorded == "after" and reading.leavers is not None:
+        raise ModelError(
+            "with recorded=after, the log lacks the last action of an arm that left, so leavers "
+            "cannot tell what keeps arms; give each leaver a last row with its action and state"
         )
     if reading.gaps == "same" and reading.leavers is not None:
         raise ModelError(

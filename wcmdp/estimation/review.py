@@ -8,11 +8,14 @@ from wcmdp.arrays import Floats
 from wcmdp.estimation.histories import Histories, Reading
 from wcmdp.estimation.misfit import Misfit, Sample
 from wcmdp.estimation.pairs import Paired
+from wcmdp.support.spelling import listing
 
 NUMBERS = 4_000_000  # pairs × states that are tested; a larger log is tested on some of its arms
 OWN_PAIRS = 60  # a type with fewer is fitted so closely that its surprises are not independent
 DROPPED = 0.1  # of the pairs
 STOPPED = 0.03, 0.15  # of the arms, where each is seen in every epoch, and where it is not
+SPARSE = 1.25  # a mean gap, in epochs
+UNTESTED = 0.05  # of the arms, in states that only seem absorbing
 STRETCH = 0.15
 POINTS = 40  # in time, of the shares
 _TESTS = {
@@ -88,7 +91,13 @@ def review(histories: Histories, reading: Reading, paired: Paired, sample: Sampl
             finding = "An action goes with the change before its own; try without recorded=after."
         fine = "No misfit was found." if tested.any() else "There are too few pairs to tell."
         checks.append(Check(name, not misfit.failed, finding if misfit.failed else fine))
-    return [_dropped(histories, paired), _stopped(reading, paired), _rounded(paired), *checks]
+    return [
+        _dropped(histories, paired),
+        _stopped(reading, paired),
+        _dead_ends(histories, paired),
+        _rounded(paired),
+        *checks,
+    ]
 
 
 def _dropped(histories: Histories, paired: Paired) -> Check:
@@ -104,11 +113,26 @@ def _dropped(histories: Histories, paired: Paired) -> Check:
 def _stopped(reading: Reading, paired: Paired) -> Check:
     arms = paired.ends.last.sum()
     said = f"The rows of {paired.ends.stopped:,} of {arms:,} arms stop before the log does"
+    if reading.leavers is not None and paired.ends.stopped and paired.ends.mean_gap > SPARSE:
+        advice = "with gaps, when they left is a guess, so give each a last row in that state"
+        return Check("leavers", False, f"{said}; {advice}.")
     few = paired.ends.stopped <= max(STOPPED[paired.ends.patience > 1] * arms, 2)
     if few or reading.leavers is not None or reading.stops_are_harmless:
         return Check("leavers", True, f"{said}.")
     advice = "give leavers= their state if they left, or leavers=false if only the logging ended"
     return Check("leavers", False, f"{said}; {advice}.")
+
+
+def _dead_ends(histories: Histories, paired: Paired) -> Check:
+    ends = paired.ends
+    untested = ends.absorbing & ~ends.left
+    if ends.last[:, untested].sum() <= UNTESTED * ends.last.sum():
+        return Check(
+            "absorbing states", True, "Few arms or none are in a state that only seems so."
+        )
+    labels = listing([histories.states[state] for state in np.flatnonzero(untested)])
+    said = f"These states were seen only in the last epoch, and so keep their arms: {labels}"
+    return Check("absorbing states", False, f"{said}; log more epochs, or give absorbing=.")
 
 
 def _rounded(paired: Paired) -> Check:

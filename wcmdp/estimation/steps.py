@@ -62,6 +62,8 @@ def read_clock(epochs: Any, same_arm: Bools, step: float | str | None, sparse: b
 
 def epochs_since(times: Any, now: Any, step: float | str) -> Ints:
     """From each of these numbers or dates to `now`, in whole steps and at least 1."""
+    if (now.dtype.kind == "M") != (times.dtype.kind == "M") or now[0] < times.max():
+        raise ModelError(f"today is {now[0]}, but the latest time seen is {times.max()}")
     both = np.append(times, now)
     size, unit = _read_step(step, dated := both.dtype.kind == "M")
     if dated:

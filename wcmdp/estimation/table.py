@@ -107,6 +107,8 @@ class Log:
         values, codes = self.coded(name)
         numbers = np.array([_number(value) for value in values])
         words = np.flatnonzero(np.isnan(numbers)[codes])
+        if np.array_equal(numbers, numbers.astype(np.float32), equal_nan=True):
+            edges = np.array(edges, np.float32).tolist()  # so that its 1.3 is on the edge 1.3
         states = binned(numbers, edges)[codes]
         if len(words):
             used, places = np.unique(codes[words], return_inverse=True)

@@ -213,7 +213,9 @@ def true_model(model: Model) -> Model | None:
 
 def _own_states(model: Model) -> tuple[str, ...]:
     if (states := own_states(model) if model.types else model.states) is None:
-        raise ModelError("the types differ in their states; apply seen_when_acted to each")
+        raise ModelError(
+            "the types differ in their states, but seen_when_acted needs the same for all"
+        )
     return states
 
 

@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -86,6 +86,12 @@ def takes_flags(actions: Sequence[str]) -> bool:
         FLAGS.get(key) if len(key) > 1 or key.isdigit() else key for key in map(label_key, actions)
     ]
     return meanings in ([None, None], [False, True])
+
+
+def are_alike(some: Iterable[str], others: Iterable[str]) -> bool:
+    """Whether two columns may hold the same kind of thing: they share a label, or are numbers."""
+    one, other = (set(map(label_key, own)) - NOT_SEEN for own in (some, others))
+    return bool(one & other or (other and all(map(NUMBER.fullmatch, one | other))))
 
 
 def joined(parts: Sequence[str]) -> str:

@@ -84,6 +84,13 @@ def test_refusals(capsys, roster, why):
     assert decide("channels.yaml", roster=roster) == 2 and why in capsys.readouterr().err
 
 
+def test_today_is_measured_from_each_arms_own_visit():
+    log = {"arm": ["a", "b"], "epoch": [3, 5], "state": ["good", "bad"], "action": ["sense"] * 2}
+    assert wcmdp.read_arms(log, families.channels(), today=5)["since"] == [2, 1]
+    arms = wcmdp.read_arms(log | {"next_state": ["bad", "bad"]}, families.channels())
+    assert (arms["state"], arms["since"]) == (["good", "bad"], [3, 1])
+
+
 def test_hidden_types_seen_at_visits_through_all_three_commands(capsys):
     rng = np.random.default_rng(0)
     state, action = np.concatenate([panel(rng, own, 200, 24, 0.4) for own in TYPES], axis=1)
@@ -112,3 +119,6 @@ def test_hidden_types_seen_at_visits_through_all_three_commands(capsys):
         < float(orders[2]["chance_well"])
         < float(orders[1]["chance_well"])
     )
+    # A new arm is like any other, and not like the few that are unsure.
+    well = state[np.arange(400), 23 - action[:, ::-1].argmax(axis=1)].mean()
+    assert float(orders[2]["chance_well"]) == pytest.approx(well, abs=1e-5)

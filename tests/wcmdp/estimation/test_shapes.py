@@ -47,6 +47,19 @@ SHAPES = {
         as_log(STATE, LATE, FIRST | (STATE != BEFORE) | (LATE > 0)),
         {"gaps": "same", "recorded": "after"},
     ),
+    "wide, after": (
+        WIDE,
+        {
+            "state": [f"s{t}" for t in range(8)],
+            "action": [f"a{t}" for t in range(7)],
+            "recorded": "after",
+        },
+    ),
+    "single precision": (
+        PLAIN | {"state": np.float32([0, 1.3, 2.7])[PLAIN["state"]]},
+        {"bins": [1.3, 2.7]},
+    ),
+    "a namesake of next_state": (PLAIN | {"next_state": ["Ohio"] * STATE.size}, {}),
     "identical rows": (then(PLAIN, PLAIN), {}),
     "last": (then(as_log(2 - STATE, 1 - ACTION), PLAIN), {"repeats": "last"}),
     "first": (then(PLAIN, as_log(2 - STATE, 1 - ACTION)), {"repeats": "first"}),
@@ -102,3 +115,13 @@ def test_a_template_declares_what_is_absorbing(tmp_path):
     log = {"arm": [1, 1, 1], "epoch": [0, 1, 2], "state": [0, 2, 2], "action": [0, 0, 0]}
     model = wcmdp.estimate(log, tmp_path / "t.yaml").model()
     assert (wcmdp.draw_model(model).transitions[:, 2] == [0, 0, 1]).all()
+
+
+def test_what_the_log_cannot_tell_of_leavers_is_said():
+    stops = EPOCH < 2 + ARM % 7
+    with pytest.raises(wcmdp.ModelError, match="lacks the last action"):
+        wcmdp.estimate(as_log(STATE, LATE, stops), leavers="gone", recorded="after")
+    with pytest.warns(LogWarning, match="when they left is a guess"):
+        wcmdp.estimate(as_log(STATE, ACTION, stops & (EPOCH % 3 != 1)), leavers="gone", gaps="rest")
+    with pytest.warns(LogWarning, match="seen only in the last epoch"):
+        wcmdp.estimate(as_log(STATE * ~FIRST, ACTION, EPOCH < 2))
