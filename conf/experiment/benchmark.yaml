@@ -1,6 +1,7 @@
 # @package _global_
 defaults:
   - /model@instances.bernoulli_bandit: bernoulli_bandit
+  - /model@instances.channels: channels
   - /model@instances.degenerate_two_state: degenerate_two_state
   - /model@instances.eight_state: eight_state
   - /model@instances.heterogeneous: heterogeneous
@@ -24,12 +25,14 @@ defaults:
       - ftva
       - myopic
       - at_random
+      - in_turn
       - rest
       - id
   - _self_
 
 # Short enough for the policies that re-solve the whole horizon; long_run has the published length.
 instances:
+  channels: {memory: 10}
   eight_state: {horizon: 100}
   three_state: {horizon: 100}
 n: [100, 1000]
