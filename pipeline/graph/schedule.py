@@ -48,7 +48,10 @@ class Schedule:
             pace = max(self.pace, 1e-9)
             timely = int(max(self.config.ray.block_seconds, least_seconds) / pace)
             share = max(share, int(seconds_left / 4 / pace))
-            size = max(self._largest, min(timely, GROWTH * self._largest, LARGEST_BLOCK))
+            grown = GROWTH * self._largest
+            if pace * grown >= self.config.ray.block_seconds:  # it is timed well enough
+                grown = max(grown, int(least_seconds / pace))
+            size = max(self._largest, min(timely, grown, LARGEST_BLOCK))
         size = self.config.ray.block_size or min(size, share)
         waiting = self.todo.popleft()
         if len(waiting) > size:
