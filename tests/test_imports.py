@@ -19,7 +19,7 @@ LAYERS = {
         "lp",
         "solvers families estimation",
         "kernels files",
-        "lp.arm",
+        "arm",
         "model",
         "statistics",
         "checks",
@@ -45,14 +45,14 @@ SHARED = (
     "wcmdp.model.evidence.",
     "wcmdp.estimation.describe.",
     "wcmdp.estimation.steps.",
-    "wcmdp.lp.reach.",
+    "wcmdp.lp.out_of_reach.",
     "wcmdp.model.beliefs.",
 )
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}
 
 
 def part_of(name):
-    return "lp.arm" if f"{name}.".startswith("wcmdp.lp.arm.") else name.split(".")[1]
+    return name.split(".")[1]
 
 
 def imports(package):

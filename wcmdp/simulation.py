@@ -14,8 +14,8 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.epochs import play
 from wcmdp.decisions.policy import Policy, Ready, check_policy, ready
 from wcmdp.errors import ModelError, TooLargeError
+from wcmdp.lp.out_of_reach import out_of_reach
 from wcmdp.lp.problem import Problem
-from wcmdp.lp.reach import out_of_reach
 from wcmdp.model import Model
 from wcmdp.statistics import Scale, Totals, compare_gaps
 from wcmdp.support.counters import INCIDENTS, told

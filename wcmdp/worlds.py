@@ -7,12 +7,12 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.arrays import Ints, Streams
 from wcmdp.errors import ModelError
-from wcmdp.estimation.posterior import draw_finer, draw_model, evidence_of
+from wcmdp.estimation.posterior import draw_finer, draw_model, evidence_of, has_hidden_types
 from wcmdp.kernels.simulation.sampling import new_streams
 from wcmdp.limits import MAX_ARMS
 from wcmdp.lp.problem import Problem
-from wcmdp.lp.targets import settled
-from wcmdp.model import Model, changed
+from wcmdp.lp.targets import with_penalties
+from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.beliefs import Beliefs, beliefs_of, checked_beliefs, true_model
 from wcmdp.model.budgets import start_counts
 
@@ -62,8 +62,8 @@ class Other(World):
     def planned(self, model: Model, n: int) -> Model:
         """A policy sees where the arms really start."""
         check_truth(model, truth := self._like(model))
-        model = settled(changed(model, initial=truth.initial))
-        return changed(
+        model = with_penalties(replace_unchecked(model, initial=truth.initial))
+        return replace_unchecked(
             model, initial=start_counts(truth, n := checks.whole("n", n, 1, MAX_ARMS)) / n
         )
 
@@ -98,7 +98,7 @@ class Posterior(World):
         kept: dict[int, Problem] = problem.once("drawn truths", dict)  # for the next policy
         if own in kept:
             return kept[own]
-        if evidence_of(problem.model).note("mixing") is None:
+        if not has_hidden_types(problem.model):
             real = _under(problem, draw_model(problem.model, own))
         else:
             real = _Finer(problem, *draw_finer(problem.model, own, problem.start))
@@ -187,11 +187,13 @@ def _held_to_targets(truth: Model, model: Model) -> Model:
             model.targets
         )
         given = {k: replace(truth.targets[k], penalty=model.targets[k].penalty) for k in missing}
-        return changed(truth, targets={**truth.targets, **given}) if given else truth
+        return replace_unchecked(truth, targets={**truth.targets, **given}) if given else truth
     ours, theirs = true_model(model), true_model(truth)
     if ours and theirs and (beliefs := beliefs_of(truth)):  # the measures follow its own beliefs
-        return Beliefs(changed(theirs, targets=ours.targets), beliefs.memory).chain(truth.initial)
-    return changed(truth, targets=model.targets)
+        return Beliefs(replace_unchecked(theirs, targets=ours.targets), beliefs.memory).chain(
+            truth.initial
+        )
+    return replace_unchecked(truth, targets=model.targets)
 
 
 def _under(problem: Problem, truth: Model) -> Problem:

@@ -21,7 +21,7 @@ from pipeline.setup.plugins import make_importable
 from pipeline.setup.workload import build_policies
 from pipeline.text import listed
 from wcmdp.estimation.arms import notes_of
-from wcmdp.lp.reach import rounded_up
+from wcmdp.lp.out_of_reach import rounded_up
 from wcmdp.support.spelling import FLAGS, number
 from wcmdp.support.warning import without_budget_warnings
 

@@ -28,7 +28,7 @@ from pipeline.storage.lock import locked
 from pipeline.storage.record import RUN, SWEEP
 from pipeline.storage.reports import store_report
 from pipeline.storage.store import BlockStore, inherit
-from wcmdp.lp.reach import out_of_reach
+from wcmdp.lp.out_of_reach import out_of_reach
 
 
 class Command:

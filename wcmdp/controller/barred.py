@@ -18,7 +18,7 @@ from wcmdp.decisions.policy import Policy, check_policy
 from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation, relax
-from wcmdp.model import Model, changed
+from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import without_debts
 from wcmdp.model.transforms.barred import with_barred
 
@@ -60,7 +60,7 @@ def _eligible_problem(
         name: target.at_level((full.n * target.level - others) / n)
         for (name, target), others in zip(full.model.targets.items(), measured.T, strict=True)
     }
-    model = changed(full.model, initial=counts / n, budgets=amounts / n, targets=targets)
+    model = replace_unchecked(full.model, initial=counts / n, budgets=amounts / n, targets=targets)
     return Problem(model, n, full.solver_name, epoch=full.epoch)
 
 

@@ -16,11 +16,11 @@ from typing import Any
 
 import numpy as np
 
+from wcmdp.arm import pack
 from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.outlook import Outlook
 from wcmdp.controller.request import Request
 from wcmdp.limits import MAX_MAGNITUDE, ROUND_OFF
-from wcmdp.lp.arm import pack
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
 from wcmdp.model.beliefs import beliefs_of

@@ -10,9 +10,9 @@ from wcmdp.controller.request import Request
 from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.lp.relaxation import relax
 from wcmdp.lp.targets import least_from, resource_of
-from wcmdp.model import Model, changed
+from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.beliefs import beliefs_of
-from wcmdp.model.budgets import holding
+from wcmdp.model.budgets import with_balances
 from wcmdp.model.transforms.barred import with_barred
 
 
@@ -58,7 +58,7 @@ class Outlook:
             name: own if own.by_action else replace(own, start=max(own.start, request.epoch + 1))
             for name, own in self.model.targets.items()
         }
-        model = changed(self.model, targets=ahead)
+        model = replace_unchecked(self.model, targets=ahead)
         if not request.eligible.all():
             model, _ = with_barred(
                 model, *map(request.counts, (request.eligible, ~request.eligible))
@@ -73,7 +73,7 @@ class Outlook:
         plan = step.reshape(1, model.n_states, model.n_actions)
         if epoch + 1 == model.horizon:
             return plan
-        funded = holding(model, epoch + 1, self.left / n)
+        funded = with_balances(model, epoch + 1, self.left / n)
         shares = step @ model.at(epoch).transitions
         later = relax(funded, shares, epoch + 1, solver=self.solver).plan
         return np.vstack([plan, later * (later > MASS / n)])

@@ -10,9 +10,9 @@ from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.controller.arms import Arms
 from wcmdp.errors import ModelError
-from wcmdp.lp.targets import settled
-from wcmdp.model import Model, changed
-from wcmdp.model.budgets import holding
+from wcmdp.lp.targets import with_penalties
+from wcmdp.model import Model, replace_unchecked
+from wcmdp.model.budgets import with_balances
 from wcmdp.model.input.labelled import aligned, like
 from wcmdp.model.transforms.weighted import Weighted, weighted
 from wcmdp.support.spelling import listing
@@ -46,7 +46,7 @@ class Request:
     @property
     def model(self) -> Model:
         """What is planned on: it has the balances in this epoch's budgets."""
-        return holding(self.arms.model, self.epoch, self.balances / len(self.states))
+        return with_balances(self.arms.model, self.epoch, self.balances / len(self.states))
 
     def counts(self, among: Bools) -> Ints:
         return np.bincount(self.states[among], minlength=self.arms.model.n_states)
@@ -59,13 +59,13 @@ def read_request(model: Model, epoch: int | None, arms: Arms, given: Given) -> R
     if not (n := len(indices)):
         raise ModelError("states is empty; give the state of each arm")
     weights, sizes = (_factors(key, each[key], n) for key in ("weights", "sizes"))
-    wide = weighted(settled(model), indices, weights, sizes)
+    wide = weighted(with_penalties(model), indices, weights, sizes)
     totals = None if given.totals is None else _amounts("totals", model, given.totals)
     if totals is not None:
         _warn_if_too_small(wide.model, totals)
     budgets = model.budgets if totals is None else totals / n
     initial = np.bincount(wide.states, minlength=wide.model.n_states) / n
-    wide = wide._replace(model=changed(wide.model, initial=initial, budgets=budgets))
+    wide = wide._replace(model=replace_unchecked(wide.model, initial=initial, budgets=budgets))
     if epoch is None and not wide.model.stationary:
         raise ModelError(
             f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"

@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.balances import Grid, grids_of
 from wcmdp.counting.stages import Arms, Reach, Stage, make_stages
 from wcmdp.counting.work import CALL_WORK, MAX_NUMBERS, PRODUCT_SPEED, Meter
 from wcmdp.limits import CHECKED, COUNTED, MAX_ARMS, ceiling, fits
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model.offsets import without_offsets
 from wcmdp.model.targets import past

@@ -3,11 +3,11 @@
 import numpy as np
 
 from wcmdp import checks
+from wcmdp.arm import Rules
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.kernels.simulation.dynamics import find_equal
 from wcmdp.kernels.simulation.sampling import new_streams
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.solvers.interface import among, continued
 from wcmdp.support.counters import COUNTERS
@@ -45,7 +45,7 @@ class Block:
         return [np.random.default_rng(stream) for stream in self.streams]
 
     def rules(self, epoch: int) -> Rules:
-        return self.problem.rules(epoch).holding(self.balances)
+        return self.problem.rules(epoch).with_balances(self.balances)
 
     def spare(self, replicas: Ints | Bools) -> "Block":
         """A block with these replicas' balances, for work that is not to draw or to count."""

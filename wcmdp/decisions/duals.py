@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, distinct
 from wcmdp.kernels.passes import everywhere
 from wcmdp.kernels.rounding.knapsack import first_duals
-from wcmdp.lp.arm import Arm
 from wcmdp.lp.problem import Problem
 from wcmdp.solvers import interface
 from wcmdp.solvers.interface import Balances, among

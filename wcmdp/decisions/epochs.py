@@ -14,6 +14,7 @@ unit of slack, and the rest of its penalty for each unit of excess. So no term i
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
@@ -21,8 +22,7 @@ from wcmdp.decisions.policy import BlockPolicy, Observer
 from wcmdp.decisions.unseen import TrueStates
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.dynamics import accumulate, move, new_moving
-from wcmdp.lp.arm import Arm
-from wcmdp.model import changed
+from wcmdp.model import replace_unchecked
 from wcmdp.model.targets import Caps, past
 
 
@@ -31,7 +31,9 @@ def play(block: Block, policy: BlockPolicy, kept: Ints | None = None) -> tuple[F
     problem = block.problem
     world = block.world
     model, root, arm = world.model, world.root, world.arm
-    running = changed(model, terminal=None)  # that is paid on the states that the arms do reach
+    running = replace_unchecked(
+        model, terminal=None
+    )  # that is paid on the states that the arms do reach
     unseen = TrueStates.of(block)
     decider = policy.start(block)
     observer = decider if isinstance(decider, Observer) else None

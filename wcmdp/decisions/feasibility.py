@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider, whole_actions
 from wcmdp.errors import InfeasibleActionError
 from wcmdp.kernels.simulation.dynamics import first_infeasible
 from wcmdp.limits import CHECKED, fits
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 
@@ -31,7 +31,7 @@ def check_actions(
     problem: Problem, epoch: int, counts: Ints, actions: Ints, balances: Floats
 ) -> Floats:
     """Raise InfeasibleActionError, or return the unused budget [replica, resource]."""
-    rules = problem.rules(epoch).holding(balances)
+    rules = problem.rules(epoch).with_balances(balances)
     unused = np.empty((len(counts), len(rules.limits)))
     if (replica := first_infeasible(rules, counts, actions, unused)) >= 0:
         fault = _fault(

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.reserve import reserve
 from wcmdp.kernels.simulation.priority import change_in_order
 from wcmdp.limits import MAX_ARMS, ROUND_OFF
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 

@@ -5,6 +5,7 @@ A quick search shifts a few arms. Where that may fall short, `deepened` goes on 
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.deep_search import deepened, small_loss
@@ -14,7 +15,6 @@ from wcmdp.decisions.losses import losses_of
 from wcmdp.decisions.reserve import reserve
 from wcmdp.kernels.rounding import knapsack
 from wcmdp.limits import CERTIFICATE
-from wcmdp.lp.arm import Rules
 
 FEW_ARMS = 12  # among so few, one arm's action moves the later prices
 MANY_ARMS = 100_000  # among more, what rounding loses is not worth a long search
@@ -46,7 +46,7 @@ def improved(
         losses = losses._replace(**{k: getattr(losses, k)[which] for k in losses._fields[2:]})
         doubtful = np.abs(actions - targets[rows]).max(axis=(1, 2)) > rules.snap
         if last:  # the loss is then exact, so any action can be judged by it
-            left = reserve(problem, epoch).rules.holding(block.balances[rows])
+            left = reserve(problem, epoch).rules.with_balances(block.balances[rows])
             greedy = take_turns(left, greedy_turns(problem, epoch), counts)
             ours, theirs = losses.of(actions), losses.of(greedy)
             actions = np.where((theirs < ours - tie)[:, None, None], greedy, actions)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.decisions.duals import Duals, FirstEpoch
 from wcmdp.limits import fits
-from wcmdp.lp.arm import Rules
 from wcmdp.model.targets import Caps
 
 

@@ -25,7 +25,7 @@ from wcmdp.decisions.block import Block
 from wcmdp.errors import InfeasibleActionError
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.model.budgets import holding
+from wcmdp.model.budgets import with_balances
 
 
 class Decider(Protocol):
@@ -170,7 +170,7 @@ def _one_by_one(policy: Any, block: Block, generators: list[Any], epoch: int, co
     model, n = block.problem.model, block.problem.n
     actions = np.empty((*counts.shape, model.n_actions), dtype=np.int64)
     for replica, rng in enumerate(generators):
-        own = holding(model, epoch, block.balances[replica] / n)
+        own = with_balances(model, epoch, block.balances[replica] / n)
         decision = policy.decide(own, epoch, counts[replica], rng)
         actions[replica] = whole_actions(decision, actions.shape[1:], epoch)
     return actions

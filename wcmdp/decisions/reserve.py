@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Bools, Ints
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model.budgets import find_fillers
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.duals import Duals
@@ -22,7 +23,6 @@ from wcmdp.decisions.knapsack import improved
 from wcmdp.errors import SolverError
 from wcmdp.kernels.rounding.walk import floor_all, new_walk, next_move, walk_all
 from wcmdp.limits import fits
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.solvers import solve_integer
 from wcmdp.solvers.general.program import Program

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.diagnosis.coupling import Overlap
-from wcmdp.lp.arm import Arm
 
 
 class Coefficients(NamedTuple):

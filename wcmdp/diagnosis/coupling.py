@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats
-from wcmdp.lp.arm import Arm
 from wcmdp.model import Model
 
 MAX_WORK = 200_000_000  # comparisons, for γ

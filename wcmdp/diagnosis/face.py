@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.diagnosis.rank import Pattern
 from wcmdp.limits import MASS
-from wcmdp.lp.arm import Arm
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.solvers.general.highs import load, run
 from wcmdp.solvers.general.program import MAGNIFY, Program, relaxation_program

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels.simplex.linear_update import budget_directions
 from wcmdp.limits import CERTIFICATE, MASS
-from wcmdp.lp.arm import Arm
 from wcmdp.model import Model
 
 NAMED = 3  # labels in a sentence

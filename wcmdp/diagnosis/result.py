@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 from wcmdp import checks
 from wcmdp.diagnosis.rank import NAMED, RankFailure
-from wcmdp.lp.reach import rounded_up
+from wcmdp.lp.out_of_reach import rounded_up
 
 _NO_COLUMNS = ("rank_failures", "warnings", "n", "fits_lookahead", "least_budgets", "on_targets")
 _USUAL_N = 1000  # at which the bound on the gap is judged, for want of an N

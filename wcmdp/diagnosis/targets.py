@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from wcmdp.lp.reach import cannot_be_met, misses, rounded_up
+from wcmdp.lp.out_of_reach import cannot_be_met, misses, rounded_up
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.lp.targets import can_be_met
 from wcmdp.model import Model

@@ -2,16 +2,16 @@
 
 from typing import Any
 
+from wcmdp.arm import Arm, pack
 from wcmdp.diagnosis import coupling, face, rank
 from wcmdp.diagnosis.bounds import coefficients
 from wcmdp.diagnosis.result import Diagnosis
 from wcmdp.diagnosis.targets import on_targets
 from wcmdp.kernels.earnings import rescaled
-from wcmdp.lp.arm import Arm, pack
+from wcmdp.lp.out_of_reach import least_budgets
 from wcmdp.lp.problem import Problem
-from wcmdp.lp.reach import least_budgets
 from wcmdp.lp.relaxation import Relaxation, check_root, solve_relaxation
-from wcmdp.lp.targets import settled
+from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model, doubts
 from wcmdp.model.budgets import perfect_rounding
 from wcmdp.policies.lookahead import MAX_EPOCHS, MAX_VARIABLES
@@ -47,7 +47,7 @@ def diagnose(
     """
     check_solver(solver)
     chosen = [name for name, target in model.targets.items() if target.penalty is None]
-    model = settled(model)
+    model = with_penalties(model)
     if n is not None:
         problem = Problem(model, n, solver)
         model, n = problem.model, problem.n

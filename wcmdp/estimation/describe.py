@@ -7,7 +7,7 @@ import numpy as np
 
 from wcmdp.arrays import Floats
 from wcmdp.estimation.posterior import draw_moves
-from wcmdp.model import Model, changed
+from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.beliefs import beliefs_of, true_model
 from wcmdp.model.evidence import Evidence
 from wcmdp.model.states import own_states
@@ -24,7 +24,7 @@ def describe_fit(model: Model, plan: Floats) -> list[Row]:
     """Empty unless the model was fitted. `plan` is [epoch, state, action]."""
     if (beliefs := beliefs_of(model)) and (chain := true_model(model)):
         plan = beliefs.mixed(plan)
-        model = changed(chain, initial=plan[0].sum(axis=1))
+        model = replace_unchecked(chain, initial=plan[0].sum(axis=1))
     if (known := model.evidence) is None:
         return []
     states = own_states(model) or model.states[: known.counts.shape[-1]]

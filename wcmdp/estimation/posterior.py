@@ -11,7 +11,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.shrinkage import Rows, absorbed, by_action, shares
 from wcmdp.limits import MASS
-from wcmdp.model import Model, changed
+from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.beliefs import Beliefs, beliefs_of, true_model
 from wcmdp.model.evidence import Evidence
 from wcmdp.model.input.layouts import AXES
@@ -36,9 +36,14 @@ def draw_model(model: Model, seed: int = 0) -> Model:
     known, rng = evidence_of(model), np.random.default_rng(checks.whole("seed", seed))
     with without_budget_warnings():  # the model has warned of its budgets already
         drawn = with_transitions(
-            changed(_chain_of(model), evidence=None), _tidy(draw_moves(known, rng))
+            replace_unchecked(_chain_of(model), evidence=None), _tidy(draw_moves(known, rng))
         )
-    return _seen_like(model, changed(drawn, evidence=known), model.initial)
+    return _seen_like(model, replace_unchecked(drawn, evidence=known), model.initial)
+
+
+def has_hidden_types(model: Model) -> bool:
+    """Whether the model was fitted with hidden types, so that `draw_finer` gives its truths."""
+    return evidence_of(model).note("mixing") is not None
 
 
 def draw_finer(model: Model, seed: int, start: Ints) -> tuple[Model, Ints]:

@@ -35,7 +35,7 @@ def policy_value(problem: Problem, choose: Chooser, stages: list[Stage], meter: 
         rewards = centred.at(epoch).rewards
         laws: dict[Past, Floats] = {}
         for chance, (memory, balances), counts in cases:
-            own = problem.holding(np.array(balances))
+            own = problem.with_balances(np.array(balances))
             choices = list(choose(own, epoch, counts.copy(), memory))
             meter.spend(DECISION_WORK + len(choices) * CHOICE_WORK * np.count_nonzero(counts))
             chances, actions, unused = _checked(own, epoch, counts, choices)

@@ -15,7 +15,7 @@ from wcmdp.errors import NotApplicableError
 from wcmdp.exact.evaluation import Chooser, policy_value
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.model.budgets import holding
+from wcmdp.model.budgets import with_balances
 
 
 def exact_value(
@@ -68,7 +68,7 @@ def _sure_choice(
     """The one decision of a policy that shows no sign of chance or memory."""
     seeds, shape = np.random.SeedSequence(0), (len(counts), problem.model.n_actions)
     rng = np.random.default_rng(seeds)
-    model = holding(problem.model, epoch, problem.balances / problem.n)
+    model = with_balances(problem.model, epoch, problem.balances / problem.n)
     untouched = rng.bit_generator.state
 
     def decide() -> Ints:

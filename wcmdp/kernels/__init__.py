@@ -16,7 +16,7 @@ from wcmdp.kernels import cache
 F = TypeVar("F", bound=Callable[..., Any])
 
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.rglob("*.py")), _HERE.parent / "limits.py", _HERE.parent / "lp/arm.py"]
+_SOURCES = [*sorted(_HERE.rglob("*.py")), _HERE.parent / "limits.py", _HERE.parent / "arm.py"]
 VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
 
 # Without Numba's runtime, passing an array costs no atomic reference count.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.kernels import inline, kernel
 from wcmdp.kernels.lanes import LANES, load, lowest_bit, store, without_lowest
 from wcmdp.kernels.passes import WORD, copy, dot, fill, next_row, nonzero_bits
 from wcmdp.limits import CERTIFICATE
-from wcmdp.lp.arm import Arm
 
 LEAST_BUDGET = 1e-6  # the price of a zero budget still brings round-off to the bound
 LEAST_LEVEL = 1e-4  # and more so that of a target at 0, whose terms cancel
@@ -31,7 +31,7 @@ def _arrive(arm: Arm, epoch: int, row: Floats, first: int, used: np.uint64, ahea
     while used:
         source, used = np.uint64(first + lowest_bit(used)), without_lowest(used)
         for i in range(starts[source], starts[source + np.uint64(1)]):
-            ahead[arm.targets[i]] += row[source] * arm.chances[i]
+            ahead[arm.next_states[i]] += row[source] * arm.chances[i]
 
 
 @kernel

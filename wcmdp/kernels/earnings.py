@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from wcmdp.arm import Arm, largest_ahead
 from wcmdp.arrays import Floats
 from wcmdp.kernels import kernel
 from wcmdp.limits import MASS
-from wcmdp.lp.arm import Arm, largest_ahead
 
 MISFIT = 1e-3  # a reward scale is lowered when a plan collects less than this share of it
 LEAST_SCALE = 1e-15  # of the largest reward; general solvers take no wider range of costs

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wcmdp import limits
+from wcmdp.arm import Arm, Rules
 from wcmdp.arrays import Floats, Indices
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.lanes import LANES, bits, load, lowest_bit, store, without_lowest
-from wcmdp.lp.arm import Arm, Rules
 
 WORD = 64
 ceiling, fits = inline(limits.ceiling), inline(limits.fits)
@@ -154,7 +154,7 @@ def send(arm: Arm, epoch: int, pair: int, amount: float, mass: Floats, use: Floa
     else:
         starts = arm.starts[layer]
         for i in range(starts[pair], starts[pair + 1]):
-            ahead[arm.targets[i]] += amount * arm.chances[i]
+            ahead[arm.next_states[i]] += amount * arm.chances[i]
 
 
 @step
@@ -179,7 +179,7 @@ def follow(arm: Arm, key: Indices, first: int, mass: Floats, use: Floats, scratc
             continue
         for state in occupied:
             for i in range(starts[pairs[state]], starts[pairs[state] + np.uint32(1)]):
-                ahead[arm.targets[i]] += here[state] * arm.chances[i]
+                ahead[arm.next_states[i]] += here[state] * arm.chances[i]
 
 
 @inline
@@ -187,7 +187,7 @@ def expected(arm: Arm, epoch: int, pair: int, value: Floats) -> float:
     """E[value(next state)] after a pair."""
     starts, total = arm.starts[arm.layer[epoch]], 0.0
     for i in range(starts[pair], starts[pair + 1]):
-        total += arm.chances[i] * value[arm.targets[i]]
+        total += arm.chances[i] * value[arm.next_states[i]]
     return total
 
 
@@ -203,7 +203,7 @@ def add_future(arm: Arm, epoch: int, states: Indices, value: Floats, gain: Float
         for pair in range(state * actions, state * actions + actions):
             total = 0.0
             for i in range(starts[pair], starts[pair + np.uint64(1)]):
-                total += arm.chances[i] * value[arm.targets[i]]
+                total += arm.chances[i] * value[arm.next_states[i]]
             gain[pair] += total
 
 
@@ -247,4 +247,4 @@ def spread(arm: Arm, marks: Floats, scratch: Indices) -> None:
             for pair in range(source * actions, source * actions + actions):
                 if arm.rewards[epoch, pair] > -np.inf:
                     for i in range(starts[pair], starts[pair + np.uint64(1)]):
-                        ahead[arm.targets[i]] = 1.0
+                        ahead[arm.next_states[i]] = 1.0

@@ -16,7 +16,7 @@ import numpy as np
 
 from wcmdp.errors import TooLargeError
 from wcmdp.limits import MAX_COEFFICIENTS
-from wcmdp.lp.targets import settled
+from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model
 from wcmdp.support.paths import File, replacing, users_path
 
@@ -50,7 +50,7 @@ def export_mps(model: Model, path: File) -> None:
             f"the LP written out has {total:,} coefficients; the limit is {MAX_COEFFICIENTS:,}"
         )
     with replacing(users_path(path)) as file:
-        file.writelines(line.encode() for line in _lines(settled(model)))
+        file.writelines(line.encode() for line in _lines(with_penalties(model)))
 
 
 def _lines(model: Model) -> Iterator[str]:

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wcmdp import checks, limits
+from wcmdp.arm import Arm, Rules, pack
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import clock
 from wcmdp.kernels.earnings import rescaled
-from wcmdp.lp.arm import Arm, Rules, pack
 from wcmdp.lp.relaxation import Relaxation, check_root, labelled, solve_relaxation
-from wcmdp.lp.targets import settled
+from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model
 from wcmdp.model.budgets import at_size, start_counts
 from wcmdp.solvers import check_solver, make_solver
@@ -58,7 +58,7 @@ class Problem:
     ) -> None:
         self.n = checks.whole("n", n, 1, limits.MAX_ARMS)
         self.epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
-        self.model = at_size(settled(model), self.n, self.epoch)
+        self.model = at_size(with_penalties(model), self.n, self.epoch)
         self.start: Ints = start_counts(model, self.n)
         self.balances: Floats = np.zeros(model.n_resources)
         self.solver_name = check_solver(solver)
@@ -140,7 +140,7 @@ class Problem:
 
         return self.once("rules", build) if self.model.stationary else build()
 
-    def holding(self, balances: Floats) -> "Problem":
+    def with_balances(self, balances: Floats) -> "Problem":
         """This problem, with all that it has solved, for blocks that begin with these balances."""
         if np.array_equal(balances, self.balances):
             return self

@@ -22,12 +22,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp import checks
+from wcmdp.arm import Arm, pack
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
 from wcmdp.kernels.earnings import earned, rescaled
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
-from wcmdp.lp.arm import Arm, pack
-from wcmdp.lp.targets import settled
+from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model
 from wcmdp.model.input.fields import read_shares
 from wcmdp.model.input.labelled import aligned
@@ -123,7 +123,9 @@ def relax(
     if x is not None:
         given, _ = aligned({"x": (x, ("state",))}, {"states": model.states})
         start = read_shares("x", given["x"], model.n_states)
-    return labelled(solve_relaxation(pack(settled(model)), start, epoch, solver), model, epoch)
+    return labelled(
+        solve_relaxation(pack(with_penalties(model)), start, epoch, solver), model, epoch
+    )
 
 
 def labelled(relaxation: Relaxation, model: Model, epoch: int) -> Relaxation:

@@ -22,7 +22,7 @@ from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.earnings import LEAST_SCALE, MISFIT
 from wcmdp.limits import CERTIFICATE, MASS, ROUND_OFF
-from wcmdp.model import Epoch, Model, changed
+from wcmdp.model import Epoch, Model, replace_unchecked
 from wcmdp.model.graph import closed_sets
 from wcmdp.model.offsets import without_offsets
 from wcmdp.solvers.general.highs import cold_solutions
@@ -63,7 +63,7 @@ def relax_stationary(model: Model) -> StationaryRelaxation:
         raise NotApplicableError("the stationary LP needs a model that does not vary in time")
     if model.targets:
         raise NotApplicableError("the stationary LP takes no targets; use relax")
-    centred, offsets = without_offsets(changed(model, terminal=None))
+    centred, offsets = without_offsets(replace_unchecked(model, terminal=None))
     data = centred.at(0)
     rewards = np.abs(data.rewards[data.allowed & (data.rewards != 0)])
     scale, (sets, closed) = rewards.max() if len(rewards) else 1.0, closed_sets(data)

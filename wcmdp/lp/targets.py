@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm, capped, pack, runs, select
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError, SolverError
 from wcmdp.limits import CERTIFICATE
-from wcmdp.lp.arm import Arm, capped, pack, runs, select
-from wcmdp.model import Model, changed
+from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import beside_exact
 from wcmdp.model.states import positions
 from wcmdp.solvers import make_solver
@@ -89,7 +89,7 @@ def can_be_met(model: Model, solver: str) -> bool:
     return _excess(_unpaid(arm), model.initial, solver)[0] <= CERTIFICATE
 
 
-def settled(model: Model) -> Model:
+def with_penalties(model: Model) -> Model:
     """The model with a penalty for every target. One that is found here ignores the budgets."""
     if all(target.penalty is not None for target in model.targets.values()):
         return model
@@ -178,7 +178,7 @@ def _with_penalties(model: Model, penalties: dict[int, float]) -> Model:
         name: replace(target, penalty=penalties.get(k, target.penalty))
         for k, (name, target) in enumerate(model.targets.items())
     }
-    return changed(model, targets=targets)
+    return replace_unchecked(model, targets=targets)
 
 
 def _sample(model: Model, arm: Arm) -> tuple[Arm, Floats]:

@@ -9,7 +9,7 @@ from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.limits import CHECKED, ROUND_OFF, ceiling, fits
 from wcmdp.model.epoch import Epoch
-from wcmdp.model.model import Model, changed
+from wcmdp.model.model import Model, replace_unchecked
 from wcmdp.model.slices import Slices
 
 
@@ -51,16 +51,16 @@ def at_size(model: Model, n: int, first: int = 0) -> Model:
     initial = start_counts(model, n) / n
     if np.array_equal(initial, model.initial) and np.array_equal(budgets, model.budgets):
         return model
-    return changed(model, initial=initial, budgets=budgets)
+    return replace_unchecked(model, initial=initial, budgets=budgets)
 
 
-def holding(model: Model, epoch: int, balances: Floats) -> Model:
+def with_balances(model: Model, epoch: int, balances: Floats) -> Model:
     """The model with these balances [resource], per arm, added to an epoch's budgets."""
     if not balances.any():
         return model
     budgets = np.tile(model.budgets, (model.horizon if model.budgets.ndim == 1 else 1, 1))
     budgets[epoch] += balances
-    return changed(model, budgets=budgets)
+    return replace_unchecked(model, budgets=budgets)
 
 
 def without_debts(budgets: Floats, carried: ArrayLike) -> Floats:

@@ -344,7 +344,9 @@ class Model:
         )
 
 
-def changed(model: Model, moves: Callable[[Any], Any] | None = None, **values: Any) -> Model:
+def replace_unchecked(
+    model: Model, moves: Callable[[Any], Any] | None = None, **values: Any
+) -> Model:
     """A copy with fields that the library itself made, and that need no check.
 
     `moves` turns an epoch's transitions, as `Epoch` has them, into the copy's.

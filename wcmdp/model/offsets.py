@@ -6,7 +6,7 @@ It changes no decision, but tolerances follow the size of the rewards, so it wou
 import numpy as np
 
 from wcmdp.arrays import Floats
-from wcmdp.model.model import Model, changed
+from wcmdp.model.model import Model, replace_unchecked
 
 NEAR = 0.01  # most states' rewards must be this close to an offset, as a share of it
 
@@ -23,7 +23,7 @@ def without_offsets(model: Model) -> tuple[Model, Floats]:
     if not added.any():
         return model, added
     rewards = model.rewards - offsets[..., None, None]
-    return changed(model, rewards=rewards, terminal=terminal), added
+    return replace_unchecked(model, rewards=rewards, terminal=terminal), added
 
 
 def _offsets(passive: Floats, best: Floats) -> Floats:

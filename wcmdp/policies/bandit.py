@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Ints, Streams
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.queue import draw_arms
 from wcmdp.limits import MAX_ARMS
-from wcmdp.lp.arm import Rules
 from wcmdp.model import Model
 from wcmdp.model.budgets import units_within
 

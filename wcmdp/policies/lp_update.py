@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from wcmdp import checks
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block, solve
 from wcmdp.decisions.duals import Duals
 from wcmdp.decisions.policy import Choice, Decider
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.kernels.simplex import linear_update
-from wcmdp.lp.arm import Arm
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.policies.slowness import warn_if_slow
@@ -148,7 +148,7 @@ def _whole_plan(
     """The plan from a population, padded to be indexed by the model's epochs; its prices."""
     depth, (_, root_prices) = problem.model.horizon - epoch, problem.guide.tail(epoch)
     plan, prices = solve(
-        Block(problem.holding(np.array(balances))), epoch, np.array([counts]), depth
+        Block(problem.with_balances(np.array(balances))), epoch, np.array([counts]), depth
     )
     plan = continued(plan, problem.root.plan[-depth:], depth)
     prices = continued(prices, root_prices, len(root_prices))

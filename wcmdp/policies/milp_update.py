@@ -35,7 +35,7 @@ class MILPUpdate(Memoryless):
         (rows, inverse), balances = block.distinct(counts), problem.scaled(block.balances)
         cut_short = np.zeros(len(counts), dtype=bool)
         for r in rows[fractional[rows]]:
-            arm = problem.arm.between(epoch).holding(among(balances, r))
+            arm = problem.arm.between(epoch).with_balance(among(balances, r))
             relaxed = relaxation_program(arm, counts[r] / problem.n, problem.n)
             program = replace(relaxed, integers=actions[r].size)
             actions[r], cut_short[r] = whole_optimum(

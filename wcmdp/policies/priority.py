@@ -4,12 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.greedy import Turns, in_order, take_turns
 from wcmdp.decisions.policy import Memoryless
 from wcmdp.limits import MASS
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 
 
@@ -23,7 +23,7 @@ class PriorityPolicy(Memoryless):
         return problem.rules(epoch)
 
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
-        rules = self.rules(block.problem, epoch).holding(block.balances)
+        rules = self.rules(block.problem, epoch).with_balances(block.balances)
         return take_turns(rules, self.turns(block.problem, epoch), counts)
 
 

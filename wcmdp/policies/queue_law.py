@@ -11,11 +11,11 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import gammaln
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.work import NEGLIGIBLE, Meter
 from wcmdp.limits import ceiling
-from wcmdp.lp.arm import Rules
 from wcmdp.policies.bandit import places
 
 MAX_WORK = 3e7  # for one population; an exact value needs this for each of them

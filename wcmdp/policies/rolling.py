@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from wcmdp import checks
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.duals import Duals
 from wcmdp.decisions.policy import Choice, Memoryless
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.limits import CERTIFICATE
-from wcmdp.lp.arm import Arm
 from wcmdp.lp.problem import Problem
 from wcmdp.model.budgets import perfect_rounding, without_debts
 from wcmdp.solvers import make_solver
@@ -54,7 +54,7 @@ class RollingLPUpdate(Memoryless):
 
     def choices(self, problem: Problem, epoch: int, counts: Ints, memory: Any) -> Iterator[Choice]:
         (step,), duals, own = self._steps(Block(problem), epoch, counts[None])
-        problem, rounding = problem.holding(own.balances[0]), self._rounding(problem)
+        problem, rounding = problem.with_balances(own.balances[0]), self._rounding(problem)
         law = rounding_law(rounding, problem, epoch, counts, step, self.node_limit, duals)
         return (Choice(*pair) for pair in law)
 
@@ -102,7 +102,7 @@ def _window(problem: Problem, first: int, length: int) -> tuple[Arm, Guide, Solv
     """The solver of `length` epochs from `first`, guided by the root plan's population there."""
     arm = problem.arm.between(first, first + length)
     if (held := problem.guide.balance(problem.arm, first)) is not None:
-        budgets = arm.holding(held).budgets
+        budgets = arm.with_balance(held).budgets
         if first + length < problem.model.horizon:
             budgets[-1] -= problem.guide.balance(problem.arm, first + length)
         arm = arm._replace(budgets=np.where(arm.carried, without_debts(budgets, True), budgets))

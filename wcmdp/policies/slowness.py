@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from wcmdp.arm import pack, select
 from wcmdp.kernels.earnings import rescaled
-from wcmdp.lp.arm import pack, select
-from wcmdp.model import Model, changed
+from wcmdp.model import Model, replace_unchecked
 from wcmdp.solvers.interface import Guide
 from wcmdp.solvers.long.interior import solve_interior
 from wcmdp.solvers.long.windowed import WindowedSolver, is_long
@@ -47,7 +47,7 @@ def _is_slow(model: Model) -> bool:
     epochs = min(model.horizon, EPOCHS) if model.stationary else model.horizon
     if epochs * model.n_states**3 > MAX_WORK:
         return False
-    arm, start = pack(changed(model, horizon=epochs)), model.initial.copy()
+    arm, start = pack(replace_unchecked(model, horizon=epochs)), model.initial.copy()
     bounds = find_types(arm)
     if bounds is not None and (originals := find_originals(arm, bounds)) is not None:
         kept, merged = np.unique(originals, return_inverse=True)  # as the solver merges them

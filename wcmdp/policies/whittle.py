@@ -9,7 +9,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.greedy import Turns, in_order
 from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
-from wcmdp.model import Epoch, Model, changed
+from wcmdp.model import Epoch, Model, replace_unchecked
 from wcmdp.model.graph import separate_arms
 from wcmdp.model.offsets import without_offsets
 from wcmdp.policies.bandit import require_bandit, require_plain
@@ -49,7 +49,7 @@ def whittle_indices(model: Model) -> Floats:
 @lru_cache(maxsize=16)  # each block checks that the policy applies
 def _indices(model: Model) -> Indices:
     require_bandit(model, "whittle", stationary=True)
-    data = without_offsets(changed(model, terminal=None))[0].at(0)
+    data = without_offsets(replace_unchecked(model, terminal=None))[0].at(0)
     allowed = data.allowed[:, 1]
     costs = data.costs[0, allowed, 1]
     if not (costs.all() and (costs == costs[:1]).all()):

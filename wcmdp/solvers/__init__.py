@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import Any
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
-from wcmdp.lp.arm import Arm
 from wcmdp.solvers.general import highs
 from wcmdp.solvers.general.program import Program
 from wcmdp.solvers.interface import Guide, Solver

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.passes import best_response, everywhere
-from wcmdp.lp.arm import Arm
 from wcmdp.solvers.prices import feasible
 
 Balances = Floats | None  # [start, resource], added to the first budgets; None if nothing carries
@@ -68,7 +68,7 @@ def among(balances: Balances, starts: Any) -> Balances:
 
 def cases(arm: Arm, starts: Floats, balances: Balances) -> Iterator[tuple[int, Arm, Floats]]:
     """Each start's number, the arm with its balance, and the start."""
-    return ((i, arm.holding(among(balances, i)), start) for i, start in enumerate(starts))
+    return ((i, arm.with_balance(among(balances, i)), start) for i, start in enumerate(starts))
 
 
 def empty_answers(arm: Arm, starts: int, depth: int) -> Answers:

@@ -7,9 +7,9 @@ resource's never rise, since a unit that is kept is still there.
 import numpy as np
 import scipy
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.kernels.types.responses import solve_definite
-from wcmdp.lp.arm import Arm
 
 MAX_HOLDS, STIFFNESS = 12, 1e8
 

@@ -10,8 +10,8 @@ import pytest
 import wcmdp
 from tests.wcmdp.exact.test_exact import varied
 from wcmdp import diagnose, families
+from wcmdp.arm import pack
 from wcmdp.diagnosis import bounds, coupling
-from wcmdp.lp.arm import pack
 
 
 def least_overlap(resting, acting):

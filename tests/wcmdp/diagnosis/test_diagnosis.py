@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 import wcmdp
 from wcmdp import diagnose, families
+from wcmdp.arm import pack
 from wcmdp.diagnosis import face, rank
-from wcmdp.lp.arm import pack
 from wcmdp.solvers.general.program import relaxation_program
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from wcmdp import TooLargeError
+from wcmdp.arm import Rules
 from wcmdp.counting import lattice
-from wcmdp.lp.arm import Rules
 from wcmdp.policies.queue_law import served_law
 
 

@@ -6,7 +6,7 @@ import pytest
 import wcmdp
 from tests.models import reference_value
 from tests.wcmdp.solvers.test_many_types import SMALL, side_by_side, splits, typed
-from wcmdp.lp.arm import pack
+from wcmdp.arm import pack
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import proven
 from wcmdp.solvers.types import equal_types, many_types

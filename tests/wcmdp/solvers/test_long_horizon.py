@@ -10,9 +10,9 @@ import pytest
 import wcmdp
 from tests.models import published
 from wcmdp import families
+from wcmdp.arm import pack
 from wcmdp.decisions.rounding import round_steps
 from wcmdp.limits import MASS
-from wcmdp.lp.arm import pack
 from wcmdp.solvers.general import highs
 from wcmdp.solvers.long import banded
 from wcmdp.solvers.long.interior import solve_interior

@@ -7,7 +7,7 @@ from scipy import sparse
 import wcmdp
 from tests.models import awkward_model, reference_value
 from wcmdp import families
-from wcmdp.lp.arm import pack
+from wcmdp.arm import pack
 from wcmdp.solvers.interface import proven
 from wcmdp.solvers.long.interior import solve_interior
 from wcmdp.solvers.types import equal_types, many_types, price_search

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import wcmdp
 from wcmdp import families
-from wcmdp.lp.arm import pack
+from wcmdp.arm import pack
 from wcmdp.solvers import make_solver, solve_integer
 from wcmdp.solvers.general import pulp as backends
 from wcmdp.solvers.general.program import Program

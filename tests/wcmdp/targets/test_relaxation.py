@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import wcmdp
 from tests.models import awkward_model, reference_lp, reference_value, with_carry_and_targets
 from wcmdp.families import bridges
-from wcmdp.model.budgets import holding
+from wcmdp.model.budgets import with_balances
 from wcmdp.solvers.types import price_search
 from wcmdp.solvers.types.many_types import ManyTypesSolver
 
@@ -39,10 +39,12 @@ def test_a_re_solve_starts_from_its_balance(solver):
         answers = problem.solver.solve(epoch, starts, len(arm.rewards), problem.scaled(balances))
         assert not answers.handed_over.any()
         for start, balance, plan in zip(starts, balances, answers.plans, strict=True):
-            lp = reference_lp(holding(model, epoch, np.minimum(balance / 8, 100)), start, epoch)
+            lp = reference_lp(
+                with_balances(model, epoch, np.minimum(balance / 8, 100)), start, epoch
+            )
             lp["bounds"][: plan.size] = [(max(y - 1e-9, 0), y + 1e-9) for y in plan.ravel()]
             best = reference_value(
-                holding(model, epoch, np.minimum(balance / 8, 100)), start, epoch
+                with_balances(model, epoch, np.minimum(balance / 8, 100)), start, epoch
             )
             assert -linprog(**lp).fun == pytest.approx(best, abs=1e-5)
 

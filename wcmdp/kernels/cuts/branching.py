@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.cuts.cut_lp import (
@@ -23,7 +24,6 @@ from wcmdp.kernels.cuts.cut_lp import (
 )
 from wcmdp.kernels.passes import add_scaled, copy, fill, fits, rules_of
 from wcmdp.kernels.simulation.dynamics import total
-from wcmdp.lp.arm import Rules
 
 SOLVED, CUT_SHORT, NOT_FOUND = 0, 1, 2
 LEAST_GAIN = 1e-6

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm, Rules
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.passes import (
@@ -27,7 +28,6 @@ from wcmdp.kernels.passes import (
 )
 from wcmdp.kernels.simulation.dynamics import total
 from wcmdp.limits import PROPOSED
-from wcmdp.lp.arm import Arm, Rules
 
 ROOM = 2
 MOVES = 3

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.passes import add_scaled, fill, fits, rules_of, signed
 from wcmdp.kernels.simulation.dynamics import total
 from wcmdp.kernels.simulation.sampling import uniform
 from wcmdp.limits import CHECKED, RANK
-from wcmdp.lp.arm import Rules
 
 
 @step

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm, worth_of_slack
 from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels import inline, kernel, part, step
 from wcmdp.kernels.lanes import LANES, add_up, aligned, bits, load, padded, same, store, where
@@ -35,7 +36,6 @@ from wcmdp.kernels.passes import (
 )
 from wcmdp.kernels.simplex.tiles import Tiles, sweep
 from wcmdp.limits import ROUND_OFF
-from wcmdp.lp.arm import Arm, worth_of_slack
 
 ACTION, SLACK, ARTIFICIAL, EXCESS = 0, 1, 2, 3
 REFINEMENTS = 4

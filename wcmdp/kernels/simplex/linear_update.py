@@ -6,11 +6,11 @@ arms within the split states. C*(t) has full rank just when those budgets' costs
 each state's planned actions, are linearly independent.
 """
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.passes import add_scaled, dot, fill
 from wcmdp.limits import CERTIFICATE, MASS, OVERDRAWN, RANK
-from wcmdp.lp.arm import Arm
 
 USABLE, RANK_FAILS, UNPLANNED, INFEASIBLE = 0, 1, 2, 3
 

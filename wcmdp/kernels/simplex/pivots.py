@@ -6,6 +6,7 @@ drives out one negative variable at the price of two forward passes and one back
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels import kernel, part, step
 from wcmdp.kernels.certificate import certified
@@ -30,7 +31,6 @@ from wcmdp.kernels.simplex.basis import (
 from wcmdp.kernels.simplex.ratio import choose_entering
 from wcmdp.kernels.simplex.tiles import Tiles, sweep
 from wcmdp.limits import OVERDRAWN
-from wcmdp.lp.arm import Arm
 
 
 @step

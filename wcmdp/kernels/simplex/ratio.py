@@ -8,12 +8,12 @@ upstream of that state need mending, which is far less work than a pivot.
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.kernels import inline, step
 from wcmdp.kernels.lanes import LANES, bits, load, lowest_bit, without_lowest
 from wcmdp.kernels.passes import fill, signed
 from wcmdp.kernels.simplex.basis import ACTION, EXCESS, SLACK, Basis, Work, slack_gain
 from wcmdp.kernels.simplex.tiles import Tiles
-from wcmdp.lp.arm import Arm
 
 PIVOT = 1e-9  # the smallest pivot, as a share of the row's largest entry in W⁻¹
 FLIPS = 1000  # in one step; round-off must not keep it going for ever

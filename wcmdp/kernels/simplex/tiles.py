@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Indices, Ints
 from wcmdp.kernels import inline, step
 from wcmdp.kernels.lanes import LANES, Lanes, aligned, gather, load, padded, same, store, where
 from wcmdp.kernels.passes import Reach, signed
-from wcmdp.lp.arm import Arm
 
 
 class Tiles(NamedTuple):
@@ -23,7 +23,7 @@ class Tiles(NamedTuple):
     state_of: Indices  # [slot]
     pair_of: Indices  # [slot]
     terms: Indices  # [layer, slot / LANES + 1], where the terms of these slots begin
-    targets: Indices  # [term, lane]; empty for a dense model, whose i-th term leads to state i
+    next_states: Indices  # [term, lane]; empty for a dense model, whose i-th term leads to state i
     chances: Floats  # [term, lane]
     arrivals: Indices  # [layer, next + 1]; with the next two, a sparse model's transposed CSR
     sources: Indices
@@ -55,7 +55,7 @@ def tile(arm: Arm) -> tuple[Arm, Tiles]:
         rewards=by_slot(arm.rewards),
         costs=by_slot(arm.costs),
         starts=_by_layer(ends, layers),
-        targets=arm.targets[entries],
+        next_states=arm.next_states[entries],
         chances=arm.chances[entries],
         dense=dense,
         dense_by_next=np.empty((0, 0, 0)),
@@ -97,8 +97,8 @@ def _sparse_terms(arm: Arm, ends: Ints) -> _Terms:
     row = np.repeat(np.arange(len(lengths)), lengths)
     place = (terms[row // LANES] + np.arange(len(row)) - ends[row], row % LANES)
     targets, chances = np.zeros((terms[-1], LANES), dtype=np.uint32), aligned(terms[-1], LANES)
-    targets[place], chances[place] = arm.targets, arm.chances
-    arrival = (row // slots * arm.states + arm.targets, row % slots)
+    targets[place], chances[place] = arm.next_states, arm.chances
+    arrival = (row // slots * arm.states + arm.next_states, row % slots)
     into = sparse.csr_array((arm.chances, arrival), (layers * arm.states, slots))
     arrivals, sources = _by_layer(into.indptr, layers), into.indices.astype(np.uint32)
     return _by_layer(terms, layers), targets, chances, arrivals, sources, into.data
@@ -115,9 +115,9 @@ def _worth(tiles: Tiles, terms: Indices, slot: int, ahead: Floats) -> Lanes:
     """E[ahead(next state)] after the eight slots from `slot` on."""
     row = np.uint64(slot) // np.uint64(LANES)
     first, end, total = signed(terms[row]), signed(terms[row + np.uint64(1)]), same(0.0)
-    if len(tiles.targets):
+    if len(tiles.next_states):
         for term in range(first * LANES, end * LANES, LANES):
-            total += load(tiles.chances, term) * gather(ahead, tiles.targets, term)
+            total += load(tiles.chances, term) * gather(ahead, tiles.next_states, term)
         return total
     odd = same(0.0)
     for i in range(0, end - first, 2):

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm, Rules
 from wcmdp.arrays import Floats, Indices, Ints, Streams
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.lanes import lowest_bit, without_lowest
 from wcmdp.kernels.passes import WORD, fits, nonzero_bits, rules_of, signed
 from wcmdp.kernels.simulation.sampling import Trials, binomials, new_trials, uniform
 from wcmdp.limits import CHECKED
-from wcmdp.lp.arm import Arm, Rules
 
 ONE_BY_ONE = 4  # up to this many arms a possible next state, single draws beat binomials
 TOGETHER = 128  # replicas whose arms move side by side
@@ -166,7 +166,7 @@ def move(
                 moving.few[few], trials.replicas[many], trials.sizes[many] = r, r, size
                 few += np.uint64((size > 0) & (size <= most))
                 many += np.uint64(size > most)
-            chances, targets = arm.chances[low:high], arm.targets[low:high]
+            chances, targets = arm.chances[low:high], arm.next_states[low:high]
             record = moves[:, low - starts[0] : high - starts[0]]
             if few:
                 singles = moving.few[:few]

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wcmdp.arm import Arm, Rules
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.passes import add_scaled, fill, fits
 from wcmdp.kernels.simulation.sampling import uniform
 from wcmdp.limits import PROPOSED
-from wcmdp.lp.arm import Arm, Rules
 
 Arms = NDArray[np.int32]
 
@@ -85,4 +85,4 @@ def follow_moves(arm: Arm, streams: Streams, moves: Ints, waiting: Ints, arms: A
             entry = low + _pick(moves[r, low:high], uniform(streams[r]) * waiting[r, pair])
             moves[r, entry] -= 1
             waiting[r, pair] -= 1
-            arms[r, i] = arm.targets[entry]
+            arms[r, i] = arm.next_states[entry]

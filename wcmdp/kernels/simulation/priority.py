@@ -1,9 +1,9 @@
 """Spend the budgets on states in a given order."""
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels import kernel
 from wcmdp.kernels.passes import ceiling, rules_of
-from wcmdp.lp.arm import Rules
 
 
 @kernel

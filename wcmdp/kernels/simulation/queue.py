@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.passes import ceiling, rules_of
 from wcmdp.kernels.simulation.sampling import multinomial, take_at_random
-from wcmdp.lp.arm import Rules
 
 DEPTH = 34  # halvings of the largest population, and some spare
 

@@ -1,9 +1,9 @@
 """Move arms and their virtual twins, given how the real arms moved."""
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.kernels import kernel, step
 from wcmdp.kernels.simulation.sampling import binomial, multinomial, take_at_random
-from wcmdp.lp.arm import Arm
 
 
 @kernel
@@ -22,7 +22,7 @@ def _scatter(arm: Arm, stream: Streams, pair: int, arms: int, drawn: Ints, into:
     low, high = arm.starts[0, pair], arm.starts[0, pair + 1]
     multinomial(stream, arms, arm.chances[low:high], drawn[: high - low])
     for i in range(low, high):
-        into[arm.targets[i]] += drawn[i - low]
+        into[arm.next_states[i]] += drawn[i - low]
 
 
 @kernel
@@ -51,7 +51,7 @@ def move_twins(
                 take_at_random(streams[r], left, groups[r, real, virtual], share)
                 for i in range(len(left)):
                     left[i] -= share[i]
-                    target = world.targets[low + i]
+                    target = world.next_states[low + i]
                     if virtual == real:
                         twins[r, target, target] += share[i]
                     elif share[i]:

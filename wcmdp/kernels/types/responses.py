@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.passes import add_scaled, dot, fill
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
-from wcmdp.lp.arm import Arm
 
 Unsigned = Any  # an index as np.uint64, so that compiled loops skip the test for a negative one
 ONE = np.uint64(1)
@@ -71,7 +71,7 @@ def mark_crossings(arm: Arm, crossings: Ints) -> None:
         for state in range(arm.states):
             low = high = np.uint32(state)
             for i in range(starts[state * arm.actions], starts[(state + 1) * arm.actions]):
-                low, high = min(low, arm.targets[i]), max(high, arm.targets[i])
+                low, high = min(low, arm.next_states[i]), max(high, arm.next_states[i])
             crossings[low + 1] += 1
             crossings[high + 1] -= 1
 
@@ -92,7 +92,7 @@ def _induct(arm: Arm, first: Unsigned, size: Unsigned, scratch: Scratch) -> None
             for pair in range(pairs):
                 total = rewards[base + pair]
                 for i in range(starts[base + pair], starts[base + pair + ONE]):
-                    total += arm.chances[i] * ahead[arm.targets[i] - first]
+                    total += arm.chances[i] * ahead[arm.next_states[i] - first]
                 worth[pair] = total
         for j in range(resources):
             price = scratch.prices[epoch * resources + j]
@@ -134,7 +134,7 @@ def _send(
     if epoch + 1 < epochs:
         starts, ahead = arm.starts[arm.layer[epoch]], mass[epoch + 1]
         for i in range(starts[pair], starts[pair + ONE]):
-            ahead[arm.targets[i] - first] += amount * arm.chances[i]
+            ahead[arm.next_states[i] - first] += amount * arm.chances[i]
 
 
 @inline

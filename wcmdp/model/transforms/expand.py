@@ -9,7 +9,7 @@ from scipy import sparse
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.model.input.layouts import AXES
-from wcmdp.model.model import Model, changed
+from wcmdp.model.model import Model, replace_unchecked
 from wcmdp.model.states import own_states
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.types import block_diagonal
@@ -36,7 +36,7 @@ def expanded(model: Model, origin: Ints, lands: Callable[[Ints, Ints], Ints], **
     fields["targets"] = remeasured(model.targets, lambda measure: measure[origin])
     if model.types:
         fields["type_sizes"] = np.bincount(model.slices.owners[origin])
-    return changed(model, moves, **fields | {"evidence": None, "underlying": None} | own)
+    return replace_unchecked(model, moves, **fields | {"evidence": None, "underlying": None} | own)
 
 
 def retyped(
@@ -47,7 +47,7 @@ def retyped(
     states = (origin[:, None] * size + np.arange(size)).ravel()
     own = own_states(model) or range(size)
     return replace(
-        changed(model, evidence=None),
+        replace_unchecked(model, evidence=None),
         transitions=block_diagonal(moves, AXES, len(types), size, actions, 0),
         initial=initial.ravel(),
         terminal=None if model.terminal is None else model.terminal[states],

@@ -7,7 +7,7 @@ import numpy as np
 from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelTooLargeError
 from wcmdp.model.input.fields import check_size
-from wcmdp.model.model import Model, changed
+from wcmdp.model.model import Model, replace_unchecked
 from wcmdp.model.slices import Slices
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.expand import expanded
@@ -44,7 +44,7 @@ def weighted(model: Model, states: Ints, weights: Floats, sizes: Floats) -> Weig
     wide = expanded(model, origin, lambda state, following: following + shifts[state], **named)
     mean = float(np.sort(weights).mean())  # sorted, so that the arms' order plays no part
     targets = remeasured(wide.targets, lambda measure: measure * weight[:, None])
-    wide = changed(
+    wide = replace_unchecked(
         wide,
         rewards=wide.rewards * weight[:, None],
         costs=wide.costs * size[:, None],

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wcmdp.arm import Rules
 from wcmdp.arrays import Bools, Floats, Ints, Streams
 from wcmdp.counting.work import CALL_WORK, Meter
 from wcmdp.decisions.block import Block
@@ -23,7 +24,6 @@ from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.dynamics import accumulate
 from wcmdp.kernels.simulation.queue import new_queue, serve_wishes
 from wcmdp.limits import ceiling
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.model.beliefs import beliefs_of
@@ -45,7 +45,7 @@ class _Blind(Memoryless):
         turns = self._turns(block.problem)
         actions = resting(rules, counts * (turns == 0))
         if self._spends:
-            own = rules.holding(block.balances)
+            own = rules.with_balances(block.balances)
             for r in range(len(own.each)):  # what an arm may wish for depends on the balance
                 one = slice(r, r + 1)
                 _spend(own.of(r), turns, streams[one], counts[one], actions[one])

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from wcmdp.arm import Rules
 from wcmdp.decisions.greedy import Turns, greedy_turns
 from wcmdp.decisions.reserve import reserve
-from wcmdp.lp.arm import Rules
 from wcmdp.lp.problem import Problem
 from wcmdp.policies.priority import PriorityPolicy
 

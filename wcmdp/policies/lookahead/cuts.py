@@ -17,12 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import worth_of_slack
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.rounding import round_steps
 from wcmdp.kernels.cuts import branching, cut_lp
 from wcmdp.kernels.cuts.means import Means, mean_cuts
-from wcmdp.lp.arm import worth_of_slack
 from wcmdp.lp.problem import Problem
 from wcmdp.model.graph import reached
 

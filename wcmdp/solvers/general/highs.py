@@ -13,11 +13,11 @@ from typing import Any
 import highspy
 import numpy as np
 
+from wcmdp.arm import Arm, worth_of_slack
 from wcmdp.arrays import Floats
 from wcmdp.errors import SolverError, TooLargeError
 from wcmdp.kernels.earnings import rescaled
 from wcmdp.limits import MASS
-from wcmdp.lp.arm import Arm, worth_of_slack
 from wcmdp.solvers.general.program import (
     MAGNIFY,
     Program,
@@ -82,7 +82,7 @@ class HighsSolver:
                 self._bases.clear()
             plan, prices = self.guide.tail(epoch)
             planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
-            own = self.arm.between(epoch).holding(self.guide.balance(self.arm, epoch))
+            own = self.arm.between(epoch).with_balance(self.guide.balance(self.arm, epoch))
             self._models[epoch] = highs = load(relaxation_program(own, planned), **_WARM_OPTIONS)
             likely, self._bases[epoch] = _likely_basis(own, plan, prices), None
             if _is_stable(highs, likely, own) and _answer_from(highs, likely, own, planned):

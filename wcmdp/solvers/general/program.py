@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import TooLargeError
 from wcmdp.limits import MAX_COEFFICIENTS
-from wcmdp.lp.arm import Arm
 
 # General solvers have absolute tolerances. Scaling the data up to this size makes them finer.
 MAGNIFY = 1024.0
@@ -84,7 +84,7 @@ def _flow_rows(arm: Arm, epochs: int, pairs: int) -> Any:
     columns, values = [np.arange(epochs * pairs)], [np.ones(epochs * pairs)]
     for epoch, layer in enumerate(layers):
         entries = slice(arm.starts[layer, 0], arm.starts[layer, -1])
-        rows.append((epoch + 1) * arm.states + arm.targets[entries].astype(np.int64))
+        rows.append((epoch + 1) * arm.states + arm.next_states[entries].astype(np.int64))
         columns.append(epoch * pairs + np.repeat(np.arange(pairs), sizes[layer]))
         values.append(-arm.chances[entries])
     index = (np.concatenate(rows), np.concatenate(columns))

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pulp
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError, SolverError
-from wcmdp.lp.arm import Arm
 from wcmdp.solvers.general import highs
 from wcmdp.solvers.general.polish import polish
 from wcmdp.solvers.general.program import Program, read_solution, relaxation_program

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs, dpbtrf, dpbtrs
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
-from wcmdp.lp.arm import Arm
 
 MAX_ENTRIES = 200_000_000  # of a band, at 8 bytes each
 CHUNK = 100_000  # numbers worked on at once, to stay in the processor's cache

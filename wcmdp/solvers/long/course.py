@@ -7,11 +7,11 @@ move that does, and so the linear update. It also serves a degenerate root, and 
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.kernels.certificate import LEAST_BUDGET
-from wcmdp.kernels.simplex.carry import SETTLED, Course, new_trail, probe
+from wcmdp.kernels.simplex.extend_plan import SETTLED, Course, new_trail, probe
 from wcmdp.limits import MASS, ROUND_OFF
-from wcmdp.lp.arm import Arm
 
 
 def course_of(arm: Arm, plan: Floats, prices: Floats, reduced: Floats) -> Course:

@@ -15,9 +15,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.limits import CERTIFICATE, MASS, ROUND_OFF
-from wcmdp.lp.arm import Arm
 from wcmdp.solvers.interface import duals, proven
 from wcmdp.solvers.long.banded import Banded, Newton, fits
 

@@ -15,11 +15,11 @@ from functools import cached_property
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels.lanes import aligned
-from wcmdp.kernels.simplex.carry import PROBE_EPOCHS, SETTLED, Window, extend_all, new_trail
+from wcmdp.kernels.simplex.extend_plan import PROBE_EPOCHS, SETTLED, Window, extend_all, new_trail
 from wcmdp.kernels.simplex.tiles import Tiles, tile
-from wcmdp.lp.arm import Arm
 from wcmdp.solvers.interface import Answers, Balances, Guide, continued, duals, proven
 from wcmdp.solvers.long.course import course_of, growth_of
 from wcmdp.solvers.simplex import structured

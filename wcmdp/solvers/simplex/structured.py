@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import TooLargeError
 from wcmdp.kernels.simplex.basis import Basis, basis_at, new_work, resource_use, working_copy
 from wcmdp.kernels.simplex.pivots import solve_all
 from wcmdp.kernels.simplex.tiles import Tiles, tile
-from wcmdp.lp.arm import Arm
 from wcmdp.solvers.general.highs import LONG_HORIZON, HighsSolver
 from wcmdp.solvers.interface import Answers, Balances, Guide, among, cases, duals, empty_answers
 from wcmdp.solvers.long.banded import fits
@@ -139,7 +139,7 @@ class StructuredSolver:
 
         If some rewards differ by less than the perturbation, only the true ones can pass.
         """
-        arm, held = self.arm.between(epoch).holding(balance), among(balance, None)
+        arm, held = self.arm.between(epoch).with_balance(balance), among(balance, None)
         for rewards in (self._perturbed[epoch:], arm.rewards):
             best = np.inf
             for _ in range(RESTARTS):

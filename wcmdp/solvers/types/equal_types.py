@@ -12,8 +12,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from wcmdp.arm import Arm, runs, select
 from wcmdp.arrays import Floats, Indices, Ints
-from wcmdp.lp.arm import Arm, runs, select
 from wcmdp.solvers.interface import Answers, Balances, Guide, Maker
 
 LOOKED_AT = 500  # types
@@ -55,7 +55,7 @@ def find_scaled(
         return None
 
     def solve(epoch: int, start: Floats, balance: Balances) -> tuple[Floats, Floats]:
-        own, mass = unit.between(epoch).holding(balance), float((start * factors).sum())
+        own, mass = unit.between(epoch).with_balance(balance), float((start * factors).sum())
         solver = EqualTypesSolver(own._replace(budgets=own.budgets / mass), None, near[0], make)
         found = solver.solve(0, (start * factors / mass)[None], len(own.rewards))
         return found.plans[0] * (mass / by_pair), found.prices[0]
@@ -163,7 +163,7 @@ def _are_equal(arm: Arm, originals: Ints) -> bool:
         own, theirs = slice(starts[0], starts[-1]), runs(starts[pairs], starts[pairs + 1])
         if not (
             np.array_equal(arm.chances[own], arm.chances[theirs])
-            and np.array_equal(originals[arm.targets[own]], arm.targets[theirs])
+            and np.array_equal(originals[arm.next_states[own]], arm.next_states[theirs])
         ):
             return False
     rows = (*arm.rewards, *arm.costs.reshape(-1, len(pairs)))

@@ -9,12 +9,12 @@ from functools import cached_property, partial, reduce
 
 import numpy as np
 
+from wcmdp.arm import Arm, capped, runs, select
 from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.earnings import MISFIT
 from wcmdp.kernels.types.responses import audit, mark_crossings
 from wcmdp.limits import ROUND_OFF
-from wcmdp.lp.arm import Arm, capped, runs, select
 from wcmdp.solvers.interface import (
     Answers,
     Balances,
@@ -113,7 +113,7 @@ class ManyTypesSolver:
         self, epoch: int, start: Floats, balance: Balances
     ) -> tuple[Floats, Floats] | None:
         """The merged types' answer, if they differ by so little that it passes."""
-        arm = self.arm.between(epoch).holding(balance)
+        arm = self.arm.between(epoch).with_balance(balance)
         if self._scaled and (answer := proven(arm, start, *self._scaled(epoch, start, balance))):
             return answer
         if self._rough is None or self._types.spread > LEAST_SPREAD:
@@ -129,7 +129,7 @@ class ManyTypesSolver:
 
     def _search(self, epoch: int, start: Floats, balance: Balances) -> PriceSearch:
         """Prices move about as far as the start is from the one that they were found for."""
-        arm, bounds = self.arm.between(epoch).holding(balance), self._types.bounds
+        arm, bounds = self.arm.between(epoch).with_balance(balance), self._types.bounds
         prices, radius = np.zeros(arm.budgets.shape), COLD_RADIUS
         if self._rough:
             merged = self._rough.merged(epoch, start[None], 1, among(balance, None))

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels.types import responses
-from wcmdp.lp.arm import Arm
 from wcmdp.solvers.prices import solve_within
 
 MAX_STEPS = 100

@@ -34,7 +34,7 @@ class Arm(NamedTuple):
     carried: Bools  # [resource]
     layer: Indices  # [epoch], which transitions apply
     starts: Indices  # [layer, pair + 1]; with the next two, the transitions in CSR form
-    targets: Indices
+    next_states: Indices
     chances: Floats
     dense: Floats  # [layer, pair, next]; empty for a sparse model
     dense_by_next: Floats  # [layer, next, pair]
@@ -49,7 +49,7 @@ class Arm(NamedTuple):
         """The epochs first, …, end − 1, as views."""
         return self._replace(**{name: getattr(self, name)[first:end] for name in _TIMED})
 
-    def holding(self, balance: Floats | None) -> "Arm":
+    def with_balance(self, balance: Floats | None) -> "Arm":
         """With a balance [resource] added to the first epoch's budgets."""
         if balance is None:
             return self
@@ -77,7 +77,7 @@ class Arm(NamedTuple):
         """A layer's transitions [pair, next], in SciPy's CSR form."""
         starts = self.starts[layer].astype(np.int64)
         entries = slice(starts[0], starts[-1])
-        parts = self.chances[entries], self.targets[entries], starts - starts[0]
+        parts = self.chances[entries], self.next_states[entries], starts - starts[0]
         return sparse.csr_array(parts, (len(starts) - 1, self.states))
 
 
@@ -96,7 +96,7 @@ class Rules(NamedTuple):
         """[replica, resource], or one row for all."""
         return self.each if len(self.each) else self.limits[None]
 
-    def holding(self, balances: Floats) -> "Rules":
+    def with_balances(self, balances: Floats) -> "Rules":
         """For replicas with these balances [replica, resource], of the leading resources."""
         if not balances.any():
             return self
@@ -106,7 +106,7 @@ class Rules(NamedTuple):
 
     def at_balance(self, balance: Floats) -> "Rules":
         """For one population, whose balance [resource] is then in `limits`."""
-        return self.holding(balance[None]).of(0)
+        return self.with_balances(balance[None]).of(0)
 
     def among(self, replicas: Any) -> "Rules":
         return self._replace(each=self.each[replicas]) if len(self.each) else self
@@ -166,7 +166,7 @@ def pack(model: Model) -> Arm:
         carried=carried,
         layer=layer,
         starts=np.array(starts, dtype=np.uint32),
-        targets=stacked.indices.astype(np.uint32),
+        next_states=stacked.indices.astype(np.uint32),
         chances=stacked.data.copy(),
         dense=dense,
         dense_by_next=np.ascontiguousarray(dense.swapaxes(1, 2)),
@@ -203,7 +203,7 @@ def select(arm: Arm, states: Ints) -> Arm:
         rewards=arm.rewards.take(pairs, axis=1),
         costs=arm.costs.take(pairs, axis=2),
         starts=ends[rows].astype(np.uint32),
-        targets=np.searchsorted(states, arm.targets[entries]).astype(np.uint32),
+        next_states=np.searchsorted(states, arm.next_states[entries]).astype(np.uint32),
         chances=arm.chances[entries],
         dense=arm.dense[:0],
         dense_by_next=arm.dense_by_next[:0],

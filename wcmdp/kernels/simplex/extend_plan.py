@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels import inline, kernel, step
 from wcmdp.kernels.certificate import LEAST_BUDGET
@@ -24,7 +25,6 @@ from wcmdp.kernels.passes import (
     send,
 )
 from wcmdp.limits import CERTIFICATE, OVERDRAWN
-from wcmdp.lp.arm import Arm
 
 SETTLED = CERTIFICATE / 10  # a share or a budget that is this close to the root's is the root's
 PROBE_EPOCHS = 64
