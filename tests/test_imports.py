@@ -13,9 +13,12 @@ from tests.pipeline.commands import REPOSITORY
 # From the top down. The parts of one layer stand side by side, and do not import each other.
 LAYERS = {
     "wcmdp": [
-        "simulation controller exact diagnosis",
+        "controller exact diagnosis",
         "policies",
-        "decisions counting worlds",
+        "simulation",
+        "recorders",
+        "environments",
+        "decisions counting",
         "lp",
         "solvers families estimation",
         "kernels files",
@@ -39,7 +42,12 @@ LAYERS = {
 # What the pipeline may use of the library, besides its public names.
 SHARED = (
     "wcmdp.support.",
-    "wcmdp.worlds.",
+    "wcmdp.arrays.",
+    "wcmdp.environments.",
+    "wcmdp.recorders.columns.",
+    "wcmdp.statistics.columns.",
+    "wcmdp.statistics.totals.",
+    "wcmdp.model.transforms.seen.",
     "wcmdp.decisions.policy.",
     "wcmdp.estimation.arms.",
     "wcmdp.model.evidence.",
@@ -105,13 +113,20 @@ def test_the_library_knows_nothing_of_the_pipeline():
 def test_the_planner_and_the_reader_of_results_need_no_hydra():
     modules = "pipeline.planner.fit, pipeline.planner.decide, pipeline.analysis.loading"
     assert not loaded_by(f"import {modules}") & {"hydra", "omegaconf", "ray", "matplotlib"}
+    assert "numba" not in loaded_by("import pipeline.storage.tables")
+
+
+def is_for_annotations(statement):
+    return isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING"
 
 
 @pytest.mark.parametrize("package", LAYERS)
 def test_no_two_modules_import_each_other(package):
     graph = {}
     for path in (REPOSITORY / package).rglob("*.py"):
-        nodes = [n for n in ast.walk(ast.parse(path.read_bytes())) if isinstance(n, ast.ImportFrom)]
+        tree = ast.parse(path.read_bytes())
+        tree.body = [statement for statement in tree.body if not is_for_annotations(statement)]
+        nodes = [n for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)]
         names = {x for n in nodes for a in n.names for x in (n.module, f"{n.module}.{a.name}")}
         graph[".".join(path.relative_to(REPOSITORY).with_suffix("").parts)] = names
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > len(graph)

@@ -10,6 +10,7 @@ from .decisions.policy import Policy as Policy
 from .decisions.policy import check_policy as check_policy
 from .diagnosis.result import Diagnosis as Diagnosis
 from .diagnosis.verdict import diagnose as diagnose
+from .environments.other_truth import check_truth as check_truth
 from .errors import InfeasibleActionError as InfeasibleActionError
 from .errors import ModelError as ModelError
 from .errors import NotApplicableError as NotApplicableError
@@ -30,9 +31,9 @@ from .lp.relaxation import relax as relax
 from .lp.stationary import relax_stationary as relax_stationary
 from .lp.targets import least_budget as least_budget
 from .model import Model as Model
-from .model.beliefs import seen_when_acted as seen_when_acted
 from .model.budgets import perfect_rounding as perfect_rounding
 from .model.transforms.combine import combine as combine
+from .model.transforms.seen import seen_when_acted as seen_when_acted
 from .policies.baselines.blind import AtRandom as AtRandom
 from .policies.baselines.blind import InTurn as InTurn
 from .policies.baselines.blind import Rest as Rest
@@ -48,11 +49,10 @@ from .policies.occupation_measure import OccupationMeasure as OccupationMeasure
 from .policies.rolling import RollingLPUpdate as RollingLPUpdate
 from .policies.whittle import Whittle as Whittle
 from .policies.whittle import whittle_indices as whittle_indices
-from .simulation import Replicas as Replicas
 from .simulation import compare as compare
 from .simulation import run_replicas as run_replicas
 from .simulation import simulate as simulate
+from .simulation.replicas import Replicas as Replicas
 from .statistics.rates import fit_rate as fit_rate
-from .worlds import check_truth as check_truth
 
 __version__: str

@@ -16,7 +16,7 @@ from pipeline.setup.varied import differing
 from pipeline.storage.tables import INSTANCES
 from pipeline.text import count, listed, natural
 from wcmdp.statistics import VISIBLE, ZERO_GAP
-from wcmdp.support.counters import INCIDENTS, told
+from wcmdp.support.counters import INCIDENTS, describe_incidents
 
 SAMPLING = ("seed", "replicas", "precision")  # these change the sample, not what is measured
 
@@ -116,7 +116,9 @@ def visible(cell: Row) -> bool:
 
 def caveats(cells: list[Row]) -> list[str]:
     """What a reader should know before quoting a number of these cells."""
-    clauses = told({name: sum(cell[name] or 0 for cell in cells) for name in INCIDENTS})
+    clauses = describe_incidents(
+        {name: sum(cell[name] or 0 for cell in cells) for name in INCIDENTS}
+    )
     if short := sum(cell["precision_met"] is False for cell in cells):
         clauses.append(f"{count(short, 'cell')} reached max_replicas first (see precision_met)")
     if lone := sum(cell["replicas"] == 1 for cell in cells):

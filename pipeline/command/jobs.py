@@ -78,7 +78,7 @@ def _write_tables(graph: Graph) -> dict[str, Any]:
     targets = [row for own in done for row in target_rows(own.cell, own.totals)]
     results = {
         "instances": tables.instances_table(graph.workload.instances, outcome.model_facts),
-        "summary": tables.from_rows(outcome.summary, tables.SUMMARY),
+        "summary": tables.summary_table(outcome.summary),
         "rates": tables.from_rows(outcome.rates, tables.RATES),
         "plans": tables.from_rows(outcome.plans, tables.PLANS),
         "fits": tables.from_rows(fits, tables.FITS),

@@ -10,16 +10,19 @@ import numpy as np
 import wcmdp
 from pipeline.rows import Row
 from pipeline.setup.workload import Cell
+from wcmdp.recorders.columns import MISSES
 from wcmdp.statistics import Totals, chance_interval
 
 
 def summarise_cell(label: Row, totals: Totals, precise: bool | None, optimum: float | None) -> Row:
     row = label | totals.summary()
-    row |= {"training_seconds": totals.scale.training_seconds, "precision_met": precise}
+    training_seconds = totals.scale.training_seconds
+    row["training_seconds"] = None if math.isnan(training_seconds) else training_seconds
+    row["precision_met"] = precise
     if optimum is not None:
         slack = max(row["bound"] - optimum, 0.0)
         row |= {"optimum": optimum, "slack": slack, "regret": row["gap_mean"] - slack}
-    return {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in row.items()}
+    return row
 
 
 def fit_cells(policy: wcmdp.Policy | None, model_facts: Row, *cells: Row) -> Row:
@@ -42,14 +45,19 @@ def summarise_curve(policy: wcmdp.Policy | None, model_facts: Row, cells: list[A
 
 def target_rows(cell: Cell, totals: Totals) -> Iterator[Row]:
     """Each target's chance of being met in each epoch, by the model that pays the arms."""
-    if not np.ndim(totals.misses):
+    if MISSES not in totals.sums:
         return
-    problem, world, count = wcmdp.Problem(cell.model, cell.n), cell.instance.world, totals.gap.count
-    model = (world.behind(problem, 0, 0) if world.shared else problem).model
-    for (name, target), misses in zip(model.targets.items(), totals.misses.tolist(), strict=True):
+    problem = wcmdp.Problem(cell.model, cell.n)
+    if cell.instance.world.shared:  # a drawn truth has the planned model's targets
+        problem = cell.instance.world.true_problem(problem, seed=0, replica=0)
+    model = problem.model
+    count = totals.gap.count
+    misses = totals.sums[MISSES]  # [epoch, target]
+    for k, (name, target) in enumerate(model.targets.items()):
         levels = np.broadcast_to(target.level, model.horizon)
         for epoch in range(target.start, model.horizon):
-            low, high = chance_interval(met := count - misses[epoch], count)
+            met = count - int(misses[epoch, k])
+            low, high = chance_interval(met, count)
             yield cell.label | {
                 "target_name": name,
                 "epoch": epoch,

@@ -3,6 +3,7 @@
 import sys
 import time
 from collections import OrderedDict
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,22 +12,24 @@ from pipeline.graph.plans import plan_rows
 from pipeline.setup.plugins import check_sources
 from pipeline.storage.blocks import block_table, totals_of
 from pipeline.storage.tables import to_parquet
-from wcmdp.decisions.policy import ready
+from wcmdp.decisions.policy import Ready, ready
+from wcmdp.environments.world import World
 from wcmdp.estimation.describe import describe_fit
-from wcmdp.model.beliefs import beliefs_of, true_model
+from wcmdp.model.transforms.seen import true_model
 from wcmdp.statistics import Totals
-from wcmdp.worlds import World
 
+# A worker keeps its last problems, whose solvers are warm. These bound the memory that this takes.
 KEPT_PROBLEMS = 16
 KEPT_VARIABLES = 2_000_000
 STATIONARY_STATES = 2000  # a larger model's stationary LP can take longer than its simulation
 
-# A worker keeps its last problems, whose solvers are warm.
-_problems: OrderedDict[tuple[Any, ...], wcmdp.Problem] = OrderedDict()
+_problems: OrderedDict[Hashable, wcmdp.Problem] = OrderedDict()
 
 
 @dataclass(frozen=True)
 class BlockOrder:
+    """Which replicas of which cell a worker is to run."""
+
     label: dict[str, Any]  # instance, policy, n
     policy: wcmdp.Policy
     solver: str
@@ -48,14 +51,15 @@ def solve_root(model: wcmdp.Model, n: int, solver: str) -> wcmdp.Relaxation:
     return wcmdp.Problem(model, n, solver).root
 
 
-def train(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> Any:
+def train(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> Ready:
     return ready(order.policy, _problem(model, root, order))
 
 
 def simulate_block(
-    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Any = None
+    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Ready | None = None
 ) -> BlockResult:
-    problem, began = _problem(model, root, order), time.monotonic()
+    problem = _problem(model, root, order)
+    began = time.monotonic()
     replicas = _run(problem, order, trained)
     # A replica's own time leaves out set-up, but a drawn truth needs that anew for each replica.
     seconds = replicas.seconds.sum() if order.world.shared else time.monotonic() - began
@@ -65,13 +69,14 @@ def simulate_block(
 
 
 def block_on_node(*arguments: Any) -> tuple[BlockResult, str]:
+    """`simulate_block`, and the node on which it ran."""
     ray = sys.modules.get("ray")
     node = ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else "driver"
     return simulate_block(*arguments), node
 
 
 def follow_plan(
-    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Any = None
+    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Ready | None = None
 ) -> list[dict[str, Any]]:
     """A cell's rows in plans.parquet. With no replicas ordered, the plan alone."""
     problem = _problem(model, root, order)
@@ -84,46 +89,66 @@ def describe_model(
     model: wcmdp.Model, root: wcmdp.Relaxation | None, solver: str
 ) -> dict[str, Any]:
     """A model's columns in instances.parquet, and under `fits` its rows of fits.parquet."""
-    root = root or (
-        wcmdp.relax(model, solver=solver) if model.evidence or model.underlying else None
-    )
+    if root is None and (model.evidence or model.beliefs):
+        root = wcmdp.relax(model, solver=solver)
     diagnosis = wcmdp.diagnose(model, solver=solver, root=root)
-    steady = model.stationary and not model.targets and model.n_states <= STATIONARY_STATES
-    return {
-        **diagnosis.columns(),
-        "diagnosis": "\n".join(diagnosis.explain()),
-        "stationary_bound": wcmdp.relax_stationary(model).value if steady else None,
-        "fits": describe_fit(model, root.plan) + _if_seen(model, solver) if root else [],
-    }
+    facts = diagnosis.columns()
+    facts["diagnosis"] = "\n".join(diagnosis.explain())
+    facts["stationary_bound"] = _stationary_bound(model)
+    facts["fits"] = describe_fit(model, root.plan) + _bound_if_seen(model, solver) if root else []
+    return facts
 
 
-def _if_seen(model: wcmdp.Model, solver: str) -> list[dict[str, Any]]:
-    if not ((beliefs := beliefs_of(model)) and (chain := true_model(model))):
+def _stationary_bound(model: wcmdp.Model) -> float | None:
+    if not model.stationary or model.targets or model.n_states > STATIONARY_STATES:
+        return None
+    return wcmdp.relax_stationary(model).value
+
+
+def _bound_if_seen(model: wcmdp.Model, solver: str) -> list[dict[str, Any]]:
+    """For a belief MDP, the row of fits.parquet with the bound if every state were seen."""
+    if not model.beliefs or model.beliefs.overridden:
         return []
-    start = beliefs.mixed(model.initial[:, None])[:, 0]
-    return [{"quantity": "bound_if_seen", "mean": wcmdp.relax(chain, start, solver=solver).value}]
+    start = model.beliefs.mixed(model.initial[:, None])[:, 0]
+    bound = wcmdp.relax(true_model(model, "be solved as seen"), start, solver=solver).value
+    return [{"quantity": "bound_if_seen", "mean": bound}]
 
 
 def find_optimum(model: wcmdp.Model, world: World, n: int) -> float | None:
+    """The exact optimum under the true model, or None if there are too many populations."""
     try:
-        return wcmdp.exact_value(world.behind(wcmdp.Problem(model, n), 0, 0).model, n)
+        truth = world.true_problem(wcmdp.Problem(model, n), seed=0, replica=0)
+        return wcmdp.exact_value(truth.model, n)
     except wcmdp.TooLargeError:
         return None
 
 
-def _run(problem: wcmdp.Problem, order: BlockOrder, trained: Any, **more: Any) -> wcmdp.Replicas:
-    which = order.replicas.start, len(order.replicas), order.seed
-    return wcmdp.run_replicas(problem, trained or order.policy, *which, truth=order.world, **more)
+def _run(
+    problem: wcmdp.Problem, order: BlockOrder, trained: Ready | None, record: bool = False
+) -> wcmdp.Replicas:
+    return wcmdp.run_replicas(
+        problem,
+        trained or order.policy,
+        first=order.replicas.start,
+        count=len(order.replicas),
+        seed=order.seed,
+        record=record,
+        truth=order.world,
+    )
 
 
 def _problem(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> wcmdp.Problem:
+    """This worker's problem for a cell. The least recently used ones make room for it."""
     labels = (model.name, model.states, model.actions, model.resources)
     key = (order.root_key, order.label["n"], order.solver, labels, order.world.key(model))
     if key not in _problems:
         _problems[key] = wcmdp.Problem(model, order.label["n"], order.solver, root=root)
     _problems.move_to_end(key)
-    while len(_problems) > KEPT_PROBLEMS or (
-        len(_problems) > 1 and sum(p.root.plan.size for p in _problems.values()) > KEPT_VARIABLES
-    ):
+    while len(_problems) > 1 and _keeps_too_much():
         _problems.popitem(last=False)
     return _problems[key]
+
+
+def _keeps_too_much() -> bool:
+    variables = sum(problem.root.plan.size for problem in _problems.values())
+    return len(_problems) > KEPT_PROBLEMS or variables > KEPT_VARIABLES

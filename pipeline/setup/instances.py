@@ -15,7 +15,7 @@ import wcmdp
 from pipeline.errors import UsageError, describe
 from pipeline.setup.config import MAX_INSTANCES, Job
 from pipeline.setup.varied import Name, entries_of, source_of
-from wcmdp.worlds import World
+from wcmdp.environments.world import World
 
 DIAGNOSED_ARMS = 100
 

@@ -1,26 +1,39 @@
-"""A block of replicas as an Arrow table. What its replicas share is in the table's metadata."""
+"""A block of replicas as an Arrow table, with whatever columns its recorders gave.
 
-from dataclasses import replace
+What its replicas share is in the table's metadata, and so is each column's kind. A stored block can
+therefore be summed without knowing what recorded it.
+"""
+
+import json
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 import wcmdp
-from pipeline.storage.tables import REPLICAS
+from pipeline.storage.tables import REPLICAS, STORED_AS
+from wcmdp.arrays import Bools
 from wcmdp.statistics import Scale, Totals
-from wcmdp.support.counters import COUNTERS
+from wcmdp.statistics.columns import Column, Kind
 
-MET, MISSED, BETWEEN = b".x "
+KINDS_KEY = b"wcmdp.kinds"
+UNMARKED, MARKED, BETWEEN = b".x "
 
 
 def block_table(label: dict[str, Any], replicas: wcmdp.Replicas) -> pa.Table:
-    columns = {name: pa.repeat(value, len(replicas.gap)) for name, value in label.items()}
-    columns["bound"] = pa.nulls(len(replicas.gap), pa.float64())
-    columns["misses"] = _as_text(replicas.misses)
+    """`label` has the cell's instance, policy and n."""
+    size = len(replicas.gap)
+    arrays = {field.name: pa.nulls(size, field.type) for field in REPLICAS}
+    arrays |= {name: pa.repeat(value, size) for name, value in label.items()}
+    arrays["replica"] = pa.array(replicas.first + np.arange(size))
+    kinds = {}
+    for column, values in replicas.recorded().items():
+        if column.kind in STORED_AS and values.size:
+            cells = _as_text(values) if column.kind is Kind.MARKS else values
+            arrays[column.name] = pa.array(cells, STORED_AS[column.kind])
+            kinds[column.name] = column.kind
     facts = {f"wcmdp.{name}": repr(value) for name, value in replicas.scale._asdict().items()}
-    schema = REPLICAS.with_metadata(REPLICAS.metadata | facts)
-    return pa.table(columns | replicas.columns(), schema=schema)
+    return pa.table(arrays, metadata=REPLICAS.metadata | facts | {KINDS_KEY: json.dumps(kinds)})
 
 
 def scale_of(block: pa.Table) -> Scale:
@@ -30,22 +43,26 @@ def scale_of(block: pa.Table) -> Scale:
 
 
 def totals_of(block: pa.Table) -> Totals:
-    names: tuple[str, ...] = ("reward", "gap", "seconds", *COUNTERS)
-    names += () if block["bound"].null_count else ("bound",)
-    names += ("missed",) * ("missed" in block.column_names)
-    totals = Totals.of({name: np.asarray(block[name]) for name in names}, scale_of(block))
-    if "missed" not in names or block["misses"].null_count:
-        return totals
-    texts = block["misses"].to_pylist()
-    marks = np.frombuffer(" ".join([*texts, ""]).encode(), np.uint8)
-    by_target = marks.reshape(len(texts), texts[0].count(" ") + 1, -1)[:, :, :-1]
-    return replace(totals, misses=(by_target == MISSED).sum(axis=0))
+    """The sums of a block that this release wrote; no run takes up an earlier one's."""
+    values = {}
+    for name, kind in json.loads(block.schema.metadata[KINDS_KEY]).items():
+        column = Column(name, Kind(kind))
+        if column.kind is Kind.MARKS:
+            values[column] = _from_text(block[name].to_pylist())
+        else:
+            values[column] = np.asarray(block[name])
+    return Totals.of(values, scale_of(block))
 
 
-def _as_text(misses: np.ndarray) -> pa.Array:
-    """A word for each target, with a mark for each epoch."""
-    if not misses.size:
-        return pa.nulls(len(misses), pa.string())
-    marks = np.where(misses.swapaxes(1, 2), MISSED, MET).astype(np.uint8)
-    words = np.pad(marks, ((0, 0), (0, 0), (0, 1)), constant_values=BETWEEN)
-    return pa.array([row.tobytes()[:-1].decode() for row in words])
+def _as_text(marks: Bools) -> list[str]:
+    """From [replica, epoch, item] to a word for each item, with a letter for each epoch."""
+    letters = np.where(marks.swapaxes(1, 2), MARKED, UNMARKED).astype(np.uint8)
+    words = np.pad(letters, ((0, 0), (0, 0), (0, 1)), constant_values=BETWEEN)
+    return [row.tobytes()[:-1].decode() for row in words]
+
+
+def _from_text(texts: list[str]) -> Bools:
+    n_items = texts[0].count(" ") + 1
+    letters = np.frombuffer(" ".join([*texts, ""]).encode(), np.uint8)
+    words = letters.reshape(len(texts), n_items, -1)[:, :, :-1]
+    return np.asarray(words == MARKED).swapaxes(1, 2)

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wcmdp.support import counters
+from wcmdp.recorders.columns import STANDARD_COLUMNS
+from wcmdp.statistics.columns import Kind
+from wcmdp.statistics.totals import summary_names
 
 if TYPE_CHECKING:  # reading a table needs no Hydra
     from pipeline.setup.instances import Instance
@@ -16,41 +18,48 @@ if TYPE_CHECKING:  # reading a table needs no Hydra
 FORMAT_VERSION = 1
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 UNREADABLE = (pa.ArrowException, OSError, KeyError, UnicodeError)  # what a damaged file raises
+# How each kind of a recorder's column is stored. One that is not here is not stored.
+STORED_AS = {
+    Kind.ESTIMATE: REAL,
+    Kind.BOUND: REAL,
+    Kind.COUNT: WHOLE,
+    Kind.TIME: REAL,
+    Kind.INCIDENT: WHOLE,
+    Kind.MARKS: TEXT,
+}
+KEY_COLUMNS = ("instance", "policy", "other", "n", "replica")
 
 
-def _schema(*groups: tuple[pa.DataType, str]) -> pa.Schema:
-    """A column that is named twice stands in its first place."""
-    columns = {name: kind for kind, names in groups for name in names.split()}
-    return pa.schema(columns.items(), {"wcmdp.format_version": str(FORMAT_VERSION)})
+def _schema(*groups: tuple[pa.DataType, str], order: str = "") -> pa.Schema:
+    """Each group has a type, and the names of its columns. Those in `order` come first."""
+    types = {name: arrow_type for arrow_type, names in groups for name in names.split()}
+    ordered = dict.fromkeys([*order.split(), *types])
+    metadata = {"wcmdp.format_version": str(FORMAT_VERSION)}
+    return pa.schema([(name, types[name]) for name in ordered], metadata)
 
 
-# Released columns keep their places. The last groups add any counter that has none yet.
+# The recorders say which columns these two have. `order` only keeps the released ones in place.
 REPLICAS = _schema(
     (TEXT, "instance policy"),
     (WHOLE, "n replica"),
-    (REAL, "reward gap"),
-    (WHOLE, "resolves resolves_rank resolves_unplanned resolves_infeasible"),
-    (WHOLE, "handovers node_limit_hits imperfect_roundings"),
-    (REAL, "seconds"),
-    (WHOLE, "fallbacks"),
-    (REAL, "bound"),
-    (WHOLE, "missed"),
-    (TEXT, "misses"),
-    (WHOLE, " ".join(counters.COUNTERS)),
+    *((STORED_AS[column.kind], column.name) for column in STANDARD_COLUMNS),
+    order="""instance policy n replica reward gap resolves resolves_rank resolves_unplanned
+        resolves_infeasible handovers node_limit_hits imperfect_roundings seconds fallbacks bound
+        missed misses""",
 )
 SUMMARY = _schema(
     (TEXT, "instance policy"),
     (WHOLE, "n replicas"),
-    (REAL, "bound reward_mean reward_se gap_mean gap_se gap_low gap_high"),
-    (REAL, "resolves_mean resolves_rank_mean resolves_unplanned_mean resolves_infeasible_mean"),
-    (REAL, "seconds_mean"),
-    (WHOLE, "handovers node_limit_hits imperfect_roundings"),
     (FLAG, "precision_met"),
-    (REAL, "optimum slack regret"),
-    (WHOLE, "fallbacks"),
-    (REAL, "training_seconds missed_mean"),
-    (REAL, " ".join(f"{name}_mean" for name in counters.RESOLVES)),
-    (WHOLE, " ".join(counters.INCIDENTS)),
+    (REAL, "gap_low gap_high optimum slack regret training_seconds"),
+    *(
+        (WHOLE if column.kind is Kind.INCIDENT else REAL, " ".join(summary_names(column)))
+        for column in STANDARD_COLUMNS
+    ),
+    order="""instance policy n replicas bound reward_mean reward_se gap_mean gap_se gap_low gap_high
+        resolves_mean resolves_rank_mean resolves_unplanned_mean resolves_infeasible_mean
+        seconds_mean handovers node_limit_hits imperfect_roundings precision_met optimum slack
+        regret fallbacks training_seconds missed_mean""",
 )
 COMPARISONS = _schema(
     (TEXT, "instance"),
@@ -144,21 +153,30 @@ def from_rows(rows: list[dict[str, Any]], schema: pa.Schema) -> pa.Table:
     return in_order(pa.Table.from_pylist(rows, schema))
 
 
+def summary_table(rows: list[dict[str, Any]]) -> pa.Table:
+    """The summary, with the figures of any further recorders after the declared columns."""
+    further = dict.fromkeys(name for row in rows for name in row if name not in SUMMARY.names)
+    table = pa.Table.from_pylist(rows, SUMMARY)
+    for name in further:
+        table = table.append_column(name, plain_column([row.get(name) for row in rows]))
+    return in_order(table)
+
+
 def in_order(table: pa.Table) -> pa.Table:
     """Sorted by its leading key columns."""
-    keys = takewhile(
-        ("instance", "policy", "other", "n", "replica").__contains__, table.column_names
-    )
+    keys = takewhile(lambda name: name in KEY_COLUMNS, table.column_names)
     return table.sort_by([(key, "ascending") for key in keys])
 
 
 def instances_table(instances: Sequence["Instance"], facts: dict[str, dict[str, Any]]) -> pa.Table:
-    rows, parameters = [], []
+    """`facts` has the diagnosis of each instance, by its name."""
+    rows = []
+    parameters = []
     for instance in instances:
         model = instance.model
-        known = facts.get(instance.name, {})
-        row = known | {
-            "overlap": known.get("gamma"),  # as a column, `gamma` is screening's parameter
+        diagnosis = facts.get(instance.name, {})
+        row = diagnosis | {
+            "overlap": diagnosis.get("gamma"),  # as a column, `gamma` is screening's parameter
             "instance": instance.name,
             "entry": instance.naming.entry,
             "family": instance.family,
@@ -173,22 +191,30 @@ def instances_table(instances: Sequence["Instance"], facts: dict[str, dict[str, 
         parameters.append(_parameter_columns(instance.parameters, row))
     table = pa.Table.from_pylist(rows, INSTANCES)
     for name in sorted(set().union(*parameters)):
-        table = table.append_column(name, plain_column([own.get(name) for own in parameters]))
+        table = table.append_column(name, plain_column([row.get(name) for row in parameters]))
     return in_order(table)
 
 
 def concatenate(tables: list[pa.Table]) -> pa.Table:
     """Stack runs' tables, whose parameter columns may differ in presence and in type."""
-    common = {}
-    for name in {name for table in tables for name in table.column_names}:
-        columns = [table[name] for table in tables if name in table.column_names]
-        kinds = {c.type for c in columns if c.null_count < len(c)} or {columns[0].type}
-        common[name] = kinds.pop() if len(kinds) == 1 else REAL if kinds == {WHOLE, REAL} else TEXT
+    names = {name for table in tables for name in table.column_names}
+    common = {
+        name: _common_type([table[name] for table in tables if name in table.column_names])
+        for name in names
+    }
     cast = []
     for table in tables:
         schema = pa.schema([(name, common[name]) for name in table.column_names])
         cast.append(table.cast(schema.with_metadata(table.schema.metadata), safe=False))
     return pa.concat_tables(cast, promote_options="default")
+
+
+def _common_type(columns: list[pa.ChunkedArray]) -> pa.DataType:
+    """A type that holds all these columns. One with nothing but nulls has no say."""
+    types = {column.type for column in columns if column.null_count < len(column)}
+    if len(types) <= 1:
+        return types.pop() if types else columns[0].type
+    return REAL if types == {WHOLE, REAL} else TEXT
 
 
 def _parameter_columns(parameters: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:

@@ -45,16 +45,18 @@ class Block:
         return [np.random.default_rng(stream) for stream in self.streams]
 
     def rules(self, epoch: int) -> Rules:
+        """What each replica's actions must respect in this epoch, with its balances."""
         return self.problem.rules(epoch).with_balances(self.balances)
 
     def spare(self, replicas: Ints | Bools) -> "Block":
         """A block with these replicas' balances, for work that is not to draw or to count."""
-        block = Block(self.problem, len(balances := self.balances[replicas]))
+        balances = self.balances[replicas]
+        block = Block(self.problem, len(balances))
         block.balances = balances
         return block
 
     def distinct(self, rows: Ints, replicas: Ints | slice = slice(None)) -> tuple[Ints, Ints]:
-        """As the function, but replicas differ if their balances do."""
+        """As the function `distinct`, but two replicas also differ if their balances do."""
         if any(self.problem.model.carry):
             rows = np.hstack([rows, self.balances[replicas].view(np.int64)])
         return distinct(rows)
@@ -87,24 +89,32 @@ def solve(
     The plans and the prices may each stop short. The root's then follow.
     """
     problem = block.problem
-    balances = problem.scaled(block.balances[replicas])
     if epoch == problem.epoch and (counts == problem.start).all() and not block.balances.any():
-        plans = np.tile(problem.root.plan[:depth], (len(counts), 1, 1, 1))
-        prices = problem.guide.prices[: 1 if problem.arm.plain else None].ravel()
-        return plans, np.tile(prices, (len(counts), 1))
-    rows, inverse = block.distinct(counts, replicas)
-    starts = counts[rows] / problem.n
-    plans, prices, handed_over = problem.solver.solve(epoch, starts, depth, among(balances, rows))
+        return _from_root(problem, len(counts), depth)
+    firsts, places = block.distinct(counts, replicas)
+    starts = counts[firsts] / problem.n
+    balances = among(problem.scaled(block.balances[replicas]), firsts)
+    plans, prices, handed_over = problem.solver.solve(epoch, starts, depth, balances)
     block.tally["resolves"][replicas] += 1
-    block.tally["handovers"][replicas] += handed_over[inverse]
-    if len(rows) < len(counts):
-        plans, prices = plans[inverse], prices[inverse]
+    block.tally["handovers"][replicas] += handed_over[places]
+    if len(firsts) < len(counts):
+        plans = plans[places]
+        prices = prices[places]
     return plans.reshape(*plans.shape[:2], *problem.root.plan.shape[1:]), prices
+
+
+def _from_root(problem: Problem, replicas: int, depth: int) -> tuple[Floats, Floats]:
+    """`solve` for replicas that are all still at the start, whose plan is the root's."""
+    plans = np.tile(problem.root.plan[:depth], (replicas, 1, 1, 1))
+    # Only carry and targets make a rounding need the prices of later epochs.
+    prices = problem.guide.prices[:1] if problem.arm.plain else problem.guide.prices
+    return plans, np.tile(prices.ravel(), (replicas, 1))
 
 
 def distinct(rows: Ints) -> tuple[Ints, Ints]:
     """The index of each distinct row's first appearance, and where each row stands among those."""
-    first = np.empty(len(rows), dtype=np.int64)
-    find_equal(rows, np.full(2 * len(rows) + 1, -1), first)
-    is_new = first == np.arange(len(rows))
-    return np.flatnonzero(is_new), (np.cumsum(is_new) - 1)[first]
+    first_equal = np.empty(len(rows), dtype=np.int64)
+    hash_table = np.full(2 * len(rows) + 1, -1)  # at most half full, so that probes stay short
+    find_equal(rows, hash_table, first_equal)
+    is_first = first_equal == np.arange(len(rows))
+    return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[first_equal]

@@ -1,5 +1,7 @@
 """The check that every decision goes through, whoever made it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wcmdp.arm import Rules
@@ -13,51 +15,65 @@ from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 
 
-def checked_act(decider: Decider, block: Block, epoch: int, counts: Ints) -> tuple[Ints, Floats]:
-    """The actions [replica, state, action], and what [replica, resource] they leave.
+class Decision(NamedTuple):
+    """One epoch's actions, which are known to be feasible."""
 
-    The block's balances move on to the next epoch's.
-    """
-    problem, held = block.problem, block.balances.copy()
-    shape = (*counts.shape, problem.model.n_actions)
-    actions = whole_actions(decider.act(epoch, counts.copy()), shape, epoch)
-    unused = check_actions(problem, epoch, counts, actions, held)
+    actions: Ints  # [replica, state, action]
+    unspent: Floats  # [replica, resource], what all arms together leave of the budgets
+
+
+def checked_act(decider: Decider, block: Block, epoch: int, counts: Ints) -> Decision:
+    """Ask a decider for its actions, check them, and move the block's balances on by an epoch."""
+    problem = block.problem
+    # Copies, since a decider might write to what it is shown.
+    balances = block.balances.copy()
+    answer = decider.act(epoch, counts.copy())
+    actions = whole_actions(answer, (*counts.shape, problem.model.n_actions), epoch)
+    unspent = check_actions(problem, epoch, counts, actions, balances)
     if any(problem.model.carry):
-        block.balances = unused * problem.model.carry
-    return actions, unused
+        block.balances = unspent * problem.model.carry
+    return Decision(actions, unspent)
 
 
 def check_actions(
     problem: Problem, epoch: int, counts: Ints, actions: Ints, balances: Floats
 ) -> Floats:
-    """Raise InfeasibleActionError, or return the unused budget [replica, resource]."""
+    """Raise InfeasibleActionError, or return the unspent budget [replica, resource]."""
     rules = problem.rules(epoch).with_balances(balances)
-    unused = np.empty((len(counts), len(rules.limits)))
-    if (replica := first_infeasible(rules, counts, actions, unused)) >= 0:
-        fault = _fault(
-            problem.model, rules.of(replica), counts[replica], actions[replica], unused[replica]
+    unspent = np.empty((len(counts), len(rules.limits)))
+    replica = first_infeasible(rules, counts, actions, unspent)
+    if replica >= 0:
+        fault = _describe_fault(
+            problem.model, rules.of(replica), counts[replica], actions[replica], unspent[replica]
         )
         raise InfeasibleActionError(f"at epoch {epoch} the policy {fault}")
-    return unused
+    return unspent
 
 
-def _fault(model: Model, rules: Rules, counts: Ints, actions: Ints, unused: Floats) -> str:
-    if len(faulty := np.argwhere((actions < 0) | ((actions > 0) & ~rules.allowed))):
-        state, action = faulty[0]
+def _describe_fault(
+    model: Model, rules: Rules, counts: Ints, actions: Ints, unspent: Floats
+) -> str:
+    """What is wrong with one population's actions, as the rest of the sentence "the policy …"."""
+    forbidden = np.argwhere((actions < 0) | ((actions > 0) & ~rules.allowed))
+    if len(forbidden):
+        state, action = forbidden[0]
         why = "" if actions[state, action] < 0 else ", where it is not allowed"
         return (
             f"gives action {model.actions[action]!r} to {actions[state, action]} arms "
             f"in state {model.states[state]!r}{why}"
         )
-    if (miscounted := actions.sum(axis=1, dtype=float) != counts).any():
+    miscounted = actions.sum(axis=1, dtype=float) != counts  # floats, which cannot wrap around
+    if miscounted.any():
         state = miscounted.argmax()
         return (
             f"gives actions to {actions[state].sum()} arms in state {model.states[state]!r}, "
             f"which holds {counts[state]}"
         )
-    j = fits(rules.limits - unused, rules.limits, rules.exact, CHECKED).argmin()
+    used = rules.limits - unspent
+    j = fits(used, rules.limits, rules.exact, CHECKED).argmin()
+    exactly = "exactly " if rules.exact[j] else ""
+    with_balance = " with its balance" if model.carry[j] else ""
     return (
-        f"uses {rules.limits[j] - unused[j]:.12g} of resource {model.resources[j]!r}, whose budget "
-        f"is {'exactly ' if rules.exact[j] else ''}{rules.limits[j]:.12g}"
-        f"{' with its balance' * model.carry[j]}"
+        f"uses {used[j]:.12g} of resource {model.resources[j]!r}, whose budget "
+        f"is {exactly}{rules.limits[j]:.12g}{with_balance}"
     )

@@ -15,7 +15,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, TypeGuard, cast, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,7 +87,9 @@ class Memoryless(ABC):
     def start(self, block: Block) -> Decider:
         return SimpleNamespace(act=partial(self.act, block))
 
-    def choices(self, problem: Problem, epoch: int, counts: Ints, memory: Any) -> Iterable[Choice]:
+    def choices(
+        self, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+    ) -> Iterable[Choice]:
         """The law of the decision for one population. One that draws at random has its own."""
         return [Choice(1.0, self.act(Block(problem), epoch, counts[None])[0])]
 
@@ -96,7 +98,7 @@ class Memoryless(ABC):
 class Ready:
     """A policy that needs no more training, even if it has a method `train`."""
 
-    policy: Any
+    policy: BlockPolicy | PopulationPolicy
     training_seconds: float = math.nan
 
     def start(self, block: Block) -> Decider:
@@ -107,28 +109,35 @@ class Ready:
 
 def ready(policy: Policy, problem: Problem) -> Ready:
     """The policy to run on a problem. It is trained at most once for each."""
-
-    def train(own: Any) -> tuple[Policy, Ready]:
-        began = problem.clock()
-        trained = own.train(problem)
-        if not (deciders := list(filter(_decides, (trained, own)))):
-            raise TypeError(f"train returned {trained!r:.60}, which has no `decide` or `start`")
-        # The policy is kept too, so that no other takes its `id`.
-        return own, Ready(deciders[0], problem.clock() - began)
-
-    if trains(policy):
-        return problem.once(("trained", id(policy)), lambda: train(policy))[1]
-    return policy if isinstance(policy, Ready) else Ready(policy)
+    if isinstance(policy, Ready):
+        return policy
+    if not trains(policy):
+        return Ready(cast(BlockPolicy | PopulationPolicy, policy))
+    # The policy is kept beside its result, so that no other object can take its `id`.
+    _, trained = problem.once(("trained", id(policy)), lambda: (policy, _train(policy, problem)))
+    return trained
 
 
-def trains(policy: object) -> bool:
+def _train(policy: Trainable, problem: Problem) -> Ready:
+    began = problem.clock()
+    trained = policy.train(problem)
+    seconds = problem.clock() - began
+    if _decides(trained):
+        return Ready(trained, seconds)
+    if _decides(policy):  # it has trained itself in place
+        return Ready(policy, seconds)
+    raise TypeError(f"train returned {trained!r:.60}, which has no `decide` or `start`")
+
+
+def trains(policy: object) -> TypeGuard[Trainable]:
     """Whether it has `train(problem)`. A neural network's `train(mode)` means something else."""
-    if not callable(train := getattr(policy, "train", None)):
+    train = getattr(policy, "train", None)
+    if not callable(train):
         return False
     return not _decides(policy) or list(inspect.signature(train).parameters)[:1] == ["problem"]
 
 
-def _decides(policy: object) -> bool:
+def _decides(policy: object) -> TypeGuard[BlockPolicy | PopulationPolicy]:
     return isinstance(policy, BlockPolicy | PopulationPolicy)
 
 
@@ -157,20 +166,27 @@ def whole_actions(value: ArrayLike, shape: tuple[int, ...], epoch: int) -> Ints:
             f"at epoch {epoch} the policy returned {actions.dtype} values of shape "
             f"{actions.shape}; expected numbers of arms of shape {shape}"
         )
-    if actions.dtype.kind == "f" and len(
-        wrong := actions[~np.isfinite(actions) | (actions != np.rint(actions))]
-    ):
-        raise InfeasibleActionError(
-            f"at epoch {epoch} the policy returned {wrong[0]}, not a whole number of arms"
-        )
+    if actions.dtype.kind == "f":
+        fractional = actions[~np.isfinite(actions) | (actions != np.rint(actions))]
+        if len(fractional):
+            raise InfeasibleActionError(
+                f"at epoch {epoch} the policy returned {fractional[0]}, not a whole number of arms"
+            )
     return np.require(actions, np.int64, ["C", "W"])
 
 
-def _one_by_one(policy: Any, block: Block, generators: list[Any], epoch: int, counts: Ints) -> Ints:
-    model, n = block.problem.model, block.problem.n
-    actions = np.empty((*counts.shape, model.n_actions), dtype=np.int64)
+def _one_by_one(
+    policy: PopulationPolicy,
+    block: Block,
+    generators: list[np.random.Generator],
+    epoch: int,
+    counts: Ints,
+) -> Ints:
+    """A block's actions, from a policy that decides for one population at a time."""
+    problem = block.problem
+    actions = np.empty((*counts.shape, problem.model.n_actions), dtype=np.int64)
     for replica, rng in enumerate(generators):
-        own = with_balances(model, epoch, block.balances[replica] / n)
-        decision = policy.decide(own, epoch, counts[replica], rng)
+        funded_model = with_balances(problem.model, epoch, block.balances[replica] / problem.n)
+        decision = policy.decide(funded_model, epoch, counts[replica], rng)
         actions[replica] = whole_actions(decision, actions.shape[1:], epoch)
     return actions

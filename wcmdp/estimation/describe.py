@@ -8,9 +8,10 @@ import numpy as np
 from wcmdp.arrays import Floats
 from wcmdp.estimation.posterior import draw_moves
 from wcmdp.model import Model, replace_unchecked
-from wcmdp.model.beliefs import beliefs_of, true_model
+from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.evidence import Evidence
 from wcmdp.model.states import own_states
+from wcmdp.model.transforms.seen import true_model
 from wcmdp.model.transforms.types import own_moves
 
 DRAWS, DRAWN_NUMBERS = 400, 20_000_000
@@ -22,7 +23,8 @@ Row = dict[str, Any]
 
 def describe_fit(model: Model, plan: Floats) -> list[Row]:
     """Empty unless the model was fitted. `plan` is [epoch, state, action]."""
-    if (beliefs := beliefs_of(model)) and (chain := true_model(model)):
+    if (beliefs := beliefs_of(model)) and not beliefs.overridden:
+        chain = true_model(model, "be described")
         plan = beliefs.mixed(plan)
         model = replace_unchecked(chain, initial=plan[0].sum(axis=1))
     if (known := model.evidence) is None:

@@ -12,10 +12,11 @@ from wcmdp.errors import ModelError
 from wcmdp.estimation.shrinkage import Rows, absorbed, by_action, shares
 from wcmdp.limits import MASS
 from wcmdp.model import Model, replace_unchecked
-from wcmdp.model.beliefs import Beliefs, beliefs_of, true_model
+from wcmdp.model.beliefs import Beliefs, beliefs_of
 from wcmdp.model.evidence import Evidence
 from wcmdp.model.input.layouts import AXES
 from wcmdp.model.transforms.expand import retyped
+from wcmdp.model.transforms.seen import true_model
 from wcmdp.model.transforms.types import block_diagonal
 from wcmdp.support.warning import without_budget_warnings
 
@@ -94,18 +95,13 @@ def _tidy(moves: Floats) -> Floats:
     return np.where(moves < MASS, 0.0, moves)
 
 
-@lru_cache(maxsize=8)
 def _chain_of(model: Model) -> Model:
-    if (chain := true_model(model) if model.underlying else model) is None:
-        raise ModelError(
-            "the beliefs were changed after the fit; change the template, and fit again"
-        )
-    return chain
+    return true_model(model, "be drawn from its posterior")
 
 
 def _seen_like(model: Model, chain: Model, initial: Floats) -> Model:
     beliefs = beliefs_of(model)
-    return Beliefs(chain, beliefs.memory).chain(initial) if beliefs else chain
+    return Beliefs(chain, beliefs.memory).belief_model(initial) if beliefs else chain
 
 
 @lru_cache(maxsize=8)

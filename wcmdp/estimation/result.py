@@ -12,8 +12,9 @@ from wcmdp.estimation.reading import Logged
 from wcmdp.estimation.review import Check
 from wcmdp.files.template import Template
 from wcmdp.model import Model
-from wcmdp.model.beliefs import SHARED, checked_beliefs
+from wcmdp.model.beliefs import SHARED
 from wcmdp.model.targets import remeasured
+from wcmdp.model.transforms.seen import checked_beliefs
 from wcmdp.model.transforms.types import SHAPES
 from wcmdp.support.spelling import listing
 
@@ -71,10 +72,10 @@ class Estimate:
             return model
         beliefs = checked_beliefs(model, template.memory)
         if template.has_initial or "initial" in given:
-            return beliefs.chain()
+            return beliefs.belief_model()
         places = beliefs.place(arms.kind, arms.state, np.maximum(arms.since, 0), arms.action)
         start = np.bincount(places[arms.present], minlength=len(self.counts) * beliefs.size)
-        return beliefs.chain(start / start.sum())
+        return beliefs.belief_model(start / start.sum())
 
     def arms(self) -> dict[str, Any]:
         """Each arm as the log leaves it: `arm`, `type`, `state`, `since` and `last_action`."""

@@ -11,9 +11,9 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.stages import Stage
 from wcmdp.counting.work import CALL_WORK, DECISION_WORK, LOG_WORK, NEGLIGIBLE, PRODUCT_SPEED, Meter
-from wcmdp.decisions.epochs import excesses
 from wcmdp.decisions.feasibility import check_actions
 from wcmdp.decisions.policy import Choice, whole_actions
+from wcmdp.environments.model import excesses
 from wcmdp.errors import InfeasibleActionError
 from wcmdp.limits import CERTIFICATE
 from wcmdp.lp.problem import Problem

@@ -2,7 +2,7 @@
 
 from wcmdp import checks
 from wcmdp.model import Model
-from wcmdp.model.beliefs import seen_when_acted, settling
+from wcmdp.model.transforms.seen import mixing_time, seen_when_acted
 
 SETTLED = 1e-7  # so that the indices agree with their closed form to six digits
 
@@ -42,4 +42,4 @@ def channels(
         states=["bad", "good"],
         actions=["wait", "sense"],
     )
-    return seen_when_acted(model, settling(model, SETTLED) if memory is None else memory)
+    return seen_when_acted(model, mixing_time(model, SETTLED) if memory is None else memory)

@@ -15,10 +15,10 @@ from wcmdp.files.keys import LABELS, OF_BELIEFS
 from wcmdp.files.text import depth, is_null, numbers, scalar
 from wcmdp.files.types import combined
 from wcmdp.model import Model
-from wcmdp.model.beliefs import checked_beliefs
 from wcmdp.model.evidence import WORDS
 from wcmdp.model.input import layouts
 from wcmdp.model.input.fields import read_horizon, read_rewards
+from wcmdp.model.transforms.seen import checked_beliefs
 
 
 def build_model(fields: dict[str, Any], default_name: str) -> Model:
@@ -26,7 +26,7 @@ def build_model(fields: dict[str, Any], default_name: str) -> Model:
     if not is_seen_when_acted(fields):
         return model
     beliefs = checked_beliefs(model, scalar(fields.get("memory")))
-    return beliefs.chain(numbers(fields.get("initial_beliefs")))
+    return beliefs.belief_model(numbers(fields.get("initial_beliefs")))
 
 
 def is_seen_when_acted(fields: dict[str, Any]) -> bool:

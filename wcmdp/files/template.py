@@ -12,9 +12,10 @@ from wcmdp.files.fields import build_chain, is_seen_when_acted, texts
 from wcmdp.files.keys import OF_A_FIT, OF_BELIEFS, check_keys
 from wcmdp.files.text import is_null, numbers, scalar
 from wcmdp.model import Model
-from wcmdp.model.beliefs import beliefs_of, checked_beliefs, true_model
+from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.input import layouts
 from wcmdp.model.states import own_states
+from wcmdp.model.transforms.seen import checked_beliefs, true_model
 from wcmdp.model.transforms.types import own_moves
 
 OPTIONAL = ("transitions", "initial")
@@ -34,10 +35,7 @@ class Template:
     def of(cls, model: Model) -> "Template":
         if not (beliefs := beliefs_of(model)):
             return cls(model)
-        if not (chain := true_model(model)):
-            raise ModelError(
-                "the template was changed after seen_when_acted; change its true model instead"
-            )
+        chain = true_model(model, "serve as a template")
         return cls(chain, seen_when_acted=True, memory=beliefs.memory)
 
     @property
@@ -52,7 +50,7 @@ class Template:
         """[type, action, state, next], with one type if all agree."""
         if not self.has_transitions:
             return None
-        if self.model._moves_vary:
+        if self.model.transitions_vary:
             raise ModelError("the template's transitions vary in time, but fitted ones do not")
         rows = own_moves(self.model.at(0).transitions, len(self.states))
         return rows[:1] if (rows == rows[:1]).all() else rows

@@ -16,9 +16,10 @@ from wcmdp.files.keys import LABELS, OF_A_FIT, SINCE_FORMAT
 from wcmdp.files.text import depth
 from wcmdp.files.types import typed_fields
 from wcmdp.model import Model
-from wcmdp.model.beliefs import beliefs_of, true_model
+from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.states import own_states
 from wcmdp.model.targets import Target
+from wcmdp.model.transforms.seen import true_model, true_targets
 from wcmdp.support.paths import replacing
 
 Quote = Callable[[str], str]
@@ -26,14 +27,14 @@ Quote = Callable[[str], str]
 
 def write_model(model: Model, path: Path, kind: str) -> None:
     """A file past the limits is refused here, not on the day that someone loads it."""
-    fields = _fields(underlying := true_model(model) or model)
+    fields = _fields(underlying := _to_save(model))
     if underlying is not model and (beliefs := beliefs_of(model)):
         fields |= {
             "format_version": SINCE_FORMAT["seen"],
             "seen": "when_acted",
             "memory": beliefs.memory,
         }
-        if not np.array_equal(model.initial, beliefs.chain().initial):
+        if not np.array_equal(model.initial, beliefs.belief_model().initial):
             fields["initial_beliefs"] = model.initial
     model = underlying
     notes = {  # one line for each draw
@@ -60,6 +61,13 @@ def write_model(model: Model, path: Path, kind: str) -> None:
     sizes.check_text_bytes(len(data))
     with replacing(path) as file:
         file.write(data)
+
+
+def _to_save(model: Model) -> Model:
+    """A file holds the true states. Without those it holds the beliefs, if no target needs more."""
+    if model.beliefs and model.beliefs.overridden and not true_targets(model):
+        return model
+    return true_model(model, "be saved with the true states that its targets are about")
 
 
 def _fields(model: Model) -> dict[str, Any]:

@@ -7,11 +7,10 @@ from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wcmdp import checks, limits
 from wcmdp.arm import Arm, Rules, pack
-from wcmdp.arrays import Floats, Ints, Streams
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels import clock
 from wcmdp.kernels.earnings import rescaled
 from wcmdp.lp.relaxation import Relaxation, check_root, labelled, solve_relaxation
@@ -58,12 +57,13 @@ class Problem:
     ) -> None:
         self.n = checks.whole("n", n, 1, limits.MAX_ARMS)
         self.epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
+        self.epochs = range(self.epoch, model.horizon)
         self.model = at_size(with_penalties(model), self.n, self.epoch)
         self.start: Ints = start_counts(model, self.n)
         self.balances: Floats = np.zeros(model.n_resources)
         self.solver_name = check_solver(solver)
-        self._once_seconds = 0.0
-        self._memo: dict[Hashable, Any] = {}
+        self._shared_seconds = 0.0
+        self._shared_work: dict[Hashable, Any] = {}
         if root is not None:
             check_root(root, self.model, self.epoch)
             # A copy, since read-only arrays would compile the kernels again.
@@ -84,37 +84,42 @@ class Problem:
 
         Only an exact budget forces an action other than 0.
         """
-        reached = _across_actions(np.logical_or, self.root.plan > 0)[:, :, None]
-        reduced = self.root.reduced_costs[:, :, : None if self.model.exact.any() else 1]
-        forced = reduced.max(where=reached & np.isfinite(reduced), initial=0.0)
-        worth = np.abs(self.root.all_prices) * self.arm.cost_scale[self.epoch :]
-        penalty = self.arm.penalties[self.epoch :, self.arm.first_target :] * self._at_risk()
-        loss = max(forced, worth.max(initial=0.0), penalty.max(initial=0.0))
-        return float(loss or self.arm.reward_scale[self.epoch]) / self.n
+        root = self.root
+        arm = self.arm
+        reached = _across_actions(np.logical_or, root.plan > 0)[:, :, None]
+        forcible = root.reduced_costs if self.model.exact.any() else root.reduced_costs[:, :, :1]
+        forced_action = forcible.max(where=reached & np.isfinite(forcible), initial=0.0)
+        wasted_budget = np.abs(root.all_prices) * arm.cost_scale[self.epoch :]
+        missed_target = arm.penalties[self.epoch :, arm.first_target :] * self._targets_at_risk()
+        loss = max(forced_action, wasted_budget.max(initial=0.0), missed_target.max(initial=0.0))
+        return float(loss or arm.reward_scale[self.epoch]) / self.n
 
-    def _at_risk(self) -> Floats:
-        """[epoch, target]: 1 where the plan is so near a level that chance may pass it, else 0."""
+    def _targets_at_risk(self) -> Bools:
+        """[epoch, target], whether the plan is so near a level that chance may pass it."""
         if not self.model.targets:
-            return np.empty((len(self.root.plan), 0))
-        unused = self.arm.between(self.epoch).unused(self.root.plan)[:, self.arm.first_target :]
+            return np.empty((len(self.epochs), 0), dtype=bool)
+        slack = self.arm.between(self.epoch).unused(self.root.plan)[:, self.arm.first_target :]
         in_force = self.model.caps.in_force(slice(self.epoch, None))
-        return np.asarray(1.0 * (in_force & (unused < NEAR_A_LEVEL / math.sqrt(self.n))))
+        return np.asarray(in_force & (slack < NEAR_A_LEVEL / math.sqrt(self.n)))
 
     @cached_property
     def worst_gap(self) -> float:
         """The bound, less what the arms earn if each does its worst and no budget stops it."""
-        least = np.zeros(self.model.n_states)
-        for epoch in reversed(range(self.epoch, self.model.horizon)):
+        worst_values = np.zeros(self.model.n_states)
+        for epoch in reversed(self.epochs):
             data = self.model.at(epoch)
-            ahead = data.rewards + (data.transitions @ least).reshape(data.rewards.shape)
-            least = _across_actions(np.minimum, np.where(data.allowed, ahead, np.inf))
+            ahead = (data.transitions @ worst_values).reshape(data.rewards.shape)
+            action_values = np.where(data.allowed, data.rewards + ahead, np.inf)
+            worst_values = _across_actions(np.minimum, action_values)
         caps = self.model.caps
-        fines = caps.penalties * np.maximum(caps.measures.max(axis=(1, 2)) - caps.levels, 0.0)
-        worst = math.fsum(least * self.model.initial) - fines[self.epoch :].sum()
-        return max(self.root.value - float(worst), 0.0)
+        largest_excess = np.maximum(caps.measures.max(axis=(1, 2)) - caps.levels, 0.0)
+        penalties = (caps.penalties * largest_excess)[self.epoch :].sum()
+        worst_reward = math.fsum(worst_values * self.model.initial) - penalties
+        return max(self.root.value - float(worst_reward), 0.0)
 
     @cached_property
     def arm(self) -> Arm:
+        """The model as flat arrays, with the reward scales that suit the root's plan."""
         return rescaled(self._packed, self.root.plan)
 
     @cached_property
@@ -129,14 +134,21 @@ class Problem:
 
     @cached_property
     def solver(self) -> Solver:
+        """The solver for re-solves, which starts warm from the root."""
         return make_solver(self.solver_name, self.arm, self.guide)
 
     def rules(self, epoch: int) -> Rules:
+        """What the N arms' actions must respect in an epoch, before any balance."""
+
         def build() -> Rules:
             data = self.model.at(epoch)
-            snap = limits.SNAP + limits.SNAP_PER_ARM * self.n
-            costs, allowed = data.costs * data.allowed, data.allowed.copy()
-            return Rules(allowed, costs, self.n * data.budgets, self.model.exact, snap)
+            return Rules(
+                allowed=data.allowed.copy(),  # a read-only array would compile the kernels again
+                costs=data.costs * data.allowed,
+                limits=self.n * data.budgets,
+                exact=self.model.exact,
+                snap=limits.SNAP + limits.SNAP_PER_ARM * self.n,
+            )
 
         return self.once("rules", build) if self.model.stationary else build()
 
@@ -144,40 +156,34 @@ class Problem:
         """This problem, with all that it has solved, for blocks that begin with these balances."""
         if np.array_equal(balances, self.balances):
             return self
-        _ = self.solver
+        _ = self.solver  # made now, so that all copies share it
         view = copy.copy(self)
         view.balances = balances
         return view
 
     def scaled(self, balances: Floats) -> Balances:
-        """Balances [replica, resource] as solvers take them."""
+        """Balances [replica, resource] as solvers take them: per arm, and in their units."""
         if not any(self.model.carry):
             return None
-        own, scaled = self.model.n_resources, np.zeros((len(balances), len(self.arm.carried)))
-        scaled[:, :own] = balances / self.n / self.arm.cost_scale[0, :own]
+        n_resources = self.model.n_resources
+        scaled = np.zeros((len(balances), len(self.arm.carried)))  # targets have no balance
+        scaled[:, :n_resources] = balances / self.n / self.arm.cost_scale[0, :n_resources]
         return np.minimum(scaled, self.model.horizon + 1.0)  # more could never be spent
-
-    def shown(self, counts: Ints) -> Ints:
-        """What a policy sees of these arms, where this problem moves them."""
-        return counts
-
-    def dealt(self, actions: Ints, counts: Ints, streams: Streams) -> Ints:
-        """Where that policy's actions fall among them."""
-        return actions
 
     def clock(self) -> float:
         """Seconds, on a clock that stands still during work that all replicas share."""
-        return clock() - self._once_seconds
+        return clock() - self._shared_seconds
 
     def once(self, key: Hashable, compute: Callable[[], T]) -> T:
         """`compute()`, kept under `key` for the other blocks of replicas."""
-        if key not in self._memo:
-            began, before = clock(), self._once_seconds
-            self._memo[key] = compute()
-            self._once_seconds = before + clock() - began
-        return self._memo[key]
+        if key not in self._shared_work:
+            began = clock()
+            before = self._shared_seconds  # `compute` may call this too, and must count once
+            self._shared_work[key] = compute()
+            self._shared_seconds = before + clock() - began
+        return self._shared_work[key]
 
 
-def _across_actions(combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+def _across_actions(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
     """`combine.reduce` along the last axis, where NumPy's own is slow because the axis is short."""
     return np.asarray(reduce(combine, np.moveaxis(values, -1, 0)))

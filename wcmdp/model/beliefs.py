@@ -2,250 +2,245 @@
 
 What is known of such an arm is the state s last seen, the action a taken then, and the K epochs
 since. Its *belief*, the law of its state now, is row s of P[a] · P[rest]^(K − 1). An arm that was
-never seen has the belief initial · P[rest]^K. These make an ordinary model, in which rest adds 1 to
-K, and any other action draws s from the belief.
+never seen has the belief initial · P[rest]^K. These are the states of an ordinary model, the
+*belief MDP*, in which rest adds 1 to K, and any other action draws s from the belief.
+
+This module alone knows in which order those states stand.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
-from wcmdp.model.input.fields import check_size
-from wcmdp.model.model import Model
-from wcmdp.model.states import own_states
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.types import own_moves
-from wcmdp.support.warning import warn, without_budget_warnings
+from wcmdp.support.warning import without_budget_warnings
 
-SETTLED = 1e-4  # the most that waiting may still change a chance, once the memory is full
-LONGEST = 500  # of a memory that was not given
+if TYPE_CHECKING:  # a model holds its beliefs
+    from wcmdp.model.model import Model
+
 UNSEEN = "unseen"
-SHARED = "budgets horizon senses carry discount name description resources actions".split()  # noqa: SIM905
+NEVER_SEEN = -1  # in place of the state last seen
+# The fields that say nothing of states, and so are the same in a model and in its belief MDP.
+SHARED = (
+    *("budgets", "senses", "carry", "resources"),
+    *("horizon", "discount", "actions", "name", "description"),
+)
+
+
+class Sightings(NamedTuple):
+    """What each of a type's beliefs rests on. Each array is [belief]."""
+
+    state: Ints  # the state last seen, or NEVER_SEEN
+    since: Ints  # the epochs since
+    action: Ints  # the action that was taken then; 0 if never seen
 
 
 @dataclass(frozen=True, eq=False)
 class Beliefs:
-    """A type's beliefs stand in the order [action − 1, state, K − 1], then the unseen by K."""
+    """The true states behind a belief MDP, and how long a sighting is remembered.
 
-    model: Model  # of the true states
+    A type's beliefs stand in the order [action − 1, state, K − 1], then the unseen by K.
+
+    Attributes:
+        model: the model of the true states. Its transitions and its start give the beliefs, and
+            its targets are those that are judged on the true states.
+        memory: the largest K that is told apart.
+        overridden: the fields that were set on the belief MDP itself, and that no longer follow
+            from `model`.
+    """
+
+    model: Model
     memory: int
+    overridden: tuple[str, ...] = ()
 
     @cached_property
     def states(self) -> tuple[str, ...]:
         """One type's true states."""
-        return _own_states(self.model)
+        return true_states(self.model)
+
+    @property
+    def n_types(self) -> int:
+        return len(self.model.types) or 1
 
     @property
     def size(self) -> int:
         """A type's number of beliefs."""
-        return self._seen + self.memory + 1
+        return self._n_seen + self.memory + 1
+
+    @property
+    def _n_seen(self) -> int:
+        """How many of those follow a sighting. It is also the place of the first unseen one."""
+        return (self.model.n_actions - 1) * len(self.states) * self.memory
 
     @cached_property
     def chances(self) -> Floats:
         """[type, belief, true state]"""
-        moves, now = _moves_and_starts(self.model)
-        course = np.empty((self.memory + 1, *now.shape))
-        for since in range(self.memory + 1):
-            course[since], now = now, _after(now, moves[:, 0])
-        seen = course[:-1, :, :-1].transpose(1, 2, 0, 3).reshape(len(now), self._seen, -1)
-        return np.concatenate([seen, course[:, :, -1].swapaxes(0, 1)], axis=1)
+        at_rest, beliefs = first_beliefs(self.model)
+        by_wait = np.empty(
+            (self.memory + 1, *beliefs.shape)
+        )  # [epochs waited, type, origin, state]
+        for waited in range(self.memory + 1):
+            by_wait[waited] = beliefs
+            beliefs = moved(beliefs, at_rest)
+        seen = by_wait[:-1, :, :-1].transpose(1, 2, 0, 3).reshape(self.n_types, self._n_seen, -1)
+        unseen = by_wait[:, :, -1].swapaxes(0, 1)
+        return np.concatenate([seen, unseen], axis=1)
 
     @cached_property
-    def origins(self) -> tuple[Ints, Ints, Ints]:
-        """[belief]: the state last seen, or −1; the epochs since; and the action then."""
-        places, unseen = np.arange(self._seen), np.arange(self.memory + 1)
-        states = np.append(places // self.memory % len(self.states), 0 * unseen - 1)
-        actions = np.append(places // self.memory // len(self.states) + 1, 0 * unseen)
-        return states, np.append(places % self.memory + 1, unseen), actions
+    def origins(self) -> Sightings:
+        """The last sighting behind each of a type's beliefs."""
+        seen_shape = (self.model.n_actions - 1, len(self.states), self.memory)
+        action, state, waited = np.unravel_index(np.arange(self._n_seen), seen_shape)
+        n_unseen = self.memory + 1
+        return Sightings(
+            state=np.append(state, np.full(n_unseen, NEVER_SEEN)),
+            since=np.append(waited + 1, np.arange(n_unseen)),
+            action=np.append(action + 1, np.zeros(n_unseen, dtype=np.int64)),
+        )
 
-    def place(self, kind: Any, state: Ints, since: Any, action: Any) -> Ints:
-        """Each arm's state in the model of beliefs. A `state` of −1 was never seen."""
-        since = np.minimum(since, self.memory)
-        seen = ((action - 1) * len(self.states) + state) * self.memory + since - 1
-        return np.asarray(kind * self.size + np.where(state < 0, self._seen + since, seen))
+    def place(self, kind: Ints | int, state: Ints, since: Ints | int, action: Ints | int) -> Ints:
+        """Each arm's state in the belief MDP, from its type and its last sighting."""
+        remembered = np.minimum(since, self.memory)
+        if_seen = ((action - 1) * len(self.states) + state) * self.memory + remembered - 1
+        if_unseen = self._n_seen + remembered
+        return np.asarray(kind * self.size + np.where(state < 0, if_unseen, if_seen))
 
     def mixed(self, shares: Floats) -> Floats:
         """From shares of the arms [..., belief, action] to [..., true state, action]."""
-        own = shares.reshape(*shares.shape[:-2], *self.chances.shape[:2], shares.shape[-1])
-        mixed = np.einsum("kbs,...kba->...ksa", self.chances, own)
-        return np.asarray(mixed.reshape(*shares.shape[:-2], self.model.n_states, shares.shape[-1]))
+        *leading, _, n_actions = shares.shape
+        by_type = shares.reshape(*leading, self.n_types, self.size, n_actions)
+        mixed = np.einsum("kbs,...kba->...ksa", self.chances, by_type)
+        return np.asarray(mixed.reshape(*leading, self.model.n_states, n_actions))
 
-    def chain(self, initial: Any = None) -> Model:
-        """The model of beliefs. By default all its arms start unseen."""
-        model, chances = self.model, self.chances
-        kinds, size, states = chances.shape
+    def expected(self, values: Floats) -> Floats:
+        """From values [..., true state, action] to their means [..., belief, action]."""
+        *leading, _, n_actions = values.shape
+        by_type = values.reshape(*leading, self.n_types, len(self.states), n_actions)
+        means = np.einsum("kbs,...ksa->...kba", self.chances, by_type)
+        return np.asarray(means.reshape(*leading, self.n_types * self.size, n_actions))
 
-        def expected(values: Floats) -> Floats:
-            own = values.reshape(*values.shape[:-2], kinds, states, -1)
-            return np.einsum("kbs,...ksa->...kba", chances, own).reshape(
-                *own.shape[:-3], kinds * size, -1
+    def belief_model(self, initial: ArrayLike | None = None) -> Model:
+        """The belief MDP. By default all its arms start unseen."""
+        with without_budget_warnings():  # the true model has warned of its budgets already
+            model = replace(
+                self.model,
+                transitions=self.transitions(),
+                initial=np.ravel(self._all_unseen() if initial is None else initial),
+                targets=remeasured(self.model.targets, self.expected),
+                states=self.labels(self.model.actions),
+                type_sizes=[self.size] * len(self.model.types),
+                # The evidence is about the true states, and stays with their model.
+                **dict.fromkeys(("counts", "prior", "prior_transitions", "from_log")),
+                **self.fields_by_belief(),
             )
+        object.__setattr__(model, "beliefs", self)  # as `underlying=`, less the check of it
+        return model
 
-        if initial is None:
-            initial = np.zeros((kinds, size))
-            initial[:, self._seen] = model.initial.reshape(kinds, -1).sum(axis=1)
-        firsts, labels = np.arange(kinds).repeat(size) * states, self._labels()
-        with without_budget_warnings():  # the model has warned of its budgets already
-            return Model(
-                self._transitions(),
-                expected(model.rewards),
-                model.costs.take(firsts, -2),
-                initial=np.ravel(initial),
-                allowed=model.allowed.take(firsts, -2),
-                terminal=None
-                if model.terminal is None
-                else expected(model.terminal[:, None])[:, 0],
-                targets=remeasured(model.targets, expected),
-                states=[f"{t}/{own}" for t in model.types for own in labels] or labels,
-                types=model.types,
-                type_sizes=[size] * len(model.types),
-                underlying=model,
-                **{key: getattr(model, key) for key in SHARED},
-            )
+    def fields_by_belief(self) -> dict[str, np.ndarray | None]:
+        """The belief MDP's rewards, costs, allowed actions and terminal reward."""
+        terminal = self.model.terminal
+        if terminal is not None:
+            terminal = self.expected(terminal[:, None])[:, 0]
+        # Costs and allowed actions are the same in all of a type's states.
+        first_of_type = np.arange(self.n_types).repeat(self.size) * len(self.states)
+        return {
+            "rewards": self.expected(self.model.rewards),
+            "costs": self.model.costs.take(first_of_type, axis=-2),
+            "allowed": self.model.allowed.take(first_of_type, axis=-2),
+            "terminal": terminal,
+        }
 
-    @property
-    def _seen(self) -> int:
-        return (self.model.n_actions - 1) * len(self.states) * self.memory
+    def transitions(self) -> list[sparse.csr_array]:
+        """The belief MDP's transitions: a matrix [belief, next] for each action."""
+        every = np.arange(self.n_types * self.size)
+        shape = (len(every), len(every))
+        still_ages = np.tile(self.origins.since < self.memory, self.n_types)
+        matrices = [sparse.csr_array((np.ones(len(every)), (every, every + still_ages)), shape)]
+        kind, belief, state = np.nonzero(self.chances)
+        chances = self.chances[kind, belief, state]
+        for action in range(1, self.model.n_actions):
+            just_seen = self.place(kind, state, 1, action)
+            entries = (kind * self.size + belief, just_seen)
+            matrices.append(sparse.csr_array((chances, entries), shape))
+        return matrices
 
-    def _labels(self) -> list[str]:
-        acted = [f":{a}" for a in self.model.actions[1:]] if self.model.n_actions > 2 else [""]
-        since, unseen = range(1, self.memory + 1), UNSEEN
+    def labels(self, actions: tuple[str, ...]) -> tuple[str, ...]:
+        """The belief MDP's states, such as `good+3`, `good:call+3` or `young/unseen+0`."""
+        unseen = UNSEEN
         while unseen in self.states:
             unseen = f"_{unseen}"
-        seen = [f"{state}{action}+{k}" for action in acted for state in self.states for k in since]
-        return [*seen, *(f"{unseen}+{k}" for k in (0, *since))]
+        labels = []
+        for state, since, action in zip(*(axis.tolist() for axis in self.origins), strict=True):
+            if state == NEVER_SEEN:
+                labels.append(f"{unseen}+{since}")
+            elif len(actions) > 2:
+                labels.append(f"{self.states[state]}:{actions[action]}+{since}")
+            else:
+                labels.append(f"{self.states[state]}+{since}")
+        if not self.model.types:
+            return tuple(labels)
+        return tuple(f"{kind}/{label}" for kind in self.model.types for label in labels)
 
-    def _transitions(self) -> list[Any]:
-        kinds, size, _ = self.chances.shape
-        every, shape = np.arange(kinds * size), (kinds * size,) * 2
-        older = every + np.tile(self.origins[1] < self.memory, kinds)
-        kind, belief, state = places = np.nonzero(self.chances)
-        moves = [sparse.csr_array((np.ones(len(every)), (every, older)), shape)]
-        for action in range(1, self.model.n_actions):
-            entries = kind * size + belief, self.place(kind, state, 1, action)
-            moves.append(sparse.csr_array((self.chances[places], entries), shape))
-        return moves
-
-
-def seen_when_acted(model: Model, memory: int | None = None) -> Model:
-    """The model of what is known, if an arm's state shows only as it takes an action other than 0.
-
-    Args:
-        model: the model of the true states.
-        memory: the most epochs since a sighting that are told apart. By default it is the first
-            number at which waiting changes no chance by more than 0.0001.
-
-    Returns:
-        A model whose states are STATE+K, K epochs after that state was seen, and unseen+K. With
-        more than two actions they are STATE:ACTION+K.
-
-    Raises:
-        ModelError: the transitions vary in time, or costs or allowed actions depend on the state.
-    """
-    return checked_beliefs(model, memory).chain()
+    def _all_unseen(self) -> Floats:
+        """The shares [type, belief] at a start at which no arm has been seen."""
+        shares = np.zeros((self.n_types, self.size))
+        shares[:, self._n_seen] = self.model.initial.reshape(self.n_types, -1).sum(axis=1)
+        return shares
 
 
-def checked_beliefs(model: Model, memory: int | None) -> Beliefs:
-    if not isinstance(model, Model) or model.underlying is not None:
-        raise ModelError(f"model is {model!r:.80}; expected a Model of the true states")
-    if model.n_actions < 2:
-        raise ModelError("the model has no action but rest, so no state would ever be seen")
-    size = len(_own_states(model))
-    if model._moves_vary:
-        raise ModelError("the transitions vary in time, so a belief would depend on the date too")
-    for name, values in {
-        "allowed": model.allowed,
-        "costs": model.costs * model.allowed[..., None, :, :],
-    }.items():
-        own = values.reshape(*values.shape[:-2], -1, size, model.n_actions)
-        if len(differing := np.argwhere(own != own[..., :1, :])):
-            raise ModelError(
-                f"{name} of the action {model.actions[differing[0, -1]]!r} depends on the state, "
-                "which is not seen until the action is taken, so no plan could keep to it"
-            )
-    memory = settling(model) if memory is None else checks.whole("memory", memory, 1)
-    beliefs = Beliefs(model, memory)
-    check_size(model.horizon, model.n_states // size * beliefs.size, model.n_actions)
-    return beliefs
+def memory_of(underlying: Model, n_beliefs: int) -> int | None:
+    """The memory at which a model's belief MDP has so many states, or None if there is none."""
+    n_states = len(true_states(underlying))
+    n_types = underlying.n_states // n_states
+    # Each type has `origins` beliefs for each K from 1, and one more for the unseen at K = 0.
+    origins = (underlying.n_actions - 1) * n_states + 1
+    memory, remainder = divmod(n_beliefs - n_types, n_types * origins)
+    return memory if memory >= 1 and not remainder else None
 
 
-def settling(model: Model, tolerance: float = SETTLED) -> int:
-    """The first K after which no belief changes by more than this: in a step, or ever."""
-    moves, now = _moves_and_starts(model)
-    far = (moves[:, 0] + np.eye(moves.shape[-1])) / 2  # its powers converge even if P's cycle
-    for _ in range(30):
-        far = _after(far, far)
-        far /= far.sum(axis=-1, keepdims=True)
-    limit = _after(now, far)
-    for memory in range(1, LONGEST + 1):
-        if np.abs(now - limit).max() <= tolerance:
-            return memory
-        now = _after(now, moves[:, 0])
-    warn(f"beliefs have not settled after {LONGEST} epochs, and then stand still; give memory=")
-    return LONGEST
-
-
-@lru_cache(maxsize=16)
-def _beliefs(underlying: Model, states: int) -> Beliefs:
-    size, kinds = len(_own_states(underlying)), len(underlying.types) or 1
-    return Beliefs(underlying, (states // kinds - 1) // ((underlying.n_actions - 1) * size + 1))
-
-
-def beliefs_of(model: Model) -> Beliefs | None:
-    """Of a model that `seen_when_acted` made."""
-    return _beliefs(model.underlying, model.n_states) if model.underlying else None
-
-
-def true_model(model: Model) -> Model | None:
-    """What the beliefs are of, with this model's budgets, time and targets' terms.
-
-    None if more than those and the start were changed since, as the two then disagree.
-    """
-    if not (beliefs := beliefs_of(model)) or model.targets.keys() - beliefs.model.targets.keys():
-        return None
-    shared = {key: getattr(model, key) for key in SHARED}
-    shared["targets"] = {
-        name: replace(own, measure=beliefs.model.targets[name].measure)
-        for name, own in model.targets.items()
-    }
-    try:
-        with without_budget_warnings():
-            underlying = replace(beliefs.model, **shared)
-    except ModelError:  # as for another number of resources
-        return None
-    again = Beliefs(underlying, beliefs.memory).chain(model.initial)
-    fields = ("rewards", "costs", "allowed", "terminal", "states")
-    is_same = all(np.array_equal(getattr(again, k), getattr(model, k)) for k in fields)
-    is_same &= np.array_equal(again.caps.measures, model.caps.measures)
-    if not is_same or len(model._stacked) > 1:
-        return None
-    return underlying if abs(again._stacked[0] - model._stacked[0]).max() < 1e-12 else None
-
-
-def _own_states(model: Model) -> tuple[str, ...]:
-    if (states := own_states(model)) is None:
+def true_states(model: Model) -> tuple[str, ...]:
+    """The labels of one type's states, which all types must share."""
+    states = model.slices.shared_labels(model.states)
+    if states is None:
         raise ModelError(
             "the types differ in their states, but seen_when_acted needs the same for all"
         )
     return states
 
 
-def _moves_and_starts(model: Model) -> tuple[Floats, Floats]:
-    """The transitions; and [type, origin, state], the beliefs at K = 1 and then the unseen at 0."""
-    size = len(_own_states(model))
-    moves, start = own_moves(model.at(0).transitions, size), model.initial.reshape(-1, 1, size)
-    sums = start.sum(axis=-1, keepdims=True)
-    start = np.where(sums > 0, start / np.where(sums > 0, sums, 1), start.sum(axis=0))
-    moves = np.where(moves.any(axis=-1, keepdims=True), moves, moves[:, :1])  # if never allowed
-    return moves, np.concatenate([moves[:, 1:].reshape(len(moves), -1, size), start], axis=1)
+def first_beliefs(model: Model) -> tuple[Floats, Floats]:
+    """The transitions at rest [type, state, next], and the beliefs that then age by them.
+
+    Those are [type, origin, state]: for each action and state the belief at K = 1, and last that
+    of an unseen arm at K = 0.
+    """
+    n_states = len(true_states(model))
+    moves = own_moves(model.at(0).transitions, n_states)
+    has_row = moves.any(axis=-1, keepdims=True)  # an action that is never allowed may have none
+    moves = np.where(has_row, moves, moves[:, :1])
+    just_seen = moves[:, 1:].reshape(len(moves), -1, n_states)
+
+    shares = model.initial.reshape(-1, 1, n_states)
+    type_shares = shares.sum(axis=-1, keepdims=True)
+    has_arms = type_shares > 0
+    # A type without arms takes the start of all the others together.
+    unseen = np.where(has_arms, shares / np.where(has_arms, type_shares, 1), shares.sum(axis=0))
+    return moves[:, 0], np.concatenate([just_seen, unseen], axis=1)
 
 
-def _after(beliefs: Floats, moves: Floats) -> Floats:
-    """Not `@`, whose round-off depends on the processor."""
+def moved(beliefs: Floats, moves: Floats) -> Floats:
+    """Beliefs [type, origin, state] an epoch later. Not `@`, whose round-off varies by processor."""
     return np.asarray(np.einsum("kbs,ksn->kbn", beliefs, moves))
+
+
+def beliefs_of(model: Model) -> Beliefs | None:
+    return model.beliefs

@@ -15,28 +15,43 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.model import doubts
+from wcmdp.model.beliefs import Beliefs
 from wcmdp.model.epoch import Epoch
 from wcmdp.model.evidence import Evidence, read_evidence
 from wcmdp.model.input import fields, layouts
+from wcmdp.model.input.arrays import read_arrays
 from wcmdp.model.input.fields import PAIR
 from wcmdp.model.input.labelled import aligned
-from wcmdp.model.input.transitions import by_action, matrix_bytes, read_transitions
+from wcmdp.model.input.targets import read_targets
+from wcmdp.model.input.transitions import by_action, matrix_bytes
+from wcmdp.model.pickles import in_todays_form
 from wcmdp.model.slices import Slices
-from wcmdp.model.targets import Caps, Target, as_caps, read_targets
+from wcmdp.model.targets import Caps, Target, as_caps
 from wcmdp.model.transforms.types import side_by_side
+from wcmdp.model.underlying import read_underlying
+from wcmdp.support.frozen import FrozenDict
 from wcmdp.support.warning import warn
 
-_SINCE_FIRST_RELEASE: dict[str, Any] = {
-    "terminal": None,
-    "types": (),
-    "underlying": None,
-    "targets": {},
-    "type_sizes": np.zeros(0, dtype=np.int64),
-}
+# The arrays that may lead with an epoch axis, and how many axes each has without it.
+_RANKS = {"rewards": 2, "costs": 3, "budgets": 1, "allowed": 2}
+
+
+def _argument_from(field_name: str, part: str) -> Any:
+    """An argument of `Model` that is kept as a part of one of its fields.
+
+    It reads as an attribute, which is where `dataclasses.replace` finds it to hand it on.
+    """
+
+    def read(model: "Model") -> object:
+        whole = getattr(model, field_name)
+        return None if whole is None else getattr(whole, part)
+
+    return property(read)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -86,7 +101,7 @@ class Model:
         <Model 'pumps': 2 states, 2 actions, 1 resources, 10 epochs>
     """
 
-    transitions: Any
+    transitions: Any  # as they were given: an array, or sparse matrices
     rewards: Floats
     costs: Floats
     budgets: Floats
@@ -105,16 +120,15 @@ class Model:
     resources: tuple[str, ...]
     types: tuple[str, ...]
     type_sizes: Ints
-    underlying: "Model | None"
+    beliefs: Beliefs | None = field(init=False)
     evidence: Evidence | None = field(init=False)
-    # As arguments that are also attributes, `dataclasses.replace` hands these on.
-    counts: InitVar[Any] = property(lambda m: m.evidence and m.evidence.counts)
-    prior: InitVar[Any] = property(lambda m: m.evidence and m.evidence.prior)
-    prior_transitions: InitVar[Any] = property(
-        lambda m: m.evidence and m.evidence.prior_transitions
-    )
-    from_log: InitVar[Any] = property(lambda m: m.evidence and m.evidence.from_log)
-    _stacked: tuple[Any, ...] = field(init=False)
+    underlying: InitVar["Model | None"] = _argument_from("beliefs", "model")
+    counts: InitVar[Ints | None] = _argument_from("evidence", "counts")
+    prior: InitVar[float | None] = _argument_from("evidence", "prior")
+    prior_transitions: InitVar[Floats | None] = _argument_from("evidence", "prior_transitions")
+    from_log: InitVar[Mapping[str, Any] | None] = _argument_from("evidence", "from_log")
+    # The transitions [state · action, next]: one matrix, or one for each epoch.
+    _stacked: tuple[sparse.csr_array, ...] = field(init=False)
 
     def __init__(
         self,
@@ -139,7 +153,7 @@ class Model:
         actions: Sequence[str] | None = None,
         resources: Sequence[str] | None = None,
         types: Sequence[str] | None = None,
-        type_sizes: Any = None,
+        type_sizes: ArrayLike | None = None,
         underlying: "Model | None" = None,
         counts: ArrayLike | None = None,
         prior: float | None = None,
@@ -150,10 +164,11 @@ class Model:
         horizon = fields.read_horizon(horizon, discount)
         checks.one_of("rescale", rescale, (False, True))
         order = layouts.read_axes(axes)
+        timed_order = order if "epoch" in order else ("epoch", *order)
         named = {"states": states, "actions": actions, "resources": resources}
-        given, labels = aligned(
+        arrays, labels = aligned(
             {
-                "transitions": (transitions, order if "epoch" in order else ("epoch", *order)),
+                "transitions": (transitions, timed_order),
                 "rewards": (rewards, ("epoch", *PAIR)),
                 "costs": (costs, ("epoch", "resource", *PAIR)),
                 "budgets": (budgets, ("epoch", "resource")),
@@ -163,51 +178,29 @@ class Model:
                 "senses": (senses, ("resource",)),
                 "carry": (carry, ("resource",)),
             },
-            {k: v if v is None else checks.labels(k, v, None) for k, v in named.items()},
+            {
+                axis: None if names is None else checks.labels(axis, names, None)
+                for axis, names in named.items()
+            },
         )
         slices = Slices.read(types, type_sizes)
         with slices.naming_the_type():
-            if sizes := layouts.sizes_of(given["transitions"], order):
-                layouts.check_rewards(layouts.shape_of(given["rewards"]), *sizes, horizon)
-            rewards, allowed = fields.read_rewards(given["rewards"], given["allowed"], horizon)
-            n_states, n_actions = rewards.shape[-2:]
-            moves, stacked = read_transitions(
-                given["transitions"], order, allowed, horizon, rescale
-            )
-            costs = fields.read_costs(given["costs"], n_states, n_actions, horizon)
-            n_resources, names = costs.shape[-3], labels["states"]
-            if slices.types:
-                names = slices.checked_states(names, stacked)
-            checked = {
-                "transitions": moves,
-                "rewards": rewards,
-                "costs": costs,
-                "budgets": fields.read_budgets(given["budgets"], n_resources, horizon),
-                "initial": fields.read_shares("initial", given["initial"], n_states, rescale),
-                "horizon": horizon,
-                "allowed": allowed,
-                "senses": fields.read_senses(given["senses"], n_resources),
-                "discount": discount,
-                "terminal": fields.read_terminal(given["terminal"], n_states),
-                "name": str(name),
-                "description": str(description),
-                "states": checks.labels("states", names, n_states),
-                "actions": checks.labels("actions", labels["actions"], n_actions),
-                "resources": checks.labels("resources", labels["resources"], n_resources),
-                "types": slices.types,
-                "type_sizes": slices.sizes,
-                "underlying": underlying,
-                "_stacked": stacked,
-            }
-        checked["carry"] = fields.read_carry(given["carry"], checked["senses"])
-        checked["targets"] = read_targets(
-            targets, checked["states"], checked["actions"], slices, horizon
-        )
-        own_sizes = slices.sizes if slices.types else np.array([n_states])
-        checked["evidence"] = read_evidence(
-            counts, prior, prior_transitions, from_log, own_sizes, n_actions
-        )
-        self.__setstate__(checked)
+            checked = read_arrays(arrays, labels, order, slices, horizon, rescale)
+        states, actions = checked["states"], checked["actions"]
+        states_by_type = slices.sizes if slices.types else np.array([len(states)])
+        checked |= {
+            "horizon": horizon,
+            "discount": discount,
+            "name": str(name),
+            "description": str(description),
+            "carry": fields.read_carry(arrays["carry"], checked["senses"]),
+            "targets": read_targets(targets, states, actions, slices, horizon),
+            "evidence": read_evidence(
+                counts, prior, prior_transitions, from_log, states_by_type, len(actions)
+            ),
+        }
+        self._freeze(checked)
+        self._freeze({"beliefs": read_underlying(self, underlying)})
         for doubt in doubts.about(self):
             warn(doubt)
 
@@ -251,15 +244,18 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickling comes here too, so that a copy is as immutable as its original."""
-        state = _SINCE_FIRST_RELEASE | {"carry": (False,) * len(state["senses"])} | state
-        if "evidence" not in state:  # pickled by an earlier release
-            parts = [state.pop(key, None) for key in Evidence.__dataclass_fields__]
-            state["evidence"] = None if parts[0] is None else Evidence(*parts)
-        for key, value in state.items():
-            object.__setattr__(self, key, value)
-        for value in (*state.values(), *getattr(self.evidence, "__dict__", {}).values()):
+        state = in_todays_form(state)
+        underlying = state.pop("underlying", None)
+        self._freeze(state)
+        if "beliefs" not in state:  # pickled by an earlier release
+            self._freeze({"beliefs": read_underlying(self, underlying)})
+
+    def _freeze(self, values: Mapping[str, object]) -> None:
+        """Set these attributes, each in a form that cannot be changed."""
+        for name, value in values.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
+            object.__setattr__(self, name, FrozenDict(value) if isinstance(value, dict) else value)
 
     @property
     def n_states(self) -> int:
@@ -285,23 +281,29 @@ class Model:
 
     @cached_property
     def caps(self) -> Caps:
+        """The targets as arrays, with each floor turned into a cap."""
         return as_caps(self.targets, (self.n_states, self.n_actions), self.horizon, self.discount)
 
     @cached_property
     def slices(self) -> Slices:
+        """Which states belong to which type."""
         return Slices(self.types, self.type_sizes)
 
     @property
-    def _moves_vary(self) -> bool:
+    def transitions_vary(self) -> bool:
+        """Whether the transitions differ between epochs."""
         return any(matrix is not self._stacked[0] for matrix in self._stacked)
 
     @cached_property
     def stationary(self) -> bool:
         """Whether every epoch has the same data, but for discount, terminal reward and targets."""
-        timed = ((self.rewards, 2), (self.costs, 3), (self.budgets, 1), (self.allowed, 2))
-        return not self._moves_vary and all(
-            values.ndim == rank or (values == values[0]).all() for values, rank in timed
-        )
+        if self.transitions_vary:
+            return False
+        for name, rank in _RANKS.items():
+            values = getattr(self, name)
+            if values.ndim > rank and (values != values[0]).any():
+                return False
+        return True
 
     @cached_property
     def digest(self) -> str:
@@ -320,21 +322,25 @@ class Model:
 
     def at(self, epoch: int) -> Epoch:
         """One epoch's `transitions`, discounted `rewards`, `costs`, `budgets` and `allowed`."""
-
-        def pick(values: Any, rank: int) -> Any:
-            return values if values.ndim == rank else values[epoch]
-
         matrix = self._stacked[epoch if len(self._stacked) > 1 else 0]
-        rewards = pick(self.rewards, 2)
+        rewards = self._in_epoch("rewards", epoch)
         if self.terminal is not None and epoch == self.horizon - 1:
             rewards = rewards + self.discount * (matrix @ self.terminal).reshape(rewards.shape)
         return Epoch(
             transitions=matrix,
             rewards=rewards * self.discount**epoch,
-            costs=pick(self.costs, 3),
-            budgets=pick(self.budgets, 1),
-            allowed=pick(self.allowed, 2),
+            costs=self._in_epoch("costs", epoch),
+            budgets=self._in_epoch("budgets", epoch),
+            allowed=self._in_epoch("allowed", epoch),
         )
+
+    def running_rewards(self, epoch: int) -> Floats:
+        """One epoch's discounted rewards, without the terminal reward that `at` adds to the last."""
+        return self._in_epoch("rewards", epoch) * self.discount**epoch
+
+    def _in_epoch(self, name: str, epoch: int) -> np.ndarray:
+        values: np.ndarray = getattr(self, name)
+        return values if values.ndim == _RANKS[name] else values[epoch]
 
     def __repr__(self) -> str:
         types = f"{len(self.types)} types, " if self.types else ""
@@ -345,17 +351,18 @@ class Model:
 
 
 def replace_unchecked(
-    model: Model, moves: Callable[[Any], Any] | None = None, **values: Any
+    model: Model, moves: Callable[[sparse.csr_array], sparse.csr_array] | None = None, **values: Any
 ) -> Model:
-    """A copy with fields that the library itself made, and that need no check.
+    """As `dataclasses.replace`, for fields that the library itself made, and that need no check.
 
     `moves` turns an epoch's transitions, as `Epoch` has them, into the copy's.
     """
     if moves:
-        known = {id(matrix): matrix for matrix in model._stacked}
-        known = {key: moves(matrix) for key, matrix in known.items()}
-        values["_stacked"] = stacked = tuple(known[id(matrix)] for matrix in model._stacked)
-        values["transitions"] = by_action(stacked, timed=len(stacked) > 1)
+        distinct = {id(matrix): matrix for matrix in model._stacked}
+        turned = {key: moves(matrix) for key, matrix in distinct.items()}
+        stacked = tuple(turned[id(matrix)] for matrix in model._stacked)
+        values |= {"_stacked": stacked, "transitions": by_action(stacked, timed=len(stacked) > 1)}
+    old_values = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
     copy = object.__new__(Model)
-    copy.__setstate__({f.name: getattr(model, f.name) for f in dataclasses.fields(model)} | values)
+    copy._freeze(old_values | values)
     return copy

@@ -3,54 +3,44 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from wcmdp.statistics.columns import Column, Kind
 from wcmdp.statistics.intervals import Scale, gap_interval, precise_enough
 from wcmdp.statistics.moments import Moments
+
+GAP = Column("gap", Kind.ESTIMATE)  # the one column that every cell must have
+
+Sum = Any  # by the column's kind: Moments, a number, or an array of counts. Each kind adds with +.
 
 
 @dataclass(frozen=True)
 class Totals:
-    """Sums over some replicas of one cell. They add up exactly, so in any order."""
+    """Sums over some replicas of one cell. All but times add up exactly, so in any order."""
 
-    gap: Moments = field(default_factory=Moments)
-    reward: Moments = field(default_factory=Moments)
-    counts: Mapping[str, int] = field(default_factory=dict)
-    seconds: float = 0.0
+    sums: Mapping[Column, Sum] = field(default_factory=dict)
     scale: Scale = field(default_factory=Scale)
-    bound: Moments = field(default_factory=Moments)  # where each replica has its own
-    misses: Any = 0  # [target, epoch], the replicas that missed it
 
     @classmethod
-    def of(cls, columns: Mapping[str, np.ndarray], scale: Scale) -> Totals:
-        """From `gap`, `reward`, `seconds` and maybe `bound`. Any other columns are counters."""
-        counters = [name for name in columns if name not in ("gap", "reward", "seconds", "bound")]
-        return cls(
-            gap=Moments.of(columns["gap"]),
-            reward=Moments.of(columns["reward"]),
-            counts={name: int(columns[name].sum()) for name in counters},
-            seconds=float(columns["seconds"].sum()),
-            scale=scale,
-            bound=Moments.of(columns.get("bound", np.empty(0))),
-        )
+    def of(cls, values: Mapping[Column, np.ndarray], scale: Scale) -> Totals:
+        """From each column's values, whose first axis is the replica."""
+        summed = (column for column in values if column.kind is not Kind.ARRAY)
+        return cls({column: _sum(column.kind, values[column]) for column in summed}, scale)
 
     def __add__(self, other: Totals) -> Totals:
-        counts = Counter(self.counts)
-        counts.update(other.counts)  # `+` would drop the zeros
-        return Totals(
-            self.gap + other.gap,
-            self.reward + other.reward,
-            counts,
-            self.seconds + other.seconds,
-            other.scale if other.gap.count else self.scale,
-            self.bound + other.bound,
-            self.misses + other.misses,
-        )
+        sums = dict(self.sums)
+        for column, added in other.sums.items():
+            sums[column] = sums[column] + added if column in sums else added
+        return Totals(sums, other.scale if other.gap.count else self.scale)
+
+    @property
+    def gap(self) -> Moments:
+        gap: Moments = self.sums.get(GAP, Moments())
+        return gap
 
     def precise(self, precision: float) -> bool:
         """Whether the gap's interval lies within `precision` × mean of the mean."""
@@ -58,20 +48,52 @@ class Totals:
 
     def summary(self) -> dict[str, Any]:
         """Means, standard errors and the gap's interval; None where one replica cannot tell."""
-        gap, reward, replicas = self.gap, self.reward, self.gap.count
-        low, high = gap_interval(gap, self.scale.arm_loss, self.scale.worst_gap)
-        means = [name for name in self.counts if name.startswith(("resolves", "missed"))]
-        row = {
-            "replicas": replicas,
-            "bound": self.bound.mean if self.bound.count else self.scale.bound,
-            "reward_mean": reward.mean,
-            "reward_se": reward.se,
-            "gap_mean": gap.mean,
-            "gap_se": gap.se,
-            "gap_low": low,
-            "gap_high": high,
-            **{f"{name}_mean": self.counts[name] / replicas for name in means},
-            "seconds_mean": self.seconds / replicas,
-            **{name: count for name, count in self.counts.items() if name not in means},
-        }
+        replicas = self.gap.count
+        row: dict[str, float] = {"replicas": replicas, "bound": self.scale.bound}
+        for column in sorted(self.sums, key=lambda column: list(Kind).index(column.kind)):
+            figures = _figures(column.kind, self.sums[column], replicas)
+            row |= zip(summary_names(column), figures, strict=True)
+            if column == GAP:
+                low, high = gap_interval(self.gap, self.scale.arm_loss, self.scale.worst_gap)
+                row |= {"gap_low": low, "gap_high": high}
         return {name: None if math.isnan(value) else value for name, value in row.items()}
+
+
+def summary_names(column: Column) -> list[str]:
+    """The names of a column's figures in a summary."""
+    match column.kind:
+        case Kind.ESTIMATE:
+            return [f"{column.name}_mean", f"{column.name}_se"]
+        case Kind.TIME | Kind.COUNT:
+            return [f"{column.name}_mean"]
+        case Kind.INCIDENT | Kind.BOUND:
+            return [column.name]
+        case Kind.MARKS | Kind.ARRAY:
+            return []
+
+
+def _sum(kind: Kind, values: np.ndarray) -> Sum:
+    match kind:
+        case Kind.ESTIMATE | Kind.BOUND:
+            return Moments.of(values)
+        case Kind.TIME:
+            return float(values.sum())
+        case Kind.COUNT | Kind.INCIDENT:
+            return int(values.sum())
+        case _:
+            return values.sum(axis=0)
+
+
+def _figures(kind: Kind, total: Sum, replicas: int) -> Iterable[float]:
+    """The values for `summary_names`."""
+    match kind:
+        case Kind.ESTIMATE:
+            return [total.mean, total.se]
+        case Kind.TIME | Kind.COUNT:
+            return [total / replicas]
+        case Kind.INCIDENT:
+            return [total]
+        case Kind.BOUND:
+            return [total.mean]
+        case Kind.MARKS | Kind.ARRAY:
+            return []

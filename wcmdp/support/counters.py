@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 
 class Incident(NamedTuple):
+    """Something rare in a simulation that its user should know of."""
+
     title: str
-    what: str  # with room for the count
-    mend: str = ""
+    what: str  # a clause, with room for the count
+    mend: str = ""  # what the user can do about it, if anything
 
 
 RESOLVES = ("resolves", "resolves_rank", "resolves_unplanned", "resolves_infeasible")
@@ -34,10 +36,11 @@ INCIDENTS = {
 COUNTERS = (*RESOLVES, *INCIDENTS)
 
 
-def told(totals: Mapping[str, int]) -> list[str]:
+def describe_incidents(totals: Mapping[str, int]) -> list[str]:
     """A clause on each incident that these totals count."""
-    return [
-        f"{what.format(totals[name])} (see {name}){'; ' if mend else ''}{mend}"
-        for name, (_, what, mend) in INCIDENTS.items()
-        if totals.get(name)
-    ]
+    clauses = []
+    for name, incident in INCIDENTS.items():
+        if totals.get(name):
+            clause = f"{incident.what.format(totals[name])} (see {name})"
+            clauses.append(f"{clause}; {incident.mend}" if incident.mend else clause)
+    return clauses

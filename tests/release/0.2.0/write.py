@@ -1,19 +1,13 @@
-"""How release 0.2.0 (commit cdeb430) wrote this folder."""
+"""How release 0.2.0 (commit cdeb430) wrote this folder, with ../pinning.py on the path."""
 
 import csv
 import dataclasses
 import datetime
-import inspect
-import json
-import subprocess
-import sys
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
-import yaml
+import pinning
 
-import pipeline
 import wcmdp
 
 TEMPLATE = """\
@@ -47,11 +41,6 @@ METHODS = (
     "Lookahead.train Model.at Model.of_types Orders.columns Relaxation.columns Replicas.columns "
     "Replicas.summary statistics.rank_policies"
 )
-RESULTS = ("Diagnosis", "Estimate", "Orders", "Relaxation", "Replicas")  # users only get these
-
-
-def command(words):
-    return subprocess.check_output([sys.executable, "-m", "pipeline", *words.split()], text=True)
 
 
 def write_sheets():
@@ -74,9 +63,8 @@ def write_sheets():
     roster = [["arm", "kind", "state", "eligible"]]
     roster += [[*labels(arm), "yes" if arm % 7 else "no"] for arm in range(60)]
     Path("planner/template.yaml").write_text(TEMPLATE)
-    for name, rows in (("log", log), ("roster", roster)):
-        with Path(f"planner/{name}.csv").open("w", newline="") as file:
-            csv.writer(file).writerows(rows)
+    pinning.write_csv("planner/log.csv", log)
+    pinning.write_csv("planner/roster.csv", roster)
 
 
 def models():
@@ -93,84 +81,16 @@ def models():
     yield "prior", wcmdp.estimate(log, template, epoch="week", prior=2.5).model()
 
 
-def facts_of(model):
-    labels = [model.states, model.actions, model.resources, model.types]
-    facts = {"digest": model.digest, "bound": wcmdp.relax(model).value, "labels": labels}
-    if model.counts is not None:
-        drawn = wcmdp.relax(wcmdp.draw_model(model, 3)).value
-        facts["fit"] = {"counts": model.counts.tolist(), "prior": model.prior, "drawn": drawn}
-    return facts
-
-
-def arguments(name):
-    package, *path = name.split(".")
-    function = reduce(getattr, path, {"wcmdp": wcmdp, "pipeline": pipeline}[package])
-    return [
-        "*" * (p.kind is p.KEYWORD_ONLY) + p.name + f"={p.default!r}" * (p.default is not p.empty)
-        for p in inspect.signature(function).parameters.values()
-        if p.name != "self" and p.kind is not p.VAR_KEYWORD
-    ]
-
-
-def interface():
-    things = {name: getattr(wcmdp, name) for name in wcmdp.__all__}
-    calls = [
-        name
-        for name, thing in things.items()
-        if inspect.isfunction(thing) or inspect.isclass(thing)
-        if name not in RESULTS and not name.endswith("Error")
-    ]
-    calls += [*METHODS.split(), *(f"families.{name}" for name in wcmdp.families.__all__)]
-    groups = {
-        group: {path.stem: yaml.safe_load(path.read_text()) for path in sorted(folder.iterdir())}
-        for group in ("model", "policy", "experiment")
-        if (folder := Path(wcmdp.__file__).parents[1] / "conf" / group)
-    }
-    config = yaml.safe_load(command("--cfg job"))
-    return {
-        "names": list(things),
-        "calls": {n: arguments(n) for n in [*(f"wcmdp.{c}" for c in calls), "pipeline.load"]},
-        "fields": {
-            name: [f.name for f in dataclasses.fields(things[name]) if f.name[0] != "_"]
-            for name in (*RESULTS, "Model")
-        },
-        "options": [
-            *config,
-            *(f"{group}.{k}" for group in ("ray", "report") for k in config[group]),
-        ],
-        "experiments": list(groups["experiment"]),
-        "models": groups["model"],
-        "policies": {name: own[name] for name, own in groups["policy"].items()},
-    }
-
-
-def loaded(folder):
-    """The columns that `pipeline.load` gives, and the values of those that it adds."""
-    tables = {name: pipeline.load(folder, name) for name in TABLES}
-    swept = ("instance", "run", "budget", "seed")
-    return {
-        "columns": {
-            k: [f"{f.name}: {f.type}" for f in table.schema] for k, table in tables.items()
-        },
-        "swept": tables["summary"].select(swept).to_pylist()[::6] if folder == "sweep" else [],
-    }
-
-
 if __name__ == "__main__":
     write_sheets()
     for name, words in PLANNER.items():
-        command(f"{words} out=planner/{name}")
-    Path("planner.json").write_text(json.dumps(PLANNER, indent=1) + "\n")
-    facts = {}
-    for name, model in models():
-        for suffix in ("yaml", "json", "npz"):
-            wcmdp.save_model(model, f"models/{name}.{suffix}")
-        facts[name] = facts_of(model)
-    Path("models.json").write_text(json.dumps(facts) + "\n")
+        pinning.command(f"{words} out=planner/{name}")
+    pinning.write_json("planner.json", PLANNER, indent=1)
+    pinning.write_models(models())
     for words in COMMANDS:
-        command(words)
-    Path("loaded.json").write_text(json.dumps({f: loaded(f) for f in ("run", "sweep")}) + "\n")
-    Path("interface.yaml").write_text(
-        "# The interface of release 0.2.0, read from its code. * marks a keyword-only argument.\n"
-        + yaml.safe_dump(interface(), default_flow_style=None, sort_keys=False, width=100)
+        pinning.command(words)
+    swept = ("instance", "run", "budget", "seed")
+    pinning.write_json(
+        "loaded.json", {name: pinning.loaded(name, TABLES, swept) for name in ("run", "sweep")}
     )
+    pinning.write_interface(pinning.interface(METHODS))

@@ -3,7 +3,7 @@ import pytest
 
 from wcmdp import families
 from wcmdp.arm import pack
-from wcmdp.decisions.epochs import next_counts
+from wcmdp.environments.model import next_counts
 from wcmdp.kernels.simulation.dynamics import ONE_BY_ONE, TOGETHER
 from wcmdp.kernels.simulation.sampling import binomial, new_streams
 

@@ -36,7 +36,7 @@ def expanded(model: Model, origin: Ints, lands: Callable[[Ints, Ints], Ints], **
     fields["targets"] = remeasured(model.targets, lambda measure: measure[origin])
     if model.types:
         fields["type_sizes"] = np.bincount(model.slices.owners[origin])
-    return replace_unchecked(model, moves, **fields | {"evidence": None, "underlying": None} | own)
+    return replace_unchecked(model, moves, **fields | {"evidence": None, "beliefs": None} | own)
 
 
 def retyped(

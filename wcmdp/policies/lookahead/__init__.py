@@ -15,7 +15,6 @@ from wcmdp.arrays import Ints
 from wcmdp.counting.optimum import BestActions, optimal_actions
 from wcmdp.counting.work import Meter
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.epochs import play
 from wcmdp.decisions.policy import Memoryless, ready
 from wcmdp.errors import NotApplicableError, TooLargeError
 from wcmdp.lp.problem import Problem
@@ -23,6 +22,7 @@ from wcmdp.model import Model
 from wcmdp.policies.lookahead.cuts import Cuts
 from wcmdp.policies.lookahead.training import Source, learn
 from wcmdp.policies.lp_update import LPUpdate
+from wcmdp.simulation.epochs import gaps_on_model
 
 MAX_EPOCHS, MAX_VARIABLES = 300, 20_000  # of the LP that it trains on, at `effort=1`
 MAX_BY_ACTION = 5  # each such target doubles the rows of an epoch's LP
@@ -115,7 +115,9 @@ def _loses(trained: Trained, source: Source) -> bool:
     most = min(CHECK_WORK / (len(plan) * plan.size), CHECK_REPLICAS[1])
     while True:
         streams = source.streams(max(len(losses), CHECK_REPLICAS[0]))
-        gap, rival = (play(source.block(streams), policy)[1] for policy in (trained, _FALLBACK))
+        gap, rival = (
+            gaps_on_model(source.block(streams), policy) for policy in (trained, _FALLBACK)
+        )
         losses = np.append(losses, gap - rival)
         clear = abs(losses.sum()) > CLEAR * losses.std() * np.sqrt(len(losses))
         if source.problem.model.targets:  # a rare miss can outweigh a small, steady gain

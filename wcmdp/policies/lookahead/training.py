@@ -21,11 +21,12 @@ from scipy.special import ndtr
 
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.epochs import next_counts, play
+from wcmdp.environments.model import next_counts
 from wcmdp.kernels.simulation.sampling import new_streams
 from wcmdp.limits import ROUND_OFF
 from wcmdp.lp.problem import Problem
 from wcmdp.policies.lookahead.cuts import Cuts, without_cuts
+from wcmdp.simulation.epochs import gaps_on_model
 
 EFFORT = 6e9  # multiplications for up to 50 epochs, at `effort=1`
 ROUNDS = 40
@@ -88,7 +89,7 @@ def learn(source: Source, effort: float) -> list[Cuts]:
     visited: list[deque[Visit]] = [deque(maxlen=MEMORY) for _ in cuts]
     left = effort * EFFORT * max(1, len(cuts) / 50)
     for rounds_left in reversed(range(int(ROUNDS * max(effort, 1)))):
-        play(source.block(source.streams(REPLICAS)), explorer := _Explorer(cuts, visited))
+        gaps_on_model(source.block(source.streams(REPLICAS)), explorer := _Explorer(cuts, visited))
         backward = (
             _add_cuts(source, cuts, t, visited[t], draws) for t in reversed(range(len(cuts) - 1))
         )
