@@ -92,7 +92,7 @@ def describe_model(
     if root is None and (model.evidence or model.beliefs):
         root = wcmdp.relax(model, solver=solver)
     diagnosis = wcmdp.diagnose(model, solver=solver, root=root)
-    facts = diagnosis.columns()
+    facts: dict[str, Any] = diagnosis.columns()
     facts["diagnosis"] = "\n".join(diagnosis.explain())
     facts["stationary_bound"] = _stationary_bound(model)
     facts["fits"] = describe_fit(model, root.plan) + _bound_if_seen(model, solver) if root else []

@@ -30,7 +30,7 @@ class PosteriorTruth(World):
     shared = False
 
     def key(self, model: Model) -> str:
-        true_states_digest = model.underlying.digest if model.underlying else ""
+        true_states_digest = model.beliefs.model.digest if model.beliefs else ""
         return evidence_of(model).digest + true_states_digest
 
     def fitted_to(self, model: Model) -> tuple[Model, World]:

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,9 +85,7 @@ class Beliefs:
     def chances(self) -> Floats:
         """[type, belief, true state]"""
         at_rest, beliefs = first_beliefs(self.model)
-        by_wait = np.empty(
-            (self.memory + 1, *beliefs.shape)
-        )  # [epochs waited, type, origin, state]
+        by_wait = np.empty((self.memory + 1, *beliefs.shape))  # [wait, type, origin, state]
         for waited in range(self.memory + 1):
             by_wait[waited] = beliefs
             beliefs = moved(beliefs, at_rest)
@@ -130,18 +128,18 @@ class Beliefs:
 
     def belief_model(self, initial: ArrayLike | None = None) -> Model:
         """The belief MDP. By default all its arms start unseen."""
+        changes: dict[str, Any] = {
+            "transitions": self.transitions(),
+            "initial": np.ravel(self._all_unseen() if initial is None else initial),
+            "targets": remeasured(self.model.targets, self.expected),
+            "states": self.labels(self.model.actions),
+            "type_sizes": [self.size] * len(self.model.types),
+            # The evidence is about the true states, and stays with their model.
+            **dict.fromkeys(("counts", "prior", "prior_transitions", "from_log")),
+            **self.fields_by_belief(),
+        }
         with without_budget_warnings():  # the true model has warned of its budgets already
-            model = replace(
-                self.model,
-                transitions=self.transitions(),
-                initial=np.ravel(self._all_unseen() if initial is None else initial),
-                targets=remeasured(self.model.targets, self.expected),
-                states=self.labels(self.model.actions),
-                type_sizes=[self.size] * len(self.model.types),
-                # The evidence is about the true states, and stays with their model.
-                **dict.fromkeys(("counts", "prior", "prior_transitions", "from_log")),
-                **self.fields_by_belief(),
-            )
+            model = replace(self.model, **changes)
         object.__setattr__(model, "beliefs", self)  # as `underlying=`, less the check of it
         return model
 

@@ -335,7 +335,7 @@ class Model:
         )
 
     def running_rewards(self, epoch: int) -> Floats:
-        """One epoch's discounted rewards, without the terminal reward that `at` adds to the last."""
+        """An epoch's discounted rewards, without the terminal reward that `at` adds to the last."""
         return self._in_epoch("rewards", epoch) * self.discount**epoch
 
     def _in_epoch(self, name: str, epoch: int) -> np.ndarray:

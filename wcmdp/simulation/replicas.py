@@ -56,7 +56,7 @@ class Replicas:
     imperfect_roundings: Ints
     seconds: Floats
     fallbacks: Ints
-    missed: Ints = field(default=None, kw_only=True)  # type: ignore[assignment]  # zeros by default
+    missed: Ints = field(default=None, kw_only=True)  # type: ignore[arg-type]  # zeros by default
     # `dataclasses.replace` keeps this, and `asdict` leaves it out, to give equally long columns.
     source: InitVar[Source] = Source()  # noqa: RUF009
 

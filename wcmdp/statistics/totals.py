@@ -14,6 +14,7 @@ from wcmdp.statistics.intervals import Scale, gap_interval, precise_enough
 from wcmdp.statistics.moments import Moments
 
 GAP = Column("gap", Kind.ESTIMATE)  # the one column that every cell must have
+SECONDS = Column("seconds", Kind.TIME)
 
 Sum = Any  # by the column's kind: Moments, a number, or an array of counts. Each kind adds with +.
 
@@ -41,6 +42,11 @@ class Totals:
     def gap(self) -> Moments:
         gap: Moments = self.sums.get(GAP, Moments())
         return gap
+
+    @property
+    def seconds(self) -> float:
+        """The time that these replicas took."""
+        return float(self.sums.get(SECONDS, 0.0))
 
     def precise(self, precision: float) -> bool:
         """Whether the gap's interval lies within `precision` × mean of the mean."""
