@@ -161,3 +161,41 @@ def test_a_program_of_the_second_release(tmp_path):
     assert wcmdp.relax(both).value == pytest.approx(0.6)
     with pytest.raises(ValueError, match="states"):
         wcmdp.Controller(model, wcmdp.Rest()).act(0, ["nowhere"])
+
+
+def test_a_program_of_the_third_release():
+    cap = {"measure": [0, 1], "at_most": 0.4, "start": 1, "penalty": 2}
+    wait, mend = [[0.7, 0.3], [0, 1]], [[1, 0], [0.9, 0.1]]
+    arrays = ([wait, mend], [[1, 1], [0, 0]], [[[0, 1], [0, 1]]], [0.25], [0.8, 0.2], 4)
+    model = wcmdp.Model(*arrays, carry=True, targets={"worn": cap}, states=["good", "worn"])
+    target = model.targets["worn"]
+    assert model.carry == (True,) and list(model.targets) == ["worn"]
+    assert (target["at_most"], target["at_least"], target.start) == (0.4, None, 1)
+    tighter = dataclasses.replace(model, targets={"worn": {**target, "at_most": 0.3}})
+    assert tighter.targets["worn"].penalty == 2
+    assert wcmdp.least_budget(tighter) > wcmdp.least_budget(model)
+    assert wcmdp.relax(model).excess.shape == wcmdp.relax(model).target_prices.shape == (4, 1)
+
+    result = wcmdp.simulate(model, wcmdp.LPUpdate(), 10, 20)
+    assert np.array_equal(result.misses.sum(axis=(1, 2)), result.missed)
+    assert result.summary()["missed_mean"] == result.missed.mean()
+
+    seen = wcmdp.seen_when_acted(model, memory=3)
+    assert seen.underlying.digest == model.digest and "worn+1" in seen.states
+    richer = dataclasses.replace(seen, budgets=[0.5])
+    assert richer.underlying.states == ("good", "worn")
+    assert dataclasses.replace(seen, underlying=None).underlying is None
+    orders = wcmdp.Controller(richer, wcmdp.LPUpdate()).orders(
+        0, ["good", None, "worn"], since=[3, 2, 1], totals=[1], balances=[0.5], weights=[1, 1, 2]
+    )
+    assert orders.chances["worn"] == pytest.approx([0.51, 0.608, 0.1])
+    assert list(orders.forecast()["epoch"]) == [0, 1, 2, 3]
+
+    log = {"arm": [1, 1, 1, 2, 2, 2], "epoch": [1, 3, 4, 1, 2, 5], "state": [0, 1, 1, 0, 0, 1]}
+    fit = wcmdp.estimate(log | {"action": [0, 0, 1, 0, 1, 0]}, step=1, gaps="rest")
+    fitted = fit.model(rewards=[[1, 1], [0, 0]], costs=[[[0, 1]] * 2], budgets=[0.5], horizon=3)
+    assert dict(fitted.from_log).keys() == dict(fit.from_log).keys()
+    copy = dataclasses.replace(fitted, from_log=fitted.from_log, budgets=[0.4])
+    assert wcmdp.draw_model(copy, 1).transitions.tolist() == (
+        wcmdp.draw_model(fitted, 1).transitions.tolist()
+    )

@@ -16,7 +16,11 @@ from pipeline.command.cli import dispatch
 from tests.pipeline.commands import run
 
 HERE = Path(__file__).parent
-RELEASES = FIRST, SECOND = HERE / "0.1.0", HERE / "0.2.0"
+RELEASES = FIRST, SECOND, THIRD = HERE / "0.1.0", HERE / "0.2.0", HERE / "0.3.0"
+TABLES = {FIRST: ["summary", "rates", "instances", "replicas"]}
+TABLES[SECOND] = [*TABLES[FIRST], "comparisons", "plans"]
+TABLES[THIRD] = [*TABLES[SECOND], "fits", "targets"]
+CELL = ("instance", "policy", "n")
 
 
 def each(name, pattern):
@@ -28,9 +32,11 @@ def read(path):
     return json.loads(path.read_text())
 
 
-@each("path", "models/*")
-def test_a_model_file_loads_and_is_saved_as_it_was(path, tmp_path):
-    model, facts = wcmdp.load_model(path), read(path.parents[1] / "models.json")[path.stem]
+def release_of(path):
+    return HERE / path.relative_to(HERE).parts[0]
+
+
+def assert_as_released(model, facts):
     assert model.digest == facts["digest"]
     labels = (model.states, model.actions, model.resources, model.types)
     assert [list(x) for x in labels[: len(facts["labels"])]] == facts["labels"]
@@ -38,6 +44,14 @@ def test_a_model_file_loads_and_is_saved_as_it_was(path, tmp_path):
     if fit := facts.get("fit"):
         assert (model.counts.tolist(), model.prior) == (fit["counts"], fit["prior"])
         assert wcmdp.relax(wcmdp.draw_model(model, 3)).value == pytest.approx(fit["drawn"])
+    if "underlying" in facts:
+        assert_as_released(model.underlying, facts["underlying"])
+
+
+@each("path", "models/*")
+def test_a_model_file_loads_and_is_saved_as_it_was(path, tmp_path):
+    model = wcmdp.load_model(path)
+    assert_as_released(model, read(release_of(path) / "models.json")[path.stem])
     wcmdp.save_model(model, copy := tmp_path / path.name)
     if path.suffix == ".npz":
         old, new = np.load(path), np.load(copy)
@@ -54,8 +68,7 @@ def stored_rows(folder, table):
 @pytest.mark.parametrize("name", ["run", "sweep"])
 @pytest.mark.parametrize(
     ("release", "table"),
-    [(r, t) for r in RELEASES for t in ("summary", "rates", "instances", "replicas")]
-    + [(SECOND, "comparisons"), (SECOND, "plans")],
+    [(release, table) for release in RELEASES for table in TABLES[release]],
     ids=lambda value: getattr(value, "name", value),
 )
 def test_every_stored_value_is_loaded(release, name, table):
@@ -66,13 +79,14 @@ def test_every_stored_value_is_loaded(release, name, table):
 
 
 @pytest.mark.parametrize("name", ["run", "sweep"])
-def test_the_columns_that_loading_adds_are_still_there(name):
-    released = read(SECOND / "loaded.json")[name]
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=lambda path: path.name)
+def test_the_columns_that_loading_adds_are_still_there(release, name):
+    released = read(release / "loaded.json")[name]
     for table, columns in released["columns"].items():
-        schema = pipeline.load(SECOND / name, table).schema
+        schema = pipeline.load(release / name, table).schema
         assert [c for f in schema if (c := f"{f.name}: {f.type}") in columns] == columns
     if swept := released["swept"]:
-        assert pipeline.load(SECOND / name).select(list(swept[0])).to_pylist()[::6] == swept
+        assert pipeline.load(release / name).select(list(swept[0])).to_pylist()[::6] == swept
 
 
 @pytest.mark.parametrize("name", ["run", "sweep"])
@@ -83,13 +97,15 @@ def test_the_report_is_rebuilt(release, name, tmp_path):
     run("report", folder, cwd=tmp_path)
     page = (folder / "report.html").read_text()
     assert all(policy in page for policy in pipeline.load(folder)["policy"].to_pylist())
-    assert ("What will we gain?" in page) == (release / name == SECOND / "run")
+    stored_page = (release / name / "report.html").read_text()
+    assert ("What will we gain?" in page) == ("What will we gain?" in stored_page)
 
 
 @pytest.mark.filterwarnings("ignore:the randomized rounding is not perfect")
+@pytest.mark.filterwarnings("ignore:no plan can meet the targets")
 @each("record", "**/run.json")
 def test_the_same_seed_gives_the_published_rows(record, monkeypatch):
-    monkeypatch.chdir(SECOND)  # its run names the fitted file by a path from here
+    monkeypatch.chdir(release_of(record))  # a run names the fitted file by a path from here
     config, folder = read(record)["config"], record.parent
     instances = {row["instance"]: row for row in stored_rows(folder, "instances")}
     rows = sorted(stored_rows(folder, "replicas"), key=lambda row: row["replica"])
@@ -99,23 +115,46 @@ def test_the_same_seed_gives_the_published_rows(record, monkeypatch):
         policy = instantiate(config["policy"][cell["policy"]])
         sizes, truth = (cell["n"], cell["replicas"], config["seed"]), config.get("truth")
         result = wcmdp.simulate(model, policy, *sizes, truth=truth)
-        own = [r for r in rows if all(r[key] == cell[key] for key in ("instance", "policy", "n"))]
-        for column in ("reward", "gap", "resolves"):
-            expected = pytest.approx([row[column] for row in own], rel=1e-12, abs=1e-12)
+        stored = [row for row in rows if all(row[key] == cell[key] for key in CELL)]
+        for column in {"reward", "gap", "resolves", "missed"} & stored[0].keys():
+            expected = pytest.approx([row[column] for row in stored], rel=1e-12, abs=1e-12)
             assert getattr(result, column) == expected, (cell["policy"], cell["n"], column)
 
 
-@pytest.mark.parametrize("name", read(SECOND / "planner.json"))
-def test_the_planners_commands_give_the_same_fits_and_orders(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(SECOND)
-    words, paths = read(SECOND / "planner.json")[name].split(), (tmp_path, SECOND / "planner")
+def read_csv(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def assert_same_cells(new_file, old_file):
+    """Numbers may move by round-off, and a table may gain columns."""
+    for row, released in zip(read_csv(new_file), read_csv(old_file), strict=True):
+        for column, text in released.items():
+            if row[column] != text:
+                assert float(row[column]) == pytest.approx(float(text)), column
+
+
+COMMANDS = [
+    pytest.param(release, name, command, id=f"{release.name}/{name}")
+    for release in (SECOND, THIRD)
+    for name, command in read(release / "planner.json").items()
+]
+
+
+@pytest.mark.parametrize(("release", "name", "command"), COMMANDS)
+def test_the_planners_commands_give_the_same_fits_orders_and_forecasts(
+    release, name, command, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(release)
+    words = [word.replace("forecast=planner", f"forecast={tmp_path}") for word in command.split()]
     assert dispatch([*words, f"out={tmp_path / name}"]) == 0
     if words[0] == "fit":
-        new, old = (wcmdp.load_model(folder / name) for folder in paths)
+        new = wcmdp.load_model(tmp_path / name)
+        old = wcmdp.load_model(release / "planner" / name)
+        new, old = new.underlying or new, old.underlying or old
         assert np.array_equal(new.counts, old.counts) and np.array_equal(new.initial, old.initial)
         assert new.at(0).transitions.toarray() == pytest.approx(old.at(0).transitions.toarray())
         return
-    new, old = (list(csv.DictReader((folder / name).read_text().splitlines())) for folder in paths)
-    for row, released in zip(new, old, strict=True):
-        assert float(row.pop("gain")) == pytest.approx(float(released.pop("gain")))
-        assert released.items() <= row.items()
+    written = list(tmp_path.iterdir())
+    assert len(written) == 1 + ("forecast=" in command)
+    for file in written:
+        assert_same_cells(file, release / "planner" / file.name)
