@@ -30,12 +30,42 @@ def test_a_controller_earns_what_the_simulator_does(policy):
     assert_mean(rewards, expected.mean(), expected.std() / 100)
 
 
+@pytest.mark.filterwarnings("ignore:.*which the model rules out")
 @pytest.mark.parametrize("policy", POLICIES)
 def test_every_policy_starts_at_any_epoch_and_survives_surprises(policy):
     model = replace(families.random(4, horizon=6, structure="tridiagonal"), senses=["=="])
     controller, rng = wcmdp.Controller(model, policy), np.random.default_rng(1)
     for epoch, arms in [(2, 20), (3, 20), (4, 31), (1, 31), (5, 7)]:  # some moves are impossible
         assert controller.act(epoch, rng.integers(4, size=arms)).sum() == int(0.3 * arms)
+
+
+def wearing_out():
+    wait, mend = [[0.5, 0.5], [0, 1]], [[1, 0], [1, 0]]
+    labels = {"states": ["good", "worn"], "actions": ["wait", "mend"]}
+    rewards, costs = [[1, 1], [0, 0]], [[[0, 1], [0, 1]]]
+    return wcmdp.Model([wait, mend], rewards, costs, [0.25], [0.5, 0.5], 4, **labels)
+
+
+@pytest.mark.parametrize("weights", [None, [1, 2, 1, 2]])
+def test_a_policy_that_follows_arms_says_when_a_ruled_out_move_restarts_it(weights):
+    controller = wcmdp.Controller(wearing_out(), wcmdp.IDPolicy())
+    actions = controller.act(0, ["worn"] * 4, weights=weights)
+    states = np.where(actions == 1, "good", "worn")
+    healed = np.flatnonzero(actions == 0)[-1]
+    states[healed] = "good"
+    said = f"arm {healed} went from 'worn' to 'good' under action 'wait' of epoch 0, .* afresh at"
+    with pytest.warns(UserWarning, match=said):
+        controller.act(1, states, weights=weights)
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_restart_is_reported_after_possible_moves_or_for_a_policy_that_only_counts():
+    follower = wcmdp.Controller(wearing_out(), wcmdp.IDPolicy())
+    actions = follower.act(0, ["worn"] * 4)
+    assert follower.act(1, np.where(actions == 1, "good", "worn")).sum() <= 1
+    counter = wcmdp.Controller(wearing_out(), wcmdp.LPUpdate())
+    counter.act(0, ["worn"] * 4)
+    assert counter.act(1, ["good"] * 4).sum() <= 1
 
 
 def test_a_late_start_uses_that_epochs_budget():

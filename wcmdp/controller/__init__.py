@@ -2,7 +2,8 @@
 
 import zlib
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,35 +12,38 @@ from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.arms import Arms, Names
 from wcmdp.controller.barred import among_eligible, plan_with_barred
+from wcmdp.controller.continuation import LastCall, continue_from
 from wcmdp.controller.orders import Orders, explained
 from wcmdp.controller.request import Given, Request, read_request
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
-from wcmdp.decisions.policy import Decider, Observer, Policy, check_policy, ready
+from wcmdp.decisions.policy import Decider, Policy, check_policy, ready
 from wcmdp.errors import NotApplicableError
-from wcmdp.limits import SPENT
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
 from wcmdp.solvers import check_solver
 
-FIRST_UNIT = 1e-8  # of the dearest action, for each arm
+# A balance, as a share of the dearest action for each arm: enough for the solver to see it, and
+# too little to change the plan.
+FIRST_UNIT = 1e-8
 
 
-@dataclass(frozen=True)
-class _Decision:
-    request: Request
-    block: Block  # what the policy was started on
-    decider: Decider
-    pairs: Ints  # each arm's state · n_actions + action
+class _Allocation(NamedTuple):
+    actions: Ints  # [arm]
+    lots: Ints  # [arm], its place in the random order that settles ties
+    problem: Problem  # of all arms, eligible or not
+    barred_plan: Relaxation | None  # the plan in which some arms must rest, if any must
 
 
 class Controller:
     """Each arm's state in, each arm's action out, within the budgets.
 
-    Calls for consecutive epochs continue one course of the policy, if they have the same arms in
+    Calls for consecutive epochs continue one run of the policy, if they have the same arms in
     the same order, the same totals, and every arm eligible. Any other call starts afresh from the
     states given, so arms may join and leave, and a new controller can take over at any epoch.
+    A policy that follows single arms also starts afresh after a move that the model rules out, with
+    a warning.
 
     Args:
         model: the model.
@@ -60,11 +64,13 @@ class Controller:
         self, model: Model, policy: Policy, seed: int = 0, *, solver: str = "structured"
     ) -> None:
         check_policy(policy, model)
-        self.model, self.policy = model, policy
-        self._seed, self._solver = checks.whole("seed", seed), check_solver(solver)
-        self._calls: Counter[int] = Counter()
-        self._last: _Decision | None = None
-        self._left: dict[int, Floats] = {}  # the balances, by the epoch that they go into
+        self.model = model
+        self.policy = policy
+        self._seed = checks.whole("seed", seed)
+        self._solver = check_solver(solver)
+        self._calls: Counter[int] = Counter()  # by epoch
+        self._last_call: LastCall | None = None
+        self._balances: dict[int, Floats] = {}  # by the epoch that they go into
 
     def act(
         self,
@@ -109,7 +115,7 @@ class Controller:
         """
         arms = Arms(states, by, types, since, last_actions)
         request = self._read(epoch, arms, Given(totals, balances, eligible, weights, sizes))
-        return self._choose(request)[0]
+        return self._allocate(request).actions
 
     def orders(
         self,
@@ -129,96 +135,104 @@ class Controller:
         """As `act`, but with each arm's gain and rank, and each budget's use and price."""
         arms = Arms(states, by, types, since, last_actions)
         request = self._read(epoch, arms, Given(totals, balances, eligible, weights, sizes))
-        actions, lots, full, plan = self._choose(request)
-        empty = np.logical_and(full.rules(request.epoch).limits == 0, self.model.carry)
-        funded = {j: _with_first_unit(request, full, j) for j in np.flatnonzero(empty).tolist()}
-        plan = next(iter(funded.values()), plan or full.root)
-        return explained(request, full.model, plan, funded, actions, lots, self._solver)
+        actions, lots, problem, barred_plan = self._allocate(request)
+        # An empty resource that carries over has many prices. Show that of its first unit.
+        is_empty = np.logical_and(problem.rules(request.epoch).limits == 0, self.model.carry)
+        funded_plans = {
+            resource: _plan_with_first_unit(request, problem, resource)
+            for resource in np.flatnonzero(is_empty).tolist()
+        }
+        plan = next(iter(funded_plans.values())) if funded_plans else barred_plan or problem.root
+        return explained(request, problem.model, plan, funded_plans, actions, lots, self._solver)
 
     def _read(self, epoch: int | None, arms: Arms, given: Given) -> Request:
         request = read_request(self.model, epoch, arms, given)
-        if given.balances is None and request.epoch in self._left and not request.ongoing:
-            request = replace(request, balances=self._left[request.epoch])
-        if request.arms.model.types != self.model.types:
+        if given.balances is None and request.epoch in self._balances and not request.ongoing:
+            request = replace(request, balances=self._balances[request.epoch])
+        has_weights_or_sizes = request.arms.model.types != self.model.types
+        if has_weights_or_sizes:
             if getattr(self.policy, "order", None) is not None:
                 raise NotApplicableError("a given order of the states takes no weights or sizes")
             check_policy(self.policy, request.model)
         return request
 
-    def _choose(self, request: Request) -> tuple[Ints, Ints, Problem, Relaxation | None]:
-        """The actions, the lots drawn among equals, the problem, and any plan with barred arms."""
-        rng, epoch, n_actions = self._generator(request), request.epoch, self.model.n_actions
-        last, self._last = self._last, None
-        full = Problem(request.model, len(request.states), self._solver, epoch=epoch)
-        problem: Problem | None = full
-        plan = None
+    def _allocate(self, request: Request) -> _Allocation:
+        rng = self._generator(request)
+        last_call = self._last_call
+        self._last_call = None  # a call that fails leaves nothing to continue from
+        problem = Problem(request.model, len(request.states), self._solver, epoch=request.epoch)
+        rules = problem.rules(request.epoch)
+
+        barred_plan = None
+        among_those_eligible: Problem | None = problem
         if not request.eligible.all():
-            plan, taken = plan_with_barred(full, request)
-            problem = among_eligible(full, request, taken, self.policy)
-        if problem is None:
-            self._keep(request, full.rules(epoch).limits)
-            return np.zeros_like(request.states), np.arange(full.n), full, plan
+            barred_plan, taken = plan_with_barred(problem, request)
+            among_those_eligible = among_eligible(problem, request, taken, self.policy)
+        if among_those_eligible is None:  # all arms must rest
+            self._carry_over(request, rules.limits)
+            all_rest = np.zeros_like(request.states)
+            return _Allocation(all_rest, np.arange(problem.n), problem, barred_plan)
 
-        if last is not None and _continues(last, request):
-            block, decider = last.block, last.decider
+        if last_call is not None and continue_from(last_call, request):
+            block = last_call.block
+            decider = last_call.decider
         else:
-            runner = ready(self.policy, problem)
-            decider = runner.start(block := Block(problem, seed=int(rng.integers(2**62))))
-        (numbers,), _ = checked_act(decider, block, epoch, request.counts(request.eligible)[None])
-        rules = full.rules(epoch)
-        self._keep(request, rules.limits - (rules.costs * numbers).sum(axis=(1, 2)))
+            block, decider = self._start_policy(among_those_eligible, rng)
+        counts = request.counts(request.eligible)
+        (arms_by_pair,) = checked_act(decider, block, request.epoch, counts[None]).actions
+        spent = (rules.costs * arms_by_pair).sum(axis=(1, 2))
+        self._carry_over(request, rules.limits - spent)
 
-        shuffled = rng.permutation(full.n)
-        queue = shuffled[request.eligible[shuffled]]
-        by_state = queue[np.argsort(request.states[queue], kind="stable")]
-        pairs = request.states * n_actions
-        pairs[by_state] = np.repeat(np.arange(numbers.size), numbers.ravel())
-        self._last = _Decision(request, block, decider, pairs)
-        return pairs % n_actions, np.argsort(shuffled), full, plan
+        order = rng.permutation(problem.n)
+        actions = _deal(arms_by_pair, request, order)
+        self._last_call = LastCall(request, block, decider, actions.copy())
+        return _Allocation(actions, np.argsort(order), problem, barred_plan)
 
-    def _keep(self, request: Request, unspent: Floats) -> None:
-        """An epoch that is decided again voids what followed it."""
-        if not request.ongoing:
-            self._left = {t: left for t, left in self._left.items() if t <= request.epoch}
-            self._left[request.epoch + 1] = np.maximum(unspent, 0.0) * self.model.carry
+    def _start_policy(self, problem: Problem, rng: np.random.Generator) -> tuple[Block, Decider]:
+        policy = ready(self.policy, problem)
+        block = Block(problem, seed=int(rng.integers(2**62)))
+        return block, policy.start(block)
+
+    def _carry_over(self, request: Request, unspent: Floats) -> None:
+        """Keep the next epoch's balances. An epoch that is decided again voids those after it."""
+        if request.ongoing:
+            return
+        self._balances = {
+            epoch: balances for epoch, balances in self._balances.items() if epoch <= request.epoch
+        }
+        self._balances[request.epoch + 1] = np.maximum(unspent, 0.0) * self.model.carry
 
     def _generator(self, request: Request) -> np.random.Generator:
         """Not by the seed alone, or a controller restarted each day would favour the same arms."""
         if request.ongoing:
             roster = zlib.crc32(request.states.astype("<i8").tobytes() + request.eligible.tobytes())
             return np.random.default_rng([self._seed, roster])
+        earlier_calls = self._calls[request.epoch]
         self._calls[request.epoch] += 1
-        return np.random.default_rng([self._seed, request.epoch, self._calls[request.epoch] - 1])
+        return np.random.default_rng([self._seed, request.epoch, earlier_calls])
 
 
-def _with_first_unit(request: Request, full: Problem, j: int) -> Relaxation:
+def _deal(arms_by_pair: Ints, request: Request, order: Ints) -> Ints:
+    """Each arm's action, from the numbers [state, action] of eligible arms that are to take each.
+
+    Within a state, the arms take the actions in this order, from rest upwards.
+    """
+    n_states, n_actions = arms_by_pair.shape
+    eligible_arms = order[request.eligible[order]]
+    by_state = eligible_arms[np.argsort(request.states[eligible_arms], kind="stable")]
+    action_of_pair = np.tile(np.arange(n_actions), n_states)
+    actions = np.zeros_like(request.states)
+    actions[by_state] = np.repeat(action_of_pair, arms_by_pair.ravel())
+    return actions
+
+
+def _plan_with_first_unit(request: Request, problem: Problem, resource: int) -> Relaxation:
     """The plan with a tiny balance of an empty resource, whose price is that of a first unit."""
     balances = request.balances.copy()
-    balances[j] = FIRST_UNIT * full.n * full.arm.cost_scale[request.epoch, j]
-    nudged = replace(request, balances=balances)
-    funded = Problem(nudged.model, full.n, full.solver_name, epoch=request.epoch)
-    return funded.root if request.eligible.all() else plan_with_barred(funded, nudged)[0]
-
-
-def _continues(last: _Decision, request: Request) -> bool:
-    """Whether the last decider can go on. If it follows moves, tell it of them."""
-    before, states = last.request, request.states
-    if (
-        request.epoch != before.epoch + 1
-        or len(states) != len(before.states)
-        or not (before.eligible.all() and request.eligible.all())
-        or not np.array_equal(before.arms.model.budgets, request.arms.model.budgets)
-        or not all(map(np.array_equal, before.arms[2:], request.arms[2:]))
-        or not np.allclose(last.block.balances[0], request.balances, rtol=SPENT, atol=0.0)
-    ):
-        return False
-    if isinstance(last.decider, Observer):
-        matrix = last.block.problem.model.at(before.epoch).transitions
-        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        possible = rows * matrix.shape[1] + matrix.indices
-        seen = last.pairs * matrix.shape[1] + states
-        if not np.isin(seen, possible).all():  # the world did what the model rules out
-            return False
-        moves = np.bincount(np.searchsorted(possible, seen), minlength=len(possible))
-        last.decider.observe(before.epoch, moves[None])
-    return True
+    balances[resource] = FIRST_UNIT * problem.n * problem.arm.cost_scale[request.epoch, resource]
+    funded_request = replace(request, balances=balances)
+    funded = Problem(funded_request.model, problem.n, problem.solver_name, epoch=request.epoch)
+    if request.eligible.all():
+        return funded.root
+    barred_plan, _ = plan_with_barred(funded, funded_request)
+    return barred_plan

@@ -236,7 +236,7 @@ def first_beliefs(model: Model) -> tuple[Floats, Floats]:
 
 
 def moved(beliefs: Floats, moves: Floats) -> Floats:
-    """Beliefs [type, origin, state] an epoch later. Not `@`, whose round-off varies by processor."""
+    """Beliefs [type, origin, state] an epoch on. Not `@`, whose round-off varies by processor."""
     return np.asarray(np.einsum("kbs,ksn->kbn", beliefs, moves))
 
 

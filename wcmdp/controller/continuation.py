@@ -1,0 +1,77 @@
+"""Whether a controller's policy can go on from its last call, or must start afresh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wcmdp.arrays import Ints
+from wcmdp.controller.request import Request
+from wcmdp.decisions.block import Block
+from wcmdp.decisions.policy import Decider, Observer
+from wcmdp.limits import SPENT
+from wcmdp.support.warning import warn
+
+
+@dataclass(frozen=True)
+class LastCall:
+    request: Request
+    block: Block  # what the policy was started on
+    decider: Decider
+    actions: Ints  # [arm]
+
+
+def continue_from(last: LastCall, request: Request) -> bool:
+    """Whether the last call's decider can go on. One that follows single arms is told their moves.
+
+    It cannot be told of a move that the model rules out. It then starts afresh, with a warning.
+    """
+    if not _follows(last, request):
+        return False
+    if not isinstance(last.decider, Observer):
+        return True
+
+    # A move is numbered by its place in the flattened transitions [state · action, next].
+    model = last.block.problem.model
+    transitions = model.at(last.request.epoch).transitions
+    rows = np.repeat(np.arange(transitions.shape[0]), np.diff(transitions.indptr))
+    possible_moves = rows * model.n_states + transitions.indices
+    pairs = last.request.states * model.n_actions + last.actions
+    moves = pairs * model.n_states + request.states
+
+    ruled_out = np.flatnonzero(~np.isin(moves, possible_moves))
+    if len(ruled_out):
+        warn(_describe_restart(last, request, ruled_out))
+        return False
+    arms_by_move = np.bincount(np.searchsorted(possible_moves, moves), minlength=len(rows))
+    last.decider.observe(last.request.epoch, arms_by_move[None])
+    return True
+
+
+def _follows(last: LastCall, request: Request) -> bool:
+    """Whether this is the next epoch of the same arms, with the same budgets and what was left."""
+    before = last.request
+    return bool(
+        request.epoch == before.epoch + 1
+        and len(request.states) == len(before.states)
+        and before.eligible.all()
+        and request.eligible.all()
+        and np.array_equal(before.arms.model.budgets, request.arms.model.budgets)
+        and np.array_equal(before.arms.origin, request.arms.origin)
+        and np.array_equal(before.arms.weights, request.arms.weights)
+        and np.array_equal(before.arms.sizes, request.arms.sizes)
+        and np.allclose(last.block.balances[0], request.balances, rtol=SPENT, atol=0.0)
+    )
+
+
+def _describe_restart(last: LastCall, request: Request, ruled_out: Ints) -> str:
+    model = request.given
+    arm = ruled_out[0]
+    state = model.states[request.arms.origin[last.request.states[arm]]]
+    next_state = model.states[request.arms.origin[request.states[arm]]]
+    action = model.actions[last.actions[arm]]
+    others = f" ({len(ruled_out)} arms made such moves)" if len(ruled_out) > 1 else ""
+    return (
+        f"arm {arm} went from {state!r} to {next_state!r} under action {action!r} of epoch "
+        f"{last.request.epoch}, which the model rules out{others}; this policy follows each "
+        f"arm's moves, so it starts afresh at epoch {request.epoch}"
+    )
