@@ -121,7 +121,7 @@ def test_a_file_holds_the_true_states(tmp_path, suffix):
         (SEEN, True),
         (started, True),
         (replace(SEEN, rewards=2 * SEEN.rewards), False),
-        (replace(SEEN, transitions=frozen), False),
+        (replace(SEEN, transitions=frozen, underlying=None), False),
         (replace(SEEN, senses=None, **two), False),
     ]:
         wcmdp.save_model(model, tmp_path / f"m.{suffix}")
