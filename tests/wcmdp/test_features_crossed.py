@@ -161,8 +161,8 @@ def test_under_one_true_model(case):
 def fit_of(hidden, types):
     """Arms of two kinds, seen for a few epochs. A fit with hidden types is not told the kinds."""
     rng = np.random.default_rng(1)
-    n, epochs = (300, 12) if hidden else (12, 4)
-    chance_of_bad = np.array([[[0.05, 0.3], [0.03, 0.2]], [[0.7, 0.95], [0.1, 0.25]]])
+    n, epochs = (1000 if hidden else 12), 4  # so few that an arm's kind stays in doubt
+    chance_of_bad = np.array([[[0.05, 0.3], [0.04, 0.25]], [[0.8, 0.95], [0.05, 0.1]]])
     arm, epoch = np.indices((n, epochs))
     actions = rng.integers(2, size=(n, epochs))
     states = rng.integers(2, size=(n, epochs))
@@ -219,7 +219,9 @@ def test_under_truths_from_a_posterior(case):
         moves = moves_from_counts(fitted, 200)
 
     arms = arms_of(types, [1] * len(types), moves, len(moves), case, rng)
-    reward, misses = simulate_arms(model, POLICY, arms, rules_of(case), rng)
-    result = wcmdp.simulate(model, POLICY, len(arms.types), 150, truth="posterior")
+    # A plan seldom splits a state's arms, so alone it would hardly test how actions fall on them.
+    policy = POLICY if case.carry else wcmdp.AtRandom()
+    reward, misses = simulate_arms(model, policy, arms, rules_of(case), rng)
+    result = wcmdp.simulate(model, policy, len(arms.types), 150, truth="posterior")
     assert_same_results(result, reward, misses, case)
     assert_same_mean(result.bounds - result.gap, reward)
