@@ -1,23 +1,24 @@
-"""The errors that the library raises."""
+"""The errors and warnings that the library raises."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Fault(NamedTuple):
-    """A wrong entry, in parts, so that a caller can add what it knows of the place."""
+    """An error about one entry, in parts, so that a caller can add what it knows of the place."""
 
     field: str
-    at: dict[str, Any]  # the index on each axis
+    at: dict[str, int | str]  # the index on each axis; a type is given by its label, in quotes
     complaint: str = ""
-    value: Any = None  # if it is no number
+    value: object = None  # the entry itself, if the complaint is that it is no number
 
     @property
     def place(self) -> str:
-        """As in `transitions[action=1, state=3]`."""
-        inside = ", ".join(f"{axis}={index}" for axis, index in self.at.items())
-        return f"{self.field}[{inside}]" if inside else self.field
+        """The field and the indices as text, such as `transitions[action=1, state=3]`."""
+        indices = ", ".join(f"{axis}={index}" for axis, index in self.at.items())
+        return f"{self.field}[{indices}]" if indices else self.field
 
     def error(self) -> "ModelError":
+        """Return the error that states this fault, and carries it."""
         return ModelError(f"{self.place} {self.complaint}", fault=self)
 
 

@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from wcmdp.errors import ModelError
-from wcmdp.files import load_model
-from wcmdp.files.fields import typed_budgets, typed_carry
+from wcmdp.files import load_model, short_forms
 from wcmdp.model import Model
 from wcmdp.model.input.fields import default_horizon
 from wcmdp.support.warning import without_budget_warnings
@@ -15,8 +16,8 @@ def file(
     path: str,
     horizon: int | None = None,
     discount: float | None = None,
-    budgets: Any = None,
-    carry: Any = None,
+    budgets: ArrayLike | None = None,
+    carry: ArrayLike | None = None,
 ) -> Model:
     """The model in a file. Each other argument that is given replaces the file's own.
 
@@ -36,12 +37,15 @@ def file(
         return load_model(path)
     with without_budget_warnings():  # the changed model warns of its own budgets
         model = load_model(path)
-    changes: dict[str, Any] = {} if discount is None else {"discount": discount}
+    changes: dict[str, Any] = {}
+    if discount is not None:
+        changes["discount"] = discount
     if budgets is not None:
-        changes["budgets"] = typed_budgets(budgets)
+        changes["budgets"] = short_forms.read_budgets(budgets)
     if carry is not None:
-        changes["carry"] = typed_carry(carry)
-    truncated = model.discount < 1 and model.horizon == default_horizon(model.discount)
-    if horizon is not None or truncated:  # a truncation follows the new discount
+        changes["carry"] = short_forms.read_carry(carry)
+    if horizon is not None:
         changes["horizon"] = horizon
+    elif model.discount < 1 and model.horizon == default_horizon(model.discount):
+        changes["horizon"] = None  # it followed from the discount, so it follows a new one too
     return replace(model, **changes)

@@ -6,24 +6,23 @@ nothing in it is evaluated, imported or unpickled. `sizes` has the size limits.
 """
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from wcmdp.errors import ModelError
 from wcmdp.files.fields import build_model
 from wcmdp.files.hints import decimal_comma_hint, paste_hint
 from wcmdp.files.json_reader import read_json
-from wcmdp.files.keys import check_keys
+from wcmdp.files.keys import Fields, check_keys
 from wcmdp.files.npz_reader import read_npz
-from wcmdp.files.template import OPTIONAL, OWN, Template, build_template
-from wcmdp.files.text import model_text
+from wcmdp.files.template import Template, build_template, check_template_keys
+from wcmdp.files.text import read_model_text
 from wcmdp.files.write import write_model
 from wcmdp.files.yaml_reader import read_yaml
 from wcmdp.model import Model
 from wcmdp.support.paths import File, check_file, users_path
 
-Built = TypeVar("Built")
+Built = TypeVar("Built")  # a model or a template
 _FORMATS = {".yaml": "yaml", ".yml": "yaml", ".json": "json", ".npz": "npz"}
 
 
@@ -43,7 +42,7 @@ def load_model(path: File) -> Model:
         >>> wcmdp.load_model("examples/maintenance.yaml").states
         ('good', 'worn', 'failing', 'broken')
     """
-    return _read(path, build_model)
+    return _load(users_path(path), check_keys, build_model)
 
 
 def load_template(path: File) -> Template:
@@ -58,7 +57,7 @@ def load_template(path: File) -> Template:
     Raises:
         ModelError: the file is unreadable or wrong.
     """
-    return _read(path, build_template, partial(check_keys, optional=OPTIONAL, more=OWN))
+    return _load(users_path(path), check_template_keys, build_template)
 
 
 def save_model(model: Model, path: File) -> None:
@@ -74,42 +73,41 @@ def save_model(model: Model, path: File) -> None:
     """
     path = users_path(path)
     try:
-        write_model(model, path, _format(path))
+        write_model(model, path, _format_of(path))
     except ModelError as error:
-        raise _named(path, error) from None
+        raise _error_in_file(path, str(error)) from None
 
 
-def _read(
-    path: File, build: Callable[[Any, str], Built], check: Callable[[Any], Any] = check_keys
+def _load(
+    path: Path, check: Callable[[object], Fields], build: Callable[[Fields, str], Built]
 ) -> Built:
-    path = users_path(path)
+    """Parse a file, `check` its keys, and `build` from them, with its stem as the default name."""
     try:
-        return _load(path, check, build)
+        check_file(path)
+        file_format = _format_of(path)
+        if file_format == "npz":
+            return build(check(read_npz(path)), path.stem)
+        text = read_model_text(path)
+        with paste_hint(text):
+            with decimal_comma_hint(text):
+                document = read_json(text) if file_format == "json" else read_yaml(text)
+            fields = check(document)  # a wrong key is never a decimal comma's doing
+            with decimal_comma_hint(text):
+                return build(fields, path.stem)
     except ModelError as error:
-        raise _named(path, error) from None
+        raise _error_in_file(path, str(error)) from None
     except OSError as error:
-        raise _named(path, f"cannot be read: {error.strerror}") from None
+        raise _error_in_file(path, f"cannot be read: {error.strerror}") from None
 
 
-def _load(path: Path, check: Callable[[Any], Any], build: Callable[[Any, str], Built]) -> Built:
-    check_file(path)
-    kind = _format(path)
-    if kind == "npz":
-        return build(check(read_npz(path)), path.stem)
-    text = model_text(path)
-    with paste_hint(text):
-        with decimal_comma_hint(text):
-            document = read_json(text) if kind == "json" else read_yaml(text)
-        fields = check(document)
-        with decimal_comma_hint(text):
-            return build(fields, path.stem)
-
-
-def _format(path: Path) -> str:
-    if path.suffix.lower() not in _FORMATS:
+def _format_of(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix not in _FORMATS:
         raise ModelError(f"has the suffix {path.suffix!r}; choose from {', '.join(_FORMATS)}")
-    return _FORMATS[path.suffix.lower()]
+    return _FORMATS[suffix]
 
 
-def _named(path: Path, problem: object) -> ModelError:
-    return ModelError(" ".join(f"{path.name or path}: {problem}".splitlines()))
+def _error_in_file(path: Path, complaint: str) -> ModelError:
+    """Return an error of one line, led by the file's name."""
+    message = f"{path.name or path}: {complaint}"
+    return ModelError(" ".join(message.splitlines()))

@@ -1,27 +1,32 @@
 """JSON as lists, mappings and text, in the form that the YAML reader gives."""
 
 import json
-from typing import Any
 
 from wcmdp.errors import ModelError
 from wcmdp.files import sizes
-from wcmdp.files.text import Bare
+from wcmdp.files.text import Node, Unquoted
 
 
-def read_json(text: str) -> Any:
+def read_json(text: str) -> Node:
+    """Parse JSON, but leave its numbers as the text typed."""
     sizes.check_values(text.count(",") + text.count("["))
     try:
         document = json.loads(
-            text, parse_int=Bare, parse_float=Bare, parse_constant=Bare, object_pairs_hook=_mapping
+            text,
+            parse_int=Unquoted,
+            parse_float=Unquoted,
+            parse_constant=Unquoted,
+            object_pairs_hook=_without_repeats,
         )
     except json.JSONDecodeError as error:
-        raise ModelError(_syntax_fault(error)) from None
+        raise ModelError(_syntax_complaint(error)) from None
     except RecursionError:
         raise ModelError(f"is nested more than {sizes.MAX_DEPTH} levels deep") from None
-    return _as_text(document, 1)
+    return _as_node(document, level=1)
 
 
-def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Build a mapping. Python's own parser would let a repeated key win silently."""
     mapping = {}
     for key, value in pairs:
         if key in mapping:
@@ -30,25 +35,28 @@ def _mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _as_text(node: Any, level: int) -> Any:
+def _as_node(value: object, level: int) -> Node:
     """Check the depth, and turn true, false and null back into the words typed."""
-    if isinstance(node, str):
-        return node
-    if node is None or isinstance(node, bool):
-        return Bare(json.dumps(node))
-    sizes.check_depth(level)
-    if isinstance(node, list):
-        return [_as_text(item, level + 1) for item in node]
-    return {key: _as_text(value, level + 1) for key, value in node.items()}
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list):
+        sizes.check_depth(level)
+        return [_as_node(item, level + 1) for item in value]
+    if isinstance(value, dict):
+        sizes.check_depth(level)
+        return {key: _as_node(item, level + 1) for key, item in value.items()}
+    return Unquoted(json.dumps(value))
 
 
-def _syntax_fault(error: json.JSONDecodeError) -> str:
-    fault = f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}"
-    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+def _syntax_complaint(error: json.JSONDecodeError) -> str:
+    """Return the parser's message, with advice where the cause is a usual one."""
+    complaint = f"line {error.lineno}, column {error.colno} is not valid JSON: {error.msg}"
+    before = error.doc[: error.pos].rstrip()
+    after = error.doc[error.pos :]
     if after.startswith(("//", "/*", "#")):
-        return f"{fault}; JSON has no comments, but a .yaml file may"
+        return f"{complaint}; JSON has no comments, but a .yaml file may"
     if after.startswith("/"):
-        return f'{fault}; put a fraction in quotes, as "1/3"'
+        return f'{complaint}; put a fraction in quotes, as "1/3"'
     if before.endswith(",") and after.startswith(("]", "}")):
-        return f"{fault}; remove the comma before the closing bracket"
-    return fault
+        return f"{complaint}; remove the comma before the closing bracket"
+    return complaint

@@ -7,6 +7,11 @@ MAX_VALUES = 20_000_000  # numbers and labels in a YAML or JSON file, with its a
 MAX_DEPTH = 16  # of lists and mappings inside each other; a model needs 5
 MAX_ARRAY_BYTES = 4 * 2**30  # of an NPZ file, and of its arrays once unpacked
 
+# How a file's content is counted against those limits.
+BYTES_PER_NUMBER = 8  # it becomes a float64, however narrow the stored type
+BYTES_PER_STRING = 64  # about what a Python string takes beside its characters
+CHARACTERS_PER_VALUE = 64  # long text counts for more, or aliases of it would expand without limit
+
 
 def check_text_bytes(size: int) -> None:
     if size > MAX_TEXT_BYTES:

@@ -2,29 +2,41 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
-from wcmdp.files.fields import build_chain, is_seen_when_acted, texts
-from wcmdp.files.keys import OF_A_FIT, OF_BELIEFS, check_keys
-from wcmdp.files.text import is_null, numbers, scalar
+from wcmdp.files.fields import build_true_model, is_seen_when_acted
+from wcmdp.files.keys import BELIEF_KEYS, EVIDENCE_KEYS, Fields, check_keys, without_keys
+from wcmdp.files.short_forms import read_words
+from wcmdp.files.text import is_null, parse_numbers, parse_scalar
 from wcmdp.model import Model
-from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.input import layouts
 from wcmdp.model.states import own_states
 from wcmdp.model.transforms.seen import checked_beliefs, true_model
 from wcmdp.model.transforms.types import own_moves
 
-OPTIONAL = ("transitions", "initial")
-OWN = ("absorbing",)  # keys that only a template has
+_OPTIONAL_KEYS = ("transitions", "initial")
+_TEMPLATE_KEYS = ("absorbing",)  # a model file has none of these
+_PLACEHOLDER_KEYS = (*_OPTIONAL_KEYS, "rewards", "axes")  # those that `_with_placeholders` needs
 
 
 @dataclass(frozen=True)
 class Template:
-    model: Model  # where the file is silent, its arms start evenly and stay where they are
+    """What is known of a model before its log is read.
+
+    Attributes:
+        model: that of the true states. Where the file is silent, its arms start evenly and stay
+            where they are.
+        has_transitions: whether the file gave `transitions`.
+        has_initial: whether it gave `initial`.
+        absorbing: the labels of the states that no arm leaves, if it listed them.
+        seen_when_acted: whether an arm's state shows only when it is acted on.
+        memory: as in `seen_when_acted`.
+    """
+
+    model: Model
     has_transitions: bool = True
     has_initial: bool = True
     absorbing: tuple[str, ...] | None = None
@@ -33,15 +45,17 @@ class Template:
 
     @classmethod
     def of(cls, model: Model) -> "Template":
-        if not (beliefs := beliefs_of(model)):
+        """Return a whole model as a template."""
+        if model.beliefs is None:
             return cls(model)
-        chain = true_model(model, "serve as a template")
-        return cls(chain, seen_when_acted=True, memory=beliefs.memory)
+        true_states = true_model(model, "serve as a template")
+        return cls(true_states, seen_when_acted=True, memory=model.beliefs.memory)
 
     @property
     def states(self) -> tuple[str, ...]:
         """The labels of one type's states."""
-        if (states := own_states(self.model)) is None:
+        states = own_states(self.model)
+        if states is None:
             raise ModelError("the template's types differ in their states; fit each on its own")
         return states
 
@@ -52,51 +66,76 @@ class Template:
             return None
         if self.model.transitions_vary:
             raise ModelError("the template's transitions vary in time, but fitted ones do not")
-        rows = own_moves(self.model.at(0).transitions, len(self.states))
-        return rows[:1] if (rows == rows[:1]).all() else rows
+        by_type = own_moves(self.model.at(0).transitions, len(self.states))
+        return by_type[:1] if (by_type == by_type[:1]).all() else by_type
 
 
-def build_template(document: dict[str, Any], default_name: str) -> Template:
-    fields = {
-        key: value for key, value in document.items() if key not in (*OF_A_FIT, *OF_BELIEFS, *OWN)
-    }
-    types = fields.get("types")
-    if isinstance(types, dict) and all(isinstance(own, dict) for own in types.values()):
-        common = {k: fields[k] for k in (*OPTIONAL, "rewards", "axes") if k in fields}
-        parts = [common | own for own in types.values()]
-        fields = {key: value for key, value in fields.items() if key not in common}
-        fields["types"] = dict(zip(types, map(_completed, parts), strict=True))
+def check_template_keys(document: object) -> Fields:
+    """As `check_keys`, for a template."""
+    return check_keys(document, optional=_OPTIONAL_KEYS, extra=_TEMPLATE_KEYS)
+
+
+def build_template(fields: Fields, default_name: str) -> Template:
+    """Return the template of a file. The evidence of an earlier fit is left out."""
+    model_fields = without_keys(fields, (*EVIDENCE_KEYS, *BELIEF_KEYS, *_TEMPLATE_KEYS))
+    types = model_fields.get("types")
+    if isinstance(types, dict) and all(isinstance(part, dict) for part in types.values()):
+        # Each type needs placeholders of its size, so the keys that bear on those move into it.
+        common = {key: model_fields[key] for key in _PLACEHOLDER_KEYS if key in model_fields}
+        parts = [common | part for part in types.values()]
+        complete_fields = without_keys(model_fields, common)
+        complete_fields["types"] = dict(zip(types, map(_with_placeholders, parts), strict=True))
     else:
-        parts, fields = [fields], _completed(fields)
-    given = {key: {_has(part, key) for part in parts} for key in OPTIONAL}
-    for key in OPTIONAL:
-        if len(given[key]) > 1:
-            raise ModelError(f"some types give {key} and others do not; give it for all, or none")
-    model = build_chain(check_keys(fields), default_name)
-    absorbing = (
-        tuple(texts("absorbing", document["absorbing"])) if "absorbing" in document else None
-    )
-    memory = scalar(document.get("memory"))
-    if seen := is_seen_when_acted(document):
-        checked_beliefs(model, 1 if memory is None else memory)  # refused before the log is read
-    has = True in given["transitions"], True in given["initial"]
-    return Template(model, *has, absorbing, seen, memory)
+        parts = [model_fields]
+        complete_fields = _with_placeholders(model_fields)
+    has_transitions = _all_or_none_have(parts, "transitions")
+    has_initial = _all_or_none_have(parts, "initial")
+    model = build_true_model(check_keys(complete_fields), default_name)
+
+    absorbing = None
+    if "absorbing" in fields:
+        absorbing = tuple(read_words("absorbing", fields["absorbing"]))
+    memory = parse_scalar(fields.get("memory"))
+    seen_when_acted = is_seen_when_acted(fields)
+    if seen_when_acted:
+        # To refuse an unsuitable model before the log is read. The default memory needs the fit.
+        checked_beliefs(model, 1 if memory is None else memory)
+    return Template(model, has_transitions, has_initial, absorbing, seen_when_acted, memory)
 
 
-def _has(fields: dict[str, Any], key: str) -> bool:
+def _has(fields: Fields, key: str) -> bool:
     return key in fields and not is_null(fields[key])
 
 
-def _completed(fields: dict[str, Any]) -> dict[str, Any]:
-    shape = layouts.shape_of(numbers(fields["rewards"])) if _has(fields, "rewards") else ()
-    states, actions = (  # wrong rewards are refused when the model is built
-        len(fields[key]) if isinstance(fields.get(key), list) else size
-        for key, size in zip(("states", "actions"), (1, 1, *shape)[-2:], strict=True)
-    )
+def _all_or_none_have(parts: list[Fields], key: str) -> bool:
+    """Whether the types' fields have this key. It is an error if only some do."""
+    have_it = [_has(part, key) for part in parts]
+    if any(have_it) and not all(have_it):
+        raise ModelError(f"some types give {key} and others do not; give it for all, or none")
+    return any(have_it)
+
+
+def _with_placeholders(fields: Fields) -> Fields:
+    """Return the fields with an even start, and arms that stay, where those are missing."""
+    n_states, n_actions = _guess_sizes(fields)
     fields = dict(fields)
     if not _has(fields, "initial"):
-        fields["initial"] = np.ones(states) / max(states, 1)
+        fields["initial"] = np.ones(n_states) / max(n_states, 1)
     if not _has(fields, "transitions"):
-        fields["transitions"] = np.broadcast_to(np.eye(states), (actions, states, states))
+        fields["transitions"] = np.broadcast_to(np.eye(n_states), (n_actions, n_states, n_states))
         fields.pop("axes", None)
     return fields
+
+
+def _guess_sizes(fields: Fields) -> tuple[int, int]:
+    """Return the numbers of states and of actions, from the labels or else from the rewards.
+
+    Any guess will do for wrong rewards, which are refused when the model is built.
+    """
+    shape = layouts.shape_of(parse_numbers(fields["rewards"])) if _has(fields, "rewards") else ()
+    n_states, n_actions = (1, 1, *shape)[-2:]
+    if isinstance(fields.get("states"), list):
+        n_states = len(fields["states"])
+    if isinstance(fields.get("actions"), list):
+        n_actions = len(fields["actions"])
+    return n_states, n_actions

@@ -1,8 +1,8 @@
 """From a file's bytes to text, and from typed text to numbers."""
 
 from pathlib import Path
-from typing import Any
 
+from wcmdp.arrays import ArrayInput
 from wcmdp.errors import ModelError
 from wcmdp.files import sizes
 from wcmdp.model.input.layouts import shape_of
@@ -11,14 +11,18 @@ from wcmdp.support.paths import read_text
 _FLAGS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 
 
-class Bare(str):
+class Unquoted(str):
     """A scalar typed without quotes. Only its key tells whether `010` is a number or a label."""
 
     __slots__ = ()
 
 
-def model_text(path: Path) -> str:
-    """Any code page is taken, since a wrong one spoils labels, never numbers."""
+# A parsed YAML or JSON file, or a part of one. Its scalars are still text.
+Node = str | list["Node"] | dict[str, "Node"]
+
+
+def read_model_text(path: Path) -> str:
+    """Return a file's text. Any code page is taken: a wrong one spoils labels, never numbers."""
     sizes.check_text_bytes(path.stat().st_size)
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
@@ -26,17 +30,23 @@ def model_text(path: Path) -> str:
     return text
 
 
-def is_null(value: Any) -> bool:
-    return isinstance(value, Bare) and value.lower() in ("", "~", "null")
+def line_at(text: str, position: int) -> int:
+    """Return the number, from 1, of the line that has this character."""
+    return text.count("\n", 0, position) + 1
 
 
-def numbers(value: Any, flags: bool = False) -> Any:
-    """Read the numbers in nested lists, and with `flags` also true and false.
+def is_null(value: object) -> bool:
+    """Whether the value was left empty, or typed as null."""
+    return isinstance(value, Unquoted) and value.lower() in ("", "~", "null")
+
+
+def parse_numbers(value: object, flags: bool = False) -> ArrayInput:
+    """Turn text, alone or in nested lists, into floats. With `flags`, true is 1 and false is 0.
 
     What is no number stays as it is, for `checks` to report with its place.
     """
     if isinstance(value, list):
-        return [numbers(item, flags) for item in value]
+        return [parse_numbers(item, flags) for item in value]
     if not isinstance(value, str):
         return value
     if flags and value.lower() in _FLAGS:
@@ -44,25 +54,28 @@ def numbers(value: Any, flags: bool = False) -> Any:
     try:
         return float(value)
     except ValueError:
-        return _fraction(value)
+        return _parse_unusual_number(value)
 
 
-def scalar(value: Any) -> Any:
-    """A number, without a decimal point if it is whole, so that an error shows it as typed."""
-    number = numbers(value)
-    is_whole = isinstance(number, float) and number.is_integer() and abs(number) < 2**53
-    return int(number) if is_whole else number
+def parse_scalar(value: object) -> ArrayInput:
+    """As `parse_numbers`, but a whole number becomes an int, so that an error shows it as typed."""
+    number = parse_numbers(value)
+    if isinstance(number, float) and number.is_integer() and abs(number) < 2**53:
+        return int(number)
+    return number
 
 
-def _fraction(text: str) -> float | str:
+def _parse_unusual_number(text: str) -> float | str:
+    """Read what `float` refuses: a fraction, a typeset − or ∞, or YAML's `.inf`."""
     plain = text.replace("\N{MINUS SIGN}", "-").replace("\N{INFINITY}", "inf")
-    above, slash, below = plain.lower().replace(".inf", "inf").partition("/")  # as YAML has it
+    plain = plain.lower().replace(".inf", "inf")
+    numerator, slash, denominator = plain.partition("/")
     try:
-        return float(above) / float(below) if slash else float(above)
+        return float(numerator) / float(denominator) if slash else float(numerator)
     except (ValueError, ZeroDivisionError):
         return text
 
 
-def depth(value: Any) -> int:
-    """The number of axes of an array or of nested lists, going by the first entries."""
+def count_axes(value: object) -> int:
+    """Return the number of axes of an array or of nested lists, going by their first items."""
     return len(shape_of(value))

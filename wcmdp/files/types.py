@@ -1,69 +1,107 @@
-"""Models with types in files.
+"""Models with types in files, which have three forms.
 
-`types` is a list of labels, and the arrays lead with a type axis, as for `Model.of_types`. Or it
-maps each label to a model's keys, as for `combine`. With `type_sizes`, the arrays are `Model`'s.
+1. `types` is a list of labels, and the arrays lead with a type axis, as for `Model.of_types`.
+2. `types` maps each label to a model's keys, as for `combine`.
+3. `types` is a list of labels beside `type_sizes`, and the arrays are those of `Model`.
+
+All three are read. The first is written if it fits the model, and otherwise the third.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from wcmdp.errors import ModelError
-from wcmdp.files.keys import REQUIRED, check_keys
-from wcmdp.files.text import numbers
+from wcmdp.files.keys import REQUIRED_KEYS, Fields, check_keys, without_keys
+from wcmdp.files.text import parse_numbers
 from wcmdp.model import Model
 from wcmdp.model.states import own_states
 from wcmdp.model.transforms.combine import combine
 from wcmdp.model.transforms.types import own_moves
 from wcmdp.support.warning import without_budget_warnings
 
-DENSE_NUMBERS = 200_000  # transitions are written in full up to here, or if a quarter is non-zero
-_OF_THE_WHOLE = ("types", "shares", "name", "description")
+# With a type axis, transitions are written with their zeros. That is done if they have at most so
+# many numbers, or at most so many for each that is not zero.
+_MAX_DENSE_NUMBERS = 200_000
+_MAX_NUMBERS_PER_NONZERO = 4
+_WHOLE_MODEL_KEYS = ("types", "shares", "name", "description")  # no type inherits these
 
 
-def combined(
-    fields: dict[str, Any], build: Callable[[dict[str, Any]], Model], **words: str
+def combine_types(
+    fields: Fields, build: Callable[[Fields], Model], name: str, description: str
 ) -> Model:
-    """Keys outside `types` hold for every type that does not give its own."""
-    common, models = {k: v for k, v in fields.items() if k not in _OF_THE_WHOLE}, {}
-    for kind, own in fields["types"].items():
+    """Return the model of a file in the second form. `build` makes one type's model.
+
+    Keys outside `types` hold for every type that does not give them itself.
+    """
+    common = without_keys(fields, _WHOLE_MODEL_KEYS)
+    models = {}
+    for label, type_fields in fields["types"].items():
         try:
-            if not isinstance(own, dict):
-                raise ModelError(f"holds {own!r:.40}; expected keys such as {', '.join(REQUIRED)}")
-            if "budgets" in own:
-                raise ModelError("has budgets of its own, but all types share them")
-            keys = common | own
-            if all(isinstance(side.get("targets"), dict) for side in (common, own)):
-                keys["targets"] = common["targets"] | own["targets"]
+            all_fields = _with_common_fields(type_fields, common)
             with without_budget_warnings():  # a budget may be idle for one type alone
-                models[kind] = build(check_keys(keys))
+                models[label] = build(check_keys(all_fields))
         except ModelError as error:
-            raise ModelError(f"type {kind!r:.60}: {error}", fault=error.fault) from None
+            raise ModelError(f"type {label!r:.60}: {error}", fault=error.fault) from None
+    # Every type has the file's budgets. Without any type, `combine` says what is wrong.
     budgets = next((model.budgets for model in models.values()), None)
-    return combine(models, numbers(fields.get("shares")), budgets, **words)
+    shares = parse_numbers(fields.get("shares"))
+    return combine(models, shares, budgets, name=name, description=description)
 
 
-def typed_fields(model: Model) -> dict[str, Any]:
-    """The keys that differ from those of a model without types: with a type axis, if that fits."""
-    kinds, states, actions = len(model.types), int(model.type_sizes[0]), model.n_actions
-    labels, matrix = own_states(model), model.at(0).transitions
-    timed = isinstance(model.transitions[0], tuple) or np.ndim(model.transitions[0]) == 3
-    timed |= (model.rewards.ndim, model.costs.ndim, model.allowed.ndim) != (2, 3, 2)
-    if labels is None or timed or matrix.shape[0] * states > max(DENSE_NUMBERS, 4 * matrix.nnz):
+def _with_common_fields(type_fields: object, common: Fields) -> Fields:
+    """Return a type's fields with the common ones that it lacks, and with both sets of targets."""
+    if not isinstance(type_fields, dict):
+        raise ModelError(
+            f"holds {type_fields!r:.40}; expected keys such as {', '.join(REQUIRED_KEYS)}"
+        )
+    if "budgets" in type_fields:
+        raise ModelError("has budgets of its own, but all types share them")
+    fields = common | type_fields
+    if isinstance(common.get("targets"), dict) and isinstance(type_fields.get("targets"), dict):
+        fields["targets"] = common["targets"] | type_fields["targets"]
+    return fields
+
+
+def type_fields_to_write(model: Model) -> Fields:
+    """Return the fields that are written otherwise than for a model without types."""
+    states = own_states(model)
+    if states is None or _has_epoch_axes(model) or _is_too_sparse(model, len(states)):
         return {"types": list(model.types), "type_sizes": model.type_sizes}
+
+    type_and_state = (len(model.types), len(states))
+    type_and_pair = (*type_and_state, model.n_actions)
+    costs = model.costs.reshape(model.n_resources, *type_and_pair).swapaxes(0, 1)
     fields = {
         "types": list(model.types),
-        "states": list(labels),
-        "initial": model.initial.reshape(kinds, states),
-        "transitions": own_moves(matrix, states),
-    }
-    shared: dict[str, Any] = {
-        "costs": model.costs.reshape(model.n_resources, kinds, states, actions).swapaxes(0, 1),
-        "rewards": model.rewards.reshape(kinds, states, actions),
+        "states": list(states),
+        "initial": model.initial.reshape(type_and_state),
+        "transitions": own_moves(model.at(0).transitions, len(states)),
+        "costs": _once_if_shared(costs),
+        "rewards": _once_if_shared(model.rewards.reshape(type_and_pair)),
     }
     if not model.allowed.all():
-        shared["allowed"] = model.allowed.reshape(kinds, states, actions)
+        fields["allowed"] = _once_if_shared(model.allowed.reshape(type_and_pair))
     if model.terminal is not None:
-        shared["terminal"] = model.terminal.reshape(kinds, states)
-    return fields | {key: v[0] if (v == v[:1]).all() else v for key, v in shared.items()}
+        fields["terminal"] = _once_if_shared(model.terminal.reshape(type_and_state))
+    return fields
+
+
+def _has_epoch_axes(model: Model) -> bool:
+    """Whether the transitions, rewards, costs or allowed actions were given for each epoch."""
+    first = model.transitions[0]  # an action's matrix, or an epoch's matrices
+    if isinstance(first, tuple) or np.ndim(first) == 3:
+        return True
+    return model.rewards.ndim > 2 or model.costs.ndim > 3 or model.allowed.ndim > 2
+
+
+def _is_too_sparse(model: Model, n_states: int) -> bool:
+    """Whether the transitions of types with so many states each have too many zeros to write."""
+    stacked = model.at(0).transitions
+    n_numbers = stacked.shape[0] * n_states
+    return n_numbers > max(_MAX_DENSE_NUMBERS, _MAX_NUMBERS_PER_NONZERO * stacked.nnz)
+
+
+def _once_if_shared(by_type: np.ndarray) -> np.ndarray:
+    """Drop the type axis of an array [type, ...] in which all types agree."""
+    return by_type[0] if (by_type == by_type[:1]).all() else by_type

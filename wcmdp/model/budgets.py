@@ -1,4 +1,10 @@
-"""What whole numbers of arms can do with a model's budgets."""
+"""What whole numbers of arms can do with a model's start and budgets.
+
+The relaxation has fractions of arms. N real arms start in whole numbers, and can meet an exact (==)
+budget only if it is a whole number of *units*, a unit being the resource's smallest cost. A
+*filler* is an action that uses one unit of an exact resource, and nothing of any other exact one.
+If every state has a filler, any population can spend the budget to its last unit.
+"""
 
 from itertools import combinations
 
@@ -12,42 +18,49 @@ from wcmdp.model.epoch import Epoch
 from wcmdp.model.model import Model, replace_unchecked
 from wcmdp.model.slices import Slices
 
+_REMAINDER_DECIMALS = 9  # remainders that agree this far are tied, so round-off breaks no tie
+
 
 def start_counts(model: Model, n: int) -> Ints:
-    """N · initial, rounded by largest remainder: first among the types, then within each."""
+    """Round N · initial by largest remainder: first among the types, then within each."""
     if not model.types:
-        return _apportioned(n * model.initial, np.array([model.n_states]), np.array([n]))
-    sizes = model.type_sizes
-    shares = np.add.reduceat(model.initial, model.slices.firsts)
-    totals = _apportioned(n * shares, np.array([len(sizes)]), np.array([n]))
-    scale = np.divide(totals, shares, out=np.zeros(len(sizes)), where=shares > 0)
-    return _apportioned(model.initial * np.repeat(scale, sizes), sizes, totals)
+        return _largest_remainder(n * model.initial, np.array([model.n_states]), np.array([n]))
+    n_types = len(model.types)
+    type_shares = np.add.reduceat(model.initial, model.slices.firsts)
+    type_counts = _largest_remainder(n * type_shares, np.array([n_types]), np.array([n]))
+    scale = np.divide(type_counts, type_shares, out=np.zeros(n_types), where=type_shares > 0)
+    quotas = model.initial * np.repeat(scale, model.type_sizes)
+    return _largest_remainder(quotas, model.type_sizes, type_counts)
 
 
-def _apportioned(arms: Floats, sizes: Ints, totals: Ints) -> Ints:
-    """Whole numbers whose consecutive groups have these totals. A tie goes to the earlier one."""
-    slices = Slices((), sizes)
-    counts, firsts, group = np.floor(arms).astype(np.int64), slices.firsts, slices.owners
-    order = np.lexsort((-np.round(arms - counts, 9), group))
-    missing = totals - np.add.reduceat(counts, firsts)
-    counts[order] += np.arange(len(arms)) - firsts[group] < missing[group]
+def _largest_remainder(quotas: Floats, group_sizes: Ints, group_totals: Ints) -> Ints:
+    """Round the quotas so that each group of consecutive ones sums to its total.
+
+    All are rounded down, and then those with the largest remainders up. The earlier wins a tie.
+    """
+    groups = Slices((), group_sizes)
+    counts = np.floor(quotas).astype(np.int64)
+    shortfalls = group_totals - np.add.reduceat(counts, groups.firsts)
+    remainders = np.round(quotas - counts, _REMAINDER_DECIMALS)
+    order = np.lexsort((-remainders, groups.owners))  # by group, then by falling remainder
+    rank_in_group = np.arange(len(quotas)) - groups.firsts[groups.owners]
+    counts[order] += rank_in_group < shortfalls[groups.owners]
     return counts
 
 
 def at_size(model: Model, n: int, first: int = 0) -> Model:
-    """The model that N arms really face: a whole start, and exact budgets that they can spend.
+    """Return the model that N arms really face: a whole start, and exact budgets they can spend.
 
     Epochs before `first` are past, and may have had other arms, so they are not checked.
     """
-    budgets = model.budgets
-    if model.exact.any():
-        if model.stationary:
-            budgets = _spendable(model, first, n)
-        else:
-            past = [model.at(epoch).budgets for epoch in range(first)]
-            budgets = np.array(
-                past + [_spendable(model, t, n) for t in range(first, model.horizon)]
-            )
+    if not model.exact.any():
+        budgets = model.budgets
+    elif model.stationary:
+        budgets = _spendable_budgets(model, first, n)
+    else:
+        past = [model.at(epoch).budgets for epoch in range(first)]
+        future = [_spendable_budgets(model, epoch, n) for epoch in range(first, model.horizon)]
+        budgets = np.array(past + future)
     initial = start_counts(model, n) / n
     if np.array_equal(initial, model.initial) and np.array_equal(budgets, model.budgets):
         return model
@@ -55,19 +68,25 @@ def at_size(model: Model, n: int, first: int = 0) -> Model:
 
 
 def with_balances(model: Model, epoch: int, balances: Floats) -> Model:
-    """The model with these balances [resource], per arm, added to an epoch's budgets."""
+    """Return the model with these balances [resource], per arm, added to an epoch's budgets."""
     if not balances.any():
         return model
-    budgets = np.tile(model.budgets, (model.horizon if model.budgets.ndim == 1 else 1, 1))
+    budgets = np.broadcast_to(model.budgets, (model.horizon, model.n_resources)).copy()
     budgets[epoch] += balances
     return replace_unchecked(model, budgets=budgets)
 
 
 def without_debts(budgets: Floats, carried: ArrayLike) -> Floats:
-    """Budgets [epoch, resource] from 0 up. Earlier ones pay for a carried one below that."""
-    spendable = np.minimum.accumulate(budgets.cumsum(axis=0)[::-1])[::-1]
-    paid = np.diff(np.maximum(spendable, 0.0), axis=0, prepend=0.0)
-    return np.where(carried, paid, np.maximum(budgets, 0.0))
+    """Return budgets [epoch, resource] of which none is negative.
+
+    For a `carried` resource, the other epochs pay for a negative budget, the earlier ones first.
+    For any other resource it just becomes 0.
+    """
+    received = budgets.cumsum(axis=0)
+    # By each epoch, no more may be spent than the least that is received by then or any later one.
+    spendable = np.minimum.accumulate(received[::-1])[::-1]
+    after_debts = np.diff(np.maximum(spendable, 0.0), axis=0, prepend=0.0)
+    return np.where(carried, after_debts, np.maximum(budgets, 0.0))
 
 
 def perfect_rounding(model: Model, n: int | None = None) -> bool:
@@ -87,96 +106,128 @@ def perfect_rounding(model: Model, n: int | None = None) -> bool:
     """
     if not model.plain:
         return False
-    for epoch in map(model.at, range(1 if model.stationary else model.horizon)):
-        costs = (epoch.costs * epoch.allowed).reshape(model.n_resources, epoch.allowed.size)
-        binding = (epoch.budgets > 0) & (model.exact | (epoch.budgets < costs.max(axis=1)))
-        for j in np.flatnonzero(binding):
-            unit = costs[j].max()
-            if not unit or not np.isin(costs[j], (0, unit)).all():
-                return False
-            if (
-                n is not None
-                and not model.exact[j]
-                and not _is_integer(n * epoch.budgets[j] / unit)
-            ):
-                return False
-        for left, right in combinations(costs[binding] > 0, 2):
-            if (left & right).any() and (left & ~right).any() and (right & ~left).any():
-                return False
+    epochs = range(1 if model.stationary else model.horizon)
+    return all(_rounds_perfectly(model.at(epoch), model.exact, n) for epoch in epochs)
+
+
+def _rounds_perfectly(data: Epoch, exact: Bools, n: int | None) -> bool:
+    """Whether one epoch's budgets pass the test of `perfect_rounding`."""
+    costs = (data.costs * data.allowed).reshape(len(exact), data.allowed.size)  # [resource, pair]
+    can_bind = (data.budgets > 0) & (exact | (data.budgets < costs.max(axis=1)))
+    for resource in np.flatnonzero(can_bind):
+        unit = costs[resource].max()
+        if unit == 0 or not np.isin(costs[resource], (0, unit)).all():
+            return False
+        if n is None or exact[resource]:  # an exact budget is floored to whole arms anyway
+            continue
+        if not _is_whole(n * data.budgets[resource] / unit):
+            return False
+    return _is_laminar(costs[can_bind] > 0)
+
+
+def _is_laminar(sets: Bools) -> bool:
+    """Whether any two of the sets [set, element] are nested or disjoint."""
+    for one, other in combinations(sets, 2):
+        if (one & other).any() and (one & ~other).any() and (other & ~one).any():
+            return False
     return True
 
 
-def beside_exact(model: Model, j: int, first: int) -> float:
-    """The budget of resource `j` that lets any population spend the other, exact ones."""
-    most, others = 0.0, np.flatnonzero(model.exact & ~model.exact[j])
-    for data in map(model.at, range(first, model.horizon if len(others) else first)):
-        costs = data.costs[others] * data.allowed
-        ratios = np.divide(data.costs[j], costs, out=np.full(costs.shape, np.inf), where=costs > 0)
-        cheapest = ratios.min(axis=2)
-        dearest = cheapest.max(axis=1, where=cheapest < np.inf, initial=0.0)
-        most = max(most, float(data.budgets[others] @ dearest))
-    return most
+def beside_exact(model: Model, resource: int, first: int) -> float:
+    """Return the budget of a `<=` resource that lets any population spend the exact budgets.
+
+    It is the largest need in any epoch from `first` on. For an exact resource it is 0.
+    """
+    if model.exact[resource] or not model.exact.any():
+        return 0.0
+    needed = 0.0
+    for epoch in range(first, model.horizon):
+        data = model.at(epoch)
+        exact_costs = data.costs[model.exact] * data.allowed
+        # What an action uses of `resource` for each unit that it spends of an exact one.
+        ratios = np.full(exact_costs.shape, np.inf)  # [exact resource, state, action]
+        np.divide(data.costs[resource], exact_costs, out=ratios, where=exact_costs > 0)
+        at_best_action = ratios.min(axis=2)
+        at_worst_state = at_best_action.max(axis=1, where=at_best_action < np.inf, initial=0.0)
+        needed = max(needed, float(data.budgets[model.exact] @ at_worst_state))
+    return needed
 
 
 def units_within(limit: float, unit: float) -> int:
-    """⌊limit / unit⌋, where 100 × 0.29 counts as 29."""
+    """Return ⌊limit / unit⌋, where 100 × 0.29 counts as 29."""
     return int(ceiling(limit) / unit)
 
 
 def find_fillers(
-    costs: Floats, allowed: Bools, exact: Bools, j: int, unit: float
+    costs: Floats, allowed: Bools, exact: Bools, resource: int, unit: float
 ) -> tuple[Bools, Ints]:
-    """The pairs that use one unit of `j` and no other exact resource, and each state's cheapest."""
-    others = exact & (np.arange(len(exact)) != j)
-    fills = allowed & (costs[j] == unit) & (costs[others] == 0).all(axis=0)
-    return fills, np.where(fills, costs.sum(axis=0), np.inf).argmin(axis=1)
+    """Return which pairs [state, action] are fillers of `resource`, and each state's cheapest."""
+    other_exact = exact & (np.arange(len(exact)) != resource)
+    is_filler = allowed & (costs[resource] == unit) & (costs[other_exact] == 0).all(axis=0)
+    total_costs = np.where(is_filler, costs.sum(axis=0), np.inf)
+    return is_filler, total_costs.argmin(axis=1)
 
 
-def _is_integer(values: Floats | float) -> bool:
+def _is_whole(values: Floats | float) -> bool:
+    """Whether all the values are whole numbers, but for round-off."""
     return bool(np.all(np.abs(values - np.rint(values)) <= ROUND_OFF * np.abs(values)))
 
 
-def _spendable(model: Model, epoch: int, n: int) -> Floats:
-    """Floor each exact budget to whole arms, and show that any population can spend them all."""
+def _spendable_budgets(model: Model, epoch: int, n: int) -> Floats:
+    """Floor each exact budget to whole units, and check that any population can spend them all."""
     data = model.at(epoch)
-    budgets, arms, side_use = data.budgets.copy(), 0, np.zeros(model.n_resources)
-    for j in np.flatnonzero(model.exact & (budgets > 0)).tolist():
-        costs = data.costs[j][data.allowed & (data.costs[j] > 0)]
-        if not len(costs):
-            raise _refusal(model, epoch, j, "no allowed action uses it")
-        unit = costs.min()
-        if not _is_integer(costs / unit):
-            why = f"its costs are not all whole multiples of the smallest, {unit:g}"
-            raise _refusal(model, epoch, j, why)
-        needed = units_within(n * budgets[j], unit)
-        budgets[j] = needed * unit / n
-        if needed:
-            arms += needed
-            side_use += needed * _filler_costs(model, epoch, data, j, unit) * ~model.exact
-        if arms > n:
-            raise _refusal(model, epoch, j, f"at its smallest cost it takes {arms} of {n} arms")
-        if not (within := fits(side_use, n * budgets, False, CHECKED)).all():
-            why = (
-                f"spending it may pass the budget of resource {model.resources[within.argmin()]!r}"
-            )
-            raise _refusal(model, epoch, j, why)
+    budgets = data.budgets.copy()
+    arms_needed = 0  # if each takes a filler
+    side_costs = np.zeros(model.n_resources)  # the most that those use of the `<=` resources
+    for resource in np.flatnonzero(model.exact & (budgets > 0)).tolist():
+        unit = _unit(model, epoch, data, resource)
+        units = units_within(n * budgets[resource], unit)
+        budgets[resource] = units * unit / n
+        if units:
+            arms_needed += units
+            filler_costs = _worst_filler_costs(model, epoch, data, resource, unit)
+            side_costs += np.where(model.exact, 0.0, units * filler_costs)
+        if arms_needed > n:
+            why = f"at its smallest cost it takes {arms_needed} of {n} arms"
+            raise _no_guarantee(model, epoch, resource, why)
+        within_budget = fits(side_costs, n * budgets, False, CHECKED)
+        if not np.all(within_budget):
+            overspent = model.resources[np.argmin(within_budget)]
+            why = f"spending it may pass the budget of resource {overspent!r}"
+            raise _no_guarantee(model, epoch, resource, why)
     return budgets
 
 
-def _filler_costs(model: Model, epoch: int, data: Epoch, j: int, unit: float) -> Floats:
-    """The most that it costs, of each resource, to spend one unit of `j` and no other exact one."""
-    fills, cheapest = find_fillers(data.costs, data.allowed, model.exact, j, unit)
-    if len(unfit := np.flatnonzero(~fills.any(axis=1))):
+def _unit(model: Model, epoch: int, data: Epoch, resource: int) -> float:
+    """Return an exact resource's smallest cost, and check that its others are multiples of it."""
+    costs = data.costs[resource][data.allowed & (data.costs[resource] > 0)]
+    if not len(costs):
+        raise _no_guarantee(model, epoch, resource, "no allowed action uses it")
+    unit = costs.min()
+    if not _is_whole(costs / unit):
+        why = f"its costs are not all whole multiples of the smallest, {unit:g}"
+        raise _no_guarantee(model, epoch, resource, why)
+    return unit
+
+
+def _worst_filler_costs(
+    model: Model, epoch: int, data: Epoch, resource: int, unit: float
+) -> Floats:
+    """Return the most [resource] that a state's cheapest filler costs. Each state must have one."""
+    is_filler, cheapest = find_fillers(data.costs, data.allowed, model.exact, resource, unit)
+    without_filler = np.flatnonzero(~is_filler.any(axis=1))
+    if len(without_filler):
         why = (
-            f"all arms may be in state {model.states[unfit[0]]!r}, where no allowed action "
-            f"uses just {unit:g} of it and no other exact resource"
+            f"all arms may be in state {model.states[without_filler[0]]!r}, where no allowed "
+            f"action uses just {unit:g} of it and no other exact resource"
         )
-        raise _refusal(model, epoch, j, why)
-    return np.asarray(data.costs[:, np.arange(model.n_states), cheapest].max(axis=1))
+        raise _no_guarantee(model, epoch, resource, why)
+    costs_by_state = data.costs[:, np.arange(model.n_states), cheapest]
+    return np.asarray(costs_by_state.max(axis=1))
 
 
-def _refusal(model: Model, epoch: int, j: int, why: str) -> NotApplicableError:
+def _no_guarantee(model: Model, epoch: int, resource: int, why: str) -> NotApplicableError:
     return NotApplicableError(
         f"whole arms cannot be guaranteed to meet the exact budget of resource "
-        f"{model.resources[j]!r} at epoch {epoch}: {why}; use the sense '<=' for it"
+        f"{model.resources[resource]!r} at epoch {epoch}: {why}; use the sense '<=' for it"
     )

@@ -1,64 +1,76 @@
-"""What is legal in a model but probably not meant, or beyond the solvers' digits."""
+"""Warnings about what is legal in a model, but probably not meant or beyond the solvers' digits."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import IdleBudgetWarning
-from wcmdp.model.slices import Slices
+
+if TYPE_CHECKING:  # a model is checked here as it is built
+    from wcmdp.model.model import Model
 
 LEAST_PENALTY = 1e15  # a smaller loss may be an ordinary reward beside others that are nearly 0
 PENALTY_RANGE = 1e22  # times the other rewards; gaps went wrong from 1e26
 LEVEL_RANGE = 1e7  # times the rewards' range within a type; the certificate is for 1e-9 of them
 
 
-def about(model: Any) -> list[Warning]:
-    """Each doubt of a `Model`, with its mend."""
-    return [
-        *_idle_budgets(model),
-        *_huge_penalties(model.rewards, model.allowed, model.terminal),
-        *_distant_types(model.rewards, model.allowed, model.slices),
-    ]
+def about(model: Model) -> list[Warning]:
+    """Return a warning for each doubt about the model. Each says what to change."""
+    return [*_idle_budgets(model), *_huge_penalties(model), *_distant_types(model)]
 
 
-def _idle_budgets(model: Any) -> Iterator[Warning]:
-    """Budgets that no actions can use up, as when they were typed as counts."""
-    budgets, exact, resources = model.budgets, model.exact, model.resources
-    dearest = (model.costs * model.allowed[..., None, :, :]).max(axis=(-2, -1))
-    dearest, budgets = np.atleast_2d(*np.broadcast_arrays(dearest, budgets))
-    always = np.where(exact, budgets > dearest, budgets >= dearest).all(axis=0)
-    but_for_breaks = ((budgets > dearest) | (budgets == 0)).all(axis=0) & budgets.any(axis=0)
-    but_for_breaks &= np.logical_not(model.carry)  # a break then lives on the balance
-    for j in np.flatnonzero((always | but_for_breaks) & dearest.any(axis=0)):
+def _idle_budgets(model: Model) -> Iterator[Warning]:
+    """Warn of budgets that no actions can use up, as when they were typed as counts."""
+    allowed_costs = model.costs * model.allowed[..., None, :, :]
+    largest_costs = np.atleast_2d(allowed_costs.max(axis=(-2, -1)))  # [epoch or 1, resource]
+    budgets = np.atleast_2d(model.budgets)
+
+    is_idle = np.where(model.exact, budgets > largest_costs, budgets >= largest_costs)
+    always_idle = np.asarray(is_idle.all(axis=0))
+    idle_unless_zero = ((budgets > largest_costs) | (budgets == 0)).all(axis=0)
+    idle_unless_zero &= budgets.any(axis=0)
+    idle_unless_zero &= np.logical_not(model.carry)  # what is kept pays for the epochs with 0
+    is_used = largest_costs.any(axis=0)
+
+    for resource in np.flatnonzero((always_idle | idle_unless_zero) & is_used):
+        verb = "be spent" if model.exact[resource] else "bind"
+        exception = "" if always_idle[resource] else " unless it is 0"
+        budget = budgets[:, resource].max()
+        cost = largest_costs[:, resource].max()
         yield IdleBudgetWarning(
-            f"the budget of resource {resources[j]!r} can never "
-            f"{'be spent' if exact[j] else 'bind'}{'' if always[j] else ' unless it is 0'}: "
-            f"it is {(budget := budgets[:, j].max()):g} for each arm, and no action uses more than "
-            f"{dearest[:, j].max():g}; for {budget:g} among 100 arms, write {budget:g}/100"
+            f"the budget of resource {model.resources[resource]!r} can never {verb}{exception}: "
+            f"it is {budget:g} for each arm, and no action uses more than {cost:g}; "
+            f"for {budget:g} among 100 arms, write {budget:g}/100"
         )
 
 
-def _huge_penalties(rewards: Floats, allowed: Bools, terminal: Floats | None) -> Iterator[Warning]:
-    terminal = np.zeros(1) if terminal is None else terminal
-    if min(rewards.min(), terminal.min()) > -LEAST_PENALTY:
+def _huge_penalties(model: Model) -> Iterator[Warning]:
+    """Warn of a negative reward so large that the others are lost in its round-off."""
+    terminal = np.zeros(1) if model.terminal is None else model.terminal
+    if min(model.rewards.min(), terminal.min()) > -LEAST_PENALTY:
         return
-    rewards = np.append(rewards * allowed, terminal)
-    penalty, others = rewards.min(), np.abs(rewards[rewards > -LEAST_PENALTY]).max(initial=0.0)
-    if 0 < PENALTY_RANGE * others < -penalty:
+    rewards = np.append(model.rewards * model.allowed, terminal)
+    penalty = rewards.min()
+    largest_other = np.abs(rewards[rewards > -LEAST_PENALTY]).max(initial=0.0)
+    if 0 < PENALTY_RANGE * largest_other < -penalty:
         yield UserWarning(
-            f"a reward of {penalty:g} drowns the others, which are at most {others:g}, so plans "
-            "and gaps may be wrong; to forbid an action, write -inf, or else use a smaller penalty"
+            f"a reward of {penalty:g} drowns the others, which are at most {largest_other:g}, so "
+            "plans and gaps may be wrong; to forbid an action, write -inf, or else use a smaller "
+            "penalty"
         )
 
 
-def _distant_types(rewards: Floats, allowed: Bools, slices: Slices) -> Iterator[Warning]:
-    """A constant is taken out of the rewards only if all types share it."""
+def _distant_types(model: Model) -> Iterator[Warning]:
+    """Warn of types whose rewards lie far apart. `offsets.py` removes only a shared constant."""
+    slices = model.slices
     if len(slices.types) < 2:
         return
-    levels = rewards[..., slices.firsts, 0]
-    within = np.abs((rewards - levels[..., slices.owners, None]) * allowed).max()
+    levels = model.rewards[..., slices.firsts, 0]  # each type's reward for rest in its first state
+    deviations = model.rewards - levels[..., slices.owners, None]
+    within = np.abs(deviations * model.allowed).max()
     between = np.ptp(levels, axis=-1).max()
     if 0 < LEVEL_RANGE * within < between:
         yield UserWarning(

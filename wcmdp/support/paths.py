@@ -13,15 +13,20 @@ from wcmdp.errors import ModelError
 from wcmdp.support.warning import warn
 
 File = str | os.PathLike[str]
-# Western text has its accents one or two at a time; other scripts come in runs.
+# A sign of a code page other than Windows-1252: a byte that it leaves undefined, or four bytes in a
+# row outside ASCII. Western text has its accents one or two at a time; other scripts come in runs.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}")
+_BYTE_ORDER_MARK = "\ufeff"
+_DOS_END_OF_FILE = "\x1a"
 
 
 def users_path(path: File) -> Path:
+    """Return the path with a leading ~ replaced by the home folder."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on a name like ~$a.xlsx)
 
 
 def check_file(path: Path) -> None:
+    """Check that the path is a regular file. The caller leads the message with its name."""
     if not path.exists():
         raise ModelError(f"no such file in {path.absolute().parent}")
     if not path.is_file():
@@ -32,22 +37,25 @@ def read_text(path: Path, save_as: str = "UTF-8", western_only: bool = False) ->
     """Decode UTF-8, -16 or -32, with or without a byte-order mark, or else Windows-1252.
 
     No file says which code page it is in. `western_only` refuses what looks like another one.
+    `save_as` is the format that a message recommends.
     """
     data = path.read_bytes()
     encoding = json.detect_encoding(data)  # goes by marks and zero bytes, so it suits any text
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line, mend = 1 + data.count(b"\n", 0, error.start), f"save the file as {save_as}"
+        advice = f"save the file as {save_as}"
         if encoding != "utf-8":
             fault = f"starts as {error.encoding.upper()}, but byte {error.start} is not"
-            raise ModelError(f"{fault}; {mend}") from None
+            raise ModelError(f"{fault}; {advice}") from None
+        line = 1 + data.count(b"\n", 0, error.start)
         if western_only and _NOT_WESTERN.search(data):
-            raise ModelError(f"line {line} is in an encoding that cannot be told; {mend}") from None
+            fault = f"line {line} is in an encoding that cannot be told"
+            raise ModelError(f"{fault}; {advice}") from None
         text = data.decode("cp1252", errors="replace")
         guess = f"{path.name}: line {line} is not UTF-8, so the file was read as Windows-1252"
-        warn(f"{guess}; if a label looks wrong, {mend}", UnicodeWarning)
-    text = text.lstrip("\ufeff").rstrip("\x1a")  # a second mark; DOS's end-of-file character
+        warn(f"{guess}; if a label looks wrong, {advice}", UnicodeWarning)
+    text = text.lstrip(_BYTE_ORDER_MARK).rstrip(_DOS_END_OF_FILE)  # a file may have two marks
     if not text or text.isspace():
         raise ModelError("is empty")
     return text
@@ -55,7 +63,7 @@ def read_text(path: Path, save_as: str = "UTF-8", western_only: bool = False) ->
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` once it is complete."""
+    """Open a temporary file, which atomically takes the place of `path` once it is complete."""
     target = path.resolve()  # so that a symbolic link stays one
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:

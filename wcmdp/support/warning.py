@@ -1,28 +1,29 @@
-"""Warnings that name the user's line, not one of ours."""
+"""Warnings that point at the user's line of code, not at one in the library."""
 
 import sys
 import traceback
 import warnings
 from contextlib import AbstractContextManager
-from itertools import takewhile
-from typing import Any
 
 from wcmdp.errors import IdleBudgetWarning, LogWarning
 
 
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
-    packages = (
-        frame.f_globals.get("__package__") for frame, _ in traceback.walk_stack(sys._getframe())
-    )
-    ours = takewhile(lambda name: str(name).partition(".")[0] == "wcmdp", packages)
-    warnings.warn(message, category, stacklevel=1 + len(list(ours)))
+    """Issue a warning from the innermost caller that is outside the package `wcmdp`."""
+    library_frames = 0
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        package = str(frame.f_globals.get("__package__"))
+        if package.partition(".")[0] != "wcmdp":
+            break
+        library_frames += 1
+    warnings.warn(message, category, stacklevel=1 + library_frames)
 
 
-def without_budget_warnings() -> AbstractContextManager[Any]:
+def without_budget_warnings() -> AbstractContextManager[object]:
     """Models that are built in this block do not warn of budgets that cannot bind."""
     return warnings.catch_warnings(action="ignore", category=IdleBudgetWarning)
 
 
-def without_log_warnings() -> AbstractContextManager[Any]:
-    """For a caller of `estimate` that shows the failed checks itself."""
+def without_log_warnings() -> AbstractContextManager[object]:
+    """In this block `estimate` does not warn of failed checks, as its caller shows them."""
     return warnings.catch_warnings(action="ignore", category=LogWarning)

@@ -3,22 +3,29 @@
 import re
 from collections.abc import Sequence
 from itertools import permutations
-from typing import Any
 
 from scipy import sparse
 
+from wcmdp.arrays import ArrayInput
 from wcmdp.errors import ModelError
 
 AXES = ("action", "state", "next")
 Shape = tuple[int, ...]
 
 
-def read_axes(value: Any, leading: str = "epoch") -> tuple[str, ...]:
-    """The names in `axes`. The leading axis, if it is left out, comes first where there is one."""
+def read_axes(value: object, leading: str = "epoch") -> tuple[str, ...]:
+    """Return the names in the argument `axes`, which is text or a list.
+
+    The `leading` axis may be among them. If it is not, but the transitions have it, it comes first.
+    """
     if value is None:
         return AXES
-    words = re.findall(r"[^\s,\[\]]+", value) if isinstance(value, str) else value
-    names = tuple(str(word).lower() for word in words) if isinstance(words, list | tuple) else ()
+    words: Sequence[object] = ()
+    if isinstance(value, str):
+        words = re.findall(r"[^\s,\[\]]+", value)
+    elif isinstance(value, list | tuple):
+        words = value
+    names = tuple(str(word).lower() for word in words)
     if sorted(names) not in (sorted(AXES), sorted((leading, *AXES))):
         raise ModelError(
             f"axes is {value!r:.60}; expected action, state and next in the order of the "
@@ -27,59 +34,62 @@ def read_axes(value: Any, leading: str = "epoch") -> tuple[str, ...]:
     return names
 
 
-def shape_of(value: Any) -> Shape:
-    """Of an array, or of nested lists of arrays, going by the first entries."""
-    if sparse.issparse(value) or getattr(value, "dtype", object) != object:  # noqa: E721
+def shape_of(value: ArrayInput) -> Shape:
+    """Return the shape of an array, or of nested lists of arrays, going by their first items."""
+    is_array_of_numbers = getattr(value, "dtype", object) != object  # noqa: E721 (a dtype's ==)
+    if is_array_of_numbers or sparse.issparse(value):
         return tuple(value.shape)
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
-        return (len(value), *(shape_of(value[0]) if len(value) else ()))
-    return ()
+    if not isinstance(value, list | tuple) and getattr(value, "ndim", 0) == 0:
+        return ()
+    if len(value) == 0:
+        return (0,)
+    return (len(value), *shape_of(value[0]))
 
 
-def sizes_of(transitions: Any, axes: Sequence[str]) -> tuple[int, int] | None:
-    """The numbers of states and actions that the transitions have, if their shape is sound."""
-    size = dict(zip(axes[::-1], shape_of(transitions)[::-1], strict=False))
-    sound = len(size) == len(axes) and size["state"] == size["next"]
-    return (size["state"], size["action"]) if sound else None
+def sizes_of(transitions: object, axes: Sequence[str]) -> tuple[int, int] | None:
+    """Return the transitions' numbers of states and actions, or None if their shape is unsound."""
+    # From the last axis on, as the first may be an epoch or a type that `axes` does not name.
+    sizes = dict(zip(reversed(axes), reversed(shape_of(transitions)), strict=False))
+    if len(sizes) != len(axes) or sizes["state"] != sizes["next"]:
+        return None
+    return sizes["state"], sizes["action"]
 
 
-def check_rewards(shape: Shape, states: int, actions: int, horizon: int) -> None:
+def check_rewards(shape: Shape, n_states: int, n_actions: int, horizon: int) -> None:
     """Refuse rewards that are laid out as another tool has them, and say what to do."""
-    if shape in ((states, actions), (horizon, states, actions)):
+    if shape in ((n_states, n_actions), (horizon, n_states, n_actions)):
         return
-    expected = f"expected [state={states}, action={actions}]"
-    mends: dict[Shape, tuple[str, str]] = {
-        (states,): (
-            "[state]",
-            f"repeat each state's reward for every action: numpy.outer(R, [1] * {actions})",
-        ),
-        (actions, states): ("[action, state]", "transpose it: numpy.transpose(R)"),
-        (states, states, actions): ("[state, next, action]", _mean("P * R", 1, "")),
-        (states, actions, states): ("[state, action, next]", _mean("P * R", 2, "")),
-        (actions, states, states): ("[action, state, next]", _mean("P * R", 2, ".T")),
+    repeat = f"repeat each state's reward for every action: numpy.outer(R, [1] * {n_actions})"
+    average = "take the mean over the next state, (P * R).sum"
+    # Where two layouts have one shape, the later one is named.
+    diagnoses: dict[Shape, str] = {
+        (n_states,): f"[state]: {repeat}",
+        (n_actions, n_states): "[action, state]: transpose it: numpy.transpose(R)",
+        (n_states, n_states, n_actions): f"[state, next, action]: {average}(axis=1)",
+        (n_states, n_actions, n_states): f"[state, action, next]: {average}(axis=2)",
+        (n_actions, n_states, n_states): f"[action, state, next]: {average}(axis=2).T",
     }
-    if shape in mends:
-        layout, mend = mends[shape]
+    if shape in diagnoses:
         raise ModelError(
-            f"rewards has shape {shape}; {expected}, but this looks like {layout}: {mend}"
+            f"rewards has shape {shape}; expected [state={n_states}, action={n_actions}], "
+            f"but this looks like {diagnoses[shape]}"
         )
 
 
-def wrong_transitions(shape: Shape, axes: Sequence[str], states: int, actions: int) -> ModelError:
-    size = {"action": actions, "state": states, "next": states}
-    order = [axis for axis in axes if axis in size]
-    advice = f"as rewards has {states} states and {actions} actions"
-    for other in permutations(AXES):
-        if other.index("state") < other.index("next") and shape[-3:] == tuple(map(size.get, other)):
-            advice = f"but this looks like [{', '.join(other)}]: give axes='{','.join(other)}'"
-    if shape == (states * actions, states):
+def transitions_shape_error(
+    shape: Shape, axes: Sequence[str], n_states: int, n_actions: int
+) -> ModelError:
+    """Return the error for transitions of a wrong shape, with the layout that they seem to have."""
+    sizes = {"action": n_actions, "state": n_states, "next": n_states}
+    advice = f"as rewards has {n_states} states and {n_actions} actions"
+    for order in permutations(AXES):
+        has_this_shape = shape[-3:] == tuple(sizes[axis] for axis in order)
+        if has_this_shape and order.index("state") < order.index("next"):
+            advice = f"but this looks like [{', '.join(order)}]: give axes='{','.join(order)}'"
+    if shape == (n_states * n_actions, n_states):
         advice = (
             "but this looks like one row for each state and action: reshape it to "
-            f"({states}, {actions}, {states}) and give axes='state,action,next'"
+            f"({n_states}, {n_actions}, {n_states}) and give axes='state,action,next'"
         )
-    expected = ", ".join(f"{axis}={size[axis]}" for axis in order)
+    expected = ", ".join(f"{axis}={sizes[axis]}" for axis in axes if axis in sizes)
     return ModelError(f"transitions has shape {shape}; expected [{expected}], {advice}")
-
-
-def _mean(product: str, axis: int, then: str) -> str:
-    return f"take the mean over the next state, ({product}).sum(axis={axis}){then}"

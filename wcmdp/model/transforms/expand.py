@@ -1,4 +1,4 @@
-"""A model with finer states than another's."""
+"""Models whose states or types are copies of another model's."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,51 +10,81 @@ from scipy import sparse
 from wcmdp.arrays import Floats, Ints
 from wcmdp.model.input.layouts import AXES
 from wcmdp.model.model import Model, replace_unchecked
+from wcmdp.model.slices import pair_labels
 from wcmdp.model.states import own_states
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.types import block_diagonal
 
 
-def expanded(model: Model, origin: Ints, lands: Callable[[Ints, Ints], Ints], **own: Any) -> Model:
-    """State i has the type, rewards, costs, measures and allowed actions of state `origin[i]`.
+def expanded(
+    model: Model, origin: Ints, destination: Callable[[Ints, Ints], Ints], **changes: object
+) -> Model:
+    """Return a model whose state i is a copy of state `origin[i]`, with its type and transitions.
 
     Args:
-        origin: it must keep each type's states together, and the types in order.
-        lands: where moves lead, from the new states that they leave and their old next states.
-        own: the new `states` and `initial`, and any other field that is not the origin's.
+        model: the model to copy from.
+        origin: [new state]. It must keep each type's states together, and the types in order.
+        destination: takes the new states that transitions leave, and their next states in `model`.
+            It returns the new states that they lead to.
+        changes: the new `states` and `initial`, and any other field that is not the origin's.
     """
-    pairs = (origin[:, None] * model.n_actions + np.arange(model.n_actions)).ravel()
+    n_actions = model.n_actions
+    old_rows = (origin[:, None] * n_actions + np.arange(n_actions)).ravel()
 
-    def moves(matrix: Any) -> Any:
-        rows = matrix[pairs]
-        leaves = np.arange(len(pairs)).repeat(np.diff(rows.indptr)) // model.n_actions
-        parts = rows.data, lands(leaves, rows.indices), rows.indptr
-        return sparse.csr_array(parts, (len(pairs), len(origin)))
+    def expand_transitions(stacked: sparse.csr_array) -> sparse.csr_array:
+        rows = stacked[old_rows]
+        row_of_entry = np.arange(len(old_rows)).repeat(np.diff(rows.indptr))
+        next_states = destination(row_of_entry // n_actions, rows.indices)
+        return sparse.csr_array((rows.data, next_states, rows.indptr), (len(old_rows), len(origin)))
 
-    fields = {key: getattr(model, key).take(origin, -2) for key in ("rewards", "costs", "allowed")}
-    fields["terminal"] = None if model.terminal is None else model.terminal[origin]
-    fields["targets"] = remeasured(model.targets, lambda measure: measure[origin])
+    fields = _copied_fields(model, origin)
     if model.types:
         fields["type_sizes"] = np.bincount(model.slices.owners[origin])
-    return replace_unchecked(model, moves, **fields | {"evidence": None, "beliefs": None} | own)
+    fields |= {"evidence": None, "beliefs": None}  # both are laid out by the old states
+    fields |= changes
+    return replace_unchecked(model, expand_transitions, **fields)
 
 
 def retyped(
-    model: Model, origin: Ints, types: Sequence[str], moves: Floats, initial: Floats, **more: Any
+    model: Model,
+    origin: Ints,
+    types: Sequence[str],
+    transitions: Floats,
+    initial: Floats,
+    **changes: object,
 ) -> Model:
-    """Type i has the rewards, costs and allowed actions of type `origin[i]`, and its own moves."""
-    _, actions, size, _ = moves.shape
-    states = (origin[:, None] * size + np.arange(size)).ravel()
-    own = own_states(model) or range(size)
+    """Return a model whose type i is a copy of type `origin[i]`, but for transitions and start.
+
+    Args:
+        model: the model to copy from. Its types must all have the same number of states.
+        origin: [new type].
+        types: the new types' labels.
+        transitions: [new type, action, state, next].
+        initial: [new type, state].
+        changes: any other arguments of `Model` that are not the origin's.
+    """
+    _, n_actions, n_states, _ = transitions.shape
+    old_states = (origin[:, None] * n_states + np.arange(n_states)).ravel()
+    state_labels = own_states(model) or [str(state) for state in range(n_states)]
+    fields = _copied_fields(model, old_states)
+    fields.update(changes)
     return replace(
         replace_unchecked(model, evidence=None),
-        transitions=block_diagonal(moves, AXES, len(types), size, actions, 0),
+        transitions=block_diagonal(transitions, AXES, len(types), n_states, n_actions, 0),
         initial=initial.ravel(),
-        terminal=None if model.terminal is None else model.terminal[states],
-        targets=remeasured(model.targets, lambda measure: measure[states]),
-        states=tuple(f"{kind}/{state}" for kind in types for state in own),
+        states=pair_labels(types, state_labels),
         types=tuple(types),
-        type_sizes=np.full(len(types), size),
-        **{key: getattr(model, key).take(states, -2) for key in ("rewards", "costs", "allowed")}
-        | more,
+        type_sizes=np.full(len(types), n_states),
+        **fields,
     )
+
+
+def _copied_fields(model: Model, states: Ints) -> dict[str, Any]:
+    """Return the rewards, costs, allowed actions and targets of these states, by field."""
+    return {
+        "rewards": model.rewards.take(states, axis=-2),
+        "costs": model.costs.take(states, axis=-2),
+        "allowed": model.allowed.take(states, axis=-2),
+        "terminal": None if model.terminal is None else model.terminal[states],
+        "targets": remeasured(model.targets, lambda measure: measure[states]),
+    }

@@ -1,4 +1,4 @@
-"""Arms with weights and sizes. Each distinct type, weight and size is a type of its own."""
+"""Arms with weights and sizes. Each distinct type, weight and size becomes a type of its own."""
 
 from typing import NamedTuple
 
@@ -14,47 +14,75 @@ from wcmdp.model.transforms.expand import expanded
 
 
 class Weighted(NamedTuple):
+    """A model with the arms' weights and sizes built in, and how it relates to the original."""
+
     model: Model
-    states: Ints  # [arm], in that model
-    origin: Ints  # [state], in the given one
+    states: Ints  # [arm], its state in this model
+    origin: Ints  # [state], the original state that it is a copy of
     weights: Floats  # [state], relative to the arms' mean
     sizes: Floats  # [state]
 
 
 def weighted(model: Model, states: Ints, weights: Floats, sizes: Floats) -> Weighted:
-    """Weights multiply rewards and measures, and sizes multiply costs.
+    """Return the model for arms with these states, weights and sizes [arm].
 
-    The levels are multiplied by the mean weight, so that a target holds the weighted mean.
+    Weights multiply rewards and measures, and sizes multiply costs. The targets' levels are
+    multiplied by the mean weight, so that a target holds the weighted mean.
     """
     if (weights == 1).all() and (sizes == 1).all():
-        return Weighted(model, states, np.arange(model.n_states), *np.ones((2, model.n_states)))
-    given = model.slices if model.types else Slices(("",), np.array([model.n_states]))
-    keys, kind = np.unique(np.c_[given.owners[states], weights, sizes], axis=0, return_inverse=True)
-    old = keys[:, 0].astype(np.int64)
-    types = tuple(f"{given.types[own]}#{i}" for i, own in enumerate(old.tolist()))
-    new = Slices(types, given.sizes[old])
-    _check_size(model, new)
-    shifts = (new.firsts - given.firsts[old])[new.owners]
-    origin = np.arange(len(shifts)) - shifts
-    weight, size = keys[new.owners, 1], keys[new.owners, 2]
+        origin = np.arange(model.n_states)
+        return Weighted(model, states, origin, np.ones(model.n_states), np.ones(model.n_states))
 
-    owners = zip(new.owners.tolist(), origin.tolist(), strict=True)
-    labels = tuple(f"{types[own]}/{model.states[state]}" for own, state in owners)
-    named = {"types": types, "type_sizes": new.sizes, "states": labels}
-    wide = expanded(model, origin, lambda state, following: following + shifts[state], **named)
-    mean = float(np.sort(weights).mean())  # sorted, so that the arms' order plays no part
-    targets = remeasured(wide.targets, lambda measure: measure * weight[:, None])
-    wide = replace_unchecked(
-        wide,
-        rewards=wide.rewards * weight[:, None],
-        costs=wide.costs * size[:, None],
-        terminal=None if wide.terminal is None else wide.terminal * weight,
-        targets={name: own.at_level(own.level * mean) for name, own in targets.items()},
+    old = model.slices if model.types else Slices(("",), np.array([model.n_states]))
+    arms = np.column_stack([old.owners[states], weights, sizes])
+    distinct_arms, new_type_of_arm = np.unique(arms, axis=0, return_inverse=True)
+    old_types = distinct_arms[:, 0].astype(np.int64)  # [new type]
+    type_labels = tuple(f"{old.types[index]}#{i}" for i, index in enumerate(old_types.tolist()))
+    new = Slices(type_labels, old.sizes[old_types])
+    _check_size(model, new)
+
+    type_shifts = new.firsts - old.firsts[old_types]  # [new type], from an old state to its copy
+    state_shifts = type_shifts[new.owners]
+    origin = np.arange(len(state_shifts)) - state_shifts
+    state_labels = tuple(
+        f"{type_labels[new_type]}/{model.states[old_state]}"
+        for new_type, old_state in zip(new.owners.tolist(), origin.tolist(), strict=True)
     )
-    return Weighted(wide, states + shifts[new.firsts[kind.ravel()]], origin, weight / mean, size)
+
+    def destination(new_states: Ints, old_next_states: Ints) -> Ints:
+        return old_next_states + state_shifts[new_states]
+
+    copies = expanded(
+        model, origin, destination, types=type_labels, type_sizes=new.sizes, states=state_labels
+    )
+    state_weights = distinct_arms[new.owners, 1]
+    state_sizes = distinct_arms[new.owners, 2]
+    mean_weight = float(np.sort(weights).mean())  # sorted, so that the arms' order plays no part
+    return Weighted(
+        model=_scaled(copies, state_weights, state_sizes, mean_weight),
+        states=states + type_shifts[new_type_of_arm.ravel()],
+        origin=origin,
+        weights=state_weights / mean_weight,
+        sizes=state_sizes,
+    )
+
+
+def _scaled(model: Model, weights: Floats, sizes: Floats, mean_weight: float) -> Model:
+    """Multiply rewards and measures by the weights [state], and costs by the sizes [state]."""
+    targets = remeasured(model.targets, lambda measure: measure * weights[:, None])
+    return replace_unchecked(
+        model,
+        rewards=model.rewards * weights[:, None],
+        costs=model.costs * sizes[:, None],
+        terminal=None if model.terminal is None else model.terminal * weights,
+        targets={
+            name: target.at_level(target.level * mean_weight) for name, target in targets.items()
+        },
+    )
 
 
 def _check_size(model: Model, new: Slices) -> None:
+    """Check that the model is not too large with the `new` types."""
     try:
         check_size(model.horizon, int(new.sizes.sum()), model.n_actions)
     except ModelTooLargeError as error:
