@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wcmdp import checks
-from wcmdp.families import beliefs
+from wcmdp.families import beta_posterior
 from wcmdp.model import Model
 from wcmdp.model.input.fields import check_size
 
@@ -23,19 +23,21 @@ def bernoulli_bandit(
         budget: the share of the arms that must be active in each epoch.
         prior: the two parameters of the beta prior on each arm's chance.
     """
-    limit = checks.whole("horizon", horizon, 1) - 1
-    states = beliefs.count_records(limit)
-    check_size(limit + 1, states, 2)
-    belief = beliefs.read_prior("prior", prior)
+    horizon = checks.whole("horizon", horizon, 1)
+    max_pulls = horizon - 1  # before the last decision
+    n_states = beta_posterior.count_records(max_pulls)
+    check_size(horizon, n_states, n_actions=2)
+    beta = beta_posterior.read_prior("prior", prior)
+    records = beta_posterior.records(max_pulls)
     return Model(
-        transitions=[beliefs.after_trials(belief, limit, pulls) for pulls in (0, 1)],
-        rewards=np.outer(beliefs.means(belief, limit), [0, 1]),
-        costs=np.tile([0, 1], (1, states, 1)),
+        transitions=[beta_posterior.transitions(beta, max_pulls, pulls) for pulls in (0, 1)],
+        rewards=np.outer(beta_posterior.means(beta, max_pulls), [0, 1]),
+        costs=np.tile([0, 1], (1, n_states, 1)),
         budgets=[checks.number("budget", budget, 0, 1)],
-        initial=np.arange(states) == 0,
+        initial=np.arange(n_states) == 0,  # no arm has been pulled
         horizon=horizon,
         senses=["=="],
         name="bernoulli_bandit",
-        states=[f"{wins} won, {losses} lost" for wins, losses in beliefs.records(limit)],
+        states=[f"{successes} won, {failures} lost" for successes, failures in records],
         actions=["rest", "pull"],
     )

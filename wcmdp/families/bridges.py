@@ -6,7 +6,8 @@ from wcmdp import checks
 from wcmdp.model import Model
 
 WORSENING = np.array([0.1, 0.12, 0.15, 0.0])  # the chance of falling by one condition in a year
-REPAIRED_TO = [0, 0, 1, 3]
+REPAIRED_TO = [0, 0, 1, 3]  # the condition after a repair, from each condition
+REPLACED_TO = [0, 0, 0, 0]
 
 
 def bridges(
@@ -30,17 +31,17 @@ def bridges(
         penalty: its penalty; None to have one found.
         horizon: the number of years.
     """
-    wait = np.diag(1 - WORSENING) + np.diag(WORSENING[:-1], 1)
-    poor = {"measure": [0, 0, 0, 1], "at_most": at_most, "start": start, "penalty": penalty}
+    wear = np.diag(1 - WORSENING) + np.diag(WORSENING[:-1], 1)
+    cap_on_poor = {"measure": [0, 0, 0, 1], "at_most": at_most, "start": start, "penalty": penalty}
     return Model(
-        transitions=[wait, wait[REPAIRED_TO], wait[[0] * 4]],
+        transitions=[wear, wear[REPAIRED_TO], wear[REPLACED_TO]],
         rewards=np.repeat([[1], [0.8], [0.5], [0.3]], 3, axis=1),
         costs=[[[0, 1, 8], [0, 1, 8], [0, 2, 8], [0, 2, 8]]],
         budgets=[checks.number("budget", budget, 0)],
         initial=[0.4, 0.3, 0.15, 0.15],
         horizon=horizon,
         carry=carry,
-        targets=None if at_most is None else {"poor": poor},
+        targets=None if at_most is None else {"poor": cap_on_poor},
         name="bridges",
         states=["good", "fair", "worn", "poor"],
         actions=["wait", "repair", "replace"],

@@ -4,7 +4,9 @@ from wcmdp import checks
 from wcmdp.model import Model
 from wcmdp.model.transforms.seen import mixing_time, seen_when_acted
 
-SETTLED = 1e-7  # so that the indices agree with their closed form to six digits
+# How near its limit a belief must be at the default memory, so that the Whittle indices agree with
+# their closed form to six digits.
+MIXING_TOLERANCE = 1e-7
 
 
 def channels(
@@ -28,18 +30,23 @@ def channels(
         discount: the reward of epoch t counts discount^t.
         memory: as in `seen_when_acted`.
     """
-    p01, p11 = checks.number("p01", p01, 0, 1), checks.number("p11", p11, 0, 1)
-    good = p01 / (p01 + 1 - p11) if p01 or p11 < 1 else 0.5
+    p01 = checks.number("p01", p01, 0, 1)
+    p11 = checks.number("p11", p11, 0, 1)
+    never_changes = p01 == 0 and p11 == 1  # then every share is stationary
+    good_share = 0.5 if never_changes else p01 / (p01 + 1 - p11)
+    matrix = [[1 - p01, p01], [1 - p11, p11]]
     model = Model(
-        transitions=[[[1 - p01, p01], [1 - p11, p11]]] * 2,
+        transitions=[matrix, matrix],
         rewards=[[0, 0], [0, 1]],
         costs=[[[0, 1], [0, 1]]],
         budgets=[checks.number("budget", budget, 0)],
-        initial=[1 - good, good],
+        initial=[1 - good_share, good_share],
         horizon=horizon,
         discount=discount,
         name="channels",
         states=["bad", "good"],
         actions=["wait", "sense"],
     )
-    return seen_when_acted(model, mixing_time(model, SETTLED) if memory is None else memory)
+    if memory is None:
+        memory = mixing_time(model, MIXING_TOLERANCE)
+    return seen_when_acted(model, memory)

@@ -1,8 +1,7 @@
 """Published restless bandits on which some policy or bound does badly. Budgets are exact."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.model import Model
@@ -43,13 +42,16 @@ def eight_state(horizon: int = 1000, budget: float = 0.5) -> Model:
         budget: the share of the arms that must be active in each epoch.
     """
     transitions = np.zeros((2, 8, 8))
-    for state, back in enumerate([1, 1, 0.48, 0.47, 0.46, 0.45, 0.44, 0.43]):
-        wanted = int(state < 4)
-        transitions[wanted, state, [state, (state + 1) % 8]] = 0.9, 0.1
-        transitions[1 - wanted, state, max(state - 1, 0)] += back
-        transitions[1 - wanted, state, state] += 1 - back
+    chances_back = [1, 1, 0.48, 0.47, 0.46, 0.45, 0.44, 0.43]
+    for state, chance_back in enumerate(chances_back):
+        wanted = 1 if state < 4 else 0
+        unwanted = 1 - wanted
+        transitions[wanted, state, state] = 0.9
+        transitions[wanted, state, (state + 1) % 8] = 0.1
+        transitions[unwanted, state, max(state - 1, 0)] += chance_back
+        transitions[unwanted, state, state] += 1 - chance_back
     rewards = np.zeros((8, 2))
-    rewards[7, 0] = 0.1
+    rewards[7, 0] = 0.1  # the chance of ending a lap
     initial = np.array([0, 1, 2, 0, 0, 0, 0, 0]) / 3
     return _bandit("eight_state", transitions, rewards, initial, budget, horizon)
 
@@ -67,8 +69,15 @@ def degenerate_two_state(horizon: int = 2, budget: float = 0.5) -> Model:
 
 
 def _bandit(
-    name: str, transitions: Any, rewards: Any, initial: Any, budget: float, horizon: int
+    name: str,
+    transitions: ArrayLike,
+    rewards: ArrayLike,
+    initial: ArrayLike,
+    budget: float,
+    horizon: int,
 ) -> Model:
-    costs = np.tile([0, 1], (1, len(initial), 1))
+    """Return a restless bandit in which exactly a share `budget` of the arms is active."""
+    n_states = np.size(initial)
+    costs = np.tile([0, 1], (1, n_states, 1))
     budgets = [checks.number("budget", budget, 0, 1)]
     return Model(transitions, rewards, costs, budgets, initial, horizon, senses=["=="], name=name)

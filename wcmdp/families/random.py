@@ -1,11 +1,10 @@
 """Models drawn at random."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from wcmdp import checks
+from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
 from wcmdp.limits import MAX_VARIABLES
 from wcmdp.model import Model
@@ -36,36 +35,42 @@ def random(
         structure: "dense" or "tridiagonal".
         seed: of the draws.
     """
-    states, actions = checks.whole("states", states, 1), checks.whole("actions", actions, 2)
-    resources = checks.whole("resources", resources, 1)
+    n_states = checks.whole("states", states, 1)
+    n_actions = checks.whole("actions", actions, 2)
+    n_resources = checks.whole("resources", resources, 1)
     checks.one_of("structure", structure, ("dense", "tridiagonal"))
-    check_size(checks.whole("horizon", horizon, 1), states, actions)
-    entries = states * actions * max(resources, states if structure == "dense" else 3)
-    if entries > MAX_VARIABLES:
+    check_size(checks.whole("horizon", horizon, 1), n_states, n_actions)
+    row_length = n_states if structure == "dense" else 3
+    largest_field = n_states * n_actions * max(n_resources, row_length)  # costs or transitions
+    if largest_field > MAX_VARIABLES:
         raise ModelError(
-            f"states={states}, actions={actions}, resources={resources} with structure={structure} "
-            f"need {entries:,} numbers; the limit is {MAX_VARIABLES:,}"
+            f"states={n_states}, actions={n_actions}, resources={n_resources} with "
+            f"structure={structure} need {largest_field:,} numbers; the limit is {MAX_VARIABLES:,}"
         )
+
     rng = np.random.default_rng(checks.whole("seed", seed))
-    draw = _dense if structure == "dense" else _tridiagonal
-    transitions = [draw(rng, states) for _ in range(actions)]
-    rewards = rng.uniform(size=(states, actions))
-    initial = rng.dirichlet(np.ones(states))
-    costs = np.ones((resources, states, actions))
-    if (actions, resources) != (2, 1):
-        costs = rng.uniform(0.5, 1.5, costs.shape)
+    draw_matrix = _dense_matrix if structure == "dense" else _tridiagonal_matrix
+    transitions = [draw_matrix(rng, n_states) for _ in range(n_actions)]
+    rewards = rng.uniform(size=(n_states, n_actions))
+    initial = rng.dirichlet(np.ones(n_states))
+    is_restless_bandit = n_actions == 2 and n_resources == 1
+    costs_shape = (n_resources, n_states, n_actions)
+    costs = np.ones(costs_shape) if is_restless_bandit else rng.uniform(0.5, 1.5, costs_shape)
     costs[:, :, 0] = 0
-    budgets = np.full(resources, checks.number("budget", budget, 0))
+    budgets = np.full(n_resources, checks.number("budget", budget, 0))
     return Model(transitions, rewards, costs, budgets, initial, horizon, name="random")
 
 
-def _dense(rng: np.random.Generator, states: int) -> Any:
-    return rng.dirichlet(np.ones(states), size=states)
+def _dense_matrix(rng: np.random.Generator, n_states: int) -> Floats:
+    return rng.dirichlet(np.ones(n_states), size=n_states)
 
 
-def _tridiagonal(rng: np.random.Generator, states: int) -> Any:
-    weights = rng.exponential(size=(states, 3))
-    weights[0, 0] = weights[-1, 2] = 0
+def _tridiagonal_matrix(rng: np.random.Generator, n_states: int) -> sparse.csr_array:
+    # Normalised exponential variates are uniform on the simplex. The columns are down, stay and up.
+    weights = rng.exponential(size=(n_states, 3))
+    weights[0, 0] = 0  # the first state cannot go down
+    weights[-1, 2] = 0  # nor the last one up
     weights /= weights.sum(axis=1, keepdims=True)
-    state, step = np.nonzero(weights)
-    return sparse.csr_array((weights[state, step], (state, state + step - 1)), (states, states))
+    states, columns = np.nonzero(weights)
+    next_states = states + columns - 1
+    return sparse.csr_array((weights[states, columns], (states, next_states)), (n_states, n_states))
