@@ -124,6 +124,7 @@ FAULTS = [
     ({"initial": [2, -1, 0]}, "initial[state=1] is -1"),
     ({"allowed": [[1, 1], [0, 1], [1, 1]]}, "allowed[state=1, action=0] is 0, but action 0 is"),
     ({"senses": [">="]}, "senses[resource=0] is '>='; choose from <=, =="),
+    ({"carry": [True, [False]]}, "carry is [True, [False]]; expected a list with 1 of true or"),
     ({"horizon": 2.5}, "horizon is 2.5, not a whole number"),
     ({"horizon": 0}, "horizon is 0; it must be at least 1"),
     ({"horizon": None}, "horizon is missing"),

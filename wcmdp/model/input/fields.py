@@ -11,6 +11,7 @@ import numpy as np
 from wcmdp import checks, limits
 from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import ModelError, ModelTooLargeError
+from wcmdp.model.input.layouts import shape_of
 
 PAIR = ("state", "action")
 ALWAYS_MAXIMISED = "rewards are always maximised, so negate costs that are to be minimised"
@@ -161,7 +162,7 @@ def read_carry(value: object, senses: tuple[str, ...]) -> tuple[bool, ...]:
         value = False
     if value is None or isinstance(value, bool | np.bool_):
         value = [bool(value)] * n_resources
-    if not isinstance(value, list | tuple | np.ndarray) or np.shape(value) != (n_resources,):
+    if not isinstance(value, list | tuple | np.ndarray) or shape_of(value) != (n_resources,):
         raise ModelError(
             f"carry is {value!r:.60}; expected a list with {n_resources} of true or false"
         )
