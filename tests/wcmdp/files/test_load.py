@@ -1,6 +1,7 @@
 """Files as people type and save them give the clean model, or a message that says why not."""
 
 import json
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -236,5 +237,9 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 @pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published instances are not here")
 def test_published_instances_load_as_they_are():
-    for path in PUBLISHED.glob("*.json"):
-        assert load_model(path).digest == Model(**json.loads(path.read_text())).digest
+    paths = list(PUBLISHED.glob("*.json"))
+    assert paths
+    for path in paths:
+        fields = json.loads(path.read_text())
+        fields["initial"] = [float(Fraction(share)) for share in fields["initial"]]  # as "1/12"
+        assert load_model(path).digest == Model(**fields).digest

@@ -51,6 +51,7 @@ def test_damage_to_an_npz_is_noticed_or_harmless(tmp_path):
     model = load_model(path)
     save_model(model, path)
     data = path.read_bytes()
+    refusals = 0
     for place in np.random.default_rng(0).integers(len(data), size=40):
         for damaged in (data[:place], data[:place] + b"\xff" + data[place + 1 :]):
             path.write_bytes(damaged)
@@ -58,6 +59,8 @@ def test_damage_to_an_npz_is_noticed_or_harmless(tmp_path):
                 assert load_model(path).digest == model.digest
             except ModelError as error:
                 assert str(error).startswith("m.npz: ")
+                refusals += 1
+    assert 40 < refusals < 80  # every cut, and some of the changed bytes
 
 
 @pytest.mark.parametrize(

@@ -62,8 +62,9 @@ def plain_reward(policy, rng, n=40):
 def test_beliefs_earn_what_hidden_arms_do(policy):
     rng = np.random.default_rng(1)
     plain = [plain_reward(policy, rng) for _ in range(100)]
-    ours = wcmdp.simulate(SEEN, policy, 40, 1000).reward
-    assert abs(np.mean(plain) - ours.mean()) < 4 * np.hypot(np.std(plain) / 10, ours.std() / 31)
+    simulated = wcmdp.simulate(SEEN, policy, 40, 1000).reward
+    standard_error = np.hypot(np.std(plain) / 10, simulated.std() / 31)
+    assert abs(np.mean(plain) - simulated.mean()) < 4 * standard_error
 
 
 def test_resting_loses_nothing_by_not_seeing():
@@ -133,10 +134,11 @@ def test_a_file_holds_the_true_states(tmp_path, suffix):
 def test_a_truth_is_seen_as_rarely_as_the_model():
     model, truth = families.channels(memory=5), families.channels(0.3, 0.9, memory=5)
     rewards = [
-        wcmdp.simulate(model, wcmdp.LPUpdate(), 20, 5, truth=own).reward.tolist()
-        for own in (truth, truth.underlying, families.channels(0.3, 0.9))
+        wcmdp.simulate(model, wcmdp.LPUpdate(), 20, 5, truth=form).reward.tolist()
+        for form in (truth, truth.underlying, families.channels(0.3, 0.9))
     ]
     assert rewards[0] == rewards[1] == rewards[2]
+    assert rewards[0] != wcmdp.simulate(model, wcmdp.LPUpdate(), 20, 5).reward.tolist()
 
 
 def test_a_template_of_beliefs_keeps_its_changes_or_is_refused():
@@ -147,7 +149,7 @@ def test_a_template_of_beliefs_keeps_its_changes_or_is_refused():
         wcmdp.estimate(log, replace(template, rewards=10 * template.rewards))
 
 
-def test_combine_refuses_beliefs_and_both_of_its_mends_agree():
+def test_combine_refuses_beliefs_and_both_of_its_remedies_agree():
     parts = {"a": families.channels(memory=3), "b": families.channels(0.3, 0.9, memory=3)}
     with pytest.raises(wcmdp.ModelError, match="type 'a' is a model of beliefs"):
         wcmdp.combine(parts)

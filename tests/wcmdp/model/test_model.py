@@ -154,6 +154,10 @@ def test_the_digest_follows_every_number_and_no_label():
         {"allowed": [[1, 0], [1, 1], [1, 1]]},
         {"senses": ["=="]},
         {"discount": 0.9},
+        {"terminal": [1, 0, 0]},
+        {"carry": True},
+        {"targets": {"worn": {"measure": [0, 1, 0], "at_most": 0.5}}},
+        {"targets": {"worn": {"measure": [0, 1, 0], "at_most": 0.4}}},
     ]
     assert len({build(**change).digest for change in changes}) == len(changes)
     assert build(name="x", states=["a", "b", "c"]).digest == build().digest

@@ -38,7 +38,9 @@ def test_policies_that_name_states_take_by():
     for make in (lambda state, by: wcmdp.LPPriority([state], by), wcmdp.FTVA):
         with pytest.warns(UserWarning, match="is also a label"):
             wcmdp.check_policy(make(1, None), model)
-        one, same = (
-            wcmdp.simulate(model, make(*x), 8, 9).gap for x in ((1, "label"), (2, "index"))
+        by_label, by_index, other_state = (
+            wcmdp.simulate(model, make(state, by), 8, 9).gap
+            for state, by in ((1, "label"), (2, "index"), (1, "index"))
         )
-        assert np.array_equal(one, same)
+        assert np.array_equal(by_label, by_index)
+        assert not np.array_equal(by_label, other_state)

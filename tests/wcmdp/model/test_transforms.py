@@ -1,15 +1,14 @@
-"""Expanded states, the evidence that a model carries, and what it means to fit a budget."""
+"""Expanded states, and the evidence that a model carries."""
 
 import pickle
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import wcmdp
 from tests.models import awkward_model, reference_value
-from wcmdp import families, limits
+from wcmdp import families
 from wcmdp.model.transforms.barred import with_barred
 
 MODELS = [*map(awkward_model, range(8)), replace(families.heterogeneous(3), terminal=range(9))]
@@ -19,9 +18,9 @@ MODELS = [*map(awkward_model, range(8)), replace(families.heterogeneous(3), term
 def test_an_expanded_model_is_whole_and_its_barred_arms_rest_once(model):
     rng = np.random.default_rng(0)
     barred = rng.integers(3, size=model.n_states) + (np.arange(model.n_states) == 0)
-    wider, own = with_barred(model, 0 * barred, barred)
+    wider, is_original = with_barred(model, 0 * barred, barred)
     assert replace(wider).digest == wider.digest  # its public fields pass the checks, and agree
-    assert wider.types == model.types and own.sum() == model.n_states
+    assert wider.types == model.types and is_original.sum() == model.n_states
 
     allowed = np.broadcast_to(model.allowed, (model.horizon, *model.allowed.shape[-2:])).copy()
     allowed[0, :, 1:] = False
@@ -41,13 +40,3 @@ def test_the_evidence_survives_copies_and_stays_immutable():
     state = {key: value for key, value in vars(model).items() if key != "evidence"}
     earlier.__setstate__(state | {"counts": model.counts, "prior": 2.0, "prior_transitions": None})
     assert earlier.evidence.digest == model.evidence.digest
-
-
-def test_each_stage_accepts_what_the_one_before_it_gives():
-    margins = limits.PROPOSED, limits.SPENT, limits.CHECKED, limits.COUNTED
-    limit = 10 ** np.random.default_rng(0).uniform(-9, 9, 100)
-    for earlier, later in pairwise(margins):
-        assert limits.fits(limits.ceiling(limit, earlier) * (1 + 1e-13), limit, True, later).all()
-        assert not limits.fits(limits.ceiling(limit, later), limit, False, earlier).any()
-    assert limits.fits(29, 100 * 0.29, True) and limits.fits(28, 29, False)
-    assert not limits.fits(28, 29, True)

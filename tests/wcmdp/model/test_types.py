@@ -45,7 +45,7 @@ def long_form(values, *levels):
         {},
         {"types": None},
         {"costs": [C, C]},
-        {"transitions": [[sparse.csr_array(p) for p in own] for own in MOVES]},
+        {"transitions": [[sparse.csr_array(p) for p in by_action] for by_action in MOVES]},
         {"transitions": MOVES.swapaxes(1, 2), "axes": "state,action,next"},
         {"transitions": MOVES.transpose(2, 3, 1, 0), "axes": "state,next,action,type"},
         {"transitions": long_form(MOVES, TYPES, ACTIONS, STATES, STATES)},

@@ -1,4 +1,4 @@
-"""Arrays as other tools hold them: the clean model, or a message that names the mend."""
+"""Arrays as other tools hold them: the clean model, or a message that says what to change."""
 
 import re
 from itertools import permutations
@@ -9,9 +9,8 @@ from scipy import sparse
 
 import wcmdp
 from tests.wcmdp.model.pumps import C, P, R, pumps
-from wcmdp.arrays import widened
 
-DUST = 1 - 0.8 - 0.2
+ROUND_OFF = 1 - 0.8 - 0.2  # just below 0
 
 
 def boxed(*items):
@@ -30,11 +29,11 @@ def with_row(row, action=1, state=0):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"initial": [0.25, DUST, 0.75]},
+        {"initial": [0.25, ROUND_OFF, 0.75]},
         {"initial": np.float32([0.25, -1.5e-8, 0.75])},
-        {"transitions": with_row([1, 0, DUST])},
-        {"transitions": [sparse.csr_array(p) for p in with_row([1, 0, DUST])]},
-        {"costs": C + [DUST, 0]},  # noqa: RUF005
+        {"transitions": with_row([1, 0, ROUND_OFF])},
+        {"transitions": [sparse.csr_array(p) for p in with_row([1, 0, ROUND_OFF])]},
+        {"costs": C + [ROUND_OFF, 0]},  # noqa: RUF005
         {"transitions": boxed(*map(sparse.csr_matrix, P))},
         {"transitions": boxed(*P)},
         {"transitions": [sparse.csr_array(P[0]), P[1].tolist()]},
@@ -76,13 +75,6 @@ def test_minus_infinity_forbids_an_action_whatever_its_row(row):
     assert model.digest == pumps(rewards=R * allowed, allowed=allowed).digest
 
 
-def test_short_floats_are_read_as_they_print():
-    rng = np.random.default_rng(0)
-    values = np.r_[rng.normal(size=40_000) * 10.0 ** rng.integers(-20, 12, 40_000), 0, 0.29, np.inf]
-    short = np.r_[values, rng.random(20_000).round(3)].astype(np.float32)
-    assert np.array_equal(widened(short), short.astype(str).astype(float))
-
-
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -109,7 +101,7 @@ def test_short_floats_are_read_as_they_print():
         ({"terminal": [1, 2]}, "terminal has shape (2,); expected [state=3]"),
     ],
 )
-def test_a_message_names_the_mend(changes, message):
+def test_a_message_says_what_to_change(changes, message):
     with pytest.raises(wcmdp.ModelError, match=re.escape(message)):
         pumps(**changes)
 

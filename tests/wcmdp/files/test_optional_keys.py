@@ -41,6 +41,8 @@ def test_minus_infinity_forbids(load, typed):
 
 def test_rescale_is_asked_for(load):
     printed = TEXT.replace("[0.5, 0.5]", "[0.49, 0.49]")
+    with pytest.raises(wcmdp.ModelError, match=r"sums to 0\.98, not 1"):
+        load(printed)
     assert load(printed + "rescale: yes").digest == load(TEXT).digest
 
 
@@ -79,7 +81,7 @@ def test_budgets_are_replaced_and_the_files_own_get_no_warning(load, budgets):
         (TEXT.replace("[[1, 3], [0, 0]]", "[1, 0]"), r"looks like \[state\]"),
     ],
 )
-def test_a_message_names_the_mend(load, text, message):
+def test_a_message_says_what_to_change(load, text, message):
     with pytest.raises(wcmdp.ModelError, match=message):
         load(text)
 
