@@ -12,7 +12,7 @@ import numpy as np
 
 import wcmdp
 from wcmdp.estimation.posterior import with_transitions
-from wcmdp.model.transforms.types import own_moves
+from wcmdp.model.transforms.types import diagonal_blocks
 
 COMMAND = "decide model=file model.path=model.yaml arms=roster.csv"
 
@@ -28,7 +28,7 @@ def write_inputs(folder: Path, arms: int, types: int, states: int, horizon: int)
         horizon=horizon,
     )
     wcmdp.save_model(model, folder / "model.yaml")
-    sticky = (own_moves(model.at(0).transitions, states) + 4 * np.eye(states)) / 5
+    sticky = (diagonal_blocks(model.at(0).transitions, states) + 4 * np.eye(states)) / 5
     unseen = wcmdp.seen_when_acted(with_transitions(model, sticky), memory=52)
     wcmdp.save_model(unseen, folder / "unseen.yaml")
     rows = rng.permutation(arms), *rng.integers([types, states], size=(arms, 2)).T

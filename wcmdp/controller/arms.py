@@ -11,7 +11,7 @@ from wcmdp.errors import ModelError
 from wcmdp.model import Model
 from wcmdp.model.beliefs import UNSEEN, Beliefs, beliefs_of
 from wcmdp.model.input.labelled import like
-from wcmdp.model.states import own_states, positions, typed_positions
+from wcmdp.model.states import positions, shared_states, typed_positions
 
 Names = Sequence[int | str | None] | Ints
 
@@ -78,4 +78,4 @@ def _states(model: Model, states: Any, types: Names | None, by: str | None) -> I
     if len(model.types) > 1:
         return typed_positions(states, like("types", types, "states", states), model, by)
     in_full = not model.types or str(next(iter(np.ravel(states)), "")) in model.states
-    return positions("states", states, model.states if in_full else own_states(model) or (), by)
+    return positions("states", states, model.states if in_full else shared_states(model) or (), by)

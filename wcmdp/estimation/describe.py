@@ -10,9 +10,9 @@ from wcmdp.estimation.posterior import draw_moves
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.evidence import Evidence
-from wcmdp.model.states import own_states
+from wcmdp.model.states import shared_states
 from wcmdp.model.transforms.seen import true_model
-from wcmdp.model.transforms.types import own_moves
+from wcmdp.model.transforms.types import diagonal_blocks
 
 DRAWS, DRAWN_NUMBERS = 400, 20_000_000
 MOST_ROWS = 2000  # of the transitions, type by type
@@ -29,7 +29,7 @@ def describe_fit(model: Model, plan: Floats) -> list[Row]:
         model = replace_unchecked(chain, initial=plan[0].sum(axis=1))
     if (known := model.evidence) is None:
         return []
-    states = own_states(model) or model.states[: known.counts.shape[-1]]
+    states = shared_states(model) or model.states[: known.counts.shape[-1]]
     rows = [{"quantity": "doubt", "note": doubt} for doubt in known.note("doubts", [])]
     rows += [{"quantity": "hidden_type", "note": line} for line in known.note("hidden_types", [])]
     rows += _unseen(model, known, plan, states)
@@ -75,7 +75,7 @@ def _moves(model: Model, known: Evidence, states: tuple[str, ...]) -> Iterator[R
     count = int(np.clip(DRAWN_NUMBERS // known.counts.size, 40, DRAWS))
     draws = [draw_moves(known, rng)[:shown] for _ in range(count)]
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
-    fitted = own_moves(model.at(0).transitions, size)[:shown]
+    fitted = diagonal_blocks(model.at(0).transitions, size)[:shown]
     for place in map(tuple, np.argwhere(np.maximum(high, fitted) >= LEAST)):
         kind, action, state, following = place
         yield {

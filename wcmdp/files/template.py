@@ -13,9 +13,9 @@ from wcmdp.files.short_forms import read_words
 from wcmdp.files.text import is_null, parse_numbers, parse_scalar
 from wcmdp.model import Model
 from wcmdp.model.input import layouts
-from wcmdp.model.states import own_states
+from wcmdp.model.states import shared_states
 from wcmdp.model.transforms.seen import checked_beliefs, true_model
-from wcmdp.model.transforms.types import own_moves
+from wcmdp.model.transforms.types import diagonal_blocks
 
 _OPTIONAL_KEYS = ("transitions", "initial")
 _TEMPLATE_KEYS = ("absorbing",)  # a model file has none of these
@@ -54,7 +54,7 @@ class Template:
     @property
     def states(self) -> tuple[str, ...]:
         """The labels of one type's states."""
-        states = own_states(self.model)
+        states = shared_states(self.model)
         if states is None:
             raise ModelError("the template's types differ in their states; fit each on its own")
         return states
@@ -66,7 +66,7 @@ class Template:
             return None
         if self.model.transitions_vary:
             raise ModelError("the template's transitions vary in time, but fitted ones do not")
-        by_type = own_moves(self.model.at(0).transitions, len(self.states))
+        by_type = diagonal_blocks(self.model.at(0).transitions, len(self.states))
         return by_type[:1] if (by_type == by_type[:1]).all() else by_type
 
 

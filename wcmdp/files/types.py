@@ -15,9 +15,9 @@ from wcmdp.errors import ModelError
 from wcmdp.files.keys import REQUIRED_KEYS, Fields, check_keys, without_keys
 from wcmdp.files.text import parse_numbers
 from wcmdp.model import Model
-from wcmdp.model.states import own_states
+from wcmdp.model.states import shared_states
 from wcmdp.model.transforms.combine import combine
-from wcmdp.model.transforms.types import own_moves
+from wcmdp.model.transforms.types import diagonal_blocks
 from wcmdp.support.warning import without_budget_warnings
 
 # With a type axis, transitions are written with their zeros. That is done if they have at most so
@@ -65,7 +65,7 @@ def _with_common_fields(type_fields: object, common: Fields) -> Fields:
 
 def type_fields_to_write(model: Model) -> Fields:
     """Return the fields that are written otherwise than for a model without types."""
-    states = own_states(model)
+    states = shared_states(model)
     if states is None or _has_epoch_axes(model) or _is_too_sparse(model, len(states)):
         return {"types": list(model.types), "type_sizes": model.type_sizes}
 
@@ -76,7 +76,7 @@ def type_fields_to_write(model: Model) -> Fields:
         "types": list(model.types),
         "states": list(states),
         "initial": model.initial.reshape(type_and_state),
-        "transitions": own_moves(model.at(0).transitions, len(states)),
+        "transitions": diagonal_blocks(model.at(0).transitions, len(states)),
         "costs": _once_if_shared(costs),
         "rewards": _once_if_shared(model.rewards.reshape(type_and_pair)),
     }

@@ -18,7 +18,7 @@ from wcmdp.files.text import count_axes
 from wcmdp.files.text_writer import as_json, as_yaml
 from wcmdp.files.types import type_fields_to_write
 from wcmdp.model import Model
-from wcmdp.model.states import own_states
+from wcmdp.model.states import shared_states
 from wcmdp.model.targets import Target
 from wcmdp.model.transforms.seen import true_model, true_targets
 from wcmdp.support.paths import replacing
@@ -110,7 +110,7 @@ def _target_terms(target: Target, model: Model) -> Fields:
     measure = target.measure
     if not target.by_action:
         measure = measure[:, 0]
-        if states := own_states(model):
+        if states := shared_states(model):
             by_type = measure.reshape(-1, len(states))
             if (by_type == by_type[0]).all():
                 measure = by_type[0]

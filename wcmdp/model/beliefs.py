@@ -21,7 +21,7 @@ from scipy import sparse
 from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.model.targets import remeasured
-from wcmdp.model.transforms.types import own_moves
+from wcmdp.model.transforms.types import diagonal_blocks
 from wcmdp.support.warning import without_budget_warnings
 
 if TYPE_CHECKING:  # a model holds its beliefs
@@ -222,7 +222,7 @@ def first_beliefs(model: Model) -> tuple[Floats, Floats]:
     of an unseen arm at K = 0.
     """
     n_states = len(true_states(model))
-    moves = own_moves(model.at(0).transitions, n_states)
+    moves = diagonal_blocks(model.at(0).transitions, n_states)
     has_row = moves.any(axis=-1, keepdims=True)  # an action that is never allowed may have none
     moves = np.where(has_row, moves, moves[:, :1])
     just_seen = moves[:, 1:].reshape(len(moves), -1, n_states)

@@ -57,7 +57,7 @@ def positions(field: str, values: object, labels: Sequence[str], by: str | None 
     return np.array([index_of_key[key] for key in keys], dtype=np.int64)
 
 
-def own_states(model: Model) -> tuple[str, ...] | None:
+def shared_states(model: Model) -> tuple[str, ...] | None:
     """Return the labels of one type's states, or None unless all types have the same."""
     return model.slices.shared_labels(model.states)
 
@@ -72,7 +72,7 @@ def typed_positions(states: ArrayInput, types: object, model: Model, by: str | N
     if len(arm_types) != len(states):
         raise ModelError(f"states has {len(states)} arms, but types has {len(arm_types)}")
     first_states = model.slices.firsts[arm_types]
-    if shared_labels := own_states(model):
+    if shared_labels := shared_states(model):
         return first_states + positions("states", states, shared_labels, by)
     return first_states + _positions_type_by_type(_as_array(states), arm_types, model, by)
 

@@ -11,7 +11,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.model.input.layouts import AXES
 from wcmdp.model.model import Model, replace_unchecked
 from wcmdp.model.slices import pair_labels
-from wcmdp.model.states import own_states
+from wcmdp.model.states import shared_states
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.types import block_diagonal
 
@@ -65,7 +65,7 @@ def retyped(
     """
     _, n_actions, n_states, _ = transitions.shape
     old_states = (origin[:, None] * n_states + np.arange(n_states)).ravel()
-    state_labels = own_states(model) or [str(state) for state in range(n_states)]
+    state_labels = shared_states(model) or [str(state) for state in range(n_states)]
     fields = _copied_fields(model, old_states)
     fields.update(changes)
     return replace(

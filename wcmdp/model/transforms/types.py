@@ -201,7 +201,7 @@ def _checked_transition_sizes(
     return sizes
 
 
-def own_moves(stacked: sparse.csr_array, n_states: int) -> Floats:
+def diagonal_blocks(stacked: sparse.csr_array, n_states: int) -> Floats:
     """Return the diagonal blocks of an epoch's transitions, as [type, action, state, next].
 
     Each type has `n_states` states.
