@@ -1,6 +1,9 @@
-"""The compiled inner loops. They allocate nothing: callers pass the arrays to fill.
+"""The compiled inner loops, and the decorators that compile them with Numba.
 
-None uses fast-math, so the results do not depend on the processor's vector width.
+Python calls a `kernel`. A kernel calls functions that are marked `step`, `part` or `inline`.
+
+They allocate nothing: callers pass the arrays to fill. None uses fast-math, so the results do not
+depend on the processor's vector width.
 """
 
 import hashlib
@@ -15,44 +18,59 @@ from wcmdp.kernels import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.rglob("*.py")), _HERE.parent / "limits.py", _HERE.parent / "arm.py"]
-VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:10]
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,  # without Numba's runtime, passing an array costs no atomic reference count
+    "error_model": "numpy",  # a division by zero gives inf or NaN, so it needs no test
+    "no_cfunc_wrapper": True,  # nothing calls them from C
+}
+_INTERNAL_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}  # nor from Python
 
-# Without Numba's runtime, passing an array costs no atomic reference count.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INTERNAL: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_compile_seconds = 0.0
+
+def _hash_of_sources() -> str:
+    """Hash the source of all that is compiled in: the kernels, `Arm`, `Rules` and the limits."""
+    package = Path(__file__).parent.parent
+    sources = [
+        *sorted((package / "kernels").rglob("*.py")),
+        *sorted((package / "arm").rglob("*.py")),
+        package / "limits.py",
+    ]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]
+
+
+VERSION = _hash_of_sources()
+_compile_seconds = 0.0  # that this process has spent on compiling kernels, or on loading them
 
 
 def clock() -> float:
-    """Seconds, on a clock that stands still while kernels compile or load."""
+    """Return the seconds on a clock that stands still while kernels compile or load."""
     return time.perf_counter() - _compile_seconds
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk."""
+    """Compile a function that Python calls, on its first call, and cache it on disk."""
     # Numba's cache misses edits to callees in other files; a new name starts a new cache.
     function.__qualname__ += f"_{VERSION}"
     with cache.located():
-        compiled: Any = njit(cache=True, **_OPTIONS)(function)
-    compile_or_load = compiled.compile
+        dispatcher: Any = njit(cache=True, **_OPTIONS)(function)
+    compile_or_load = dispatcher.compile
 
-    def in_turn(signature: Any) -> Any:
+    def compile_under_lock(signature: object) -> object:
+        """Let one process at a time compile the kernel, and keep that time off `clock`."""
         global _compile_seconds
-        began, before = time.perf_counter(), _compile_seconds
-        with cache.turn(Path(compiled.stats.cache_path), function.__name__, VERSION):
-            result = compile_or_load(signature)
-        _compile_seconds = before + time.perf_counter() - began
-        return result
+        began = time.perf_counter()
+        earlier_seconds = _compile_seconds  # a kernel compiled within this one must not count twice
+        with cache.turn(Path(dispatcher.stats.cache_path), function.__name__, VERSION):
+            compiled = compile_or_load(signature)
+        _compile_seconds = earlier_seconds + time.perf_counter() - began
+        return compiled
 
-    compiled.compile = in_turn
-    return compiled
+    dispatcher.compile = compile_under_lock
+    return dispatcher
 
 
 def step(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, njit(**_INTERNAL)(function))
+    return cast(F, njit(**_INTERNAL_OPTIONS)(function))
 
 
 def part(function: F) -> F:
@@ -60,9 +78,9 @@ def part(function: F) -> F:
 
     A step is optimised again inside each function above it, so fewer levels compile faster.
     """
-    return cast(F, njit(inline="always", **_INTERNAL)(function))
+    return cast(F, njit(inline="always", **_INTERNAL_OPTIONS)(function))
 
 
 def inline(function: F) -> F:
     """Like `step`, for a function so small that a call would cost more than its work."""
-    return cast(F, njit(forceinline=True, **_INTERNAL)(function))
+    return cast(F, njit(forceinline=True, **_INTERNAL_OPTIONS)(function))
