@@ -9,7 +9,7 @@ from tests.wcmdp.solvers.test_many_types import SMALL, side_by_side, splits, typ
 from wcmdp.arm import pack
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import proven
-from wcmdp.solvers.types import equal_types, many_types
+from wcmdp.solvers.types import equal_types, fingerprints, many_types
 
 
 def assert_optimal_vertex(model):
@@ -55,6 +55,6 @@ def test_a_type_that_differs_in_one_bit_stays_apart(monkeypatch):
     bounds = many_types.find_types(arm)
     assert len(set(equal_types.find_originals(arm, bounds))) == 4 * 3
     monkeypatch.setattr(
-        equal_types, "_fingerprints", lambda _, sizes, dropped: np.arange(len(sizes)) % 3
+        fingerprints, "_hash_types", lambda _, sizes, dropped: np.arange(len(sizes)) % 3
     )
     assert equal_types.find_originals(arm, bounds) is None

@@ -10,25 +10,32 @@ from wcmdp import families
 from wcmdp.arm import pack
 from wcmdp.solvers.interface import proven
 from wcmdp.solvers.long.interior import solve_interior
-from wcmdp.solvers.types import equal_types, many_types, price_search
+from wcmdp.solvers.types import equal_types, many_types, plain_search, sifting
 
 
 @pytest.fixture
-def searched(monkeypatch):
-    """Small models go the way of large ones, and nothing stands in. Lists the simplex's loads."""
-    loads, solve_part = [], many_types._solve_part
+def working_sets(monkeypatch):
+    """The number of types in each LP that sifting gives to the simplex."""
+    sizes = []
+    solve_restricted = sifting._solve_restricted
 
     def counted(search, types, *rest):
-        loads.append(len(types))
-        return solve_part(search, types, *rest)
+        sizes.append(len(types))
+        return solve_restricted(search, types, *rest)
 
-    monkeypatch.setattr(many_types, "_solve_part", counted)
+    monkeypatch.setattr(sifting, "_solve_restricted", counted)
+    return sizes
+
+
+@pytest.fixture
+def searched(working_sets, monkeypatch):
+    """Small models go the way of large ones, and nothing stands in. Gives `working_sets`."""
     monkeypatch.setattr(many_types, "MIN_TYPES", 10)
     monkeypatch.setattr(equal_types, "WORTH_MERGING", 0)
     monkeypatch.setattr(equal_types, "WORTH_GUESSING", 0)
     monkeypatch.setattr(many_types, "SIMPLEX_WORK", 0)
     monkeypatch.setattr(many_types.ManyTypesSolver, "_fallback", None)
-    return loads
+    return working_sets
 
 
 def typed(kind, types, actions=2, resources=1, horizon=4):
@@ -127,7 +134,7 @@ def test_awkward_types_that_nobody_declared(searched, monkeypatch, seed):
 
 
 def test_a_search_that_goes_nowhere_costs_only_time(searched, monkeypatch):
-    monkeypatch.setattr(price_search, "MAX_STEPS", 0)
+    monkeypatch.setattr(plain_search, "MAX_STEPS", 0)
     model = typed("exact", 120)
     assert wcmdp.relax(model).value == pytest.approx(reference_value(model), abs=1e-8)
     assert len(searched) > 1
@@ -201,21 +208,30 @@ def test_past_320_rows_the_plan_is_still_optimal(searched, kind, horizon, resour
 
 
 @pytest.mark.parametrize("apart", [1e-5, 1e-7, 1e-12])
-def test_nearly_equal_types_leave_the_simplex_few(monkeypatch, apart):
-    loads, solve_part = [0], many_types._solve_part
-    monkeypatch.setattr(
-        many_types, "_solve_part", lambda *given: loads.append(len(given[1])) or solve_part(*given)
-    )
+def test_nearly_equal_types_leave_the_simplex_few(working_sets, apart):
     equal = typed("repeated", 1500)
     noise = np.random.default_rng(0).uniform(-apart, apart, equal.rewards.shape)
     relaxation = wcmdp.relax(replace(equal, rewards=equal.rewards + noise))
     assert relaxation.value == pytest.approx(wcmdp.relax(equal).value, abs=4 * apart + 1e-8)
-    assert max(loads) <= 400 and splits(relaxation.plan[0]) <= 4
+    if apart < many_types.LEAST_SPREAD:  # the merged plan passes, so nothing is sifted
+        assert not working_sets
+    else:
+        assert max(working_sets) <= 400
+    assert splits(relaxation.plan[0]) <= 4
 
 
-def test_types_that_were_closed_too_early_respond_again(searched, monkeypatch):
-    monkeypatch.setattr(price_search, "REACH", -1.0)
+def test_types_that_were_frozen_too_early_respond_again(searched, monkeypatch):
+    monkeypatch.setattr(plain_search, "SAFE_STEPS", -1.0)
+    had_frozen_types = []
+    run_again = plain_search.PlainSearch.run_again
+
+    def recorded(search, quota):
+        had_frozen_types.append(run_again(search, quota))
+        return had_frozen_types[-1]
+
+    monkeypatch.setattr(plain_search.PlainSearch, "run_again", recorded)
     wcmdp.relax(typed("state rewards", 2000, actions=9, resources=8, horizon=4))
+    assert any(had_frozen_types)
     assert max(searched) <= 500
 
 

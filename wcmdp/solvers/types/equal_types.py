@@ -4,167 +4,137 @@ The merged relaxation is the same LP with equal columns added up, so its certifi
 whole. Its plan is then dealt out in the types' order, which splits one type at most for each split
 of the merged plan. Equal shares would split them all, and the floor would rest every one.
 
-Types that are only nearly equal are merged too, to guess the prices. So are those whose rewards and
-costs differ by one factor, as a roster's do if its weights are its sizes.
+Types that are only nearly equal are merged too, to guess the prices. A state's *original* is the
+same state of the first type that is equal, or nearly equal, to its own.
 """
 
-from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.arm import Arm, runs, select
+from wcmdp.arm import Arm, pairs_of, runs, select
 from wcmdp.arrays import Floats, Indices, Ints
 from wcmdp.solvers.interface import Answers, Balances, Guide, Maker
+from wcmdp.solvers.types.fingerprints import cost_and_transition_rows, match_types, type_sizes
 
-LOOKED_AT = 500  # types
-WORTH_MERGING = 0.9  # if at most this share of them is distinct
+# The largest share of the types that may be distinct. A guess must save more to pay for itself,
+# since a search still follows it.
+WORTH_MERGING = 0.9
 WORTH_GUESSING = 0.5
-ROUGH_BITS = 41  # of a number, which are dropped to find types that are nearly equal
-SAME = 1e-10  # scaled types that are this close differ by round-off
-TICKS = 2.0**61  # in a mass of 1; running sums of whole ticks do not drift
+
+ROUGH_BITS = 41  # dropped from a float's 52 to find nearly equal types; about three digits remain
+TICKS = 2.0**61  # in a mass of 1; running sums of whole ticks are exact, and fit in an int64
+
+
+class NearlyEqual(NamedTuple):
+    originals: Ints  # [state]
+    spread: float  # the largest difference between a state's scaled numbers and its original's
 
 
 def find_originals(arm: Arm, bounds: Indices) -> Ints | None:
-    """For each state, the same state of the first equal type; None if few types repeat."""
-    originals = _alike(arm, bounds, 0, WORTH_MERGING)
-    return originals if originals is not None and _are_equal(arm, originals) else None
-
-
-def find_nearly_equal(arm: Arm, bounds: Indices) -> tuple[Ints, float] | None:
-    """The same for types that agree to three digits, and how far apart those are."""
-    if (originals := _alike(arm, bounds, ROUGH_BITS, WORTH_GUESSING)) is None:
+    """Return each state's original [state] among exactly equal types; None if few types repeat."""
+    originals = match_types(arm, bounds, dropped_bits=0, most_distinct=WORTH_MERGING)
+    if originals is None or not _equal_their_originals(arm, originals):
         return None
-    sizes, pairs = np.diff(bounds).astype(np.int64), _pairs(arm, originals)
-    apart = [np.abs(row - row[pairs]).max() for row in _numbers(arm, sizes, relative=True)]
-    return originals, float(max(apart))
+    return originals
 
 
-def find_scaled(
-    arm: Arm, bounds: Indices, make: Maker
-) -> Callable[[int, Floats, Balances], tuple[Floats, Floats]] | None:
-    """If types repeat but for a factor, what gives a plan and prices from a start and its balance.
-
-    A type that is twice as large counts as twice the mass of its original.
-    """
-    largest = np.abs(arm.costs).max(axis=(0, 1)).reshape(arm.states, -1).max(axis=1)
-    factors = np.maximum.reduceat(largest, bounds[:-1]).repeat(np.diff(bounds))
-    factors = np.where(factors > 0, factors, 1.0)
-    by_pair = factors.repeat(arm.actions)
-    unit = arm._replace(rewards=arm.rewards / by_pair, costs=arm.costs / by_pair)
-    if (near := find_nearly_equal(unit, bounds)) is None or near[1] > SAME:
+def find_nearly_equal(arm: Arm, bounds: Indices) -> NearlyEqual | None:
+    """Match the types that agree to about three digits; return None if few do."""
+    originals = match_types(arm, bounds, dropped_bits=ROUGH_BITS, most_distinct=WORTH_GUESSING)
+    if originals is None:
         return None
+    original_pairs = pairs_of(arm, originals)
+    differences = []
+    for rewards, scale in zip(arm.rewards, arm.reward_scale, strict=True):
+        scaled = np.where(rewards > -np.inf, rewards / scale, 0.0)
+        differences.append(np.abs(scaled - scaled[original_pairs]).max())
+    for row in cost_and_transition_rows(arm, type_sizes(bounds)):
+        differences.append(np.abs(row - row[original_pairs]).max())
+    return NearlyEqual(originals, float(max(differences)))
 
-    def solve(epoch: int, start: Floats, balance: Balances) -> tuple[Floats, Floats]:
-        own, mass = unit.between(epoch).with_balance(balance), float((start * factors).sum())
-        solver = EqualTypesSolver(own._replace(budgets=own.budgets / mass), None, near[0], make)
-        found = solver.solve(0, (start * factors / mass)[None], len(own.rewards))
-        return found.plans[0] * (mass / by_pair), found.prices[0]
 
-    return solve
-
-
-def _alike(arm: Arm, bounds: Indices, dropped: int, distinct: float) -> Ints | None:
-    """By a hash, unless more than the share `distinct` of a sample of the types is distinct."""
-    sizes, rng = np.diff(bounds).astype(np.int64), np.random.default_rng(0)
-    some = np.sort(rng.choice(len(sizes), min(LOOKED_AT, len(sizes)), replace=False))
-    sample = select(arm, runs(bounds[some], bounds[some + 1]))
-    if len(np.unique(_fingerprints(sample, sizes[some], dropped))) > distinct * len(some):
-        return None
-    codes = _fingerprints(arm, sizes, dropped)
-    _, first, which = np.unique(codes, return_index=True, return_inverse=True)
-    if not np.array_equal(sizes[first[which]], sizes):
-        return None
-    return runs(bounds[first[which]], bounds[first[which] + 1])
+def _equal_their_originals(arm: Arm, originals: Ints) -> bool:
+    """Return whether each state has just the numbers of its original. A hash could mislead."""
+    original_pairs = pairs_of(arm, originals)
+    for starts in arm.starts:
+        successors = np.diff(starts)
+        if not np.array_equal(successors, successors[original_pairs]):
+            return False
+        entries = slice(starts[0], starts[-1])
+        original_entries = runs(starts[original_pairs], starts[original_pairs + 1])
+        if not np.array_equal(arm.chances[entries], arm.chances[original_entries]):
+            return False
+        next_originals = originals[arm.next_states[entries]]
+        if not np.array_equal(next_originals, arm.next_states[original_entries]):
+            return False
+    rows = (*arm.rewards, *arm.costs.reshape(-1, len(original_pairs)))
+    return all(np.array_equal(row, row[original_pairs]) for row in rows)
 
 
 class EqualTypesSolver:
-    """`make` gives the solver for the arm that has each distinct type once."""
+    """A `Solver` that merges each state with its original, and deals the merged plan out again.
+
+    A *group* is the states that have one original; it is a state of the merged arm. `make` makes
+    the solver for that arm.
+    """
 
     def __init__(self, arm: Arm, guide: Guide | None, originals: Ints, make: Maker) -> None:
         self.arm = arm
-        kept, self._merged_state = np.unique(originals, return_inverse=True)
-        self._order = np.argsort(originals, kind="stable")
-        self._firsts = np.searchsorted(originals[self._order], kept)
-        self.guide = guide
-        if guide:
-            plan = self._merge(guide.plan.reshape(len(guide.plan), arm.states, arm.actions))
-            self.guide = guide._replace(plan=plan.reshape(len(plan), -1))
-        self._solver = make(select(arm, kept), self.guide)
+        distinct_states, self._group_of_state = np.unique(originals, return_inverse=True)
+        self._states_by_group = np.argsort(originals, kind="stable")
+        self._group_starts = np.searchsorted(originals[self._states_by_group], distinct_states)
+        self._merged_guide = self._merge_guide(guide) if guide else None
+        self._solver = make(select(arm, distinct_states), self._merged_guide)
 
     def solve(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
-        merged = self.merged(epoch, starts, depth, balances)
+        merged = self.solve_merged(epoch, starts, depth, balances)
         plans = np.empty((len(starts), depth, self.arm.rewards.shape[1]))
-        for mass, steps, plan in zip(starts, merged.plans, plans, strict=True):
+        for start, merged_plan, plan in zip(starts, merged.plans, plans, strict=True):
+            mass = start
             for t in range(depth):
-                plan[t] = self._deal(steps[t].reshape(-1, self.arm.actions), mass).ravel()
+                merged_step = merged_plan[t].reshape(-1, self.arm.actions)
+                plan[t] = self._deal_out(merged_step, mass).ravel()
                 if t + 1 < depth:
                     mass = plan[t] @ self.arm.matrix(self.arm.layer[epoch + t])
         return merged._replace(plans=plans)
 
-    def merged(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
-        """The answers for each distinct type once. The prices are those of the whole."""
-        answers = self._solver.solve(epoch, self._merge(starts), depth, balances)
-        return answers.completed(self.guide, epoch, depth)
+    def solve_merged(
+        self, epoch: int, starts: Floats, depth: int, balances: Balances = None
+    ) -> Answers:
+        """Like `solve`, but return the plans of the merged arm. The prices are the same."""
+        answers = self._solver.solve(epoch, self._sum_by_group(starts), depth, balances)
+        return answers.completed(self._merged_guide, epoch, depth)
 
-    def _merge(self, masses: Floats) -> Floats:
-        """Add up equal states along axis 1."""
-        return np.add.reduceat(masses.take(self._order, axis=1), self._firsts, axis=1)
+    def _merge_guide(self, guide: Guide) -> Guide:
+        epochs = len(guide.plan)
+        plan = self._sum_by_group(guide.plan.reshape(epochs, self.arm.states, self.arm.actions))
+        return guide._replace(plan=plan.reshape(epochs, -1))
 
-    def _deal(self, step: Floats, mass: Floats) -> Floats:
-        """Line up the `mass` of equal states, and cut the line where `step` changes action."""
-        ticks = np.rint(mass[self._order] * TICKS).astype(np.int64)
-        sums, ahead = np.cumsum(ticks) - ticks, np.empty_like(ticks)
-        ahead[self._order] = sums
-        ahead -= sums[self._firsts][self._merged_state]
-        cuts = np.cumsum(step, axis=1)
-        cuts[cuts >= cuts[:, -1:]] = np.inf  # round-off goes to an action that the step takes
-        within = np.clip(cuts[self._merged_state] - ahead[:, None] / TICKS, 0.0, mass[:, None])
-        return np.diff(within, axis=1, prepend=0.0)
+    def _sum_by_group(self, masses: Floats) -> Floats:
+        """Add up masses [any, state, ...] to [any, group, ...]."""
+        in_group_order = masses.take(self._states_by_group, axis=1)
+        return np.add.reduceat(in_group_order, self._group_starts, axis=1)
 
+    def _deal_out(self, merged_step: Floats, mass: Floats) -> Floats:
+        """Turn a merged step [group, action] into one [state, action] for this mass [state].
 
-def _pairs(arm: Arm, states: Ints) -> Ints:
-    return (states[:, None] * arm.actions + np.arange(arm.actions)).ravel()
+        The states of a group stand in a line, each as long as its mass. Action 0 takes its share
+        from the front of the line, action 1 from where that ends, and so on.
+        """
+        action_ends = np.cumsum(merged_step, axis=1)
+        # The last action that the step takes reaches past the end, and so gets any round-off.
+        action_ends[action_ends >= action_ends[:, -1:]] = np.inf
+        ends_within_state = action_ends[self._group_of_state] - self._mass_in_front(mass)[:, None]
+        cumulative_step = np.clip(ends_within_state, 0.0, mass[:, None])
+        return np.diff(cumulative_step, axis=1, prepend=0.0)
 
-
-def _numbers(arm: Arm, sizes: Ints, relative: bool = False) -> Iterator[Floats]:
-    """Rows [pair] that tell types apart: the rewards, the costs, and a mix of the chances."""
-    for rewards, scale in zip(arm.rewards, arm.reward_scale, strict=True):
-        yield np.where(rewards > -np.inf, rewards / scale, 0.0) if relative else rewards
-    yield from arm.costs.reshape(-1, arm.rewards.shape[1])
-    by_place = np.random.default_rng(0).uniform(1, 2, sizes.max())[_places(sizes)]
-    yield from (arm.matrix(layer) @ by_place for layer in range(len(arm.starts)))
-
-
-def _places(sizes: Ints) -> Ints:
-    """Each state's place within its type."""
-    return np.arange(sizes.sum()) - np.repeat(sizes.cumsum() - sizes, sizes)
-
-
-def _fingerprints(arm: Arm, sizes: Ints, dropped: int) -> Ints:
-    """A hash of each type's numbers. Its sums are of whole numbers, which wrap round exactly."""
-    code = np.zeros(arm.rewards.shape[1], dtype=np.int64)
-    for numbers in _numbers(arm, sizes):
-        # Round numbers would lie just where the dropped bits carry over.
-        bits = (numbers * (np.pi if dropped else 1.0) + 0.0).view(np.int64) >> dropped
-        code = (code ^ bits) * 0x2545F4914F6CDD1D
-        code ^= code >> 29
-    weights = np.random.default_rng(0).integers(2**62, size=(sizes.max(), arm.actions)) | 1
-    return np.add.reduceat(
-        code * weights[_places(sizes)].ravel(), (sizes.cumsum() - sizes) * arm.actions
-    )
-
-
-def _are_equal(arm: Arm, originals: Ints) -> bool:
-    """Whether each state has just the numbers of its original. A hash alone could mislead."""
-    pairs = _pairs(arm, originals)
-    for starts in arm.starts:
-        if not np.array_equal(np.diff(starts), np.diff(starts)[pairs]):
-            return False
-        own, theirs = slice(starts[0], starts[-1]), runs(starts[pairs], starts[pairs + 1])
-        if not (
-            np.array_equal(arm.chances[own], arm.chances[theirs])
-            and np.array_equal(originals[arm.next_states[own]], arm.next_states[theirs])
-        ):
-            return False
-    rows = (*arm.rewards, *arm.costs.reshape(-1, len(pairs)))
-    return all(np.array_equal(row, row[pairs]) for row in rows)
+    def _mass_in_front(self, mass: Floats) -> Floats:
+        """Return, for each state, the mass of the earlier states of its group."""
+        ticks = np.rint(mass[self._states_by_group] * TICKS).astype(np.int64)
+        ticks_before = np.cumsum(ticks) - ticks  # in group order, over all groups
+        in_front = np.empty_like(ticks)
+        in_front[self._states_by_group] = ticks_before
+        before_group = ticks_before[self._group_starts]
+        in_front -= before_group[self._group_of_state]
+        return in_front / TICKS

@@ -1,20 +1,23 @@
-"""The default solver on a model with many types.
+"""The default solver on a model with many types: Lagrangian decomposition, then the simplex.
 
-At the optimal prices, all but a few types have one best response. So search for those prices, give
-the types that are nearest to a tie and what the others leave of the budgets to the simplex, and
-check the others against the prices that it finds. The plan is a vertex, as the simplex's is.
+A pivot of the simplex passes over every state, which is slow when thousands of types differ. But at
+the optimal prices, all but a few types have just one best response. So a solve has three parts:
+
+1. **Guess** the prices: from merged types, from the root, or from a sample of the types.
+2. **Search** for better ones by Newton's method on the dual (`price_search`).
+3. **Sift**: the simplex gets only the types that are nearest to a tie (`sifting`).
+
+The plan is a vertex, as the simplex's is. A start that fails goes to the solver for any model.
 """
 
 from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from wcmdp.arm import Arm, capped, runs, select
-from wcmdp.arrays import Bools, Floats, Indices, Ints
-from wcmdp.kernels.certificate import certified
+from wcmdp.arm import Arm, pairs_of, runs
+from wcmdp.arrays import Floats, Indices, Ints
 from wcmdp.kernels.earnings import MISFIT
-from wcmdp.kernels.types.responses import audit, mark_crossings
-from wcmdp.limits import ROUND_OFF
+from wcmdp.kernels.types.boundaries import mark_crossings
 from wcmdp.solvers.interface import (
     Answers,
     Balances,
@@ -25,211 +28,228 @@ from wcmdp.solvers.interface import (
     empty_answers,
     proven,
 )
-from wcmdp.solvers.simplex.structured import MAX_ROWS, StructuredSolver, check_rows
+from wcmdp.solvers.simplex.structured import MAX_ROWS, check_rows
 from wcmdp.solvers.types.coupled_search import CoupledSearch
-from wcmdp.solvers.types.equal_types import EqualTypesSolver, find_nearly_equal, find_scaled
-from wcmdp.solvers.types.price_search import PriceSearch, Types, occupied
+from wcmdp.solvers.types.equal_types import EqualTypesSolver, find_nearly_equal
+from wcmdp.solvers.types.plain_search import PlainSearch
+from wcmdp.solvers.types.price_search import PriceSearch, Types, occupied_types
+from wcmdp.solvers.types.scaled_types import find_scaled
+from wcmdp.solvers.types.sifting import sift
 
-MIN_TYPES = 100
-LARGEST_SHARE = 0.1  # of the states, in one type
+# Where the search pays
+MIN_TYPES = 100  # with fewer, the simplex would get most of them anyway
+LARGEST_SHARE = 0.1  # of the states, in one type; a larger one would make the simplex's part large
 SIMPLEX_WORK = 400_000  # states × pivots, up to which the warm simplex is faster than a search
-QUOTA = 8  # types for each budget row that the simplex gets at first
-COLD_RADIUS = 0.25
+BASE_PIVOTS = 10  # about what a re-solve takes, however near its start is to the root's
+
+QUOTA = 8  # types for each budget row in the first working set; fewer fail more often
+COLD_TIE_WIDTH = 0.25  # of the reward scale: wide, for a search that knows nothing of the prices
 LEAST_SPREAD = 1e-9  # types that are closer are equal, as far as the certificate can tell
-THINNING = 8  # a first solve starts from the prices for every so many types,
-LEAST_SAMPLE = 500  # if these are at least so many
-LOOKED_AT = 1000  # states that a typical cost or reward is taken from
+
+# A first solve starts from the prices for a sample, whose passes are that much cheaper.
+SAMPLE_STRIDE = 8  # the sample has one type in so many
+LEAST_SAMPLE = 500  # types; a smaller one tells too little of the prices
+
+MEDIAN_STATES = 1000  # drawn to find a typical cost or reward, which need only be rough
 
 
 def find_types(arm: Arm) -> Indices | None:
-    """The first state of each type, then the number of states; None where that is of no use.
+    """Return the first state of each type, and then the number of states; None if that is no use.
 
+    A type is a run of states that no action leaves or enters, whether or not the model names it.
     On a long horizon even a few are worth merging, as the interior-point method would mix them.
     """
-    if (arm.states < MIN_TYPES and arm.budgets.size <= MAX_ROWS) or not arm.budgets.size:
+    budget_rows = arm.budgets.size
+    is_long = budget_rows > MAX_ROWS
+    if budget_rows == 0 or (arm.states < MIN_TYPES and not is_long):
         return None
     crossings = np.zeros(arm.states + 1, dtype=np.int64)
     mark_crossings(arm, crossings)
     bounds = np.flatnonzero(np.cumsum(crossings) == 0)
-    useful = are_many(bounds) or (len(bounds) > 2 and arm.budgets.size > MAX_ROWS)
-    return bounds.astype(np.uint32) if useful else None
+    types = len(bounds) - 1
+    if are_many(bounds) or (is_long and types > 1):
+        return bounds.astype(np.uint32)
+    return None
 
 
 def are_many(bounds: Indices | Ints) -> bool:
-    return len(bounds) > MIN_TYPES and np.diff(bounds).max() <= LARGEST_SHARE * bounds[-1]
+    """Return whether the types are many enough for a search, and none of them is too large."""
+    types = len(bounds) - 1
+    states = bounds[-1]
+    return types >= MIN_TYPES and np.diff(bounds).max() <= LARGEST_SHARE * states
 
 
 class ManyTypesSolver:
-    """`fallback` makes the solver for the whole model, which gets what this one does not solve.
+    """A `Solver` for an arm whose types, which begin at `bounds`, are many.
 
-    `make` gives the solver for the arm that has nearly equal types once.
+    `fallback` makes the solver for any model, which gets the starts that this one does not solve.
+    `make` makes the solver for a smaller arm, in which nearly equal types are merged.
     """
 
     def __init__(
         self, arm: Arm, guide: Guide | None, bounds: Indices, fallback: Maker, make: Maker
     ) -> None:
-        self.arm, self.guide = arm if guide else _without_outliers(arm), guide
+        self.arm = arm if guide else _with_typical_reward_scale(arm)
+        self.guide = guide
         self._make_fallback = partial(fallback, arm, guide)
-        self._rough, spread = None, np.inf
-        if near := find_nearly_equal(self.arm, bounds):
-            self._rough = EqualTypesSolver(arm, guide, near[0], make)
-            spread = max(near[1], LEAST_SPREAD)
-        self._scaled = None if arm.plain else find_scaled(arm, bounds, make)
-        noise = np.random.default_rng(0).uniform(
-            -1, 1, len(bounds) + max(arm.budgets.size, MAX_ROWS)
-        )
-        costs = _typical(arm, arm.costs)[arm.cost_layer]
+        self._scaled_solver = None if arm.plain else find_scaled(arm, bounds, make)
+
+        self._merged_solver = None
+        spread = np.inf
+        if nearly_equal := find_nearly_equal(self.arm, bounds):
+            self._merged_solver = EqualTypesSolver(arm, guide, nearly_equal.originals, make)
+            spread = max(nearly_equal.spread, LEAST_SPREAD)
+
+        # The seed is fixed, so that an answer depends on its epoch, start and balance alone.
+        noise_size = len(bounds) + max(arm.budgets.size, MAX_ROWS)
+        noise = np.random.default_rng(0).uniform(-1, 1, noise_size)
+        costs = _typical_size(arm, arm.costs)[arm.cost_layer]
         self._types = Types(bounds, noise, np.where(costs > 0, costs, 1.0), spread)
 
     def solve(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
         arm = self.arm.between(epoch)
         check_rows(arm)
-        answers, left = empty_answers(arm, len(starts), depth), np.ones(len(starts), dtype=bool)
+        answers = empty_answers(arm, len(starts), depth)
+        unsolved = np.ones(len(starts), dtype=bool)
         for i, start in enumerate(starts):
-            # A re-solve takes about ten pivots, and one for each state that the prices move past.
-            if self.guide:
-                pivots = 10 + arm.states * self._surprise(epoch, start)
-                if arm.states * pivots < SIMPLEX_WORK:
-                    continue
-            balance = among(balances, i)
-            if answer := self._as_equals(epoch, start, balance):
-                answers.plans[i], answers.prices[i], left[i] = answer[0][:depth], answer[1], False
+            if self._is_simplex_faster(epoch, start):
                 continue
+            # A whole plan is large, so it is written in place where the caller wants all of it.
             plan = answers.plans[i] if depth == len(arm.rewards) else np.empty(arm.rewards.shape)
-            search = self._search(epoch, start, balance)
-            if (prices := _finish(search, plan)) is not None:
-                answers.plans[i], answers.prices[i], left[i] = plan[:depth], prices, False
-        if left.any():
-            rest = self._fallback.solve(epoch, starts[left], depth, among(balances, left))
-            for whole, part in zip(answers, rest.completed(self.guide, epoch, depth), strict=True):
-                whole[left] = part
+            prices = self._solve_one(epoch, start, among(balances, i), plan)
+            if prices is not None:
+                answers.plans[i] = plan[:depth]
+                answers.prices[i] = prices
+                unsolved[i] = False
+
+        if unsolved.any():
+            rest = self._fallback.solve(epoch, starts[unsolved], depth, among(balances, unsolved))
+            rest = rest.completed(self.guide, epoch, depth)
+            answers.plans[unsolved] = rest.plans
+            answers.prices[unsolved] = rest.prices
+            answers.handed_over[unsolved] = rest.handed_over
         return answers
 
     @cached_property
     def _fallback(self) -> Solver:
         return self._make_fallback()
 
-    def _as_equals(
+    def _is_simplex_faster(self, epoch: int, start: Floats) -> bool:
+        """Return whether this is a re-solve that the warm simplex would end in little work.
+
+        It takes a few pivots, and one more for each state whose tie the prices move past.
+        """
+        if self.guide is None:
+            return False
+        pivots = BASE_PIVOTS + self.arm.states * _distance_from_guide(self.guide, epoch, start)
+        return self.arm.states * pivots < SIMPLEX_WORK
+
+    def _solve_one(
+        self, epoch: int, start: Floats, balance: Balances, plan: Floats
+    ) -> Floats | None:
+        """Fill `plan` [epoch, pair] with a certified optimum and return its prices; or None."""
+        if merged_answer := self._solve_by_merging(epoch, start, balance):
+            plan[:], prices = merged_answer
+            return prices
+        search = self._search(epoch, start, balance)
+        # A coupled search ends with more nodes near a tie, so the simplex gets more types.
+        first_quota = self._quota() if self.arm.plain else 2 * self._quota()
+        return sift(search, plan, first_quota)
+
+    def _solve_by_merging(
         self, epoch: int, start: Floats, balance: Balances
     ) -> tuple[Floats, Floats] | None:
-        """The merged types' answer, if they differ by so little that it passes."""
+        """Return the plan and prices of merged types, if those pass the true types' certificate."""
         arm = self.arm.between(epoch).with_balance(balance)
-        if self._scaled and (answer := proven(arm, start, *self._scaled(epoch, start, balance))):
-            return answer
-        if self._rough is None or self._types.spread > LEAST_SPREAD:
+        if self._scaled_solver:
+            plan, prices = self._scaled_solver.solve_one(epoch, start, balance)
+            if answer := proven(arm, start, plan, prices):
+                return answer
+        if self._merged_solver is None or self._types.spread > LEAST_SPREAD:
             return None
-        found = self._rough.solve(epoch, start[None], len(arm.rewards), among(balance, None))
-        return proven(arm, start, found.plans[0], found.prices[0])
-
-    def _surprise(self, epoch: int, start: Floats) -> float:
-        """How far the start is from the guide's population."""
-        assert self.guide is not None
-        step = self.guide.tail(epoch)[0][0].reshape(len(start), -1)
-        return _distance(start, reduce(np.add, step.T))
+        epochs = len(arm.rewards)
+        merged = self._merged_solver.solve(epoch, start[None], epochs, _as_one_row(balance))
+        return proven(arm, start, merged.plans[0], merged.prices[0])
 
     def _search(self, epoch: int, start: Floats, balance: Balances) -> PriceSearch:
-        """Prices move about as far as the start is from the one that they were found for."""
-        arm, bounds = self.arm.between(epoch).with_balance(balance), self._types.bounds
-        prices, radius = np.zeros(arm.budgets.shape), COLD_RADIUS
-        if self._rough:
-            merged = self._rough.merged(epoch, start[None], 1, among(balance, None))
-            prices = merged.prices.reshape(prices.shape)
-            radius = min(self._types.spread, COLD_RADIUS)
-        elif self.guide:
-            prices = self.guide.tail(epoch)[1].reshape(prices.shape)
-            radius = self._surprise(epoch, start)
-        elif len(held := occupied(bounds, start)[::THINNING]) >= LEAST_SAMPLE:
-            sample, states = np.zeros(len(start)), runs(bounds[held], bounds[held + 1])
-            sample[states] = start[states] / start[states].sum()
-            prices, radius = self._search(epoch, sample, balance).prices, _distance(start, sample)
-        search = (PriceSearch if arm.plain else CoupledSearch)(
-            arm, self._types, start, prices, radius
-        )
-        search.run(QUOTA * arm.budgets.shape[1])
+        """Run a search for the prices from this start, and return it."""
+        arm = self.arm.between(epoch).with_balance(balance)
+        prices, tie_width = self._guess_prices(epoch, start, balance)
+        search_class = PlainSearch if arm.plain else CoupledSearch
+        search = search_class(arm, self._types, start, prices, tie_width)
+        search.run(self._quota())
         return search
 
+    def _guess_prices(self, epoch: int, start: Floats, balance: Balances) -> tuple[Floats, float]:
+        """Return prices [epoch, resource] to search from, and about how far off they are.
 
-def _finish(search: PriceSearch, plan: Floats) -> Floats | None:
-    """Fill in a certified `plan` and return its prices. The simplex gets more types as needed."""
-    arm = search.arm
-    quota = QUOTA * arm.budgets.shape[1] * (1 if arm.plain else 2)
-    plan[:] = 0.0
-    unspent = arm.budgets - search.use(search.occupied, plan)
-    types, guess, tries = search.nearest(quota), search.prices, 0
-    while True:
-        prices = _solve_part(search, types, unspent + search.use(types), plan, guess)
-        if prices is not None:
-            values, content = _audit(search, plan, prices)
-            content[types] = True
-            scratch = np.empty((len(plan), arm.states)), np.empty(len(prices))
-            if content.all() or search.spread < np.inf:  # nearly equal types may be near enough
-                if certified(arm, search.start, plan, prices, values, *scratch):
-                    return prices
-                if content.all():
-                    return None
-            # If many would change, the prices ran away for want of types near a tie.
-            if len(restless := np.flatnonzero(~content)) <= len(types):
-                types, guess = np.union1d(types, restless), prices.reshape(guess.shape)
-                if (tries := tries + 1) % 2:  # every other time, these alone are added
-                    continue
-            elif search.run_again(quota):
-                return _finish(search, plan)
-        elif len(types) == len(search.occupied):
-            return None
-        quota *= 2
-        types = np.union1d(types, search.nearest(quota))
+        Prices that were found for another start are about as far off as that start is.
+        """
+        shape = self.arm.budgets[epoch:].shape
+        if self._merged_solver:
+            merged = self._merged_solver.solve_merged(epoch, start[None], 1, _as_one_row(balance))
+            return merged.prices.reshape(shape), min(self._types.spread, COLD_TIE_WIDTH)
+        if self.guide:
+            _, root_prices = self.guide.tail(epoch)
+            return root_prices.reshape(shape), _distance_from_guide(self.guide, epoch, start)
+        sample = _sample_of_types(self._types.bounds, start)
+        if sample is not None:
+            return self._search(epoch, sample, balance).prices, _distance(start, sample)
+        return np.zeros(shape), COLD_TIE_WIDTH
+
+    def _quota(self) -> int:
+        """Return how many nodes of each epoch a search may leave in doubt."""
+        resources = self.arm.budgets.shape[1]
+        return QUOTA * resources
 
 
-def _solve_part(
-    search: PriceSearch, types: Ints, budgets: Floats, plan: Floats, guess: Floats
-) -> Floats | None:
-    """Put in `plan` the best that these types can do within `budgets`; return its prices."""
-    states = runs(search.bounds[types], search.bounds[types + 1])
-    share = search.start[states].sum()  # the simplex's tolerances suit a mass of 1
-    part = select(search.arm, states)._replace(budgets=_within_reach(budgets / share, search.arm))
-    by_state = plan.reshape(len(plan), -1, part.actions)
-    guide = Guide(0, by_state[:, states].reshape(len(plan), -1) / share, guess)
-    solver, start = StructuredSolver(part, guide), search.start[states] / share
-    # It must not outweigh what tells nearly equal types apart, or the guess is of no use.
-    solver.perturbation = min(
-        solver.perturbation, max(search.spread / search.arm.states / 10, ROUND_OFF)
-    )
-    attempt = solver.attempt if part.budgets.size <= MAX_ROWS else solver.attempt_long
-    answer = attempt(0, start[None], len(plan))
-    if answer.handed_over[0]:
+def _as_one_row(balance: Balances) -> Balances:
+    """Turn one start's balance [resource] into the [start, resource] that a solver takes."""
+    return None if balance is None else balance[None]
+
+
+def _sample_of_types(bounds: Indices, start: Floats) -> Floats | None:
+    """Return a start [state] with all arms in a sample of the types; None if that is too small."""
+    types = occupied_types(bounds, start)[::SAMPLE_STRIDE]
+    if len(types) < LEAST_SAMPLE:
         return None
-    by_state[:, states] = share * answer.plans[0].reshape(len(plan), -1, part.actions)
-    return np.asarray(answer.prices[0])
+    states = runs(bounds[types], bounds[types + 1])
+    sample = np.zeros(len(start))
+    sample[states] = start[states] / start[states].sum()
+    return sample
 
 
-def _within_reach(budgets: Floats, arm: Arm) -> Floats:
-    """The other types may leave a carried resource any amount, and take it back later."""
-    return np.where(arm.carried, budgets, capped(budgets, arm.carried))
-
-
-def _audit(search: PriceSearch, plan: Floats, prices: Floats) -> tuple[Floats, Bools]:
-    """The first epoch's values at these prices, and whether each type's plan attains them."""
-    values, content = np.zeros(search.arm.states), np.ones(len(search.bounds) - 1, dtype=bool)
-    scratch = search.scratch._replace(prices=prices)
-    audit(search.arm, search.bounds, search.occupied, plan, scratch, values, content)
-    return values, content
+def _distance_from_guide(guide: Guide, epoch: int, start: Floats) -> float:
+    """Return how far the start is from the population that the guide plans for this epoch."""
+    plan, _ = guide.tail(epoch)
+    by_action = plan[0].reshape(len(start), -1).T
+    planned = reduce(np.add, by_action)  # NumPy's own sum is slow along a short last axis
+    return _distance(start, planned)
 
 
 def _distance(start: Floats, other: Floats) -> float:
-    return float(np.clip(np.sqrt(np.square(start - other).sum()), 1 / len(start), COLD_RADIUS))
+    """Return the Euclidean distance of two populations, within the range of a useful tie width."""
+    distance = np.sqrt(np.square(start - other).sum())
+    return float(np.clip(distance, 1 / len(start), COLD_TIE_WIDTH))
 
 
-def _without_outliers(arm: Arm) -> Arm:
-    """The arm with a typical reward as its scale, if a few huge ones have set that."""
-    typical = np.maximum.accumulate(_typical(arm, arm.rewards)[::-1])[::-1]
-    misfit = (typical > 0) & (typical < MISFIT * arm.reward_scale)
-    return arm._replace(reward_scale=np.where(misfit, typical, arm.reward_scale))
+def _with_typical_reward_scale(arm: Arm) -> Arm:
+    """Return the arm with a typical reward as its scale, where a few huge ones had set that."""
+    typical = _typical_size(arm, arm.rewards)
+    typical_ahead = np.maximum.accumulate(typical[::-1])[::-1]
+    is_far_less = (typical_ahead > 0) & (typical_ahead < MISFIT * arm.reward_scale)
+    return arm._replace(reward_scale=np.where(is_far_less, typical_ahead, arm.reward_scale))
 
 
-def _typical(arm: Arm, numbers: Floats) -> Floats:
-    """The median size of the finite non-zeros among some of `numbers[..., pair]`, or else 0."""
-    states = np.random.default_rng(0).integers(arm.states, size=(LOOKED_AT, 1))
-    sizes = np.abs(numbers[..., (states * arm.actions + np.arange(arm.actions)).ravel()])
-    sizes = np.sort(np.where(np.isfinite(sizes), sizes, 0.0))
-    middle = sizes.shape[-1] - 1 - np.count_nonzero(sizes, axis=-1, keepdims=True) // 2
-    return np.asarray(np.take_along_axis(sizes, middle, axis=-1)[..., 0])
+def _typical_size(arm: Arm, numbers: Floats) -> Floats:
+    """Return the median size of the finite non-zeros in `numbers` [..., pair]; 0 if there is none.
+
+    It is taken along the last axis, over a sample of the states.
+    """
+    states = np.random.default_rng(0).integers(arm.states, size=MEDIAN_STATES)
+    sizes = np.abs(numbers[..., pairs_of(arm, states)])
+    ascending = np.sort(np.where(np.isfinite(sizes), sizes, 0.0))
+    non_zeros = np.count_nonzero(ascending, axis=-1, keepdims=True)
+    last = ascending.shape[-1] - 1
+    median_index = last - non_zeros // 2  # the non-zeros stand at the end
+    return np.asarray(np.take_along_axis(ascending, median_index, axis=-1)[..., 0])

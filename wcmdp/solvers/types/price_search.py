@@ -1,14 +1,36 @@
-"""Newton's method for the prices, on a model with many types.
+"""The smoothed Lagrangian dual of a model with many types, and what the searches on it share.
 
-At given prices, each type's best response is its own small problem. With many types that differ,
-their total use is nearly smooth in the prices, and the nodes near a tie give its slope.
+At prices p [epoch, resource] for the resources, each type's best response is its own small MDP,
+with the value V_i(p). The optimal prices minimise the dual function
 
-Types that tie all at once would put a jump in it. So each type sees the prices blurred by its own
-fixed noise, which shrinks with Newton's steps: the use is always smooth at the scale of a step.
+    g(p) = p · budgets + Σ_i V_i(p),   whose gradient is −excess = budgets − use(p).
 
-The search only guesses. Nothing here can make an answer wrong, only slow.
+g is convex and piecewise linear, with a kink wherever a *node*, an epoch and a state, has two best
+actions. With many types the kinks are many and small, so g is nearly smooth, and Newton's method
+finds its minimum in a few passes. It takes three devices.
+
+- **Curvature.** A node's *margin* is what its second-best action loses. A node is *near a tie* if
+  that is below the *tie width*. Those nodes give an estimate of the Hessian H, the `curvature`;
+  `kernels/types/responses.py` says how.
+- **Randomised smoothing.** Types that tie all at once would make one large kink. So type i is
+  shown p + smoothing · noise_i, with a noise that is drawn once. The smoothing fades as the search
+  closes in. That moves the minimum by the *drift*, which the next step makes up for.
+- **Shrinking.** A type that is far from any tie is *frozen*: it keeps its response, and the passes
+  skip it, until the prices leave a box around those at which it was frozen.
+
+There are three units.
+
+- The tie width and the smoothing are shares of each epoch's reward scale.
+- Prices are compared in *price units*. At a price of one unit, a typical action pays the epoch's
+  reward scale. So a move of x units changes a margin by about a tie width of x.
+- Nodes are counted in *quotas*. A quota is about as many of an epoch's nodes as the simplex should
+  get when the search has ended.
+
+The search only guesses. `sifting` goes on from there to a certified plan, so nothing here can make
+an answer wrong, only slow.
 """
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -16,224 +38,259 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Indices, Ints
-from wcmdp.kernels.types import responses
+from wcmdp.kernels.types.one_type import SPAN, new_scratch
+from wcmdp.kernels.types.responses import Probe, Response, follow_types, respond
 from wcmdp.solvers.prices import solve_within
 
-MAX_STEPS = 100
-SHORT, LONGEST = 0.5, 2.0  # steps, in radii
-STRAYS = 50  # one epoch in so many
-LAST_STEPS = 4  # among a few nodes the use is lumpy, and steps go to and fro
-SAMPLES = 60  # the least number of nodes, for each budget row, that the slope is estimated from
-MEMORY = 0.3  # the last curvature's share in the next
-SHRINK = (0.1, 0.7)  # the range of the factors by which a radius falls
-LEAST_RADIUS = 1e-12
-FEW = 2.0  # quotas of nodes near a tie, from which the search takes its last steps
-FAINT = 0.1
-REACH = 1.5  # a type is left as it is if it is this many steps from a tie
-WORTH_CLOSING = 0.75  # but only if that leaves less than this share of the types
-CHUNK = 2000  # types
+MAX_STEPS = 100  # a search that has not ended by then leaves more of the work to the simplex
+
+# The curvature is estimated from a sample of the nodes near a tie. More make it steadier, but each
+# costs a forward pass of its type.
+LEAST_SAMPLES = 60  # for each budget row
+TYPES_PER_SAMPLE = 10  # with very many types, the samples of all epochs grow in this proportion
+CURVATURE_MEMORY = 0.3  # the old estimate's weight in the new one, which damps the sampling noise
+
+# These two keep Newton's equations definite where the curvature is singular.
+LEAST_DAMPING = 1e-12
+DIAGONAL_FACTOR = 1 + 1e-9
+
+LEAST_TIE_WIDTH = 1e-12  # margins below this are hardly more than round-off
+FAINT = 0.1  # a smoothing this small beside the tie width leaves the margins nearly true
+LEAST_PRICE_SIZE = 1e-3  # in price units, so that some smoothing remains where all prices are 0
+WORTH_FREEZING = 0.75  # freezing costs a pass, so less than this share must stay active
+AMPLE_QUOTAS = 4  # so many active types are taken to include those that are nearest to a tie
+TYPES_PER_SUM = 2000  # one running sum of a million shares would err by more than a floor forgives
 
 
 class Types(NamedTuple):
-    """What a search needs besides the arm."""
+    """What a search needs to know of the types, besides the arm."""
 
-    bounds: Indices  # [type + 1], the first state of each
-    noise: Floats  # [type + row], between -1 and 1
-    cost_size: Floats  # [epoch, resource], of a typical action that uses the resource
-    spread: float  # how far apart types are that are nearly equal; infinite if few are
+    bounds: Indices  # [type + 1], the first state of each, and then the number of states
+    noise: Floats  # [type + budget row], between -1 and 1; type i reads it from index i on
+    typical_costs: Floats  # [epoch, resource], of an action that uses the resource
+    spread: float  # how far apart nearly equal types are; infinite if few are nearly equal
 
 
-def occupied(bounds: Indices, start: Floats) -> Ints:
-    """The types that have arms."""
+class Measurement(NamedTuple):
+    """What one pass over the types tells of the dual at the present prices."""
+
+    excess: Floats  # [epoch, resource], the use less the budgets
+    drift_rhs: Floats  # [budget row], the right-hand side in H · drift = drift_rhs
+    near_nodes: Ints  # [epoch], how many nodes are near a tie
+
+
+def occupied_types(bounds: Indices, start: Floats) -> Ints:
+    """Return the types that have arms in `start` [state]."""
     return np.flatnonzero(np.add.reduceat(start, bounds[:-1]))
 
 
-class PriceSearch:
-    """The prices [epoch, resource] so far, and each type's response to them.
-
-    Each epoch has a `radius`, a share of its reward scale. A margin within it counts as near a tie,
-    and a step moves the margins by at most about two radii.
-    """
+class PriceSearch(ABC):
+    """The prices so far, and each type's response to them. A subclass chooses the steps."""
 
     def __init__(
-        self, arm: Arm, types: Types, start: Floats, prices: Floats, radius: float
+        self, arm: Arm, types: Types, start: Floats, prices: Floats, tie_width: float
     ) -> None:
-        epochs = len(arm.rewards)
-        self.arm, self.bounds, self.start = arm, types.bounds, start
-        self.prices, self.radius = prices, np.full((epochs, 1), radius)
-        self.occupied = occupied(self.bounds, start)
-        self.scratch = responses.new_scratch(arm, self.bounds)
-        self._key = np.empty((epochs, arm.states), dtype=np.uint32)
-        self._margins = np.empty((epochs, len(self.bounds) - 1))
-        self._noise, self._blur, self.spread = types.noise, self.radius, types.spread
-        self._unit = arm.reward_scale[:, None] / types.cost_size[-epochs:]  # of each price
-        self._lowest = np.where(arm.exact, -np.inf, 0.0)
-        # Nearly equal types start from their merged prices, and the same budgets bind.
-        self._may_bind = (prices > self._lowest) | (self.spread == np.inf)
-        self._curvature = np.zeros((prices.size, min(epochs, responses.SPAN) * prices.shape[1]))
-        self._near_mass, self._may_close = self.radius[:, 0], True
-        self._open_all()
+        epochs, resources = prices.shape
+        self.arm = arm
+        self.bounds = types.bounds
+        self.spread = types.spread
+        self.start = start
+        self.occupied = occupied_types(types.bounds, start)
+        self.scratch = new_scratch(arm, types.bounds)
 
+        self.prices = prices  # [epoch, resource]
+        self._lowest_prices = np.where(arm.exact, -np.inf, 0.0)
+        self._price_unit = arm.reward_scale[:, None] / types.typical_costs[-epochs:]
+
+        self.tie_width = np.full((epochs, 1), tie_width)
+        self._smoothing = self.tie_width
+        self._noise = types.noise
+
+        # What the passes so far have found; `Response` gives the axes
+        self._policy = np.empty((epochs, arm.states), dtype=np.uint32)
+        self._margins = np.empty((epochs, len(types.bounds) - 1))
+        self._use = np.zeros(prices.shape)
+        self._curvature = np.zeros((prices.size, min(epochs, SPAN) * resources))
+        self._near_mass = self.tie_width[:, 0]  # [epoch], near a tie; a guess until the first pass
+
+        self._is_first_run = True  # only that one freezes types
+        self._unfreeze_all()
+
+    @abstractmethod
     def run(self, quota: int) -> None:
-        """Step on until each epoch has about `quota` nodes near a tie, and steps stay there."""
-        before, last_steps = np.zeros(self.prices.shape), 0
-        for _ in range(MAX_STEPS):
-            response = self._respond()
-            step, drift = self._newton(response)
-            stride = step / (self._unit * self.radius)  # in radii
-            length = np.abs(stride).max(axis=1, keepdims=True)
-            onward = (stride * before).sum(axis=1, keepdims=True) >= 0
-            crowd = self._crowd(response, step, quota)
-            if crowd.max() <= FEW and (_most(length) <= LONGEST or last_steps):
-                last_steps += 1
-                if _most(length) < (LONGEST if last_steps >= LAST_STEPS else SHORT):
-                    return
-            step *= _damping(length, onward)
-            radius = self.radius * _resizing(length, onward, crowd)
-            self._move(step, drift, radius, self._next_blur(radius, crowd, quota))
-            before = stride
-        self._respond()
+        """Move the prices until few nodes, on the scale of `quota`, are left in doubt."""
 
     def run_again(self, quota: int) -> bool:
-        """Go on with every type open, unless they all are: small moves add up past the fence."""
-        if len(self._open) == len(self.occupied):
+        """Search on with no type frozen, and return True; or return False if none was frozen.
+
+        A frozen response can be out of date. The box bounds each price alone, but the moves of many
+        prices add up in one margin.
+        """
+        if not self._has_frozen_types():
             return False
-        self._may_close = False
-        self._open_all()
+        self._is_first_run = False
+        self._unfreeze_all()
         self.run(quota)
         return True
 
-    def _crowd(self, response: responses.Response, step: Floats, quota: int) -> Floats:
-        """Each epoch's nodes near a tie, in quotas; none where no smaller radius would help."""
-        priced = ((self.prices != 0) | (step != 0)).any(axis=1, keepdims=True)
-        return response.near_nodes[:, None] / quota * (priced & (self.radius >= LEAST_RADIUS))
+    def nearest_to_a_tie(self, quota: int) -> Ints:
+        """Return the types that are among the `quota` nearest to a tie in some epoch.
 
-    def nearest(self, quota: int) -> Ints:
-        """The types that are among the `quota` nearest to a tie in some epoch; at least one."""
+        If equal margins leave none, it returns one type all the same.
+        """
         if quota >= len(self.occupied):
             return self.occupied
-        types = self._open if len(self._open) > 4 * quota else self.occupied
-        margins = self._margins[:, types]
-        near = (margins < np.partition(margins, quota, axis=1)[:, quota, None]).any(axis=0)
-        return types[near] if near.any() else types[:1]
+        candidates = self._active if len(self._active) > AMPLE_QUOTAS * quota else self.occupied
+        margins = self._margins[:, candidates]
+        cutoffs = np.partition(margins, quota, axis=1)[:, quota, None]
+        is_near = (margins < cutoffs).any(axis=0)
+        return candidates[is_near] if is_near.any() else candidates[:1]
 
-    def use(self, types: Ints, plan: Floats | None = None) -> Floats:
-        """What these types' responses use. They are written into `plan`, if there is one."""
+    def use_of(self, types: Ints, plan: Floats | None = None) -> Floats:
+        """Return what these types' latest responses use [epoch, resource].
+
+        If there is a `plan` [epoch, pair], the responses are also written into it.
+        """
         plan = np.empty((0, 0)) if plan is None else plan
-        # One running sum of a million shares would drift by more than rounding to arms forgives.
-        chunks = np.array_split(types, len(types) // CHUNK + 1)
+        chunks = np.array_split(types, len(types) // TYPES_PER_SUM + 1)
         uses = np.zeros((len(chunks), self.prices.size))
-        for part, use in zip(chunks, uses, strict=True):
-            responses.follow_types(
-                self.arm, self.bounds, part, self.start, self._key, self.scratch, plan, use
+        for chunk, use in zip(chunks, uses, strict=True):
+            follow_types(
+                self.arm, self.bounds, chunk, self.start, self._policy, self.scratch, plan, use
             )
         return np.asarray(uses.sum(axis=0)).reshape(self.prices.shape)
 
-    def _open_all(self) -> None:
-        """*Open* types respond at each step. The others stay, while the prices are in the fence."""
-        self._open, self._closed_use = self.occupied, np.zeros(self.prices.shape)
-        self._fence = (np.full(self.prices.shape, -np.inf), np.full(self.prices.shape, np.inf))
+    # Measuring the dual
 
-    def _respond(self) -> responses.Response:
-        arm, (epochs, resources), rows = self.arm, self.prices.shape, self.prices.size
-        samples = max(SAMPLES * resources, len(self.occupied) / epochs / 10)
-        probe = responses.Probe(
-            prices=self.prices.ravel(),
-            blur=np.minimum(self._blur * self._unit / 2, self.prices - self._lowest).ravel(),
-            noise=self._noise,
-            width=self.radius[:, 0] * arm.reward_scale,
-            spacing=self._near_mass / samples,
+    def _measure(self) -> Measurement:
+        """Make a pass at the present prices, and mix its curvature into the moving average."""
+        response = self._respond()
+        weight = 1 - CURVATURE_MEMORY if self._curvature.any() else 1.0
+        self._curvature = weight * response.curvature + (1 - weight) * self._curvature
+        return Measurement(
+            excess=self._use - self.arm.budgets,
+            drift_rhs=weight * response.drift_rhs,
+            near_nodes=response.near_nodes,
         )
-        response = responses.Response(
-            self._key, self._margins, np.zeros(rows), 0 * self._curvature, np.zeros(rows),
-            np.zeros(epochs, dtype=np.int64), np.zeros(epochs), np.zeros(epochs),
-        )  # fmt: skip
-        responses.respond(arm, self.bounds, self._open, self.start, probe, self.scratch, response)
-        self._use = self._closed_use + response.use.reshape(epochs, resources)
+
+    def _respond(self) -> Response:
+        """Let the active types respond to the present prices, and record what all types use."""
+        epochs = len(self.prices)
+        response = Response(
+            policy=self._policy,
+            margins=self._margins,
+            use=np.zeros(self.prices.size),
+            curvature=np.zeros_like(self._curvature),
+            drift_rhs=np.zeros(self.prices.size),
+            near_nodes=np.zeros(epochs, dtype=np.int64),
+            near_mass=np.zeros(epochs),
+            unsampled_mass=np.zeros(epochs),
+        )
+        probe = self._probe()
+        respond(self.arm, self.bounds, self._active, self.start, probe, self.scratch, response)
+        self._use = self._frozen_use + response.use.reshape(self.prices.shape)
         self._near_mass = response.near_mass
         return response
 
-    def _newton(self, response: responses.Response) -> tuple[Floats, Floats]:
-        """The step that would meet the budgets, and the one that would make up for the blur."""
-        fresh = self._remember(response)
-        excess = self._use - self.arm.budgets
-        free = ((self.prices > self._lowest) | ((excess > 0) & self._may_bind)).ravel()
-        band = self._band(free)
-        # Where nothing is near a tie, the ridge alone sets the step: some radii, the right way.
-        ridge = (np.abs(excess) / (8 * self.radius) + LEAST_RADIUS) / self._unit
-        band[:, 0] = band[:, 0] * (1 + 1e-9) + ridge.ravel()
-        sides = np.array([excess.ravel(), fresh * response.drift]) * free
-        step, drift = solve_within(self.arm, self.prices, band, sides).reshape(2, *excess.shape)
-        return np.maximum(step, self._lowest - self.prices), drift
-
-    def _remember(self, response: responses.Response) -> float:
-        """Mix a response's curvature into the last ones, and return its share."""
-        fresh = 1 - MEMORY if self._curvature.any() else 1.0
-        self._curvature = fresh * response.curvature + (1 - fresh) * self._curvature
-        return fresh
-
-    def _band(self, free: Bools) -> Floats:
-        """The curvature among the free rows."""
-        others = sliding_window_view(np.pad(free, (0, self._curvature.shape[1] - 1)), len(free)).T
-        return np.asarray(self._curvature * (free[:, None] & others))
-
-    def _next_blur(self, radius: Floats, crowd: Floats, quota: int) -> Floats:
-        """As wide as the radius while many types may tie; then faint, so that margins are true."""
-        blur = radius * (FAINT if crowd.max() <= 2 * FEW else 1.0)
-        return np.maximum(blur, self._harmless(quota))
-
-    def _harmless(self, quota: float) -> Floats:
-        """The least blur: it misleads hardly any type, but still tells equals apart."""
-        price_size = max(np.abs(self.prices / self._unit).max(), 1e-3)
-        return np.minimum(
-            self._blur, FAINT * quota / self.arm.states * min(price_size, self.spread)
+    def _probe(self) -> Probe:
+        """Return the prices, the smoothing and the tie width in the units that the kernel takes."""
+        epochs, resources = self.prices.shape
+        samples = max(LEAST_SAMPLES * resources, len(self.occupied) / epochs / TYPES_PER_SAMPLE)
+        amplitude = self._smoothing * self._price_unit / 2  # the noise spans an interval of 2
+        room_below = self.prices - self._lowest_prices  # no type may see an infeasible price
+        return Probe(
+            prices=self.prices.ravel(),
+            amplitude=np.minimum(amplitude, room_below).ravel(),
+            noise=self._noise,
+            width=self.tie_width[:, 0] * self.arm.reward_scale,
+            sample_spacing=self._near_mass / samples,
         )
 
-    def _move(self, step: Floats, drift: Floats, radius: Floats, blur: Floats) -> None:
-        step = step + np.maximum(1 - blur / self._blur, 0) * drift
-        prices = np.maximum(self.prices + step, self._lowest)
-        if ((prices < self._fence[0]) | (prices > self._fence[1])).any():
-            self._open_all()
-        elif self._may_close:
-            moved = np.abs((prices - self.prices) / self._unit).max(axis=1, keepdims=True)
-            self._close(
-                REACH * moved + np.maximum(self.radius, 2 * radius) + abs(blur - self._blur)
-            )
-        self._near_mass = self._near_mass * (radius / self.radius)[:, 0]
-        self.prices, self.radius, self._blur = prices, radius, blur
+    def _quotas_near_tie(self, measured: Measurement, step: Floats, quota: int) -> Floats:
+        """Return how many nodes are near a tie [epoch, 1], in quotas.
 
-    def _close(self, reach: Floats) -> None:
-        """Leave as they are the types whose margins all pass `reach`, if that saves much."""
-        edges = reach[:, 0] * self.arm.reward_scale
-        near = np.zeros(len(self._open), dtype=bool)
-        for margins, edge in zip(self._margins, edges, strict=True):
-            near |= margins[self._open] < edge
-        if near.sum() < WORTH_CLOSING * len(near):
-            self._open = self._open[near]
-            self._closed_use = self._use - self.use(self._open)
-            self._fence = (
-                np.maximum(self._fence[0], self.prices - reach * self._unit),
-                np.minimum(self._fence[1], self.prices + reach * self._unit),
-            )
+        An epoch counts none if a narrower tie width would not help: its prices are 0 and stay so,
+        or its tie width is down to round-off.
+        """
+        is_priced = ((self.prices != 0) | (step != 0)).any(axis=1, keepdims=True)
+        can_narrow = is_priced & (self.tie_width >= LEAST_TIE_WIDTH)
+        return np.where(can_narrow, measured.near_nodes[:, None] / quota, 0.0)
+
+    # Newton's equations
+
+    def _solve_newton(
+        self, measured: Measurement, is_free: Bools, damping: Floats
+    ) -> tuple[Floats, Floats]:
+        """Solve (H + diag(damping)) · step = excess for the free prices; return step and drift.
+
+        The drift solves the same system with `drift_rhs` on the right. The arguments and results
+        are [epoch, resource], and the damping is an excess per price unit.
+        """
+        free_rows = is_free.ravel()
+        band = self._curvature_among(free_rows)
+        diagonal = (damping + LEAST_DAMPING) / self._price_unit
+        band[:, 0] = band[:, 0] * DIAGONAL_FACTOR + diagonal.ravel()
+        right_hand_sides = np.array([measured.excess.ravel(), measured.drift_rhs]) * free_rows
+        step, drift = solve_within(self.arm, self.prices, band, right_hand_sides)
+        return step.reshape(self.prices.shape), drift.reshape(self.prices.shape)
+
+    def _curvature_among(self, free_rows: Bools) -> Floats:
+        """Return the curvature's band, with 0 wherever the row or the column is not free."""
+        free_columns = as_band(free_rows, self._curvature.shape[1])
+        return np.asarray(self._curvature * (free_rows[:, None] & free_columns))
+
+    # Smoothing
+
+    def _least_smoothing(self, quota: float) -> Floats:
+        """Return a smoothing [epoch, 1] that still parts equal types, but misleads hardly any.
+
+        The margins of an epoch's states range over about the size of the prices, or over the spread
+        of nearly equal types. So this one changes the action of about `FAINT · quota` nodes. It is
+        never more than the present smoothing.
+        """
+        price_size = max(np.abs(self.prices / self._price_unit).max(), LEAST_PRICE_SIZE)
+        margin_range = min(price_size, self.spread)
+        return np.minimum(self._smoothing, FAINT * quota / self.arm.states * margin_range)
+
+    def _with_drift(self, step: Floats, drift: Floats, next_smoothing: Floats) -> Floats:
+        """Add to a step as large a share of the drift as the smoothing is about to lose."""
+        faded_share = np.maximum(1 - next_smoothing / self._smoothing, 0)
+        return step + faded_share * drift
+
+    # Shrinking
+
+    def _has_frozen_types(self) -> bool:
+        return len(self._active) < len(self.occupied)
+
+    def _is_outside_box(self, prices: Floats) -> bool:
+        """Return whether these prices are too far from those at which types were frozen."""
+        return bool(((prices < self._box_low) | (prices > self._box_high)).any())
+
+    def _unfreeze_all(self) -> None:
+        """Make every type active, so that it responds in each pass."""
+        self._active = self.occupied
+        self._frozen_use = np.zeros(self.prices.shape)
+        self._box_low = np.full(self.prices.shape, -np.inf)
+        self._box_high = np.full(self.prices.shape, np.inf)
+
+    def _freeze_beyond(self, safe_margin: Floats) -> None:
+        """Freeze the types with no margin below `safe_margin` [epoch, 1], if they are enough.
+
+        The box then lets each price move by at most that many price units.
+        """
+        thresholds = safe_margin[:, 0] * self.arm.reward_scale
+        stays_active = np.zeros(len(self._active), dtype=bool)
+        for margins, threshold in zip(self._margins, thresholds, strict=True):
+            stays_active |= margins[self._active] < threshold
+        if stays_active.sum() >= WORTH_FREEZING * len(self._active):
+            return
+        self._active = self._active[stays_active]
+        self._frozen_use = self._use - self.use_of(self._active)
+        room = safe_margin * self._price_unit
+        self._box_low = np.maximum(self._box_low, self.prices - room)
+        self._box_high = np.minimum(self._box_high, self.prices + room)
 
 
-def _most(length: Floats) -> float:
-    """The longest step but for strays: among hundreds of epochs, one is always in a gap."""
-    return float(np.sort(length, axis=None)[-1 - len(length) // STRAYS])
-
-
-def _damping(length: Floats, onward: Bools) -> Floats:
-    """The factor on each epoch's step. All are cut alike; one that turns back is also halved."""
-    turns_back = ~onward & (length >= SHORT)
-    return np.asarray(LONGEST / max(length.max(), LONGEST) * np.where(turns_back, 0.5, 1.0))
-
-
-def _resizing(length: Floats, onward: Bools, crowd: Floats) -> Floats:
-    """The factor on each radius, after a step of `length` radii with `crowd` quotas near a tie."""
-    to_fit_the_step = np.clip(2 * length, *SHRINK)
-    to_keep_a_quota = SHRINK[1] / np.maximum(crowd, SHRINK[1])
-    unsettled = (length > 1) | (_most(length) > LONGEST)
-    too_few_in_sight = (length > 1) & (crowd < 0.5)
-    far_to_go = (length > LONGEST) & onward
-    shrunk = np.maximum(to_fit_the_step, to_keep_a_quota)
-    return np.select([too_few_in_sight | far_to_go, unsettled], [2.0, 1.0], shrunk)
+def as_band(vector: np.ndarray, width: int) -> np.ndarray:
+    """Return a view [row, k] of `vector[row + k]`, with 0 past the end, to match a band matrix."""
+    return sliding_window_view(np.pad(vector, (0, width - 1)), width)
