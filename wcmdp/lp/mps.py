@@ -14,6 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from wcmdp.arrays import Ints
 from wcmdp.errors import TooLargeError
 from wcmdp.limits import MAX_COEFFICIENTS
 from wcmdp.lp.targets import with_penalties
@@ -54,47 +55,80 @@ def export_mps(model: Model, path: File) -> None:
 
 
 def _lines(model: Model) -> Iterator[str]:
+    """Yield the file, section by section."""
     epochs = range(model.horizon)
     yield _HEADER
     yield "ROWS\n N  minus_bound\n"
     for t in epochs:
-        yield from (f" E  flow_{t}_{s}\n" for s in range(model.n_states))
-        for j, exact in enumerate(model.exact):
-            yield f" {'E' if exact else 'L'}  budget_{t}_{j}\n"
-        yield from (f" L  target_{t}_{k}\n" for k in np.flatnonzero(model.caps.in_force(t)))
+        yield from _rows(model, t)
     yield "COLUMNS\n"
     for t in epochs:
-        yield from _columns(model, t)
+        yield from _plan_columns(model, t)
+        yield from _balance_columns(model, t)
+        yield from _excess_columns(model, t)
     yield "RHS\n"
-    yield from (_entry("rhs", f"flow_0_{s}", x) for s, x in enumerate(model.initial) if x)
+    for s in np.flatnonzero(model.initial):
+        yield _entry("rhs", f"flow_0_{s}", model.initial[s])
     for t in epochs:
-        yield from (_entry("rhs", f"budget_{t}_{j}", b) for j, b in enumerate(model.at(t).budgets))
-        for k in np.flatnonzero(model.caps.in_force(t)):
-            yield _entry("rhs", f"target_{t}_{k}", model.caps.levels[t, k])
+        yield from _budgets_and_levels(model, t)
     yield "ENDATA\n"
 
 
-def _columns(model: Model, t: int) -> Iterator[str]:
-    data, caps, targets = model.at(t), model.caps, np.flatnonzero(model.caps.in_force(t))
+def _rows(model: Model, t: int) -> Iterator[str]:
+    """Yield an epoch's constraints, each with its sense: E for =, and L for ≤."""
+    for s in range(model.n_states):
+        yield f" E  flow_{t}_{s}\n"
+    for j, is_exact in enumerate(model.exact):
+        sense = "E" if is_exact else "L"
+        yield f" {sense}  budget_{t}_{j}\n"
+    for k in _targets_in_force(model, t):
+        yield f" L  target_{t}_{k}\n"
+
+
+def _plan_columns(model: Model, t: int) -> Iterator[str]:
+    data = model.at(t)
+    transitions = data.transitions
+    measures = model.caps.measures
+    targets = _targets_in_force(model, t)
     for s, a in np.argwhere(data.allowed).tolist():
-        name, pair = f"y_{t}_{s}_{a}", s * model.n_actions + a
-        yield _entry(name, "minus_bound", 0.0 - data.rewards[s, a])
-        yield _entry(name, f"flow_{t}_{s}", 1.0)
+        column = f"y_{t}_{s}_{a}"
+        yield _entry(column, "minus_bound", 0.0 - data.rewards[s, a])  # so that 0 is not -0.0
+        yield _entry(column, f"flow_{t}_{s}", 1.0)
         for j in np.flatnonzero(data.costs[:, s, a]):
-            yield _entry(name, f"budget_{t}_{j}", data.costs[j, s, a])
+            yield _entry(column, f"budget_{t}_{j}", data.costs[j, s, a])
         for k in targets:
-            if caps.measures[k, s, a]:
-                yield _entry(name, f"target_{t}_{k}", caps.measures[k, s, a])
+            if measures[k, s, a]:
+                yield _entry(column, f"target_{t}_{k}", measures[k, s, a])
         if t + 1 < model.horizon:
-            matrix = data.transitions
-            for i in range(matrix.indptr[pair], matrix.indptr[pair + 1]):
-                yield _entry(name, f"flow_{t + 1}_{matrix.indices[i]}", -matrix.data[i])
-    for j in np.flatnonzero(model.carry) if t + 1 < model.horizon else ():
+            pair = s * model.n_actions + a
+            for i in range(transitions.indptr[pair], transitions.indptr[pair + 1]):
+                next_state = transitions.indices[i]
+                yield _entry(column, f"flow_{t + 1}_{next_state}", -transitions.data[i])
+
+
+def _balance_columns(model: Model, t: int) -> Iterator[str]:
+    if t + 1 == model.horizon:
+        return
+    for j in np.flatnonzero(model.carry):
         yield _entry(f"balance_{t}_{j}", f"budget_{t}_{j}", 1.0)
         yield _entry(f"balance_{t}_{j}", f"budget_{t + 1}_{j}", -1.0)
-    for k in targets:
-        yield _entry(f"excess_{t}_{k}", "minus_bound", caps.penalties[t, k])
+
+
+def _excess_columns(model: Model, t: int) -> Iterator[str]:
+    for k in _targets_in_force(model, t):
+        yield _entry(f"excess_{t}_{k}", "minus_bound", model.caps.penalties[t, k])
         yield _entry(f"excess_{t}_{k}", f"target_{t}_{k}", -1.0)
+
+
+def _budgets_and_levels(model: Model, t: int) -> Iterator[str]:
+    for j, budget in enumerate(model.at(t).budgets):
+        yield _entry("rhs", f"budget_{t}_{j}", budget)
+    for k in _targets_in_force(model, t):
+        yield _entry("rhs", f"target_{t}_{k}", model.caps.levels[t, k])
+
+
+def _targets_in_force(model: Model, t: int) -> Ints:
+    return np.flatnonzero(model.caps.in_force(t))
 
 
 def _entry(column: str, row: str, value: float) -> str:

@@ -16,14 +16,13 @@ the LP's value bounds the expected reward per arm of every policy, for every N.
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.arm import Arm, pack
-from wcmdp.arrays import Floats
+from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.kernels.earnings import earned, rescaled
 from wcmdp.limits import CERTIFICATE, ROUND_OFF
@@ -33,6 +32,8 @@ from wcmdp.model.input.fields import read_shares
 from wcmdp.model.input.labelled import aligned
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import duals
+
+ROOT_TOLERANCE = 2 * CERTIFICATE  # what a certified plan may be off by, and room for round-off
 
 _no_targets = partial(np.empty, (0, 0))
 
@@ -70,18 +71,15 @@ class Relaxation:
         """[epoch, resource], with the targets after the model's own resources."""
         return np.hstack([self.prices, self.target_prices]) if self.excess.size else self.prices
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> dict[str, Ints | Floats | list[str]]:
         """The plan as a table of `epoch`, `state`, `action`, `share` and `reduced_cost`."""
-        epochs, *pair = np.indices(self.plan.shape).reshape(3, -1)
-        labels = self.labels or [tuple(map(str, range(size))) for size in self.plan.shape[1:]]
-        states, actions = (
-            np.array(names, dtype=object)[places].tolist()
-            for names, places in zip(labels, pair, strict=True)
-        )
+        epochs, states, actions = np.indices(self.plan.shape).reshape(3, -1)
+        _, n_states, n_actions = self.plan.shape
+        state_labels, action_labels = self.labels or (_numbered(n_states), _numbered(n_actions))
         return {
             "epoch": self.epoch + epochs,
-            "state": states,
-            "action": actions,
+            "state": np.array(state_labels, dtype=object)[states].tolist(),
+            "action": np.array(action_labels, dtype=object)[actions].tolist(),
             "share": self.plan.flatten(),
             "reduced_cost": self.reduced_costs.flatten(),
         }
@@ -92,6 +90,10 @@ class Relaxation:
             f"<Relaxation: value {self.value:.6g}, "
             f"{epochs} epochs, {states} states, {actions} actions>"
         )
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    return tuple(str(index) for index in range(count))
 
 
 def relax(
@@ -121,59 +123,87 @@ def relax(
     epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
     start = model.initial
     if x is not None:
-        given, _ = aligned({"x": (x, ("state",))}, {"states": model.states})
-        start = read_shares("x", given["x"], model.n_states)
-    return labelled(
-        solve_relaxation(pack(with_penalties(model)), start, epoch, solver), model, epoch
-    )
+        arrays, _ = aligned({"x": (x, ("state",))}, {"states": model.states})
+        start = read_shares("x", arrays["x"], model.n_states)
+    arm = pack(with_penalties(model))
+    return labelled(solve_relaxation(arm, start, epoch, solver), model, epoch)
 
 
 def labelled(relaxation: Relaxation, model: Model, epoch: int) -> Relaxation:
+    """Return the relaxation with the model's labels, and the epoch that it was solved from."""
     return replace(relaxation, epoch=epoch, labels=(model.states, model.actions))
 
 
-def solve_relaxation(full: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:
-    arm = full.between(epoch)
+def solve_relaxation(whole_arm: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:
+    """Solve from the shares `start` [state] at `epoch`; the result is in the model's units."""
+    arm = whole_arm.between(epoch)
     epochs = len(arm.rewards)
-    answers = make_solver(solver, full).solve(epoch, np.array([start]), epochs)
-    plan, prices = answers.plans[0], answers.prices[0]
-    values, reduced = duals(arm, prices)
-    shape, scale = (epochs, arm.states, arm.actions), rescaled(arm, plan).reward_scale[:, None]
-    reduced, prices = reduced.reshape(shape), prices.reshape(arm.budgets.shape)
-    # Ties must be exact zeros, or an optimal replica would report round-off as its gap.
-    noise = np.abs(values)
-    noise += scale
-    noise *= ROUND_OFF
-    for losses in np.moveaxis(reduced, 2, 0):  # NumPy is slow along a short last axis
-        losses *= losses >= noise
-    values += np.cumsum(arm.offsets[::-1])[::-1, None]
-    prices[np.abs(prices) < ROUND_OFF * scale] = 0.0
-    own, soft = slice(arm.first_target), slice(arm.first_target, None)
-    excess = np.empty((epochs, 0)) if arm.plain else np.maximum(-arm.unused(plan)[:, soft], 0.0)
-    is_real = excess > CERTIFICATE  # as the certificate has it
-    charged = excess * np.where(is_real, arm.penalties[:, soft], prices[:, soft])
+    answers = make_solver(solver, whole_arm).solve(epoch, np.array([start]), epochs)
+    plan = answers.plans[0]
+    values, reduced_costs = duals(arm, answers.prices[0])
+    reduced_costs = reduced_costs.reshape(epochs, arm.states, arm.actions)
+    prices = answers.prices[0].reshape(arm.budgets.shape)
+
+    reward_scale = rescaled(arm, plan).reward_scale[:, None]
+    _clear_round_off(reduced_costs, values, reward_scale)
+    prices[np.abs(prices) < ROUND_OFF * reward_scale] = 0.0
+    offsets_ahead = np.cumsum(arm.offsets[::-1])[::-1]
+    values += offsets_ahead[:, None]
+
+    excess, penalty = _excess_and_penalty(arm, plan, prices)
+    resources = slice(arm.first_target)
+    targets = slice(arm.first_target, None)
     return Relaxation(
-        value=earned(arm, plan) - math.fsum(charged.ravel()),
-        plan=plan.reshape(shape),
-        prices=prices[:, own] / arm.cost_scale[:, own],
-        target_prices=prices[:, soft] / arm.cost_scale[:, soft],
-        excess=excess * is_real * arm.cost_scale[:, soft],
+        value=earned(arm, plan) - penalty,
+        plan=plan.reshape(reduced_costs.shape),
+        prices=prices[:, resources] / arm.cost_scale[:, resources],
+        target_prices=prices[:, targets] / arm.cost_scale[:, targets],
+        excess=excess * arm.cost_scale[:, targets],
         state_values=values,
-        reduced_costs=reduced,
+        reduced_costs=reduced_costs,
         handed_over=bool(answers.handed_over[0]),
     )
 
 
+def _clear_round_off(reduced_costs: Floats, values: Floats, reward_scale: Floats) -> None:
+    """Make ties exact zeros, in place. Else an optimal replica would report round-off as a gap."""
+    round_off = np.abs(values)  # [epoch, state]; it may be large, so it is built in place
+    round_off += reward_scale
+    round_off *= ROUND_OFF
+    for of_one_action in np.moveaxis(reduced_costs, 2, 0):  # NumPy is slow along a short last axis
+        of_one_action *= of_one_action >= round_off
+
+
+def _excess_and_penalty(arm: Arm, plan: Floats, prices: Floats) -> tuple[Floats, float]:
+    """Return the plan's scaled excess [epoch, target], and the penalty that it pays in all.
+
+    As in the certificate, an excess within the tolerance is no miss. It is charged its price, and
+    not the penalty, which may be far larger.
+    """
+    if arm.plain:
+        return np.empty((len(plan), 0)), 0.0
+    targets = slice(arm.first_target, None)
+    excess = np.maximum(-arm.unused(plan)[:, targets], 0.0)
+    is_miss = excess > CERTIFICATE
+    charges = excess * np.where(is_miss, arm.penalties[:, targets], prices[:, targets])
+    return excess * is_miss, math.fsum(charges.ravel())
+
+
 def check_root(root: Relaxation, model: Model, epoch: int) -> None:
     """Refuse a relaxation of another shape, start or exact budget. Nothing else is compared."""
+    if not _could_be_root(root, model, epoch):
+        raise ModelError(
+            "root is not this model's relaxation; for N arms, it is that of Problem(model, n).model"
+        )
+
+
+def _could_be_root(root: Relaxation, model: Model, epoch: int) -> bool:
+    plan_shape = (model.horizon - epoch, model.n_states, model.n_actions)
+    if root.plan.shape != plan_shape or root.excess.shape[1] != len(model.targets):
+        return False
     data = model.at(epoch)
-    shape = (model.horizon - epoch, model.n_states, model.n_actions, len(model.targets))
-    if (*root.plan.shape, root.excess.shape[1]) == shape:
-        moved = np.abs(root.plan[0].sum(axis=1) - model.initial)
-        unused = data.budgets - (data.costs * root.plan[0]).sum(axis=(1, 2))
-        margin = 2 * CERTIFICATE * data.costs.max(axis=(1, 2))
-        if (moved <= 2 * CERTIFICATE).all() and (np.abs(unused) <= margin)[model.exact].all():
-            return
-    raise ModelError(
-        "root is not this model's relaxation; for N arms, it is that of Problem(model, n).model"
-    )
+    first_step = root.plan[0]
+    has_the_start = np.abs(first_step.sum(axis=1) - model.initial) <= ROOT_TOLERANCE
+    unused = data.budgets - (data.costs * first_step).sum(axis=(1, 2))
+    is_spent = np.abs(unused) <= ROOT_TOLERANCE * data.costs.max(axis=(1, 2))
+    return bool(has_the_start.all() and is_spent[model.exact].all())

@@ -7,13 +7,15 @@
 Where every state leads to every other, the last line is Σ y = 1. Otherwise it is Hordijk and
 Kallenberg's (1979): h[s, a] counts the visits on the way to where an arm settles, and
 
-    Σ_a y[s, a] + Σ_a h[s, a] − φ(h)[s] = initial[s],   summed over each closed set.
+    Σ_a y[s, a] + Σ_a h[s, a] − φ(h)[s] = initial[s],   summed over each class.
+
+A *class* is a closed set, or one *transient* state, which is in no closed set. The duals of the
+first rows are the *bias* of each state, and those of the last are the *gain* of each class.
 
 It ignores the discount and the end. A finite run from a good start can beat it.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,11 +30,13 @@ from wcmdp.model.offsets import without_offsets
 from wcmdp.solvers.general.highs import cold_solutions
 from wcmdp.solvers.general.program import MAGNIFY, Program
 
-TIGHTENINGS = 1000
+MAX_VALUE_ITERATIONS = 1000  # on a periodic or slowly mixing chain, they may never settle
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StationaryRelaxation:
+    """A certified optimal solution of the stationary LP."""
+
     value: float  # per arm and epoch
     plan: Floats  # [state, action]
     prices: Floats  # [resource]
@@ -65,99 +69,177 @@ def relax_stationary(model: Model) -> StationaryRelaxation:
         raise NotApplicableError("the stationary LP takes no targets; use relax")
     centred, offsets = without_offsets(replace_unchecked(model, terminal=None))
     data = centred.at(0)
-    rewards = np.abs(data.rewards[data.allowed & (data.rewards != 0)])
-    scale, (sets, closed) = rewards.max() if len(rewards) else 1.0, closed_sets(data)
+    reward_sizes = np.abs(data.rewards[data.allowed & (data.rewards != 0)])
+    reward_scale = reward_sizes.max() if len(reward_sizes) else 1.0
+    components, is_closed = closed_sets(data)
+
+    # If there is one closed set, every arm can get there. The smaller LP, with Σ y = 1, then does,
+    # unless its plan keeps arms outside that set, where they may never have been.
     solved = None
-    if len(np.unique(sets[closed])) == 1:  # then every arm can get there, whatever its start
-        solved = _solve(data, model.exact, scale, _Homes(0 * sets, np.ones(1), sets < 0))
-    if solved is None or (solved.plan[~closed] > MASS).any():
-        own = np.where(closed, sets, len(sets) + np.arange(len(sets)))
-        home = np.unique(own, return_inverse=True)[1]
-        homes = _Homes(home, np.bincount(home, model.initial).astype(float), ~closed)
-        solved = _solve(data, model.exact, scale, homes)
+    if len(np.unique(components[is_closed])) == 1:
+        solved = _StationaryLP(data, model.exact, _one_class(model.n_states)).solve(reward_scale)
+    if solved is None or (solved.plan[~is_closed] > MASS).any():
+        classes = _classes(components, is_closed, model.initial)
+        solved = _StationaryLP(data, model.exact, classes).solve(reward_scale)
     return replace(solved, value=solved.value + float(offsets[0]))
 
 
 def steady_chances(model: Model) -> Floats:
-    """The stationary LP's policy [state, action]; without mass, any allowed action alike."""
+    """Return the stationary LP's policy, as the chance [state, action] of each action.
+
+    In a state without mass, all allowed actions are equally likely.
+    """
     plan = relax_stationary(model).plan
     plan = np.where(plan > MASS, plan, 0.0)
-    plan = np.where(plan.any(axis=1, keepdims=True), plan, model.at(0).allowed)
-    return np.asarray(plan / plan.sum(axis=1, keepdims=True))
+    has_mass = plan.any(axis=1, keepdims=True)
+    weights = np.where(has_mass, plan, model.at(0).allowed)
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-class _Homes(NamedTuple):
-    """A home is a closed set, or one state that an arm can leave for good."""
+@dataclass(frozen=True, eq=False)
+class _Classes:
+    """A partition of the states. The LP has one row for each class."""
 
-    home: Ints  # [state]
-    shares: Floats  # [home], at the start
-    passing: Bools  # [state], outside the closed sets
-
-
-def _program(
-    data: Epoch, exact: Bools, cost: Floats, costs: Floats, limits: Floats, homes: _Homes
-) -> Program:
-    """The columns are y, then h. The rows are the states, the homes and the budgets."""
-    states, actions = data.rewards.shape
-    leaving = sparse.csr_array(sparse.kron(sparse.eye_array(states), np.ones((1, actions))))
-    members = sparse.csr_array((np.ones(states), (homes.home, np.arange(states))))
-    flows = leaving - data.transitions.T
-    visits = members @ flows[:, np.flatnonzero(data.allowed & homes.passing[:, None])]
-    rows = [[flows, None], [members @ leaving, visits], [sparse.csr_array(costs), None]]
-    upper = MAGNIFY * np.concatenate([np.zeros(states), homes.shares, limits])
-    equal = np.concatenate([np.ones(len(upper) - len(exact), dtype=bool), exact])
-    free = np.concatenate([data.allowed.ravel(), np.ones(visits.shape[1], dtype=bool)])
-    return Program(
-        cost=np.pad(MAGNIFY * cost, (0, visits.shape[1])),
-        upper=np.where(free, np.inf, 0.0),
-        matrix=sparse.block_array(rows, format="csr"),
-        row_lower=np.where(equal, upper, -np.inf),
-        row_upper=upper,
-    )
+    of_state: Ints  # [state]
+    shares: Floats  # [class], of the arms at the start
+    is_transient: Bools  # [state]
 
 
-def _solve(data: Epoch, exact: Bools, scale: float, homes: _Homes) -> StationaryRelaxation:
-    states, rewards = len(data.rewards), (data.rewards * data.allowed).ravel()
-    costs = (data.costs * data.allowed).reshape(len(exact), len(rewards))
-    cost_scale = np.where(costs.any(axis=1), costs.max(axis=1), 1.0)
-    scaled = costs / cost_scale[:, None], data.budgets / cost_scale
-    program = _program(data, exact, -rewards / scale, *scaled, homes)
-    equal = program.row_lower > -np.inf
-    for point, row_duals in cold_solutions(program):
-        point, duals = np.maximum(point, 0) / MAGNIFY, -row_duals * scale / MAGNIFY
-        plan = point[: len(rewards)]
-        collected = float(
-            np.abs(rewards) @ plan or np.abs(rewards[rewards != 0]).min(initial=scale)
+def _one_class(states: int) -> _Classes:
+    return _Classes(np.zeros(states, dtype=np.int64), np.ones(1), np.zeros(states, dtype=bool))
+
+
+def _classes(components: Ints, is_closed: Bools, start: Floats) -> _Classes:
+    """Make a class of each closed component, and of each state outside those."""
+    states = len(components)
+    unused_labels = states + np.arange(states)
+    _, of_state = np.unique(np.where(is_closed, components, unused_labels), return_inverse=True)
+    return _Classes(of_state, np.bincount(of_state, start).astype(float), ~is_closed)
+
+
+@dataclass(frozen=True, eq=False)
+class _Duals:
+    """A solution of the dual LP, in the model's units, with what follows from it."""
+
+    bias: Floats  # [state]
+    gains: Floats  # [class]
+    prices: Floats  # [resource]
+    net_rewards: Floats  # [pair], less the priced costs and the gain; -inf where forbidden
+    gain_changes: Floats  # [state, action], the expected gain after it, less the gain before
+    violation: float  # the largest advantage of any pair; added to the gains, it makes them a bound
+
+
+class _StationaryLP:
+    """The LP for one partition into classes. Its columns are y, and then h."""
+
+    def __init__(self, data: Epoch, exact: Bools, classes: _Classes) -> None:
+        self.data = data
+        self.exact = exact
+        self.classes = classes
+        self.rewards = (data.rewards * data.allowed).ravel()  # [pair]
+        self.costs = (data.costs * data.allowed).reshape(len(exact), len(self.rewards))
+        self.cost_scale = np.where(self.costs.any(axis=1), self.costs.max(axis=1), 1.0)
+
+    def solve(self, reward_scale: float) -> StationaryRelaxation:
+        """Try HiGHS's methods until one passes the certificate; past the last, this raises."""
+        program = self._program(reward_scale)
+        for magnified_point, row_duals in cold_solutions(program):
+            point = np.maximum(magnified_point, 0) / MAGNIFY
+            plan = point[: len(self.rewards)]
+            fitting_scale = self._scale_of(plan, reward_scale)
+            if fitting_scale < MISFIT * reward_scale:  # an unpaid penalty had set the scale
+                return self.solve(fitting_scale)
+            value = float(self.rewards @ plan)
+            duals = self._read_duals(-row_duals * reward_scale / MAGNIFY)
+            if _is_feasible(program, point) and self._proves(duals, value, reward_scale):
+                break
+        reduced_costs = self._reduced_costs(duals, reward_scale)
+        plan = plan.reshape(reduced_costs.shape)
+        return StationaryRelaxation(value, plan, duals.prices, reduced_costs)
+
+    def _program(self, reward_scale: float) -> Program:
+        """Write the LP out. Its rows are the states, the classes and the budgets."""
+        states, actions = self.data.rewards.shape
+        departures = sparse.csr_array(sparse.kron(sparse.eye_array(states), np.ones((1, actions))))
+        net_outflows = departures - self.data.transitions.T  # [state, pair]
+        members = sparse.csr_array((np.ones(states), (self.classes.of_state, np.arange(states))))
+        transient_pairs = np.flatnonzero(self.data.allowed & self.classes.is_transient[:, None])
+        blocks = [
+            [net_outflows, None],
+            [members @ departures, members @ net_outflows[:, transient_pairs]],
+            [sparse.csr_array(self.costs / self.cost_scale[:, None]), None],
+        ]
+
+        budgets = self.data.budgets / self.cost_scale
+        row_upper = MAGNIFY * np.concatenate([np.zeros(states), self.classes.shares, budgets])
+        flow_rows = states + len(self.classes.shares)
+        is_equality = np.append(np.ones(flow_rows, dtype=bool), self.exact)
+        is_allowed = np.append(self.data.allowed, np.ones(len(transient_pairs), dtype=bool))
+        return Program(
+            cost=np.pad(MAGNIFY * (-self.rewards / reward_scale), (0, len(transient_pairs))),
+            upper=np.where(is_allowed, np.inf, 0.0),
+            matrix=sparse.block_array(blocks, format="csr"),
+            row_lower=np.where(is_equality, row_upper, -np.inf),
+            row_upper=row_upper,
         )
-        if (smaller := max(collected, LEAST_SCALE * np.abs(rewards).max())) < MISFIT * scale:
-            return _solve(data, exact, smaller, homes)  # an unpaid penalty had set the scale
-        bias, gains, prices = np.split(duals, [states, states + len(homes.shares)])
-        prices = np.where(exact, prices, np.maximum(prices, 0)) / cost_scale
-        priced = np.where(data.allowed.ravel(), rewards - prices @ costs, -np.inf)
-        priced -= np.repeat(gains[homes.home], data.rewards.shape[1])
-        drift = _advantages(data, np.where(data.allowed.ravel(), 0.0, -np.inf), gains[homes.home])
-        excess = program.matrix @ point - program.row_upper / MAGNIFY
-        beyond, value = _advantages(data, priced, bias).max(), float(rewards @ plan)
-        bound = gains @ homes.shares + beyond + prices @ data.budgets
-        if np.where(equal, np.abs(excess), excess).max() <= CERTIFICATE and (
-            max(abs(bound - value), drift.max()) <= CERTIFICATE * scale
-        ):
-            break
-    # An action that leads to a poorer closed set loses for ever.
-    poorer = drift < drift.max(axis=1, keepdims=True) - CERTIFICATE * scale
-    priced = np.where(poorer.ravel(), -np.inf, priced - beyond)
-    advantages = _tightened(data, priced, bias, ROUND_OFF * scale)
-    reduced = advantages.max(axis=1, keepdims=True) - advantages
-    return StationaryRelaxation(value, plan.reshape(reduced.shape), prices, reduced)
+
+    def _scale_of(self, plan: Floats, reward_scale: float) -> float:
+        """Return the size of the rewards that a plan [pair] collects, or else the least reward."""
+        sizes = np.abs(self.rewards)
+        collected = float(sizes @ plan)
+        if collected == 0:
+            collected = float(sizes[sizes != 0].min(initial=reward_scale))
+        return max(collected, LEAST_SCALE * sizes.max())
+
+    def _read_duals(self, row_duals: Floats) -> _Duals:
+        states, actions = self.data.rewards.shape
+        bias, gains, prices = np.split(row_duals, [states, states + len(self.classes.shares)])
+        prices = np.where(self.exact, prices, np.maximum(prices, 0)) / self.cost_scale
+        state_gains = gains[self.classes.of_state]
+
+        allowed = self.data.allowed.ravel()
+        net_rewards = np.where(allowed, self.rewards - prices @ self.costs, -np.inf)
+        net_rewards -= np.repeat(state_gains, actions)
+        gain_changes = _advantages(self.data, np.where(allowed, 0.0, -np.inf), state_gains)
+        violation = _advantages(self.data, net_rewards, bias).max()
+        return _Duals(bias, gains, prices, net_rewards, gain_changes, violation)
+
+    def _proves(self, duals: _Duals, value: float, reward_scale: float) -> bool:
+        """Return whether the duals' bound meets `value`, and no action leads to a higher gain."""
+        mean_gain = duals.gains @ self.classes.shares
+        bound = mean_gain + duals.violation + duals.prices @ self.data.budgets
+        error = max(abs(bound - value), duals.gain_changes.max())
+        return bool(error <= CERTIFICATE * reward_scale)
+
+    def _reduced_costs(self, duals: _Duals, reward_scale: float) -> Floats:
+        """Return what each action [state, action] loses against its state's best."""
+        # An action that leads to a class with a lower gain loses for ever.
+        best_changes = duals.gain_changes.max(axis=1, keepdims=True)
+        loses_gain = duals.gain_changes < best_changes - CERTIFICATE * reward_scale
+        rewards = np.where(loses_gain.ravel(), -np.inf, duals.net_rewards - duals.violation)
+        advantages = _iterate_values(self.data, rewards, duals.bias, ROUND_OFF * reward_scale)
+        return np.asarray(advantages.max(axis=1, keepdims=True) - advantages)
 
 
-def _advantages(data: Epoch, rewards: Floats, bias: Floats) -> Floats:
-    return np.asarray((rewards + data.transitions @ bias).reshape(len(bias), -1) - bias[:, None])
+def _is_feasible(program: Program, point: Floats) -> bool:
+    """Return whether a point, for a mass of 1, meets all rows of the magnified program."""
+    residuals = program.matrix @ point - program.row_upper / MAGNIFY
+    is_equality = program.row_lower > -np.inf
+    return bool(np.where(is_equality, np.abs(residuals), residuals).max() <= CERTIFICATE)
 
 
-def _tightened(data: Epoch, rewards: Floats, bias: Floats, tolerance: float) -> Floats:
-    """The LP only bounds the bias of a state without mass from below; value iteration finds it."""
-    for _ in range(TIGHTENINGS):
+def _advantages(data: Epoch, rewards: Floats, values: Floats) -> Floats:
+    """Return, as [state, action], the reward [pair] plus the expected change in the value."""
+    action_values = (rewards + data.transitions @ values).reshape(len(values), -1)
+    return np.asarray(action_values - values[:, None])
+
+
+def _iterate_values(data: Epoch, rewards: Floats, bias: Floats, tolerance: float) -> Floats:
+    """Run value iteration from the LP's bias, and return the advantages [state, action] at its end.
+
+    The LP only bounds the bias of a state without mass from below, so its own may be too high.
+    """
+    for _ in range(MAX_VALUE_ITERATIONS):
         advantages = _advantages(data, rewards, bias)
         change = advantages.max(axis=1)
         if np.abs(change).max() <= tolerance:

@@ -1,0 +1,82 @@
+"""The least budget that meets the targets: the first root of the least excess (see `excess`)."""
+
+import math
+
+import numpy as np
+
+from wcmdp.arm import Arm, pack
+from wcmdp.errors import ModelError, SolverError
+from wcmdp.limits import CERTIFICATE
+from wcmdp.lp.targets.excess import NO_EXCESS, excess_and_prices, newton_trials, without_rewards
+from wcmdp.model import Model
+from wcmdp.model.budgets import beside_exact
+from wcmdp.model.states import positions
+
+
+def least_budget(model: Model, resource: int | str = 0, *, solver: str = "structured") -> float:
+    """The least budget, per arm and the same in every epoch, at which a plan meets all targets.
+
+    The other resources keep their budgets, and the penalties play no part. A plan meets a target
+    in expectation, so real arms on this budget will often miss it. The answer is never less
+    than what spending the exact budgets may take of this resource.
+
+    Args:
+        model: a model with targets.
+        resource: the resource's index or label.
+        solver: "structured", "highs", "pulp" or "pulp:NAME".
+
+    Returns:
+        The budget, or infinity if no budget of this resource is enough.
+
+    Raises:
+        ModelError: the model has no targets, or no such resource.
+
+    Examples:
+        >>> round(wcmdp.least_budget(wcmdp.families.bridges()), 6)
+        0.198854
+    """
+    return least_from(model, resource_of(model, resource), epoch=0, balance=0.0, solver=solver)
+
+
+def resource_of(model: Model, resource: int | str) -> int:
+    """Return the index of the resource whose least budget is asked for, or refuse the question."""
+    if not model.targets:
+        raise ModelError("the model has no targets, so every budget meets them; give targets=")
+    by = "label" if isinstance(resource, str) else "index"
+    return int(positions("resource", [resource], model.resources, by)[0])
+
+
+def least_from(model: Model, resource: int, epoch: int, balance: float, solver: str) -> float:
+    """Return `least_budget` from an epoch on, with a balance per arm of that resource in hand."""
+    arm = _pack_with_unit_penalties(model).between(epoch)
+    one_unit = np.zeros(arm.budgets.shape)  # of this resource in every epoch, scaled
+    one_unit[:, resource] = 1 / arm.cost_scale[:, resource]
+
+    # The search starts from the balance, and from what the exact budgets may take of the resource.
+    lowest_budget = beside_exact(model, resource, epoch)
+    budgets = arm.budgets.copy()
+    budgets[:, resource] = 0.0
+    budgets[0, resource] = balance * one_unit[0, resource]
+    budgets += lowest_budget * one_unit
+    try:
+        *_, last = newton_trials(arm._replace(budgets=budgets), model.initial, one_unit, solver)
+    except SolverError:
+        if model.exact[resource]:  # the search passed the most that can be spent
+            return math.inf
+        raise
+    return lowest_budget + last.amount if last.excess <= NO_EXCESS else math.inf
+
+
+def can_be_met(model: Model, solver: str) -> bool:
+    """Return whether some plan meets all targets on the model's budgets."""
+    arm = without_rewards(_pack_with_unit_penalties(model))
+    least_excess, _ = excess_and_prices(arm, model.initial, solver)
+    return least_excess <= CERTIFICATE
+
+
+def _pack_with_unit_penalties(model: Model) -> Arm:
+    """Return the arm on which every target and epoch counts alike."""
+    arm = pack(model)
+    penalties = arm.penalties.copy()
+    penalties[:, arm.first_target :] = 1.0
+    return arm._replace(penalties=penalties)
