@@ -5,6 +5,7 @@ the use of each saturated budget independently. So the test sees only a plan's *
 can only gain from more planned pairs and fewer saturated budgets.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,53 +16,65 @@ from wcmdp.kernels.simplex.linear_update import budget_directions
 from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.model import Model
 
-NAMED = 3  # labels in a sentence
+MAX_NAMED = 3  # labels or failures that are spelt out; more would make the text hard to read
 
 
-class Pattern(NamedTuple):
-    planned: Bools  # [epoch, state, action]
-    saturated: Bools  # [epoch, resource], the paper's J*
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Which of a plan's constraints hold with equality."""
+
+    planned: Bools  # [epoch, state, action], whether the pair has mass
+    saturated: Bools  # [epoch, resource], whether the budget is used up; the paper's J*
 
     def split(self) -> Bools:
-        """[epoch, state]: the states with several planned actions, the paper's S⁰."""
+        """Return whether each state [epoch, state] has several planned actions; the paper's S⁰."""
         return np.asarray(self.planned.sum(axis=2) > 1)
 
 
 class RankFailure(NamedTuple):
+    """An epoch that fails the rank test, and why, in the model's labels."""
+
     epoch: int
     reason: str
 
 
 def pattern_of(arm: Arm, plan: Floats) -> Pattern:
-    constrains = arm.costs.max(axis=2)[arm.cost_layer] > 0  # as in the kernel, 0 ≤ 0 does not
-    return Pattern(plan > MASS, constrains & (arm.exact | (arm.unused(plan) <= CERTIFICATE)))
+    """Return the pattern of a plan [epoch, state, action].
+
+    As in the kernel, a resource that no action uses is not saturated: 0 ≤ 0 constrains nothing.
+    """
+    has_costs = arm.costs.max(axis=2)[arm.cost_layer] > 0
+    is_used_up = arm.exact | (arm.unused(plan) <= CERTIFICATE)
+    return Pattern(planned=plan > MASS, saturated=has_costs & is_used_up)
 
 
 def dependent_budgets(arm: Arm, pattern: Pattern) -> dict[int, int]:
-    """For each epoch that fails, the first saturated resource that depends on the earlier ones."""
-    # With these budgets the kernel finds just the pattern's saturated, whatever the masses.
-    marked = np.where(pattern.saturated, 0.0, np.inf)
-    scratch, failures = np.empty(arm.costs.shape[1:]), {}
-    known: dict[tuple[int, bytes, bytes], int] = {}  # long horizons repeat a few patterns
+    """Map each epoch that fails to its first saturated resource that depends on earlier ones."""
+    # With these budgets, the kernel takes just the pattern's as saturated, whatever the masses.
+    budgets = np.where(pattern.saturated, 0.0, np.inf)
+    scratch = np.empty(arm.costs.shape[1:])
+    verdicts: dict[tuple[int, bytes, bytes], int] = {}  # long horizons repeat a few patterns
+    failures = {}
     for epoch in range(1, len(pattern.planned)):
         planned = pattern.planned[epoch].ravel()
         key = (arm.cost_layer[epoch], planned.tobytes(), pattern.saturated[epoch].tobytes())
-        if key not in known:
-            known[key] = budget_directions(
-                arm, epoch, planned.astype(float), marked[epoch], scratch
-            )
-        if known[key] >= 0:
-            failures[epoch] = known[key]
+        if key not in verdicts:
+            masses = planned.astype(float)
+            verdicts[key] = budget_directions(arm, epoch, masses, budgets[epoch], scratch)
+        resource = verdicts[key]  # negative at full rank
+        if resource >= 0:
+            failures[epoch] = resource
     return failures
 
 
 def narrowly_non_degenerate(pattern: Pattern) -> bool:
-    """Whether each epoch from 1 on has |J*| ≤ 1 and |S⁰| ≥ 1."""
+    """Return whether each epoch from 1 on has |J*| ≤ 1 and |S⁰| ≥ 1."""
     passes = (pattern.saturated.sum(axis=1) <= 1) & pattern.split().any(axis=1)
     return bool(passes[1:].all())
 
 
 def describe(model: Model, pattern: Pattern, failures: dict[int, int]) -> tuple[RankFailure, ...]:
+    """Put the result of `dependent_budgets` into words."""
     split = pattern.split()
     return tuple(
         RankFailure(epoch, _reason(model, resource, pattern.saturated[epoch], split[epoch]))
@@ -75,12 +88,15 @@ def _reason(model: Model, resource: int, saturated: Bools, split: Bools) -> str:
         return f"{used_up}, and no state is split between actions"
     states = _listed("state", model.states, np.flatnonzero(split))
     reason = f"{used_up}, and moving arms between the planned actions of {states} cannot adjust it"
-    if len(earlier := np.flatnonzero(saturated[:resource])):
-        reason += f" independently of {_listed('resource', model.resources, earlier)}"
+    earlier_resources = np.flatnonzero(saturated[:resource])
+    if len(earlier_resources):
+        reason += f" independently of {_listed('resource', model.resources, earlier_resources)}"
     return reason
 
 
 def _listed(noun: str, labels: tuple[str, ...], indices: Ints) -> str:
-    names = ", ".join(repr(labels[index]) for index in indices[:NAMED])
-    more = f" and {len(indices) - NAMED} more" if len(indices) > NAMED else ""
-    return f"{noun}{'s' * (len(indices) > 1)} {names}{more}"
+    """Return a phrase such as "states 'a', 'b', 'c' and 2 more"."""
+    plural = "s" if len(indices) > 1 else ""
+    names = ", ".join(repr(labels[index]) for index in indices[:MAX_NAMED])
+    more = f" and {len(indices) - MAX_NAMED} more" if len(indices) > MAX_NAMED else ""
+    return f"{noun}{plural} {names}{more}"

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass, fields
 
 from wcmdp import checks
-from wcmdp.diagnosis.rank import NAMED, RankFailure
+from wcmdp.diagnosis.rank import MAX_NAMED, RankFailure
 from wcmdp.lp.out_of_reach import rounded_up
 
 _NO_COLUMNS = ("rank_failures", "warnings", "n", "fits_lookahead", "least_budgets", "on_targets")
 _USUAL_N = 1000  # at which the bound on the gap is judged, for want of an N
+_BOUND_DIGITS = 4  # that are printed of the bound on the gap
 _NOT_COVERED = (
     "The paper's theory does not cover carry or targets, so no rate is promised. Simulate at "
     "several N to measure it."
@@ -47,12 +48,12 @@ class Diagnosis:
     """
 
     bound: float
-    non_degenerate: bool
-    conclusive: bool
+    non_degenerate: bool | None
+    conclusive: bool | None
     unique: bool | None
-    plan_full_rank: bool
+    plan_full_rank: bool | None
     rank_failures: tuple[RankFailure, ...]
-    narrowly_non_degenerate: bool
+    narrowly_non_degenerate: bool | None
     gamma: float | None
     tau: int | None
     lambda_tau: float | None
@@ -94,20 +95,25 @@ class Diagnosis:
         return self.sqrt_coefficient / math.sqrt(n) + self.linear_coefficient / n
 
     def __repr__(self) -> str:
-        verdict = "non-degenerate" if self.non_degenerate else "degenerate"
-        if not self.conclusive:
-            verdict = "inconclusive" if self.theory_applies else "outside the theorems"
+        if not self.theory_applies:
+            verdict = "outside the theorems"
+        elif not self.conclusive:
+            verdict = "inconclusive"
+        elif self.non_degenerate:
+            verdict = "non-degenerate"
+        else:
+            verdict = "degenerate"
         return f"<Diagnosis: bound {self.bound:.6g}, {verdict}; see explain()>"
 
     def columns(self) -> dict[str, bool | int | float | str | None]:
         """The scalar fields. Of the rank failures, their number and the first in words."""
         names = [field.name for field in fields(self) if field.name not in _NO_COLUMNS]
         names += ["predicted_exponent", "predicted_rate"]
-        return {name: getattr(self, name) for name in names} | {
-            "failing_epochs": len(self.rank_failures) if self.theory_applies else None,
-            "least_budget": next(iter(self.least_budgets), None),
-            "first_failure": _in_words(self.rank_failures[0]) if self.rank_failures else None,
-        }
+        columns = {name: getattr(self, name) for name in names}
+        columns["failing_epochs"] = len(self.rank_failures) if self.theory_applies else None
+        columns["least_budget"] = self.least_budgets[0] if self.least_budgets else None
+        columns["first_failure"] = _in_words(self.rank_failures[0]) if self.rank_failures else None
+        return columns
 
     def explain(self) -> list[str]:
         """The diagnosis in short sentences: first what to do, then the reasons."""
@@ -123,6 +129,7 @@ class Diagnosis:
             *self._rate(),
             *self._guarantee(),
             *self._rank_test(),
+            *self._uniqueness_and_narrow_test(),
             *self._overlaps(),
         ]
 
@@ -138,8 +145,8 @@ class Diagnosis:
         else:
             lines = [f"The model may be degenerate: no plan was found that can absorb {absorb}."]
         if not self.non_degenerate:
-            mend = ": try lookahead, which plans for it" * self.fits_lookahead
-            lines.append(f"Noise can then cost most of the gap{mend}.")
+            advice = ": try lookahead, which plans for it" if self.fits_lookahead else ""
+            lines.append(f"Noise can then cost most of the gap{advice}.")
         elif self.plan_full_rank:
             lines.append("With many arms, lp_update then loses little but its rounding.")
         return [
@@ -150,7 +157,7 @@ class Diagnosis:
 
     def _rank_test(self) -> list[str]:
         failing = len(self.rank_failures)
-        epochs = f"{failing:,} epoch{'s' * (failing > 1)}"
+        epochs = f"{failing:,} epochs" if failing > 1 else f"{failing} epoch"
         if self.non_degenerate:
             verdict = "An optimal plan passes the rank test."
         elif self.conclusive:
@@ -160,9 +167,12 @@ class Diagnosis:
                 f"The best plan found fails the rank test at {epochs}, but not all optimal plans "
                 "could be examined."
             )
-        lines = [verdict, *map(_in_words, self.rank_failures[:NAMED])]
-        if failing > NAMED:
+        lines = [verdict, *map(_in_words, self.rank_failures[:MAX_NAMED])]
+        if failing > MAX_NAMED:
             lines.append(f"The last failure is at epoch {self.rank_failures[-1].epoch}.")
+        return lines
+
+    def _uniqueness_and_narrow_test(self) -> list[str]:
         uniqueness = {
             True: "The optimal plan is unique.",
             False: "There are several optimal plans.",
@@ -171,7 +181,6 @@ class Diagnosis:
         subject = "model" if self.narrowly_non_degenerate or self.unique else "best plan found"
         narrow = "passes" if self.narrowly_non_degenerate else "does not pass"
         return [
-            *lines,
             uniqueness[self.unique],
             f"The {subject} {narrow} the narrower "
             "test: in each epoch, a split state and at most one budget used up.",
@@ -206,17 +215,18 @@ class Diagnosis:
         return lines
 
     def _guarantee(self) -> list[str]:
-        """Nothing if it allows for the loss of the whole reward."""
+        """Give the bound on the gap, unless it allows for the loss of the whole reward."""
         if self.sqrt_coefficient is None or self.linear_coefficient is None:
             return []
         n = self.n or _USUAL_N
-        if (most := self.gap_bound(n)) is None or most >= abs(self.bound):
+        largest_gap = self.gap_bound(n)
+        if largest_gap is None or largest_gap >= abs(self.bound):
             return []
         return [
             "With full updates and the floor, the gap is at most "
-            f"{rounded_up(self.sqrt_coefficient, 4)}/√N + "
-            f"{rounded_up(self.linear_coefficient, 4)}/N, "
-            f"which is {rounded_up(most, 4)} at N = {n:,}."
+            f"{rounded_up(self.sqrt_coefficient, _BOUND_DIGITS)}/√N + "
+            f"{rounded_up(self.linear_coefficient, _BOUND_DIGITS)}/N, "
+            f"which is {rounded_up(largest_gap, _BOUND_DIGITS)} at N = {n:,}."
         ]
 
 

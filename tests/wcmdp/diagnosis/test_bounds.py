@@ -103,7 +103,7 @@ def test_no_bound_is_claimed_for_exact_budgets():
 
 
 def test_past_the_work_limit_the_bound_does_without_gamma(monkeypatch):
-    monkeypatch.setattr(coupling, "MAX_WORK", 0)
+    monkeypatch.setattr(coupling, "MAX_GAMMA_WORK", 0)
     monkeypatch.setattr(coupling, "MAX_PRODUCT", 0)
     found = diagnose(families.two_state(0.5, horizon=3))
     assert found.gamma is found.tau is found.theorem2_coefficient is None
