@@ -88,7 +88,7 @@ def main() -> None:
         graph = Graph(workload, BlockStore(Folder.open(out), workload.keys), driver)
 
         def on_poll() -> None:
-            graph.seconds_left = work_of(graph.schedules)[1] / driver.size
+            graph.seconds_left = work_of(graph.schedules).to_do / driver.worker_count
 
         began = time.monotonic()
         driver.run([graph.steps()], on_poll)

@@ -14,17 +14,19 @@ class TaskError(Exception):
 
 
 def describe(error: BaseException) -> str:
-    """An error on one line. Its type is named only where the text would not stand alone."""
+    """Return an error's text on one line, after its type where the text would not stand alone."""
     text = " ".join(str(error).split())
-    ours = type(error).__module__.partition(".")[0] in ("wcmdp", "pipeline")
-    return text if ours or type(error) is ValueError else f"{type(error).__name__}: {text}"
+    package = type(error).__module__.partition(".")[0]
+    if package in ("wcmdp", "pipeline") or type(error) is ValueError:
+        return text
+    return f"{type(error).__name__}: {text}"
 
 
 def describe_death(solver: str) -> str:
-    """For a task that took its worker down at every try."""
-    other = "highs" if solver == "structured" else "structured"
+    """Return the advice for a task that took its worker down at every try."""
+    other_solver = "highs" if solver == "structured" else "structured"
     return (
         "its worker died at every try, so the same command would fail again. Most likely the "
-        f"solver {solver!r} crashed: try solver={other}. Otherwise the worker ran out of memory, "
-        "or a plug-in ended it"
+        f"solver {solver!r} crashed: try solver={other_solver}. Otherwise the worker ran out of "
+        "memory, or a plug-in ended it"
     )

@@ -7,36 +7,37 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-STOPS = (signal.SIGINT, signal.SIGTERM)
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold both signals back until the block ends."""
+    """Hold both signals back until the `with` statement ends, and then raise the first one."""
     if threading.current_thread() is not threading.main_thread():  # only it gets signals
         yield
         return
     received: list[int] = []
-    handlers = {stop: signal.getsignal(stop) for stop in STOPS}
+    handlers = {stop_signal: signal.getsignal(stop_signal) for stop_signal in STOP_SIGNALS}
     try:
-        for stop in STOPS:
-            signal.signal(stop, lambda number, _: received.append(number))
+        for stop_signal in STOP_SIGNALS:
+            signal.signal(stop_signal, lambda number, _: received.append(number))
         yield
     finally:
-        for stop, handler in handlers.items():
-            signal.signal(stop, signal.SIG_DFL if handler is None else handler)
+        for stop_signal, handler in handlers.items():
+            # None stands for a handler that was not set from Python, and cannot be put back.
+            signal.signal(stop_signal, signal.SIG_DFL if handler is None else handler)
         if received:
             signal.raise_signal(received[0])
 
 
 @contextmanager
 def meanwhile(work: Callable[[], object]) -> Iterator[None]:
-    """Do `work` on a thread during the block. It is finished however the block ends."""
+    """Do `work` on a thread during a `with` statement, and wait for it however that ends."""
     # Two threads that each change the warnings' filters for a while could leave them changed.
     with warnings.catch_warnings(), ThreadPoolExecutor(1) as thread:
-        done = thread.submit(work)
+        future = thread.submit(work)
         try:
             yield
         finally:
             with uninterrupted():
-                done.result()
+                future.result()

@@ -7,14 +7,21 @@ import signal
 import sys
 import warnings
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import wcmdp
 from pipeline.errors import ClusterError, UsageError, describe
 from pipeline.interrupts import uninterrupted
 from pipeline.setup.usage import COMMANDS, command_line, help_text
 
-FAILED, MISUSED, INTERRUPTED = 1, 2, 130
+if TYPE_CHECKING:
+    from pipeline.command.runner import Command
+
+# The exit statuses
+SUCCEEDED = 0
+FAILED = 1
+MISUSED = 2
+INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 
 def main() -> NoReturn:
@@ -32,66 +39,93 @@ def main() -> NoReturn:
 def dispatch(arguments: list[str]) -> int:
     """Run a command line, and return its exit status."""
     try:
-        if {"-h", "--help"} & set(arguments):
+        if "-h" in arguments or "--help" in arguments:
             print(help_text())
         elif "--version" in arguments:
             print(f"wcmdp {wcmdp.__version__}")
-        elif arguments and (name := arguments[0]) in COMMANDS:
-            module = import_module(f"pipeline.command.{COMMANDS[name]}")
-            getattr(module, name)(arguments[1:])
+        elif arguments and arguments[0] in COMMANDS:
+            _run_subcommand(arguments[0], arguments[1:])
         else:
-            return run(arguments)
-        return 0
+            return _simulate(arguments)
+        return SUCCEEDED
     except KeyboardInterrupt:
         return INTERRUPTED
     except (UsageError, ValueError, OSError, wcmdp.SolverError) as error:
-        _complain(describe(error))
+        _print_error(describe(error))
         return MISUSED
 
 
-def run(arguments: list[str]) -> int:
+def _run_subcommand(name: str, arguments: list[str]) -> None:
+    module = import_module(f"pipeline.command.{COMMANDS[name]}")
+    subcommand = getattr(module, name)
+    subcommand(arguments)
+
+
+def _simulate(arguments: list[str]) -> int:
+    """Carry out a run or a sweep, and return the exit status."""
     try:
-        with uninterrupted():  # an extension module would turn the interrupt into an ImportError
-            from pipeline.graph import slurm
-            from pipeline.setup.config import compose_jobs
-        if not (jobs := compose_jobs(arguments)):  # --cfg and --info only print
-            return 0
-        if jobs[0].config.ray.address == "slurm" and slurm.is_spare_task():
-            return 0
-        with uninterrupted():
-            from pipeline.command.runner import Command
-        command = Command(jobs, arguments)
+        command = _prepare(arguments)
     except KeyboardInterrupt:
-        _complain(f"interrupted before anything was written. To resume: {command_line(arguments)}")
+        resume_line = command_line(arguments)
+        _print_error(f"interrupted before anything was written. To resume: {resume_line}")
         return INTERRUPTED
+    if command is None:
+        return SUCCEEDED
+    return _carry_out(command)
+
+
+def _prepare(arguments: list[str]) -> "Command | None":
+    """Compose and check all jobs. Return None if this process has nothing to run."""
+    with uninterrupted():  # an extension module would turn the interrupt into an ImportError
+        from pipeline.graph import slurm
+        from pipeline.setup.config import compose_jobs
+    jobs = compose_jobs(arguments)
+    if not jobs:  # --cfg and --info only print
+        return None
+    if jobs[0].config.ray.address == "slurm" and slurm.is_spare_task():
+        return None
+    with uninterrupted():
+        from pipeline.command.runner import Command
+    return Command(jobs, arguments)
+
+
+def _carry_out(command: "Command") -> int:
+    """Run the jobs, and return the exit status. If they do not all succeed, say how to go on."""
     try:
         if command.run():
-            return 0
-        _complain(
+            return SUCCEEDED
+        _print_error(
             "some tasks failed; their tracebacks are in run.json. Finished blocks are kept. "
             f"Once the cause is mended, run again: {command.resume_line}"
         )
         return FAILED
     except KeyboardInterrupt:
-        reason, status = "interrupted", INTERRUPTED
+        _print_how_to_resume(command, "interrupted")
+        return INTERRUPTED
     except ClusterError as error:
-        reason, status = f"the run could not be finished: {error}", FAILED
+        _print_how_to_resume(command, f"the run could not be finished: {error}")
+        return FAILED
     except OSError as error:
+        out = command.out.label
         if not command.started:
-            raise UsageError(f"cannot use out={command.out.label}: {describe(error)}") from None
-        reason, status = f"cannot go on writing to {command.out.label}: {describe(error)}", FAILED
-    _complain(f"{reason}. Finished blocks are kept. To resume: {command.resume_line}")
-    return status
+            raise UsageError(f"cannot use out={out}: {describe(error)}") from None
+        _print_how_to_resume(command, f"cannot go on writing to {out}: {describe(error)}")
+        return FAILED
 
 
 def _unquoted(word: str) -> str:
-    """cmd.exe passes the quotes of 'totals=[150]' on. No option begins with one."""
-    return word[1:-1] if "=" in word and word[0] == word[-1] == "'" else word
+    """Remove the quotes of 'totals=[150]', which cmd.exe passes on. No option begins with one."""
+    is_quoted_option = "=" in word and word.startswith("'") and word.endswith("'")
+    return word[1:-1] if is_quoted_option else word
 
 
-def _complain(message: str) -> None:
+def _print_how_to_resume(command: "Command", reason: str) -> None:
+    _print_error(f"{reason}. Finished blocks are kept. To resume: {command.resume_line}")
+
+
+def _print_error(message: str) -> None:
     print(f"wcmdp: {message}", file=sys.stderr)
 
 
-def _one_line_warning(message: Any, *_: Any, **__: Any) -> str:
+def _one_line_warning(message: Warning | str, *_: object, **__: object) -> str:
     return f"wcmdp: warning: {message}\n"

@@ -1,81 +1,115 @@
-"""A job's course through the driver: its graph, then its tables, its record and its report."""
+"""Take each job through the driver: its task graph, then its tables, its record and its report."""
 
 import time
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+
+import pyarrow as pa
 
 from pipeline.analysis.comparisons import compare_run
 from pipeline.analysis.loading import report_inputs
 from pipeline.command import console
-from pipeline.graph.driver import Driver, Job
+from pipeline.command.report import ReportInputs, render_report
+from pipeline.graph.driver import Driver, JobSteps
 from pipeline.graph.graph import Graph
 from pipeline.graph.progress import Progress, work_of
 from pipeline.graph.summary import target_rows
-from pipeline.rows import Row
 from pipeline.setup.workload import Workload
-from pipeline.storage import record, tables
+from pipeline.storage import tables
 from pipeline.storage.folder import side_by_side
+from pipeline.storage.record import Record, write_record
 from pipeline.storage.reports import store_report
 from pipeline.storage.store import BlockStore
 
+GRAPH_THREADS = 4  # that set up the jobs' graphs; few, as each has threads of its own for its cells
 
-def run_jobs(
-    driver: Driver, workloads: list[Workload], stores: list[BlockStore], records: list[Row]
-) -> None:
-    jobs = zip(workloads, stores, strict=True)
-    graphs = side_by_side(lambda job: Graph(job[0], job[1], driver), jobs, threads=4)
-    for graph, entry in zip(graphs, records, strict=True):
-        console.show_start(graph.workload, graph.store, entry["archive"])
+
+@dataclass(frozen=True)
+class StartedJob:
+    """A job whose folder is ready for its blocks."""
+
+    workload: Workload
+    store: BlockStore
+    record: Record  # its run.json, which is completed when the job ends
+
+
+def run_jobs(driver: Driver, jobs: list[StartedJob]) -> None:
+    """Run all jobs to their ends on one driver, and show their progress as one."""
+    graphs = side_by_side(
+        lambda job: Graph(job.workload, job.store, driver), jobs, threads=GRAPH_THREADS
+    )
+    for job in jobs:
+        console.show_start(job.workload, job.store, job.record["archive"])
     schedules = [schedule for graph in graphs for schedule in graph.schedules]
-    progress = Progress(sum(len(workload.instances) for workload in workloads))
+    progress = Progress(sum(len(job.workload.instances) for job in jobs))
 
     def on_poll() -> None:
-        seconds_left = work_of(schedules)[1] / driver.size
+        seconds_left = work_of(schedules).to_do / driver.worker_count
         for graph in graphs:
             graph.seconds_left = seconds_left
         diagnosed = sum(len(graph.outcome.model_facts) for graph in graphs)
-        progress.update(schedules, diagnosed, min(driver.size, driver.cpus))
+        workers = min(driver.worker_count, driver.cluster_cpus)
+        progress.update(schedules, diagnosed, workers)
 
+    steps = [_steps(graph, job.record, progress) for graph, job in zip(graphs, jobs, strict=True)]
     try:
-        driver.run(map(partial(_course, progress), graphs, records), on_poll)
+        driver.run(steps, on_poll)
     finally:
         progress.close()
 
 
-def _course(progress: Progress, graph: Graph, entry: Row) -> Job:
-    folder, outcome, alone = graph.store.folder, graph.outcome, not graph.workload.job.swept
-    began, available, results = time.monotonic(), graph.driver.cpu_seconds(), dict[str, Any]()
+def _steps(graph: Graph, record: Record, progress: Progress) -> JobSteps:
+    """Run one job: simulate, write the tables, complete the record, and print or draw."""
+    folder = graph.store.folder
+    group = graph.group
+    began = time.monotonic()
+    cpu_seconds_before = graph.driver.cpu_seconds()
     yield from graph.steps()
-    available = graph.driver.cpu_seconds() - available
-    graph.chore(partial(_write_tables, graph), results.update)
-    yield from graph.wait()
-    entry |= {
+    worker_seconds = graph.driver.cpu_seconds() - cpu_seconds_before
+
+    results: dict[str, pa.Table] = {}
+    group.in_thread(partial(_write_tables, graph), on_result=results.update)
+    yield from group.wait()
+
+    record.update(_final_entries(graph, time.monotonic() - began, worker_seconds))
+    group.in_thread(partial(write_record, folder, record))
+    yield from group.wait()
+
+    if graph.workload.job.swept:  # a sweep prints one table, at its end
+        console.show_failures(record)
+        group.in_thread(partial(report_inputs, folder), on_result=partial(_draw_report, graph))
+        yield from group.wait()
+    else:  # the command draws a lone run's report itself, while Ray stops
+        progress.close()
+        console.show_results(results, {"": record})
+        console.show_failures(record)
+
+
+def _final_entries(graph: Graph, seconds: float, worker_seconds: float) -> Record:
+    """Return what run.json says of a job that has ended."""
+    outcome = graph.outcome
+    return {
         "status": "failed" if outcome.failures else "complete",
         "failures": outcome.failures,
-        "replicas_computed": outcome.computed,
+        "replicas_computed": outcome.replicas_computed,
         "replicas_reused": graph.store.reused,
         "blocks_by_node": outcome.blocks_by_node,
-        "seconds": time.monotonic() - began,
-        "worker_seconds": available,
+        "seconds": seconds,
+        "worker_seconds": worker_seconds,
         "simulating_seconds": outcome.simulating_seconds,
     }
-    graph.chore(partial(record.write_record, folder, entry), lambda _: None)
-    yield from graph.wait()
-    if alone:  # a sweep prints one table, at its end
-        progress.close()
-        console.show_results(results, {"": entry})
-    console.show_failures(entry)
-    if not alone:  # the command's own report is drawn by the driver, while Ray stops
-        graph.chore(partial(report_inputs, folder), partial(_draw, graph))
-    yield from graph.wait()
 
 
-def _write_tables(graph: Graph) -> dict[str, Any]:
-    folder, outcome = graph.store.folder, graph.outcome
-    facts = outcome.model_facts.items()
-    fits = [row | {"instance": name} for name, own in facts for row in own["fits"]]
-    done = [schedule for schedule in graph.schedules if not schedule.failed]
-    targets = [row for own in done for row in target_rows(own.cell, own.totals)]
+def _write_tables(graph: Graph) -> dict[str, pa.Table]:
+    """Write every table but the replicas, and return them by name."""
+    folder = graph.store.folder
+    outcome = graph.outcome
+    fits = []
+    for instance, facts in outcome.model_facts.items():
+        fits += [row | {"instance": instance} for row in facts["fits"]]
+    targets = []
+    for schedule in graph.completed_schedules():
+        targets += list(target_rows(schedule.cell, schedule.totals))
     results = {
         "instances": tables.instances_table(graph.workload.instances, outcome.model_facts),
         "summary": tables.summary_table(outcome.summary),
@@ -85,20 +119,15 @@ def _write_tables(graph: Graph) -> dict[str, Any]:
         "targets": tables.from_rows(targets, tables.TARGETS),
     }
     results["comparisons"] = compare_run(folder, results["summary"])
-    files = [(f"{name}.parquet", tables.to_parquet(table)) for name, table in results.items()]
-    side_by_side(lambda file: folder.write(*file), files)
+    files = {f"{name}.parquet": tables.to_parquet(table) for name, table in results.items()}
+    folder.write_each(files)
     return results
 
 
-def _draw(graph: Graph, inputs: dict[str, Any]) -> None:
-    store = partial(store_report, graph.store.folder)
-    graph.task(
-        partial(graph.submit, _render, inputs),
-        lambda files: graph.chore(partial(store, files), lambda _: None),
-    )
+def _draw_report(graph: Graph, inputs: ReportInputs) -> None:
+    """Have a worker draw a job's report, and then a thread store it."""
 
+    def store(files: dict[str, bytes]) -> None:
+        graph.group.in_thread(partial(store_report, graph.store.folder, files))
 
-def _render(inputs: dict[str, Any]) -> dict[str, bytes]:
-    from pipeline.report import render
-
-    return render(**inputs)
+    graph.group.task(partial(graph.driver.workers.submit, render_report, inputs), on_result=store)

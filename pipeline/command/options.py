@@ -8,11 +8,17 @@ from difflib import get_close_matches
 from pipeline.errors import UsageError
 from wcmdp.support.dates import ORDERS
 
+COLUMNS_PREFIX = "columns."
+KEY_SIMILARITY = 0.85  # how alike, from 0 to 1, a key must be to be suggested
+
 
 def read_options(
     arguments: Sequence[str], required: Sequence[str], optional: Sequence[str], usage: str
 ) -> tuple[dict[str, str], list[str]]:
-    """The values of these keys, and the other arguments in their order."""
+    """Return the values of these keys, and the other arguments in their order.
+
+    `usage` is an example of the command, for the message if a required key is missing.
+    """
     options: dict[str, str] = {}
     others = []
     for argument in arguments:
@@ -24,42 +30,62 @@ def read_options(
         elif not value:
             raise UsageError(f"{key}= has no value")
         else:
-            is_quoted = len(value) > 2 and value[0] == value[-1] and value[0] in "'\""
-            options[key] = value[1:-1] if is_quoted else value  # as Hydra would have it
-    if missing := [key for key in required if key not in options]:
-        refuse_unknown([other for other in others if _meant(other, missing)], missing)
-        raise UsageError(f"{', '.join(f'{key}=' for key in missing)} must be given, as in: {usage}")
+            options[key] = _unquoted(value)
+    missing = [key for key in required if key not in options]
+    if missing:
+        misspelt = [argument for argument in others if _intended_key(argument, missing)]
+        refuse_unknown(misspelt, missing)
+        listed = ", ".join(f"{key}=" for key in missing)
+        raise UsageError(f"{listed} must be given, as in: {usage}")
     return options, others
 
 
 def refuse_unknown(arguments: Sequence[str], keys: Sequence[str]) -> None:
-    if arguments:
-        close = _meant(arguments[0], keys)
-        advice = f"did you mean {close}=?" if close else f"the options are {'=, '.join(keys)}="
-        raise UsageError(f"cannot read {arguments[0]!r}; {advice}")
+    """Refuse the first of these arguments, if any, and say which of `keys` may be meant."""
+    if not arguments:
+        return
+    intended = _intended_key(arguments[0], keys)
+    advice = f"did you mean {intended}=?" if intended else f"the options are {'=, '.join(keys)}="
+    raise UsageError(f"cannot read {arguments[0]!r}; {advice}")
 
 
 def columns_of(options: dict[str, str]) -> dict[str, list[str]]:
-    """The `columns.ROLE=` options, by role."""
-    prefix = "columns."
-    return {k.removeprefix(prefix): items_of(v) for k, v in options.items() if k.startswith(prefix)}
+    """Return the `columns.ROLE=` options, by role."""
+    return {
+        key.removeprefix(COLUMNS_PREFIX): items_of(value)
+        for key, value in options.items()
+        if key.startswith(COLUMNS_PREFIX)
+    }
 
 
 def dates_of(options: dict[str, str]) -> str | None:
-    if (dates := options.get("dates")) not in (None, *ORDERS):
+    """Return the `dates=` option, checked."""
+    dates = options.get("dates")
+    if dates not in (None, *ORDERS):
         raise UsageError(f"dates is {dates!r}; choose from {', '.join(ORDERS)}")
     return dates
 
 
 def items_of(text: str) -> list[str]:
-    """`a`, `[a,b]` or `null`. In a list, an item with a comma stands in double quotes."""
+    """Read `a`, `[a,b]` or `null` as a list. An item with a comma stands in double quotes."""
+    if text in ("null", "None"):
+        return []
     if not (text.startswith("[") and text.endswith("]")):
-        return [] if text in ("null", "None") else [text]
+        return [text]
     items = next(csv.reader([text[1:-1]], skipinitialspace=True), [])
     return [re.sub(r"^'(.*)'$", r"\1", item.strip()) for item in items]
 
 
-def _meant(argument: str, keys: Sequence[str]) -> str | None:
-    key = argument.partition("=")[0].lstrip("-+").lower()
-    close = [known for known in keys if known == f"columns.{key}"]
-    return next(iter(close + get_close_matches(key, keys, 1, 0.85)), None)
+def _unquoted(value: str) -> str:
+    """Remove the quotes around a value, as Hydra would."""
+    is_quoted = len(value) > 2 and value[0] == value[-1] and value[0] in "'\""
+    return value[1:-1] if is_quoted else value
+
+
+def _intended_key(argument: str, keys: Sequence[str]) -> str | None:
+    """Return the key that a mistyped argument was likely meant to set, if there is one."""
+    typed_key = argument.partition("=")[0].lstrip("-+").lower()
+    if COLUMNS_PREFIX + typed_key in keys:
+        return COLUMNS_PREFIX + typed_key
+    matches = get_close_matches(typed_key, keys, n=1, cutoff=KEY_SIMILARITY)
+    return matches[0] if matches else None

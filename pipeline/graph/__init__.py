@@ -6,5 +6,5 @@ from pipeline.graph import shipping
 from pipeline.setup import finder
 
 # A worker imports this package for a task's function, before it unpickles any plug-in's object.
-finder.inherit()
-shipping.use_spares(Path(__file__).parents[2])
+finder.search_as_the_driver_does()
+shipping.use_shipped_plugins(Path(__file__).parents[2])

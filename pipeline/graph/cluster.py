@@ -1,4 +1,4 @@
-"""Start an embedded Ray, or join a cluster and ship the code to it.
+"""Get the workers: start an embedded Ray, make a cluster of a Slurm allocation, or join a cluster.
 
 Ray reads its environment when it is imported, so no module imports it before `connect`.
 """
@@ -10,7 +10,7 @@ import secrets
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -23,16 +23,21 @@ from pipeline.interrupts import meanwhile
 from pipeline.setup import finder, plugins
 from pipeline.setup.config import RayConfig
 
-_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets it for the driver of a job
-_OPTIONS: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
+_RAY_JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray sets it for the driver of a Ray job
+_SILENT_INIT: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
 
 def address_of(config: RayConfig) -> str | None:
-    """The cluster to join, if any. Outside a job, RAY_ADDRESS is often meant for other tools."""
-    return config.address or (os.environ.get("RAY_ADDRESS") if _JOB in os.environ else None)
+    """Return the address of the cluster to use, or None for an embedded Ray."""
+    if config.address:
+        return config.address
+    if _RAY_JOB_VARIABLE in os.environ:  # elsewhere, RAY_ADDRESS is often meant for other tools
+        return os.environ.get("RAY_ADDRESS")
+    return None
 
 
 def uses_ray(config: RayConfig) -> bool:
+    """Say whether Ray is both enabled and installed."""
     return config.enabled and find_spec("ray") is not None
 
 
@@ -47,65 +52,75 @@ def check(config: RayConfig) -> None:
 
 @contextmanager
 def connect(
-    config: RayConfig, modules: set[str], idle: Callable[[], object] = lambda: None
+    config: RayConfig, modules: set[str], while_starting: Callable[[], object] = lambda: None
 ) -> Iterator[Workers]:
-    """The workers, for the length of the block. `modules` are the user's plug-ins.
+    """Provide the workers for the length of a `with` statement.
 
-    `idle` is called while Ray starts, which is mostly waiting.
+    `modules` are the user's plug-ins. `while_starting` is called on a thread while Ray starts,
+    which is mostly waiting.
     """
     if not uses_ray(config):
         if config.enabled:
             print("Ray is not installed, so the run uses this process alone.", file=sys.stderr)
         yield InProcess()
         return
+
     address = address_of(config)
-    nodes = slurm.allocation() if address == "slurm" else {}
-    joins = address and not nodes
-    quiet.set_environment({} if address else quiet.LOOPBACK_ONLY, quiet.IMPATIENT if nodes else {})
-    if joins:
-        machine.check_reachable(str(address))
+    slurm_nodes = slurm.allocation() if address == "slurm" else {}
+    address_to_join = None if slurm_nodes else address
+    quiet.set_environment(
+        forced={} if address else quiet.LOOPBACK_ONLY,
+        defaults=quiet.SHORT_TIMEOUTS if slurm_nodes else {},
+    )
+    if address_to_join:
+        machine.check_reachable(address_to_join)
     else:
         _make_token()
+
     import ray
 
     from pipeline.graph.on_ray import OnRay
 
-    workers = OnRay()
     # Ray announces each lost worker here, whatever the options. We retry or report it.
     with mock.patch("ray._private.worker.print_to_stdstream"), ExitStack() as stack:
-        folder = "" if joins else stack.enter_context(machine.ray_folder(own=bool(nodes)))
-        stack.callback(quiet.muted()(ray.shutdown))
+        folder = ""
+        if not address_to_join:
+            folder = stack.enter_context(machine.ray_folder(private=bool(slurm_nodes)))
+        stack.callback(_shut_down)
         try:
-            with quiet.muted(), quiet.interrupts_deferred(), meanwhile(idle):
-                if joins:
-                    _join(str(address), modules)
-                elif nodes:  # under salloc this is a login node, so it gets no tasks
-                    others = [name for name in nodes if name != os.environ.get("SLURMD_NODENAME")]
-                    head = _start(0, folder, modules, machine.own_address(next(iter(others), None)))
-                    steps = slurm.workers_on(nodes, head, _for_workers(modules))
-                    workers = OnRay(stack.enter_context(steps).check)
+            with quiet.muted(), quiet.interrupts_deferred(), meanwhile(while_starting):
+                if address_to_join:
+                    _join(address_to_join, modules)
+                    workers = OnRay()
+                elif slurm_nodes:
+                    steps = stack.enter_context(_start_on_slurm(slurm_nodes, folder, modules))
+                    workers = OnRay(on_no_cpus=steps.raise_if_all_ended)
                 else:
-                    _start(config.num_cpus or machine.usable_cpus(), folder, modules)
-            if joins and (why := why_waiting(ray.cluster_resources(), ray.available_resources())):
-                print(why, file=sys.stderr, flush=True)
+                    _start_head(config.num_cpus or machine.usable_cpus(), folder, modules)
+                    workers = OnRay()
+            if address_to_join:
+                _explain_any_wait()
             yield workers
         except ray.exceptions.RayError as error:
             raise ClusterError(describe(getattr(error, "cause", error))) from error
 
 
 @contextmanager
-def closing_meanwhile(connected: ExitStack) -> Iterator[None]:
-    """Leave `connect` on a thread during the block, as Ray's stop is mostly waiting."""
+def closing_meanwhile(connection: ExitStack) -> Iterator[None]:
+    """Close the stack that holds `connect` on a thread, as Ray's stop is mostly waiting."""
     gc.freeze()  # Ray ends the process if an object reference is collected while it stops
     try:
-        with meanwhile(connected.close):
+        with meanwhile(connection.close):
             yield
     finally:
         gc.unfreeze()
 
 
 def why_waiting(total: dict[str, float], free: dict[str, float]) -> str | None:
-    """Why a cluster with these resources cannot begin. The tasks wait: it may be about to grow."""
+    """Say why a cluster with these resources cannot begin, if it cannot.
+
+    This is no error, as the cluster may be about to grow.
+    """
     if total.get("CPU", 0) < 1:
         return (
             "The cluster has no CPUs, so the run waits for a node that has some. "
@@ -116,21 +131,48 @@ def why_waiting(total: dict[str, float], free: dict[str, float]) -> str | None:
     return None
 
 
+def _explain_any_wait() -> None:
+    import ray
+
+    if why := why_waiting(ray.cluster_resources(), ray.available_resources()):
+        print(why, file=sys.stderr, flush=True)
+
+
+def _shut_down() -> None:
+    import ray
+
+    with quiet.muted():
+        ray.shutdown()
+
+
 def _make_token() -> None:
-    """A token for this run alone. Ray would write one to the home, which may be read-only."""
+    """Make a token for this run alone. Ray would write one to the home, which may be read-only."""
     os.environ.setdefault("RAY_AUTH_MODE", "token")
     if not os.environ.get("RAY_AUTH_TOKEN"):
         os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
 
 
-def _for_workers(modules: set[str]) -> dict[str, str]:
-    """The environment in which a worker on the same file system finds what the driver does."""
-    environment = quiet.ONE_THREAD | finder.bequest(filter(plugins.is_users, modules))
-    return environment | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+def _worker_environment(modules: set[str]) -> dict[str, str]:
+    """Return the variables by which a worker on this file system imports what the driver does."""
+    user_modules = filter(plugins.is_user_module, modules)
+    python_path = os.pathsep.join(folder for folder in sys.path if folder)
+    return quiet.ONE_THREAD | finder.search_environment(user_modules) | {"PYTHONPATH": python_path}
 
 
-def _start(num_cpus: int, folder: str, modules: set[str], host: str | None = None) -> str:
-    """A head in this process, on loopback or at `host`. Returns its address."""
+def _start_on_slurm(
+    nodes: dict[str, int], folder: str, modules: set[str]
+) -> AbstractContextManager[slurm.WorkerSteps]:
+    """Start a head in this process, and return the context in which each node runs a worker."""
+    this_node = os.environ.get("SLURMD_NODENAME")
+    another_node = next((name for name in nodes if name != this_node), None)
+    host = machine.own_address(towards=another_node)
+    # Under salloc this is a login node, so the head gets no tasks.
+    head_address = _start_head(num_cpus=0, folder=folder, modules=modules, host=host)
+    return slurm.workers_on(nodes, head_address, _worker_environment(modules))
+
+
+def _start_head(num_cpus: int, folder: str, modules: set[str], host: str | None = None) -> str:
+    """Start a head from this process, on loopback or at `host`, and return its address."""
     import ray
     from ray._private import ray_constants
     from ray._private.node import Node
@@ -138,15 +180,29 @@ def _start(num_cpus: int, folder: str, modules: set[str], host: str | None = Non
 
     if ray_constants.ENABLE_RAY_CLUSTER and host is None:
         raise UsageError("Ray was imported before wcmdp could confine it to loopback")
-    own = {"RAY_TMPDIR": folder, "RAY_preload_python_modules": "pipeline.graph.tasks"}
-    environment = mock.patch.dict(os.environ, _for_workers(modules) | own)
-    options: dict[str, Any] = _OPTIONS | ({"_node_ip_address": host} if host else {})
-    # Ray puts the working folder first on the workers' `sys.path`, unless the job has its own.
-    own_folder = mock.patch.object(JobConfig, "_runtime_env_has_working_dir", lambda _: True)
+    variables = _worker_environment(modules)
+    variables["RAY_TMPDIR"] = folder
+    variables["RAY_preload_python_modules"] = "pipeline.graph.tasks"
+    options = dict(_SILENT_INIT)
+    if host:
+        options["_node_ip_address"] = host
+
     # Nothing here scales the cluster, shows its logs or counts its use, and each delays the start.
-    unused = dict.fromkeys(("start_monitor", "start_log_monitor", "_record_stats"), mock.Mock())
-    lean = mock.patch.multiple(Node, **unused)
-    with quiet.without_api_server(), lean, own_folder, environment, quiet.known_as(host):
+    skip = mock.Mock()
+    without_monitors = mock.patch.multiple(
+        Node, start_monitor=skip, start_log_monitor=skip, _record_stats=skip
+    )
+    # Ray puts the working folder first on the workers' `sys.path`, unless the job has its own.
+    without_working_folder = mock.patch.object(
+        JobConfig, "_runtime_env_has_working_dir", lambda _: True
+    )
+    with (
+        quiet.without_api_server(),
+        without_monitors,
+        without_working_folder,
+        mock.patch.dict(os.environ, variables),
+        quiet.known_as(host),
+    ):
         try:
             ray.init(address="local", include_dashboard=False, num_cpus=num_cpus, **options)
         except Exception as error:  # its time-out has no type of its own
@@ -155,27 +211,38 @@ def _start(num_cpus: int, folder: str, modules: set[str], host: str | None = Non
 
 
 def _join(address: str, modules: set[str]) -> None:
+    """Connect to a running cluster, and ship it this project's code and the user's plug-ins."""
     import ray
-    from ray._private.services import get_ray_address_from_environment
 
-    try:
-        head = get_ray_address_from_environment(address, None) if address == "auto" else address
-    except ConnectionError as error:
-        raise UsageError(f"cannot join the Ray cluster at {address}: {describe(error)}") from None
-    host = machine.own_address(machine.host_of(str(head)))
+    head_host = machine.host_of(_head_address(address))
+    host = machine.own_address(towards=head_host)
     # In a Ray job, the workers get our working_dir in place of the job's, and keep the rest.
-    ours_first = mock.patch.dict(os.environ, RAY_OVERRIDE_JOB_RUNTIME_ENV="1")
-    with tempfile.TemporaryDirectory() as scratch, ours_first, quiet.known_as(host):
+    overriding_the_job = mock.patch.dict(os.environ, RAY_OVERRIDE_JOB_RUNTIME_ENV="1")
+    with tempfile.TemporaryDirectory() as scratch, overriding_the_job, quiet.known_as(host):
         archive = shipping.pack(Path(scratch, "code.zip"), modules)
-        environment = {"working_dir": str(archive), "env_vars": quiet.ONE_THREAD}
+        runtime_environment = {"working_dir": str(archive), "env_vars": quiet.ONE_THREAD}
         try:
-            ray.init(address=address, runtime_env=environment, **_OPTIONS)
+            ray.init(address=address, runtime_env=runtime_environment, **_SILENT_INIT)
         except ray.exceptions.AuthenticationError:
             raise UsageError(
                 f"the Ray cluster at {address} did not accept the token; put its own in "
                 "~/.ray/auth_token or RAY_AUTH_TOKEN"
             ) from None
         except (RuntimeError, ConnectionError, ValueError) as error:
-            raise UsageError(
-                f"cannot join the Ray cluster at {address}: {describe(error)}"
-            ) from None
+            raise _cannot_join(address, error) from None
+
+
+def _head_address(address: str) -> str:
+    """Return HOST:PORT of the head, which for "auto" Ray looks up on this machine."""
+    from ray._private.services import get_ray_address_from_environment
+
+    if address != "auto":
+        return address
+    try:
+        return str(get_ray_address_from_environment(address, None))
+    except ConnectionError as error:
+        raise _cannot_join(address, error) from None
+
+
+def _cannot_join(address: str, error: Exception) -> UsageError:
+    return UsageError(f"cannot join the Ray cluster at {address}: {describe(error)}")

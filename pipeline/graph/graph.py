@@ -9,238 +9,295 @@ from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict
 
-from pipeline.errors import ClusterError, describe_death
+from pipeline.errors import describe_death
 from pipeline.graph import plans, summary, tasks
-from pipeline.graph.driver import Driver, Job
+from pipeline.graph.driver import Driver, JobSteps
+from pipeline.graph.group import TaskGroup
 from pipeline.graph.schedule import Schedule
-from pipeline.graph.workers import Failure
+from pipeline.graph.workers import Failure, Reference
 from pipeline.rows import Row, grouped
-from pipeline.setup.workload import Cell, Workload
+from pipeline.setup.cell import Cell
+from pipeline.setup.workload import Workload
 from pipeline.storage.folder import side_by_side
 from pipeline.storage.store import BlockStore
 from wcmdp.decisions.policy import trains
 
-LEAST_PATIENCE = 15.0  # seconds
+# A block is overdue after so many seconds, plus so many times the longest block. Both are generous:
+# a block may wait behind another, and a node that has just joined may be compiling the kernels.
+OVERDUE_SECONDS = 15.0
+OVERDUE_FACTOR = 4
+
+
+class FailedTask(TypedDict):
+    """A task that failed, as run.json lists it."""
+
+    what: str
+    error: str
+    traceback: str
 
 
 @dataclass
 class Outcome:
+    """All that a run has found, apart from its stored blocks."""
+
     model_facts: dict[str, Row] = field(default_factory=dict)  # by instance
     summary: list[Row] = field(default_factory=list)
     rates: list[Row] = field(default_factory=list)
     plans: list[Row] = field(default_factory=list)
-    failures: list[dict[str, str]] = field(default_factory=list)  # what, error, traceback
+    failures: list[FailedTask] = field(default_factory=list)
     blocks_by_node: Counter[str] = field(default_factory=Counter)
-    computed: int = 0  # replicas
+    replicas_computed: int = 0
     simulating_seconds: float = 0.0  # summed over the workers
 
 
 class Graph:
+    """Submits the tasks of one workload, and gathers their results in `outcome`."""
+
     def __init__(self, workload: Workload, store: BlockStore, driver: Driver) -> None:
-        self.workload, self.config, self.store = workload, workload.config, store
-        self.driver, self.submit = driver, driver.workers.submit
+        self.workload = workload
+        self.config = workload.config
+        self.store = store
+        self.driver = driver
+        self.group = TaskGroup(driver)
         self.schedules = side_by_side(
             lambda cell: Schedule(cell, self.config, store), workload.cells
         )
-        self.outcome = Outcome()
-        self.seconds_left = 0.0  # for each worker, of all jobs
-        self._busy = 0  # tasks and chores
-        self._longest = 0.0  # seconds of a block
-        self._ready = deque(schedule for schedule in self.schedules if schedule.todo)
-        self._untimed = self._ready.copy()
-        self._models: dict[int, Any] = {}
-        self._roots: dict[str, Any] = {}
-        self._trained: dict[str, Any] = {}
-        self._shown = plans.shown_cells(workload.cells)
-        self.outcome.plans = plans.stored_rows(store.folder)
-        self._optima: dict[tuple[str, int], float | None] = {}
+        self.outcome = Outcome(plans=plans.stored_rows(store.folder))
+        self.seconds_left = 0.0  # of all jobs' work, for each worker; the caller keeps it fresh
 
-    def steps(self) -> Job:
-        """Fill in the outcome."""
-        side_tasks = self._submit_side_tasks()
-        while (submitted := self._next_task(side_tasks)) or self._busy:
-            yield submitted
-        if self.outcome.computed or not self.outcome.plans:
+        self._submit = driver.workers.submit
+        self._unfinished = deque(schedule for schedule in self.schedules if schedule.todo)
+        self._untimed = self._unfinished.copy()  # cells that need another block to be timed
+        self._longest_block_seconds = 0.0
+        self._shown_cells = plans.shown_cells(workload.cells)
+        self._optima: dict[tuple[str, int], float | None] = {}  # by instance and N
+
+        # What several tasks take is made once, and passed by reference.
+        self._models: dict[int, Reference] = {}  # by the model's `id`
+        self._roots: dict[str, Reference] = {}  # by `Cell.root_key`
+        self._trained_policies: dict[str, Reference] = {}  # by `Cell.key`
+
+    def steps(self) -> JobSteps:
+        """Fill in the outcome: simulate the cells, record the plans, and fit the rates."""
+        yield from self._simulate()
+        if self.outcome.replicas_computed or not self.outcome.plans:
             yield from self._submit_plans()
         yield from self._fit_rates()
-        self._models, self._roots, self._trained = {}, {}, {}
+        # Ray frees a value once nothing refers to it.
+        self._models.clear()
+        self._roots.clear()
+        self._trained_policies.clear()
 
-    def wait(self) -> Job:
-        while self._busy:
-            yield False
+    def completed_schedules(self) -> list[Schedule]:
+        """Return the schedules of the cells that have not failed."""
+        return [schedule for schedule in self.schedules if not schedule.failed]
 
-    def task(
-        self,
-        submit: Callable[[], Any],
-        keep: Callable[[Any], None],
-        what: str | None = None,
-        schedule: Schedule | None = None,
-        patience: Callable[[], float] | None = None,
-    ) -> None:
-        """A failure is recorded under `what`. Without that, it ends the run."""
+    def _simulate(self) -> JobSteps:
+        """Run all blocks and side tasks. A block that ends may call for more blocks."""
+        side_tasks = self._submit_side_tasks()
+        while True:
+            submitted = self._submit_next(side_tasks)
+            if not submitted and not self.group.pending:
+                return
+            yield submitted
 
-        def failed(failure: Failure) -> None:
-            text = describe_death(self.config.solver) if failure.died else failure.error
-            if what is None:
-                raise ClusterError(failure.error)
-            if schedule:
-                schedule.fail()
-            if all(known["what"] != what for known in self.outcome.failures):
-                entry = {"what": what, "error": text, "traceback": failure.traceback}
-                self.outcome.failures.append(entry)
-
-        self._busy += 1
-        self.driver.task(submit, partial(self._end, keep), partial(self._end, failed), patience)
-
-    def chore(self, work: Callable[[], Any], keep: Callable[[Any], None], size: int = 0) -> None:
-        self._busy += 1
-        self.driver.chore(work, partial(self._end, keep), size)
-
-    def _end(self, keep: Callable[[Any], None], result: Any) -> None:
-        self._busy -= 1
-        keep(result)
-
-    def _next_task(self, side_tasks: Job) -> bool:
-        """Submit a task, if there is one.
+    def _submit_next(self, side_tasks: JobSteps) -> bool:
+        """Submit the most urgent task, and say whether there was one.
 
         Each cell first runs a few growing blocks, which time it and find its faults early. Then
         the cells run one after another, so that a worker's solvers stay warm.
         """
         while self._untimed:
-            if (schedule := self._untimed.popleft()).todo:
+            schedule = self._untimed.popleft()
+            if schedule.todo:
                 self._submit_block(schedule)
                 return True
         if next(side_tasks, False):
             return True
-        while self._ready and not self._ready[0].todo:
-            self._ready.popleft()
-        if self._ready:
-            self._submit_block(self._ready[0])
-        return bool(self._ready)
+        while self._unfinished:
+            schedule = self._unfinished[0]
+            if schedule.todo:
+                self._submit_block(schedule)
+                return True
+            self._unfinished.popleft()
+        return False
 
     def _submit_block(self, schedule: Schedule) -> None:
-        cell, seconds = schedule.cell, self.driver.least_block_seconds()
-        replicas = schedule.next_block(self.driver.size, seconds, self.seconds_left)
-        needs = self._needs(schedule, replicas)
-        if trains(cell.policy):
-            if cell.key not in self._trained:
-                self._trained[cell.key] = self.submit(tasks.train, *needs)
-            needs.append(self._trained[cell.key])
-        submit = partial(self.submit, tasks.block_on_node, *needs)
-        keep, patience = (
-            partial(self._store, schedule, replicas),
-            partial(self._patience, schedule, replicas),
+        cell = schedule.cell
+        replicas = schedule.next_block(
+            self.driver.worker_count, self.driver.least_block_seconds(), self.seconds_left
         )
-        self.task(submit, keep, str(cell), schedule, patience)
+        arguments = [self._model(cell), self._root(cell), schedule.order(replicas)]
+        if trains(cell.policy):
+            if cell.key not in self._trained_policies:
+                self._trained_policies[cell.key] = self._submit(tasks.train, *arguments)
+            arguments.append(self._trained_policies[cell.key])
+        self.group.task(
+            partial(self._submit, tasks.block_on_node, *arguments),
+            on_result=partial(self._store_block, schedule, replicas),
+            on_failure=partial(self._fail_cell, schedule),
+            overdue_after=partial(self._overdue_after, schedule, replicas),
+        )
 
-    def _patience(self, schedule: Schedule, replicas: range) -> float:
-        """A block may wait for another, and a node that has just joined may be compiling."""
-        if schedule.pace is None:
+    def _overdue_after(self, schedule: Schedule, replicas: range) -> float:
+        """Return the seconds after which a block is overdue: never, until its cell is timed."""
+        if schedule.seconds_per_replica is None:
             return math.inf
-        return LEAST_PATIENCE + 4 * max(schedule.pace * len(replicas), self._longest)
+        expected = schedule.seconds_per_replica * len(replicas)
+        return OVERDUE_SECONDS + OVERDUE_FACTOR * max(expected, self._longest_block_seconds)
 
-    def _needs(self, schedule: Schedule, replicas: range) -> list[Any]:
-        """What a task needs to simulate these replicas: the model, the root LP and the order."""
-        cell, solver = schedule.cell, self.config.solver
-        model = self._model(cell)
-        if cell.root_key not in self._roots:
-            self._roots[cell.root_key] = self.submit(tasks.solve_root, model, cell.n, solver)
-        return [model, self._roots[cell.root_key], schedule.order(replicas)]
-
-    def _store(
+    def _store_block(
         self, schedule: Schedule, replicas: range, answer: tuple[tasks.BlockResult, str]
     ) -> None:
-        result, node = answer
-        write = partial(
-            self.store.put, schedule.cell.key, replicas.start, replicas.stop, result.parquet
+        """Write a block that has arrived from a node. It counts only once it is stored."""
+        block, node = answer
+        self.group.in_thread(
+            lambda: self.store.put(schedule.cell.key, replicas.start, replicas.stop, block.parquet),
+            on_result=lambda _: self._count_block(schedule, replicas, block, node),
+            block_bytes=len(block.parquet),
         )
-        count = partial(self._count, schedule, replicas, result, node)
-        self.chore(write, lambda _: count(), len(result.parquet))
 
-    def _count(
-        self, schedule: Schedule, replicas: range, result: tasks.BlockResult, node: str
+    def _count_block(
+        self, schedule: Schedule, replicas: range, block: tasks.BlockResult, node: str
     ) -> None:
-        """A block counts once it is stored."""
-        target, self._longest = schedule.target, max(self._longest, result.seconds)
-        if schedule.finish_block(replicas, result.totals, result.seconds):
+        self._longest_block_seconds = max(self._longest_block_seconds, block.seconds)
+        wanted_before = schedule.wanted
+        is_untimed = schedule.finish_block(replicas, block.totals, block.seconds)
+        if is_untimed:
             self._untimed.append(schedule)
-        if schedule.target > target:
-            self._ready.append(schedule)
-        if not schedule.remaining and not any(schedule.cell in own for own in self._shown):
-            self._trained.pop(schedule.cell.key, None)
+        if schedule.wanted > wanted_before:  # the precision asks for more replicas
+            self._unfinished.append(schedule)
+        if not schedule.remaining and not self._is_shown(schedule.cell):
+            self._trained_policies.pop(schedule.cell.key, None)
         self.outcome.blocks_by_node[node] += 1
-        self.outcome.computed += len(replicas)
-        self.outcome.simulating_seconds += result.seconds
+        self.outcome.replicas_computed += len(replicas)
+        self.outcome.simulating_seconds += block.seconds
 
-    def _submit_side_tasks(self) -> Job:
-        """Each instance's diagnosis and, on request, each size's optimum: one task a step."""
+    def _is_shown(self, cell: Cell) -> bool:
+        """Say whether the plans' figures may run the cell's policy again."""
+        return any(cell in cells for cells in self._shown_cells)
+
+    def _submit_side_tasks(self) -> JobSteps:
+        """Submit each instance's diagnosis and, on request, its exact optimum at each N."""
         for instance in self.workload.instances:
             model = self._models.get(id(instance.model), instance.model)
             root = self._roots.get(instance.model.digest)
-            submit = partial(self.submit, tasks.describe_model, model, root, self.config.solver)
-            keep = partial(self.outcome.model_facts.__setitem__, instance.name)
-            self.task(submit, keep, f"the diagnosis of {instance.name!r}")
+            self._start_task(
+                partial(self._submit, tasks.describe_model, model, root, self.config.solver),
+                on_result=partial(self.outcome.model_facts.__setitem__, instance.name),
+                what=f"the diagnosis of {instance.name!r}",
+            )
             yield True
         if not self.config.optimum:
             return
-        for (name, n), cell in {(c.instance.name, c.n): c for c in self.workload.cells}.items():
-            needs = self._model(cell), cell.instance.world, n
-            submit = partial(self.submit, tasks.find_optimum, *needs)
-            keep_optimum = partial(self._optima.__setitem__, (name, n))
-            self.task(submit, keep_optimum, f"the optimum of {name!r} at n={n}")
-            yield True
-
-    def _submit_plans(self) -> Job:
-        """The plans, with a few replicas of the policies that did best. Nothing is trained anew."""
-        self.outcome.plans = []
-        sizes = Counter((cell.instance.name, cell.policy_name) for cell in self.workload.cells)
-        schedules = {s.cell: s for s in self.schedules if not s.failed}
-        orders = []
-        for cells in self._shown:
-            done = [schedules[cell] for cell in cells if cell in schedules]
-            recorded = [
-                (schedule, count)
-                for schedule in sorted(done, key=lambda schedule: schedule.totals.gap.mean)
-                if (count := self._to_record(schedule, sizes))
-            ]
-            orders += recorded[: plans.MAX_POLICIES] or [(schedule, 0) for schedule in done[:1]]
-        for schedule, count in orders:
-            needs = [*self._needs(schedule, range(count)), self._trained.get(schedule.cell.key)]
-            what = f"the plan's figure of {schedule.cell}"
-            self.task(
-                partial(self.submit, tasks.follow_plan, *needs), self.outcome.plans.extend, what
+        one_cell_each = {(cell.instance.name, cell.n): cell for cell in self.workload.cells}
+        for (name, n), cell in one_cell_each.items():
+            model = self._model(cell)
+            self._start_task(
+                partial(self._submit, tasks.find_optimum, model, cell.instance.world, n),
+                on_result=partial(self._optima.__setitem__, (name, n)),
+                what=f"the optimum of {name!r} at n={n}",
             )
             yield True
 
-    def _to_record(self, schedule: Schedule, sizes: Counter[tuple[str, str]]) -> int:
-        cell = schedule.cell
-        if trains(cell.policy) and cell.key not in self._trained:
-            return 0
-        own = sizes[cell.instance.name, cell.policy_name]
-        return plans.replicas_to_record(cell, schedule.target, own)
+    def _submit_plans(self) -> JobSteps:
+        """Submit the tasks that make the rows of plans.parquet. Nothing is trained anew."""
+        self.outcome.plans = []
+        for schedule, replicas in self._choose_recordings():
+            cell = schedule.cell
+            arguments = [self._model(cell), self._root(cell), schedule.order(range(replicas))]
+            trained_policy = self._trained_policies.get(cell.key)
+            self._start_task(
+                partial(self._submit, tasks.follow_plan, *arguments, trained_policy),
+                on_result=self.outcome.plans.extend,
+                what=f"the plan's figure of {cell}",
+            )
+            yield True
 
-    def _model(self, cell: Cell) -> Any:
+    def _choose_recordings(self) -> list[tuple[Schedule, int]]:
+        """Return the cells to run again for the plans' figures, each with its number of replicas.
+
+        For each instance that is shown, these are the policies with the least gaps. If none can be
+        recorded, one cell stands with no replicas, which gives the plan alone.
+        """
+        curve_lengths = Counter(_curve_of(cell) for cell in self.workload.cells)
+        schedule_of = {schedule.cell: schedule for schedule in self.completed_schedules()}
+        chosen = []
+        for cells in self._shown_cells:
+            schedules = [schedule_of[cell] for cell in cells if cell in schedule_of]
+            recordings = []
+            for schedule in sorted(schedules, key=lambda schedule: schedule.totals.gap.mean):
+                cell = schedule.cell
+                if trains(cell.policy) and cell.key not in self._trained_policies:
+                    continue
+                sizes = curve_lengths[_curve_of(cell)]
+                if replicas := plans.replicas_to_record(cell, schedule.wanted, sizes):
+                    recordings.append((schedule, replicas))
+            if recordings:
+                chosen += recordings[: plans.MAX_POLICIES]
+            elif schedules:
+                chosen.append((schedules[0], 0))
+        return chosen
+
+    def _fit_rates(self) -> JobSteps:
+        """Summarise each curve's cells and fit its rate. Then wait for all tasks of the run."""
+        curves = grouped(self.completed_schedules(), lambda schedule: _curve_of(schedule.cell))
+        rows_by_curve: dict[tuple[str, str], list[Row]] = {}
+        for curve, schedules in curves.items():
+            first = schedules[0].cell
+            facts = self.outcome.model_facts.get(first.instance.name, {})
+            # The theorems predict a policy's rate only where the model is the same at each N.
+            policy = None if first.instance.per_arm else first.policy
+            cells = []
+            for schedule in schedules:
+                optimum = self._optima.get((first.instance.name, schedule.cell.n))
+                cells.append((schedule.cell.label, schedule.totals, schedule.precise, optimum))
+            self.group.task(
+                partial(self._submit, summary.summarise_curve, policy, facts, cells),
+                on_result=partial(rows_by_curve.__setitem__, curve),
+            )
+            yield True
+        yield from self.group.wait()
+        for curve in curves:
+            rate, *cell_rows = rows_by_curve[curve]
+            self.outcome.rates.append(rate)
+            self.outcome.summary.extend(cell_rows)
+
+    def _model(self, cell: Cell) -> Reference:
+        """Return a reference to the cell's model, which is sent to the workers once."""
         if id(cell.model) not in self._models:
             self._models[id(cell.model)] = self.driver.workers.put(cell.model)
         return self._models[id(cell.model)]
 
-    def _fit_rates(self) -> Job:
-        done = [schedule for schedule in self.schedules if not schedule.failed]
-        curves = grouped(done, lambda s: (s.cell.instance.name, s.cell.policy_name))
-        fitted: dict[int, list[Row]] = {}
-        for place, ((instance, _), schedules) in enumerate(curves.items()):
-            cells = [
-                (s.cell.label, s.totals, s.precise, self._optima.get((instance, s.cell.n)))
-                for s in schedules
-            ]
-            facts, first = self.outcome.model_facts.get(instance, {}), schedules[0].cell
-            policy = None if first.instance.per_arm else first.policy  # the theorems fix the model
-            submit = partial(self.submit, summary.summarise_curve, policy, facts, cells)
-            self.task(submit, partial(fitted.__setitem__, place))
-            yield True
-        yield from self.wait()
-        for _, (rate, *rows) in sorted(fitted.items()):
-            self.outcome.rates.append(rate)
-            self.outcome.summary.extend(rows)
+    def _root(self, cell: Cell) -> Reference:
+        """Return a reference to the cell's root relaxation, which is solved once."""
+        if cell.root_key not in self._roots:
+            self._roots[cell.root_key] = self._submit(
+                tasks.solve_root, self._model(cell), cell.n, self.config.solver
+            )
+        return self._roots[cell.root_key]
+
+    def _start_task(
+        self, submit: Callable[[], Reference], on_result: Callable[[Any], None], what: str
+    ) -> None:
+        """Start a task that the run can do without. Its failure is recorded under `what`."""
+        self.group.task(submit, on_result, on_failure=partial(self._record_failure, what))
+
+    def _fail_cell(self, schedule: Schedule, failure: Failure) -> None:
+        schedule.fail()
+        self._record_failure(str(schedule.cell), failure)
+
+    def _record_failure(self, what: str, failure: Failure) -> None:
+        """Record the first failure of `what`. Several blocks of one cell may fail."""
+        failures = self.outcome.failures
+        if any(earlier["what"] == what for earlier in failures):
+            return
+        error = describe_death(self.config.solver) if failure.died else failure.error
+        failures.append(FailedTask(what=what, error=error, traceback=failure.traceback))
+
+
+def _curve_of(cell: Cell) -> tuple[str, str]:
+    """Return the name of a cell's curve: the cells of one instance and one policy, at all N."""
+    return cell.instance.name, cell.policy_name

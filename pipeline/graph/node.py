@@ -6,38 +6,54 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.errors import UsageError, describe
 from pipeline.graph import machine, quiet
 
+DEFAULT_PORT = 6379  # Ray's own default for a head
+
+
+class RunningNode(NamedTuple):
+    head_address: str
+    is_alive: Callable[[], bool]
+
 
 @contextmanager
-def started(
-    address: str | None = None, num_cpus: int | None = None, host: str = "", port: int = 6379
-) -> Iterator[tuple[str, Callable[[], bool]]]:
-    """A worker of the head at `address`, or else a head: its address, and whether it is alive."""
-    if find_spec("ray") is None:
-        raise UsageError("a node needs Ray, which is not installed")
-    if not (os.environ.get("RAY_AUTH_TOKEN") or Path("~/.ray/auth_token").expanduser().exists()):
-        raise UsageError(
-            "a node listens on the network, so it needs a secret; give every node and the command "
-            "the same RAY_AUTH_TOKEN, as made by: openssl rand -hex 32"
-        )
-    quiet.set_environment({"RAY_AUTH_MODE": "token"} | quiet.ONE_THREAD, quiet.IMPATIENT)
+def running_node(
+    address: str | None = None,
+    num_cpus: int | None = None,
+    host: str = "",
+    port: int = DEFAULT_PORT,
+) -> Iterator[RunningNode]:
+    """Run a worker of the head at `address`, or without one a head that listens on `port`.
+
+    `host` is this node's own address. By default it is found from the route to the head.
+    """
+    _check_requirements()
+    quiet.set_environment(
+        forced={"RAY_AUTH_MODE": "token"} | quiet.ONE_THREAD, defaults=quiet.SHORT_TIMEOUTS
+    )
+    head_host = None
     if address:
         machine.check_reachable(address)
-    host = host or machine.own_address(address and machine.host_of(address))
+        head_host = machine.host_of(address)
+    host = host or machine.own_address(towards=head_host)
+
     from ray._private.node import Node
     from ray._private.parameter import RayParams
 
     logging.getLogger("ray").setLevel(logging.CRITICAL)
+    if num_cpus is None:
+        num_cpus = machine.usable_cpus()
     with ExitStack() as stack:
+        folder = stack.enter_context(machine.ray_folder(private=True))
         settings = RayParams(
             gcs_address=address,
             gcs_server_port=None if address else port,
             node_ip_address=host,
-            num_cpus=machine.usable_cpus() if num_cpus is None else num_cpus,
-            temp_dir=str(Path(stack.enter_context(machine.ray_folder(own=True)), "ray")),
+            num_cpus=num_cpus,
+            temp_dir=str(Path(folder, "ray")),
             include_dashboard=False,
             dashboard_agent_listen_port=0,  # any, so that two clusters can share a machine
         )
@@ -48,8 +64,22 @@ def started(
             quiet.known_as(host),
         ):
             try:
-                made = Node(settings, head=not address, shutdown_at_exit=False, spawn_reaper=False)
+                node = Node(settings, head=not address, shutdown_at_exit=False, spawn_reaper=False)
             except Exception as error:
                 raise UsageError(f"cannot start Ray on {host}: {describe(error)}") from None
-            stack.callback(made.kill_all_processes, check_alive=False, wait=True)
-        yield made.gcs_address, lambda: "raylet" not in dict(made.dead_processes())
+            stack.callback(node.kill_all_processes, check_alive=False, wait=True)
+
+        def is_alive() -> bool:
+            return "raylet" not in dict(node.dead_processes())
+
+        yield RunningNode(node.gcs_address, is_alive)
+
+
+def _check_requirements() -> None:
+    if find_spec("ray") is None:
+        raise UsageError("a node needs Ray, which is not installed")
+    if not (os.environ.get("RAY_AUTH_TOKEN") or Path("~/.ray/auth_token").expanduser().exists()):
+        raise UsageError(
+            "a node listens on the network, so it needs a secret; give every node and the command "
+            "the same RAY_AUTH_TOKEN, as made by: openssl rand -hex 32"
+        )

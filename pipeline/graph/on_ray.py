@@ -7,11 +7,11 @@ from typing import Any
 import ray
 
 from pipeline.errors import TaskError, describe
-from pipeline.graph.workers import RETRIES, Failure
+from pipeline.graph.workers import RETRIES, Failure, Reference
 
 
 @ray.remote(num_cpus=1, max_retries=RETRIES)
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+def _call(function: Callable[..., object], *arguments: object) -> object:
     try:
         return function(*arguments)
     except (Exception, SystemExit) as error:
@@ -20,30 +20,33 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 class OnRay:
-    """`check` raises if a cluster without CPUs will never get any."""
+    """Runs each task on one CPU of the Ray cluster to which this process is connected.
 
-    def __init__(self, check: Callable[[], None] = lambda: None) -> None:
-        self._check = check
+    `on_no_cpus` is called whenever the cluster has no CPUs. It raises if none can come.
+    """
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def __init__(self, on_no_cpus: Callable[[], None] = lambda: None) -> None:
+        self._on_no_cpus = on_no_cpus
+
+    def submit(self, function: Callable[..., object], *arguments: object) -> Reference:
         return _call.remote(function, *arguments)
 
-    def put(self, value: Any) -> Any:
-        """In the object store, a value travels to each node once."""
+    def put(self, value: object) -> Reference:
+        """Put the value in Ray's object store, from where it travels to each node once."""
         return ray.put(value)
 
-    def future(self, reference: Any) -> Future[Any]:
-        future: Future[Any] = reference.future()
-        return future
+    def future(self, reference: Reference) -> Future[Any]:
+        return reference.future()
 
     def failure(self, error: BaseException) -> Failure:
-        cause = getattr(error, "cause", error)
+        cause = getattr(error, "cause", error)  # Ray wraps what a task raised
         died = isinstance(cause, ray.exceptions.WorkerCrashedError)
         return Failure(describe(cause), str(error), died)
 
     def cpus(self) -> int:
-        if not (cpus := int(ray.cluster_resources().get("CPU", 0))):
-            self._check()
+        cpus = int(ray.cluster_resources().get("CPU", 0))
+        if not cpus:
+            self._on_no_cpus()
         return cpus
 
     def work(self) -> bool:

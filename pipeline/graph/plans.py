@@ -2,100 +2,154 @@
 
 The table is small whatever the model. It follows the pairs of state and action that the plan uses
 most and pools the others, and it cuts a long horizon into periods.
+
+The arrays here have an axis `source`: first the plan, then each recorded replica. So the plan goes
+through the same sums as the replicas.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 import wcmdp
 from pipeline.rows import Row, grouped
-from pipeline.setup.workload import Cell
+from pipeline.setup.cell import Cell
 from pipeline.storage.folder import Folder
 from pipeline.storage.tables import UNREADABLE, from_parquet
+from wcmdp.arrays import Bools, Floats, Ints
 
-MAX_INSTANCES, MAX_POLICIES = 8, 3
-MAX_PAIRS, MAX_RESTING, MAX_RESOURCES, MAX_PERIODS = 14, 4, 4, 25
+# These keep the report's figures few and legible.
+MAX_INSTANCES = 8
+MAX_POLICIES = 3  # on one instance
+MAX_PAIRS = 14  # of state and action that get a series of their own
+RESTING_PAIRS = 4  # of those, so many are left for action 0
+MAX_RESOURCES = 4
+MAX_PERIODS = 25
 POOLED_ACTIONS = 4  # the other states are pooled for each of these, and for all later ones at once
-FEWEST_REPLICAS, MOST_REPLICAS = 5, 40
-EXTRA_WORK = 0.1  # the replicas that are recorded, as a share of a policy's on that instance
-MAX_NUMBERS = 4_000_000  # in a record
-BAND = (0.1, 0.9)
+
+BAND = (0.1, 0.9)  # the quantiles of the replicas that are drawn around their mean
+FEWEST_REPLICAS = 5  # fewer would make no band
+# Recorded replicas run a second time and hold all their actions, so these bound time and memory.
+MOST_REPLICAS = 40
+EXTRA_WORK = 0.1  # as a share of the policy's replicas on that instance
+MAX_NUMBERS = 4_000_000  # in one cell's recorded actions
 
 
 def stored_rows(folder: Folder) -> list[Row]:
-    """Those of the same run, done before. They serve if there is nothing new to simulate."""
+    """Return the rows that the same run wrote before. They serve if nothing new is simulated."""
     try:
-        rows: list[Row] = from_parquet(folder.read("plans.parquet")).to_pylist()
+        return from_parquet(folder.read("plans.parquet")).to_pylist()
     except UNREADABLE:
         return []
-    return rows
 
 
 def shown_cells(cells: Sequence[Cell]) -> list[list[Cell]]:
-    """For each of the first instances, its cells at the middle one of its N."""
-    instances = list(grouped(cells, lambda cell: cell.instance.name).values())[:MAX_INSTANCES]
-    sizes = [grouped(own, lambda cell: cell.n) for own in instances]
-    return [own[sorted(own)[(len(own) - 1) // 2]] for own in sizes]
+    """Return, for each of the first instances, its cells at the middle one of its N."""
+    by_instance = grouped(cells, lambda cell: cell.instance.name)
+    shown = []
+    for instance_cells in list(by_instance.values())[:MAX_INSTANCES]:
+        by_size = grouped(instance_cells, lambda cell: cell.n)
+        sizes = sorted(by_size)
+        middle_size = sizes[(len(sizes) - 1) // 2]
+        shown.append(by_size[middle_size])
+    return shown
 
 
 def replicas_to_record(cell: Cell, replicas: int, sizes: int) -> int:
-    """Of a cell's `replicas`, on an instance with so many N; 0 if too few would make a band."""
+    """Return how many of a cell's replicas to record, or 0 if they would be too few for a band.
+
+    `sizes` is the number of N at which its policy runs on its instance.
+    """
     model = cell.model
-    room = MAX_NUMBERS // (model.horizon * model.n_states * model.n_actions)
-    count = min(MOST_REPLICAS, replicas, int(EXTRA_WORK * replicas * sizes), room)
+    within_memory = MAX_NUMBERS // (model.horizon * model.n_states * model.n_actions)
+    within_time = int(EXTRA_WORK * replicas * sizes)
+    count = min(MOST_REPLICAS, replicas, within_time, within_memory)
     return count if count >= FEWEST_REPLICAS else 0
 
 
-def plan_rows(problem: wcmdp.Problem, actions: np.ndarray | None) -> list[Row]:
-    """The plan per arm, beside the recorded `actions` [replica, epoch, state, action], if any."""
-    model, root = problem.model, problem.root
-    # The plan goes through the same sums as the replicas, as the first of them.
-    shares = root.plan[None] if actions is None else np.r_[root.plan[None], actions / problem.n]
+def plan_rows(problem: wcmdp.Problem, actions: Ints | None) -> list[Row]:
+    """Return the plan's rows, per arm, beside any actions[replica, epoch, state, action]."""
+    shares = problem.root.plan[None]
+    if actions is not None:
+        shares = np.concatenate([shares, actions / problem.n])
     rows: list[Row] = []
-    for label, series in _pairs(model, shares):
-        rows += _periods(label | {"quantity": "arms"}, series)
-    budgets = np.broadcast_to(model.budgets, root.prices.shape)
-    worth = np.abs(root.prices * budgets).sum(axis=0)
-    for j in sorted(np.argsort(-worth, kind="stable")[:MAX_RESOURCES]):
-        label = {"resource": model.resources[j]}
-        use = (shares * model.costs[..., j, :, :]).sum(axis=(2, 3))
-        rows += _periods(label | {"quantity": "use"}, use)
-        rows += _periods(label | {"quantity": "budget"}, budgets[None, :, j])
-        rows += _periods(label | {"quantity": "price"}, root.prices[None, :, j])
+    for label, series in _arm_series(problem.model, shares):
+        rows += _period_rows(label | {"quantity": "arms"}, series)
+    rows += _resource_rows(problem.model, problem.root.prices, shares)
     return rows
 
 
-def _pairs(model: wcmdp.Model, shares: np.ndarray) -> Iterator[tuple[Row, np.ndarray]]:
-    """Series [replica, epoch] that add up to all the arms, by action, with action 0 last."""
-    mass = shares[0].sum(axis=0)
-    chosen = np.zeros(mass.shape, dtype=bool)
-    chosen[:, 1:] = _largest(mass[:, 1:], MAX_PAIRS - min(MAX_RESTING, model.n_states))
-    chosen[:, 0] = _largest(mass[:, 0], MAX_PAIRS - chosen.sum())
-    chosen[:, (~chosen).sum(axis=0) == 1] = True  # one state alone is no pool
-    actions = list(range(1, model.n_actions))
-    for group in (*([a] for a in actions[:POOLED_ACTIONS]), actions[POOLED_ACTIONS:], [0]):
+def _resource_rows(model: wcmdp.Model, prices: Floats, shares: Floats) -> Iterator[Row]:
+    """Yield the use, budget and price of the resources whose budgets are worth most.
+
+    The axes are prices[epoch, resource] and shares[source, epoch, state, action].
+    """
+    budgets = np.broadcast_to(model.budgets, prices.shape)
+    worth = np.abs(prices * budgets).sum(axis=0)
+    most_worth = np.argsort(-worth, kind="stable")[:MAX_RESOURCES]
+    for resource in sorted(most_worth):
+        label = {"resource": model.resources[resource]}
+        use = (shares * model.costs[..., resource, :, :]).sum(axis=(2, 3))
+        yield from _period_rows(label | {"quantity": "use"}, use)
+        yield from _period_rows(label | {"quantity": "budget"}, budgets[None, :, resource])
+        yield from _period_rows(label | {"quantity": "price"}, prices[None, :, resource])
+
+
+def _arm_series(model: wcmdp.Model, shares: Floats) -> Iterator[tuple[Row, Floats]]:
+    """Split shares[source, epoch, state, action] into labelled series[source, epoch].
+
+    The series add up to all the arms. Each group of actions gives its chosen pairs one by one, and
+    then a pool of its other pairs.
+    """
+    chosen = _chosen_pairs(shares[0].sum(axis=0))
+    for group in _action_groups(model.n_actions):
         for action in group:
             for state in np.flatnonzero(chosen[:, action]):
                 label = {"state": model.states[state], "action": model.actions[action]}
                 yield label, shares[:, :, state, action]
-        if (others := ~chosen[:, group]).any():
-            pooled = {"action": model.actions[group[0]] if len(group) == 1 else None}
-            yield pooled, shares[..., group][:, :, others].sum(axis=2)
+        pooled = ~chosen[:, group]
+        if pooled.any():
+            action_name = model.actions[group[0]] if len(group) == 1 else None
+            yield {"action": action_name}, shares[..., group][:, :, pooled].sum(axis=2)
 
 
-def _largest(mass: np.ndarray, count: int) -> np.ndarray:
-    """A mask of at most `count` entries, each positive."""
+def _action_groups(n_actions: int) -> list[list[int]]:
+    """Return the actions that share a pool: the first few alone, the later ones, and action 0."""
+    active = list(range(1, n_actions))
+    alone = [[action] for action in active[:POOLED_ACTIONS]]
+    return [*alone, active[POOLED_ACTIONS:], [0]]
+
+
+def _chosen_pairs(mass: Floats) -> Bools:
+    """Mark the pairs that get a series of their own, by the plan's mass[state, action]."""
+    resting_pairs = min(RESTING_PAIRS, len(mass))
+    chosen = np.zeros(mass.shape, dtype=bool)
+    chosen[:, 1:] = _mark_largest(mass[:, 1:], MAX_PAIRS - resting_pairs)
+    chosen[:, 0] = _mark_largest(mass[:, 0], MAX_PAIRS - chosen.sum())
+    states_pooled = (~chosen).sum(axis=0)
+    chosen[:, states_pooled == 1] = True  # one state alone is no pool
+    return chosen
+
+
+def _mark_largest(mass: Floats, count: int) -> Bools:
+    """Mark the `count` largest entries, or fewer if fewer are positive."""
+    largest = np.argsort(-mass, axis=None, kind="stable")[:count]
     mask = np.zeros(mass.shape, dtype=bool)
-    mask.flat[np.argsort(-mass, axis=None, kind="stable")[:count]] = True
+    mask.flat[largest] = True
     return mask & (mass > 0)
 
 
-def _periods(label: Row, series: np.ndarray) -> Iterator[Row]:
-    """A period's band is over its epochs too, so that averaging does not narrow it."""
-    length = -(-series.shape[1] // MAX_PERIODS)
-    for epoch in range(0, series.shape[1], length):
-        planned, simulated = series[0, epoch : epoch + length], series[1:, epoch : epoch + length]
+def _period_rows(label: Row, series: Floats) -> Iterator[Row]:
+    """Yield a row for each period of series[source, epoch].
+
+    A period's band is taken over its epochs as well as the replicas, as averaging would narrow it.
+    """
+    horizon = series.shape[1]
+    period = math.ceil(horizon / MAX_PERIODS)
+    for epoch in range(0, horizon, period):
+        planned = series[0, epoch : epoch + period]
+        simulated = series[1:, epoch : epoch + period]
         row = label | {"epoch": epoch, "epochs": len(planned), "planned": float(planned.mean())}
         if len(simulated):
             low, high = np.quantile(simulated, BAND).tolist()

@@ -7,90 +7,133 @@ import math
 from collections import deque
 
 from pipeline.graph.tasks import BlockOrder
+from pipeline.setup.cell import Cell
 from pipeline.setup.config import Config
-from pipeline.setup.workload import Cell
 from pipeline.storage.store import BlockStore
 from wcmdp.statistics import Totals
 
-FIRST_BLOCK = 8
-GROWTH = 16
-LARGEST_BLOCK = 50_000
+FIRST_BLOCK = 8  # replicas; few, as nothing is known yet of the time that one takes
+GROWTH = 16  # the most that a block grows at once, as a short block's time says little
+LARGEST_BLOCK = 50_000  # replicas; it bounds a block's memory and its file
+LEAST_SECONDS_PER_REPLICA = 1e-9  # the clock may show no time at all, and we divide by it
+# A block may take one such part of the work that is left for a worker, so that all end together.
+PARTS_OF_WORK_LEFT = 4
 
 
 class Schedule:
+    """The progress of one cell. It starts with the replicas that the store already has."""
+
     def __init__(self, cell: Cell, config: Config, store: BlockStore) -> None:
-        self.cell, self.config, self.store = cell, config, store
-        self.totals = Totals()
-        self.seconds = 0.0  # of work on its blocks so far
-        self.target = 0
-        self.todo: deque[range] = deque()
+        self.cell = cell
+        self.config = config
+        self.store = store
+        self.totals = Totals()  # of the stored replicas
+        self.seconds = 0.0  # of work on them
+        self.wanted = 0  # replicas; it doubles until the precision is met
+        self.todo: deque[range] = deque()  # the replicas that are neither stored nor submitted
         self.failed = False
-        self.pace: float | None = None  # seconds a replica, in the largest block so far
-        self._largest = 0
-        self._most = config.replicas_by_policy.get(cell.policy_name, math.inf)
-        self._extend(int(min(config.replicas, self._most)))
-        self._review()
+        self.seconds_per_replica: float | None = None  # in the largest block so far
+        self._largest_block = 0
+        self._policy_cap = config.replicas_by_policy.get(cell.policy_name, math.inf)
+        self._want(int(min(config.replicas, self._policy_cap)))
+        self._double_or_finish()
 
     @property
     def remaining(self) -> int:
-        return 0 if self.failed else self.target - self.totals.gap.count
+        """The number of wanted replicas that are still to be stored."""
+        return 0 if self.failed else self.wanted - self.totals.gap.count
 
     @property
     def precise(self) -> bool | None:
+        """Whether the gap is known to the precision asked for, or None if none was asked for."""
         if self.config.precision is None:
             return None
         return self.totals.precise(self.config.precision)
 
     def next_block(self, workers: int, least_seconds: float = 0, seconds_left: float = 0) -> range:
-        """A cell is spread over all workers, unless other cells have work for them."""
-        size, share = FIRST_BLOCK, math.ceil(self.target / workers)
-        if self.pace is not None:
-            # Blocks never shrink: on a long horizon, much of a block's time is a fixed cost.
-            pace = max(self.pace, 1e-9)
-            timely = int(max(self.config.ray.block_seconds, least_seconds) / pace)
-            share = max(share, int(seconds_left / 4 / pace))
-            grown = GROWTH * self._largest
-            if pace * grown >= self.config.ray.block_seconds:  # it is timed well enough
-                grown = max(grown, int(least_seconds / pace))
-            size = max(self._largest, min(timely, grown, LARGEST_BLOCK))
-        size = self.config.ray.block_size or min(size, share)
+        """Take the replicas of the next block out of `todo`.
+
+        Args:
+            workers: how many tasks run at once.
+            least_seconds: how long a block should take for the driver to keep up.
+            seconds_left: the work of all cells that is left for each worker.
+        """
+        size = self.config.ray.block_size or self._block_size(workers, least_seconds, seconds_left)
         waiting = self.todo.popleft()
         if len(waiting) > size:
             self.todo.appendleft(waiting[size:])
         return waiting[:size]
 
     def order(self, replicas: range) -> BlockOrder:
-        cell, config = self.cell, self.config
-        how = cell.policy, config.solver, config.seed, cell.instance.world
-        return BlockOrder(cell.label, *how, replicas, cell.root_key, cell.sources)
+        """Return what a worker must be told to simulate these replicas."""
+        cell = self.cell
+        return BlockOrder(
+            label=cell.label,
+            policy=cell.policy,
+            solver=self.config.solver,
+            seed=self.config.seed,
+            world=cell.instance.world,
+            replicas=replicas,
+            root_key=cell.root_key,
+            sources=cell.sources,
+        )
 
     def finish_block(self, replicas: range, totals: Totals, seconds: float) -> bool:
-        """Count a stored block. True if it is the largest yet, but too quick to time the cell."""
+        """Count a stored block, and say whether a larger one is needed to time the cell."""
         self.totals += totals
         self.seconds += seconds
-        grew = len(replicas) > self._largest
-        if len(replicas) >= self._largest:
-            self._largest, self.pace = len(replicas), seconds / len(replicas)
-        self._review()
-        return grew and seconds < self.config.ray.block_seconds / GROWTH
+        is_largest_yet = len(replicas) > self._largest_block
+        if len(replicas) >= self._largest_block:
+            self._largest_block = len(replicas)
+            self.seconds_per_replica = seconds / len(replicas)
+        self._double_or_finish()
+        return is_largest_yet and seconds < self.config.ray.block_seconds / GROWTH
 
     def fail(self) -> None:
+        """Give the cell up. Its stored blocks stay."""
         self.failed = True
         self.todo.clear()
 
-    def _review(self) -> None:
-        """Precision is judged only on whole targets, so the order of arrival plays no part."""
-        most = int(min(self.config.max_replicas, self._most))
-        while self.totals.gap.count == self.target and not self.failed:
-            if self.precise is not False or self.target >= most:
+    def _block_size(self, workers: int, least_seconds: float, seconds_left: float) -> int:
+        """Size a block by the clock, but leave some of the cell for every worker that is idle."""
+        even_share = math.ceil(self.wanted / workers)
+        if self.seconds_per_replica is None:
+            return min(FIRST_BLOCK, even_share)
+        seconds_per_replica = max(self.seconds_per_replica, LEAST_SECONDS_PER_REPLICA)
+        # A block may exceed the even share while other cells have work for the other workers.
+        share_of_all_work = int(seconds_left / PARTS_OF_WORK_LEFT / seconds_per_replica)
+        size = self._size_by_clock(seconds_per_replica, least_seconds)
+        return min(size, max(even_share, share_of_all_work))
+
+    def _size_by_clock(self, seconds_per_replica: float, least_seconds: float) -> int:
+        """Grow the largest block so far towards the time that a block should take."""
+        block_seconds = self.config.ray.block_seconds
+        ideal = int(max(block_seconds, least_seconds) / seconds_per_replica)
+        growth_limit = GROWTH * self._largest_block
+        is_well_timed = seconds_per_replica * growth_limit >= block_seconds
+        if is_well_timed:  # then it may grow at once to what a large cluster needs
+            growth_limit = max(growth_limit, int(least_seconds / seconds_per_replica))
+        # Blocks never shrink: on a long horizon, much of a block's time is a fixed cost.
+        return max(self._largest_block, min(ideal, growth_limit, LARGEST_BLOCK))
+
+    def _double_or_finish(self) -> None:
+        """Once all wanted replicas are stored, want twice as many if the gap is not yet precise.
+
+        Precision is judged at no other time, so the order in which blocks arrive plays no part.
+        """
+        cap = int(min(self.config.max_replicas, self._policy_cap))
+        while self.totals.gap.count == self.wanted and not self.failed:
+            is_imprecise = self.precise is False
+            if not is_imprecise or self.wanted >= cap:
                 self.store.release(self.cell.key)
                 return
-            self._extend(min(2 * self.target, most))
+            self._want(min(2 * self.wanted, cap))
 
-    def _extend(self, target: int) -> None:
-        stored, missing = self.store.claim(self.cell.key, self.target, target)
-        if stored.gap.count:
-            self.totals += stored
-            self.seconds += stored.seconds
-        self.target = target
-        self.todo.extend(missing)
+    def _want(self, replicas: int) -> None:
+        """Raise the number of wanted replicas, and take up those that the store has."""
+        claim = self.store.claim(self.cell.key, self.wanted, replicas)
+        if claim.totals.gap.count:
+            self.totals += claim.totals
+            self.seconds += claim.totals.seconds
+        self.wanted = replicas
+        self.todo.extend(claim.missing)

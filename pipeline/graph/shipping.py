@@ -13,47 +13,63 @@ from pathlib import Path
 
 from pipeline.setup import plugins
 
-SPARES = "spare-plugins"
-LARGEST_PACKAGE = 50e6  # bytes; a larger one must be installed on the nodes
+PLUGINS_FOLDER = "spare-plugins"
+PLUGINS_LISTING = "spare-plugins.json"
+# Every node fetches the archive, so a larger package must be installed on the nodes instead.
+MAX_PACKAGE_BYTES = 50e6
 
 
 def pack(archive: Path, modules: set[str]) -> Path:
-    files = {
-        name: path for ours in plugins.OURS for name, path in plugins.module_files(ours).items()
-    }
-    # A node with a like CPU can use the kernels that lie compiled in this install.
-    kernels = files["wcmdp/kernels/__init__.py"].parent
-    for path in kernels.glob("__pycache__/*/*.nb[ic]"):
-        files[f"wcmdp/kernels/{path.relative_to(kernels).as_posix()}"] = path
+    """Write the archive, with the plug-ins `modules`, and return its path."""
+    files = _project_files()
     digests = {}
     for module in sorted(modules):
-        if spare := _spare_files(module):
-            files |= {f"{SPARES}/{module}/{name}": path for name, path in spare.items()}
+        if plugin_files := _plugin_files(module):
             digests[module] = plugins.source_digest(module)
+            for name, path in plugin_files.items():
+                files[f"{PLUGINS_FOLDER}/{module}/{name}"] = path
     with zipfile.ZipFile(archive, "w") as packed:
         # Undated entries give the same code the same hash, so nodes keep their copy.
-        packed.writestr(zipfile.ZipInfo(f"{SPARES}.json"), json.dumps(digests))
+        packed.writestr(zipfile.ZipInfo(PLUGINS_LISTING), json.dumps(digests))
         for name, path in sorted(files.items()):
             packed.writestr(zipfile.ZipInfo(name), path.read_bytes(), zipfile.ZIP_DEFLATED)
     return archive
 
 
-def use_spares(root: Path) -> None:
+def use_shipped_plugins(root: Path) -> None:
     """If `root` is an unpacked archive, take from it the plug-ins that this node lacks."""
-    if (listing := root / f"{SPARES}.json").exists():
-        for module, digest in json.loads(listing.read_text()).items():
-            if plugins.hash_files(plugins.source_files(module)) != digest:
-                sys.path.insert(0, str(root / SPARES / module))
+    listing = root / PLUGINS_LISTING
+    if not listing.exists():
+        return
+    for module, shipped_digest in json.loads(listing.read_text()).items():
+        local_digest = plugins.hash_files(plugins.source_files(module))
+        if local_digest != shipped_digest:
+            sys.path.insert(0, str(root / PLUGINS_FOLDER / module))
 
 
-def _spare_files(module: str) -> dict[str, Path]:
-    """The source of a user's module; all of an installed package, or nothing of it."""
-    if plugins.is_users(module):
+def _project_files() -> dict[str, Path]:
+    """Return the source of wcmdp and the pipeline, by each file's name in the archive."""
+    files: dict[str, Path] = {}
+    for package in plugins.PROJECT_PACKAGES:
+        files |= plugins.module_files(package)
+    # A node with a like CPU can use the kernels that lie compiled in this install.
+    kernels = files["wcmdp/kernels/__init__.py"].parent
+    for path in kernels.glob("__pycache__/*/*.nb[ic]"):
+        files[f"wcmdp/kernels/{path.relative_to(kernels).as_posix()}"] = path
+    return files
+
+
+def _plugin_files(module: str) -> dict[str, Path]:
+    """Return what to ship of a plug-in.
+
+    Of a user's module that is the source. An installed package goes whole, or not at all.
+    """
+    if plugins.is_user_module(module):
         return plugins.module_files(module)
     if plugins.is_library(module):
         return {}
     files = plugins.package_files(module)
-    if sum(path.stat().st_size for path in files.values()) > LARGEST_PACKAGE:
+    if sum(path.stat().st_size for path in files.values()) > MAX_PACKAGE_BYTES:
         return {}
     # Many a package reads its own version from its metadata when it is imported.
     for distribution in metadata.packages_distributions().get(module, ()):

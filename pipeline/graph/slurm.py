@@ -1,7 +1,7 @@
 """Workers on the nodes of a Slurm allocation.
 
-Each node has its own step, as Slurm ends all tasks of a step when one of its nodes fails. A worker
-stops when its input closes, so it also goes if the driver is killed.
+Each node has its own job step, as Slurm ends all tasks of a step when one of its nodes fails. A
+worker stops when its input closes, so it also goes if the driver is killed.
 """
 
 import os
@@ -15,78 +15,105 @@ from contextlib import contextmanager, suppress
 
 from pipeline.errors import ClusterError, UsageError
 
-UNTIL_INPUT_ENDS = "WCMDP_UNTIL_INPUT_ENDS"
-LEAVE_SECONDS = 10.0
-# The others describe the driver's own step, and would shape those of the workers.
-_KEPT = re.compile(r"SLURM_(CONF.*|JOB_?ID|JWT|CLUSTER_NAME)")
+UNTIL_INPUT_ENDS = "WCMDP_UNTIL_INPUT_ENDS"  # tells `wcmdp node` to stop when its input closes
+STOP_SECONDS = 10.0  # for all workers to stop cleanly; one on a node that is cut off never does
+LOG_LINES = 3  # the end of the workers' log that a message quotes
+# Slurm's other variables describe the driver's own step, and would shape those of the workers.
+_JOB_VARIABLE = re.compile(r"SLURM_(CONF.*|JOB_?ID|JWT|CLUSTER_NAME)")
 
 
 def is_spare_task() -> bool:
-    """`srun wcmdp ...` starts the command once for each task; the first one drives."""
+    """Say whether this process should leave the run to another.
+
+    `srun wcmdp ...` starts the command once for each of its tasks, and only the first one drives.
+    """
     return os.environ.get("SLURM_PROCID", "0") != "0"
 
 
 def allocation() -> dict[str, int]:
-    """Each node's CPUs."""
-    nodes, cpus = (os.environ.get(f"SLURM_JOB_{name}") for name in ("NODELIST", "CPUS_PER_NODE"))
-    if not (nodes and cpus):
+    """Return the number of CPUs on each node of this process's allocation, by the node's name."""
+    node_list = os.environ.get("SLURM_JOB_NODELIST")
+    cpu_list = os.environ.get("SLURM_JOB_CPUS_PER_NODE")
+    if not (node_list and cpu_list):
         raise UsageError(
             "ray.address=slurm needs a Slurm allocation; run the command under sbatch or salloc"
         )
     listing = subprocess.run(
-        ["scontrol", "show", "hostnames", nodes], capture_output=True, text=True
+        ["scontrol", "show", "hostnames", node_list], capture_output=True, text=True
     )
-    runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", cpus)  # as in 32(x3),16
-    counts = [int(count) for count, times in runs for _ in range(int(times or 1))]
-    if len(names := listing.stdout.split()) != len(counts):
-        raise UsageError(f"cannot list the nodes {nodes}: {listing.stderr.strip() or cpus}")
-    return dict(zip(names, counts, strict=True))
+    names = listing.stdout.split()
+    cpus = _expand_cpu_list(cpu_list)
+    if len(names) != len(cpus):
+        raise UsageError(f"cannot list the nodes {node_list}: {listing.stderr.strip() or cpu_list}")
+    return dict(zip(names, cpus, strict=True))
 
 
-class Steps:
+def _expand_cpu_list(cpu_list: str) -> list[int]:
+    """Spell out Slurm's short form, in which 32(x3),16 means 32, 32, 32, 16."""
+    cpus = []
+    for count, repeats in re.findall(r"(\d+)(?:\(x(\d+)\))?", cpu_list):
+        cpus += [int(count)] * int(repeats or 1)
+    return cpus
+
+
+class WorkerSteps:
+    """The `srun` processes that each run a worker on one node. They share one log."""
+
     def __init__(self) -> None:
-        self.processes: list[subprocess.Popen[bytes]] = []
-        self.log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
 
-    def check(self) -> None:
-        """Raise if no worker is left, and none can come."""
-        if all(process.poll() is not None for process in self.processes):
-            self.log.seek(0)
-            lines = self.log.read().decode(errors="replace").strip().splitlines()
-            raise ClusterError(f"every node's worker has ended: {' '.join(lines[-3:])}")
+    def start(self, node: str, cpus: int, head_address: str, environment: dict[str, str]) -> None:
+        """Start `wcmdp node` on a node, as a worker of the head."""
+        srun = ["srun", "--overlap", "--export=ALL", "--cpu-bind=none", "--mpi=none"]
+        one_task_there = ["-N1", "-n1", f"-c{cpus}", f"-w{node}"]
+        worker = [sys.executable, "-m", "pipeline", "node"]
+        worker_options = [f"ray.address={head_address}", f"ray.num_cpus={cpus}"]
+        process = subprocess.Popen(
+            [*srun, *one_task_there, *worker, *worker_options],
+            env=environment | {UNTIL_INPUT_ENDS: "1"},
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            start_new_session=True,  # Ctrl-C is for the driver
+        )
+        self._processes.append(process)
+
+    def raise_if_all_ended(self) -> None:
+        """Raise if no worker is left, as then none can come."""
+        if all(process.poll() is not None for process in self._processes):
+            self._log.seek(0)
+            lines = self._log.read().decode(errors="replace").strip().splitlines()
+            raise ClusterError(f"every node's worker has ended: {' '.join(lines[-LOG_LINES:])}")
+
+    def stop(self) -> None:
+        """Close the workers' input, and kill the steps that have not ended soon after."""
+        for process in self._processes:
+            assert process.stdin
+            process.stdin.close()
+        deadline = time.monotonic() + STOP_SECONDS
+        for process in self._processes:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(deadline - time.monotonic(), 0))
+            process.kill()
+        self._log.close()
 
 
 @contextmanager
-def workers_on(nodes: dict[str, int], address: str, environment: dict[str, str]) -> Iterator[Steps]:
-    steps = Steps()
-    kept = {
-        name: value
-        for name, value in os.environ.items()
-        if _KEPT.fullmatch(name) or not name.startswith(("SLURM_", "SRUN_"))
-    }
+def workers_on(
+    nodes: dict[str, int], head_address: str, environment: dict[str, str]
+) -> Iterator[WorkerSteps]:
+    """Run a worker on each node, with its CPUs, for the length of a `with` statement."""
+    steps = WorkerSteps()
+    inherited = {name: value for name, value in os.environ.items() if _is_inherited(name)}
     try:
         for node, cpus in nodes.items():
-            step = (
-                f"srun --overlap --export=ALL --cpu-bind=none --mpi=none -N1 -n1 -c{cpus} -w{node}"
-            )
-            worker = f"-m pipeline node ray.address={address} ray.num_cpus={cpus}"
-            process = subprocess.Popen(
-                [*step.split(), sys.executable, *worker.split()],
-                env=kept | environment | {UNTIL_INPUT_ENDS: "1"},
-                stdin=subprocess.PIPE,
-                stdout=steps.log,
-                stderr=steps.log,
-                start_new_session=True,  # Ctrl-C is for the driver
-            )
-            steps.processes.append(process)
+            steps.start(node, cpus, head_address, inherited | environment)
         yield steps
     finally:
-        for process in steps.processes:
-            assert process.stdin
-            process.stdin.close()
-        deadline = time.monotonic() + LEAVE_SECONDS
-        for process in steps.processes:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(deadline - time.monotonic(), 0))
-            process.kill()  # its node is cut off
-        steps.log.close()
+        steps.stop()
+
+
+def _is_inherited(variable: str) -> bool:
+    is_slurms = variable.startswith(("SLURM_", "SRUN_"))
+    return not is_slurms or bool(_JOB_VARIABLE.fullmatch(variable))

@@ -9,7 +9,7 @@ import numpy as np
 
 import wcmdp
 from pipeline.rows import Row
-from pipeline.setup.workload import Cell
+from pipeline.setup.cell import Cell
 from wcmdp.recorders.columns import MISSES
 from wcmdp.statistics import Totals, chance_interval
 

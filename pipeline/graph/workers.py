@@ -4,51 +4,73 @@ import traceback
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from pipeline.errors import describe
 
-RETRIES = 5  # after the loss of a worker or a node; an exception is not retried
+# Of a task that loses its worker or its node. More would outlast more losses, but take longer to
+# give up on a task that crashes its worker. An exception is not retried.
+RETRIES = 5
+
+# Stands for a value that may not exist yet. As a task's argument, it is replaced by that value.
+# Each kind of workers has its own type for it, such as Ray's `ObjectRef`.
+Reference: TypeAlias = Any
 
 
 class Failure(NamedTuple):
-    error: str
+    """Why a task gave no result."""
+
+    error: str  # on one line
     traceback: str
     died: bool = False  # whether it took its worker down, at every try
 
 
 class Workers(Protocol):
-    """A *reference* stands for a value. As a task's argument, it is replaced by that value."""
+    """Runs functions as tasks, and gives references to their results."""
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any: ...
+    def submit(self, function: Callable[..., object], *arguments: object) -> Reference:
+        """Queue a call of the function, and return a reference to its result."""
 
-    def put(self, value: Any) -> Any: ...
+    def put(self, value: object) -> Reference:
+        """Return a reference to a value that many tasks will take."""
 
-    def future(self, reference: Any) -> Future[Any]: ...
+    def future(self, reference: Reference) -> Future[Any]:
+        """Return a future that ends with the task behind the reference."""
 
     def failure(self, error: BaseException) -> Failure:
-        """What an exception of such a future means."""
+        """Say what the exception of such a future means."""
 
-    def cpus(self) -> int: ...
+    def cpus(self) -> int:
+        """Return how many CPUs there are for tasks at this moment."""
 
     def work(self) -> bool:
-        """Run a task, if that falls to the caller, and say whether it did."""
+        """Run one task, if tasks run in the caller's thread, and say whether one ran."""
+
+
+class _Call(NamedTuple):
+    future: Future[object]
+    function: Callable[..., object]
+    arguments: tuple[object, ...]
 
 
 class InProcess:
-    """Tasks run one by one in the order of their submission, so their arguments are ready."""
+    """Runs the tasks one by one in the order of their submission, so their arguments are ready.
+
+    The reference to a task's result is its future, and the reference to any other value is itself.
+    """
 
     def __init__(self) -> None:
-        self._queue: deque[tuple[Future[Any], Callable[..., Any], tuple[Any, ...]]] = deque()
+        self._queue: deque[_Call] = deque()
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        self._queue.append((Future(), function, arguments))
-        return self._queue[-1][0]
+    def submit(self, function: Callable[..., object], *arguments: object) -> Reference:
+        future: Future[object] = Future()
+        self._queue.append(_Call(future, function, arguments))
+        return future
 
-    def put(self, value: Any) -> Any:
+    def put(self, value: object) -> Reference:
         return value
 
-    def future(self, reference: Any) -> Any:
+    def future(self, reference: Reference) -> Future[Any]:
         return reference
 
     def failure(self, error: BaseException) -> Failure:
@@ -60,10 +82,14 @@ class InProcess:
     def work(self) -> bool:
         if not self._queue:
             return False
-        future, function, arguments = self._queue.popleft()
+        call = self._queue.popleft()
         try:
-            values = [each.result() if isinstance(each, Future) else each for each in arguments]
-            future.set_result(function(*values))
+            values = [_value_of(argument) for argument in call.arguments]
+            call.future.set_result(call.function(*values))
         except (Exception, SystemExit) as error:
-            future.set_exception(error)
+            call.future.set_exception(error)
         return True
+
+
+def _value_of(argument: object) -> object:
+    return argument.result() if isinstance(argument, Future) else argument

@@ -9,26 +9,29 @@ from typing import Any
 from unittest import mock
 
 import hydra
+from hydra.conf import HydraConf
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from pipeline.errors import UsageError
 from pipeline.setup.arguments import for_hydra, key_of
-from pipeline.setup.hints import mend, reword
-from pipeline.setup.loading import guided_loading, users_folder
+from pipeline.setup.hints import correction, reword
+from pipeline.setup.hydra_patch import patched_loading, requested_folder
 from pipeline.setup.usage import CONFIGS
 from pipeline.setup.varied import Source, varied_parameters
 
-MAX_INSTANCES = 100_000
+MAX_INSTANCES = 100_000  # of one run, as the driver builds and holds all their models
 
 
 @dataclass
 class RayConfig:
+    """The options `ray.*`."""
+
     enabled: bool = True  # or the tasks run in this process
     address: str | None = None  # HOST:PORT of a cluster, or slurm; by default an embedded Ray
     num_cpus: int | None = None  # by default all that there are
@@ -38,6 +41,8 @@ class RayConfig:
 
 @dataclass
 class ReportConfig:
+    """The options `report.*`."""
+
     title: str = "wcmdp run"
     description: str = ""
     figure: str | None = None  # the experiment's own figure
@@ -45,6 +50,8 @@ class ReportConfig:
 
 @dataclass
 class Config:
+    """The options of a run. `Any` stands where Hydra must accept values of several shapes."""
+
     model: Any = None  # one family's settings; it takes the place of `instances`
     instances: dict[str, Any] = field(default_factory=dict)
     grid: dict[str, Any] = field(default_factory=dict)  # parameter -> values, for every instance
@@ -60,7 +67,7 @@ class Config:
     truth: Any = None  # what moves the arms: a model file, a family's settings, or "posterior"
     optimum: bool = False
     inapplicable: str = "error"  # or "skip": what to do when a policy does not apply to a model
-    where_applicable: list[str] = field(default_factory=list)  # elsewhere left out, with no word
+    where_applicable: list[str] = field(default_factory=list)  # policies to skip silently
     out: str | None = None
     ray: RayConfig = field(default_factory=RayConfig)
     report: ReportConfig = field(default_factory=ReportConfig)
@@ -80,7 +87,7 @@ class Job:
 
     @property
     def out(self) -> str | None:
-        """The folder asked for."""
+        """The folder that the user asked for, if any."""
         return self.config.out or self.hydra_dir
 
 
@@ -90,71 +97,98 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
     With all jobs known, a mistake in any of them shows before Ray starts, and Ray starts once.
     """
     jobs: list[Job] = []
-    faults: list[Exception] = []
+    errors: list[Exception] = []
 
     @hydra.main(config_path=str(CONFIGS), config_name="config", version_base="1.3")
-    def collect(composed: DictConfig) -> None:
+    def collect_job(composed: DictConfig) -> None:
         try:
-            jobs.append(_job(composed))
+            jobs.append(_make_job(composed))
         except Exception as error:  # Hydra would print a line of its own
-            faults.append(error)
+            errors.append(error)
 
-    words, only_prints = for_hydra(arguments)
+    hydra_call = for_hydra(arguments)
     ConfigStore.instance().store(name="schema", node=Config)
     with (
         tempfile.TemporaryDirectory() as scratch,
-        mock.patch.object(sys, "argv", ["wcmdp", *words]),
-        guided_loading(arguments),
+        mock.patch.object(sys, "argv", ["wcmdp", *hydra_call.arguments]),
+        patched_loading(arguments),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise, so that we word the message
     ):
         OmegaConf.register_new_resolver("scratch", lambda: scratch, replace=True)
         OmegaConf.register_new_resolver("range", _range, replace=True)
         try:
-            collect()
-            if faults:
-                raise faults[0]
+            collect_job()
+            if errors:
+                raise errors[0]
         except (HydraException, OmegaConfBaseException, YAMLError, ValueError) as error:
             raise UsageError(reword(error)) from None
         except SystemExit as stop:  # how Hydra ends its help
-            if stop.code or not only_prints:
+            if stop.code or not hydra_call.only_prints:
                 raise
-    if not jobs and not only_prints:
+    if not jobs and not hydra_call.only_prints:
         raise UsageError("the sweep is empty")
     varied = varied_parameters(vars(job.config) for job in jobs)
     return [replace(job, varied=varied) for job in jobs]
 
 
-def _job(composed: DictConfig) -> Job:
+def _make_job(composed: DictConfig) -> Job:
+    """Make a job of the config that Hydra has just composed."""
     if missing := OmegaConf.missing_keys(composed):
         raise UsageError(f"{min(missing)} must be given")
-    config, settings = OmegaConf.to_object(composed), HydraConfig.get()
+    config = OmegaConf.to_object(composed)
     if not isinstance(config, Config):
         raise UsageError("a primary config must list `config` among its defaults")
-    sources = settings.runtime.config_sources
-    folders = tuple(s.path for s in sources if s.schema == "file" and s.path != str(CONFIGS))
-    swept = settings.mode == RunMode.MULTIRUN
-    folder, scratch = users_folder(settings, swept), settings.run.dir
+
+    hydra_config = HydraConfig.get()
+    swept = hydra_config.mode == RunMode.MULTIRUN
+    hydra_dir = requested_folder(hydra_config, swept)
+    scratch = hydra_config.run.dir
     if config.out and config.out.startswith(scratch):  # as with out=${hydra:run.dir}
-        config.out = folder and folder + config.out.removeprefix(scratch)
-    _check_additions(overrides := list(settings.overrides.task), composed, config)
+        below_scratch = config.out.removeprefix(scratch)
+        config.out = hydra_dir + below_scratch if hydra_dir else hydra_dir
+
+    overrides = tuple(hydra_config.overrides.task)
+    for override in overrides:
+        if override.startswith("+"):
+            _check_addition(override, composed, config)
     return Job(
-        config, tuple(overrides), folders, swept, settings.job.config_name or "config", folder
+        config=config,
+        overrides=overrides,
+        config_dirs=_user_config_dirs(hydra_config),
+        swept=swept,
+        config_name=hydra_config.job.config_name or "config",
+        hydra_dir=hydra_dir,
     )
 
 
-def _check_additions(overrides: list[str], composed: DictConfig, config: Config) -> None:
-    """A plus makes Hydra take any key, so a misspelt one would pass in silence."""
-    for word in (word for word in overrides if word.startswith("+")):
-        key, known = key_of(word), asdict(config)
-        head, _, rest = key.partition(".")
-        if head == "model" and rest and "_target_" not in (config.model or {}):
-            raise UsageError(f"there is no model for {key}; {mend(word, known | {'model': None})}")
-        unread = rest not in ("", *known[head]) if head in ("ray", "report") else head not in known
-        if unread and head in composed and f"${{{head}" not in OmegaConf.to_yaml(composed):
-            warnings.warn(f"{word} has no effect; {mend(word, known)}", stacklevel=1)
+def _user_config_dirs(hydra_config: HydraConf) -> tuple[str, ...]:
+    sources = hydra_config.runtime.config_sources
+    folders = [source.path for source in sources if source.schema == "file"]
+    return tuple(folder for folder in folders if folder != str(CONFIGS))
 
 
-def _range(count: int) -> Any:
+def _check_addition(override: str, composed: DictConfig, config: Config) -> None:
+    """Speak up if nothing reads `+key=value`. Hydra takes any such key, even a misspelt one."""
+    key = key_of(override)
+    group, _, subkey = key.partition(".")
+    options = asdict(config)
+    if group == "model" and subkey and "_target_" not in (config.model or {}):
+        advice = correction(override, options | {"model": None})
+        raise UsageError(f"there is no model for {key}; {advice}")
+
+    if group in ("ray", "report"):
+        is_an_option = not subkey or subkey in options[group]
+    else:
+        is_an_option = group in options
+    if is_an_option or group not in composed:
+        return
+    is_interpolated = "${" + group in OmegaConf.to_yaml(composed)
+    if not is_interpolated:
+        warnings.warn(f"{override} has no effect; {correction(override, options)}", stacklevel=1)
+
+
+def _range(count: int) -> ListConfig:
+    """Resolve `${range:count}` to the list 0, 1, …, count − 1."""
     if not 0 < count <= MAX_INSTANCES:
         raise ValueError(f"a grid takes 1 to {MAX_INSTANCES:,} values, not {count:,}")
     return OmegaConf.create(list(range(count)))

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,14 +14,17 @@ from hydra.utils import instantiate
 import wcmdp
 from pipeline.errors import UsageError, describe
 from pipeline.setup.config import MAX_INSTANCES, Job
-from pipeline.setup.varied import Name, entries_of, source_of
+from pipeline.setup.varied import Name, Settings, entries_of, source_of
 from wcmdp.environments.world import World
 
+# Where every arm is its own type, the model depends on N. That of so many arms is diagnosed.
 DIAGNOSED_ARMS = 100
 
 
 @dataclass(frozen=True)
 class Instance:
+    """A model with all its parameters set."""
+
     name: str
     naming: Name
     family: str
@@ -31,59 +34,47 @@ class Instance:
 
     @property
     def per_arm(self) -> bool:
+        """Whether every arm is its own type."""
         return _is_per_arm(self.settings)
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return _without_target(self.settings)
+
     def model_at(self, n: int) -> wcmdp.Model:
+        """Return the model for a population of n arms."""
         if not self.per_arm:
             return self.model
         return call(f"n={n}", wcmdp.families.heterogeneous, self.settings | {"types": n})
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return {key: value for key, value in self.settings.items() if key != "_target_"}
-
 
 def build_instances(job: Job) -> list[Instance]:
-    config = job.config
-    entries = entries_of(vars(config))
+    """Return each of the job's models at each point of its grid. No name comes twice."""
+    entries = entries_of(vars(job.config))
     if not entries:
         raise UsageError("there is nothing to run: give model= or experiment=")
-    for key, values in config.grid.items():
-        if not isinstance(values, list) or not values:
-            raise UsageError(f"grid.{key} is {values!r}; expected a list of values")
-        for given in job.overrides:
-            if re.match(rf"\+*(model|instances\.\w+)\.{re.escape(key)}=", given):
-                raise UsageError(
-                    f"{given} would be ignored, as the grid sets {key}; set grid.{key}"
-                )
-    if (count := len(entries) * math.prod(map(len, config.grid.values()))) > MAX_INSTANCES:
-        raise UsageError(f"grid makes {count:,} instances; the limit is {MAX_INSTANCES:,}")
-    built = {
-        instance.name: instance
-        for entry, settings in entries.items()
-        for instance in _expand(entry, settings, job)
-    }
-    return list(built.values())
+    _check_grid(job, len(entries))
+    by_name = {}
+    for entry, settings in entries.items():
+        for instance in _instances_of(entry, settings, job):
+            by_name[instance.name] = instance
+    return list(by_name.values())
 
 
-def find_target(where: str, settings: Any) -> Any:
-    """The function or class that `settings` names."""
+def find_target(where: str, settings: object) -> Callable[..., Any]:
+    """Return the function or class that `settings` name. A message calls them `where`."""
     if not isinstance(settings, dict) or not isinstance(settings.get("_target_"), str):
         raise UsageError(f"{where} has no _target_ that names a function or class")
+    name = settings["_target_"]
     try:
-        return instantiate({"_target_": settings["_target_"], "_partial_": True}).func
+        return instantiate({"_target_": name, "_partial_": True}).func
     except InstantiationException as error:
-        cause: BaseException = error
-        while cause.__cause__:
-            cause = cause.__cause__
-        raise UsageError(
-            f"{where}: cannot load {settings['_target_']}: {describe(cause)}"
-        ) from None
+        raise UsageError(f"{where}: cannot load {name}: {describe(_root_cause(error))}") from None
 
 
-def call(where: str, target: Any, settings: dict[str, Any]) -> Any:
-    """Call a family or a policy's class. Whatever it raises becomes one line."""
-    arguments = {key: value for key, value in settings.items() if key != "_target_"}
+def call(where: str, target: Callable[..., Any], settings: Settings) -> Any:
+    """Call a family or a policy's class with its settings. Whatever it raises becomes one line."""
+    arguments = _without_target(settings)
     try:
         for key, value in arguments.items():
             if isinstance(value, dict) and "_target_" in value:
@@ -93,37 +84,82 @@ def call(where: str, target: Any, settings: dict[str, Any]) -> Any:
         raise UsageError(f"{where}: {describe(error)}") from None
 
 
-def _expand(entry: str | None, settings: Any, job: Job) -> Iterator[Instance]:
+def _check_grid(job: Job, n_models: int) -> None:
+    grid = job.config.grid
+    for key, values in grid.items():
+        if not isinstance(values, list) or not values:
+            raise UsageError(f"grid.{key} is {values!r}; expected a list of values")
+        sets_the_key = re.compile(rf"\+*(model|instances\.\w+)\.{re.escape(key)}=")
+        for override in job.overrides:
+            if sets_the_key.match(override):
+                raise UsageError(
+                    f"{override} would be ignored, as the grid sets {key}; set grid.{key}"
+                )
+    count = n_models * math.prod(len(values) for values in grid.values())
+    if count > MAX_INSTANCES:
+        raise UsageError(f"grid makes {count:,} instances; the limit is {MAX_INSTANCES:,}")
+
+
+def _instances_of(entry: str | None, settings: dict[str, Any], job: Job) -> Iterator[Instance]:
+    """Yield one model at each point of the grid. `entry` is its key in `instances`, if any."""
     where = "model" if entry is None else f"instances.{entry}"
     target = find_target(where, settings)
     family = settings["_target_"].rpartition(".")[2]
-    defaults = {
-        key: _plain(parameter.default)
-        for key, parameter in inspect.signature(target).parameters.items()
-        if parameter.default is not parameter.empty
-    }
-    # A lone model is named by what was changed, and any model by what is swept.
-    changed = [] if entry else [k for k, v in settings.items() if defaults.get(k, ...) != v]
-    named = {*changed, *job.varied.get(source_of(entry, settings), ())}
-    named -= {"_target_", "path"}  # a file's model has its name
+    defaults = _defaults_of(target)
+    keys_in_name = _keys_in_name(entry, settings, defaults, job)
     grid = job.config.grid
     for values in itertools.product(*grid.values()):
-        point = dict(zip(grid, values, strict=True))
-        chosen = defaults | settings | point
-        types = {"types": DIAGNOSED_ARMS} if _is_per_arm(chosen) else {}
-        model = call(where, target, settings | point | types)
+        arguments = settings | dict(zip(grid, values, strict=True))
+        full_settings = defaults | arguments
+        if _is_per_arm(full_settings):
+            arguments["types"] = DIAGNOSED_ARMS
+        model = call(where, target, arguments)
         if not isinstance(model, wcmdp.Model):
             raise UsageError(f"{where}: {family} returned {type(model).__name__}, not a Model")
-        shown = {key: chosen.get(key) for key in sorted({*named, *point})}
-        naming = Name(entry, entry or model.name or family, shown)
-        yield Instance(naming.text(), naming, family, chosen, model)
+        title = entry or model.name or family
+        naming = Name(entry, title, {key: full_settings.get(key) for key in keys_in_name})
+        yield Instance(naming.text(), naming, family, full_settings, model)
 
 
-def _is_per_arm(settings: dict[str, Any]) -> bool:
+def _keys_in_name(entry: str | None, settings: Settings, defaults: Settings, job: Job) -> list[str]:
+    """Return the parameters that an instance's name shows.
+
+    These are the ones that a sweep or the grid varies. A model without an entry to name it also
+    shows those that differ from its family's defaults.
+    """
+    keys = set(job.varied.get(source_of(entry, settings), ()))
+    if not entry:
+        keys |= {key for key in settings if key not in defaults or defaults[key] != settings[key]}
+    keys -= {"_target_", "path"}  # a file's model has its name
+    return sorted(keys | set(job.config.grid))
+
+
+def _defaults_of(target: Callable[..., Any]) -> dict[str, Any]:
+    return {
+        name: _as_in_config(parameter.default)
+        for name, parameter in inspect.signature(target).parameters.items()
+        if parameter.default is not parameter.empty
+    }
+
+
+def _as_in_config(value: object) -> object:
+    """Return a default as a config would give it, with lists for tuples and arrays."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
+        return [_as_in_config(item) for item in value]
+    return value
+
+
+def _is_per_arm(settings: Settings) -> bool:
     return settings["_target_"] == "wcmdp.families.heterogeneous" and settings["types"] is None
 
 
-def _plain(value: Any) -> Any:
-    """A default as a config would give it, with lists for tuples and arrays."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    return [_plain(item) for item in value] if isinstance(value, tuple | list) else value
+def _without_target(settings: Settings) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if key != "_target_"}
+
+
+def _root_cause(error: BaseException) -> BaseException:
+    while error.__cause__:
+        error = error.__cause__
+    return error

@@ -8,12 +8,28 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parents[1]
 # A wheel has the configs inside this package; a checkout has them beside it.
 CONFIGS = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-# Each is a function of its name, in this module of pipeline/command.
-COMMANDS = dict(decide="decide", diagnose="models", export="models", fit="fit")  # noqa: C408
-COMMANDS |= {"node": "node", "report": "runner"}
+# Each subcommand's module in pipeline/command, which has a function of the subcommand's name.
+COMMANDS = {
+    "decide": "decide",
+    "diagnose": "models",
+    "export": "models",
+    "fit": "fit",
+    "node": "node",
+    "report": "report",
+}
 # The choices of report.figure. Each but `ranking` is a module of report/sections/experiments.
-FIGURES = "closed_form degeneracy horizon optimum quality ranking resolves rounding".split()  # noqa: SIM905
+FIGURES = (
+    "closed_form",
+    "degeneracy",
+    "horizon",
+    "optimum",
+    "quality",
+    "ranking",
+    "resolves",
+    "rounding",
+)
 
+_HELP_WIDTH = 96  # about that of the longest lines below
 _HELP = """\
 wcmdp: plan and evaluate policies for many arms that share a few budgets.
 
@@ -56,21 +72,25 @@ Options of a simulation:
 Hydra's flags. --version prints the version."""
 
 
-def options(group: str) -> list[str]:
+def choices_of(group: str) -> list[str]:
+    """Return the names of the built-in configs in one of Hydra's groups, such as "policy"."""
     return sorted(path.stem for path in (CONFIGS / group).glob("*.yaml"))
 
 
 def help_text() -> str:
-    lines = [f"{group}= {', '.join(options(group))}" for group in ("experiment", "model", "policy")]
-    return _HELP.format(
-        groups="\n".join(textwrap.fill(x, 96, subsequent_indent="  ") for x in lines)
-    )
+    """Return what --help prints."""
+    paragraphs = []
+    for group in ("experiment", "model", "policy"):
+        line = f"{group}= {', '.join(choices_of(group))}"
+        paragraphs.append(textwrap.fill(line, _HELP_WIDTH, subsequent_indent="  "))
+    return _HELP.format(groups="\n".join(paragraphs))
 
 
 def command_line(arguments: list[str]) -> str:
+    """Return the command with these arguments, quoted for a shell and without any secret."""
     return shlex.join(["wcmdp", *map(redacted, arguments)])
 
 
 def redacted(text: str) -> str:
-    """Text without the `user:secret@` of a URI in it."""
+    """Return the text without the `user:secret@` of any URI in it."""
     return re.sub(r"://[^/?:]*(:[^?]*)?@", "://", text)

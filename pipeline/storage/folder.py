@@ -4,12 +4,12 @@ import os
 import posixpath
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pyarrow as pa
 from pyarrow import fs
@@ -19,21 +19,28 @@ from pipeline.interrupts import uninterrupted
 from pipeline.setup.usage import redacted
 
 PARTIAL = ".partial"  # where a file is written before it takes its name
-THREADS = 256  # that wait on a store at one time
-READ_AHEAD = 8  # files
+# Threads here mostly wait on a store's answer, so there are more of them than CPUs.
+THREADS = 256  # that read blocks, and as many that write them
+MAP_THREADS = 16  # for other work
+READ_AHEAD = 8  # files; it hides a store's delay, and bounds the memory of a long read
 
-T = TypeVar("T")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _readers = ThreadPoolExecutor(THREADS, "reader")
 
 
-def side_by_side(function: Callable[[Any], T], items: Iterable[Any], threads: int = 16) -> list[T]:
-    """`map`, for work that mostly waits on a store."""
+def side_by_side(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int = MAP_THREADS
+) -> list[Result]:
+    """Do as `map` does, but on several threads, for work that mostly waits on a store."""
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
 
 
 @dataclass(frozen=True)
 class Folder:
+    """A folder on any store. A `name` is a path from it, with slashes."""
+
     filesystem: fs.FileSystem
     root: str
     label: str  # for messages; without a URI's credentials and options
@@ -42,14 +49,15 @@ class Folder:
     def open(cls, location: str | os.PathLike[str]) -> "Folder":
         text = os.fspath(location)
         if "://" not in text:
-            return cls(fs.LocalFileSystem(), Path(text).expanduser().resolve().as_posix(), text)
+            root = Path(text).expanduser().resolve().as_posix()
+            return cls(fs.LocalFileSystem(), root, label=text)
         pa.set_io_thread_count(max(pa.io_thread_count(), THREADS))  # it also caps the connections
         try:
             filesystem, root = fs.FileSystem.from_uri(text)
         except (ValueError, OSError) as error:
             why = describe(error).replace(text, redacted(text))
             raise UsageError(f"cannot open {redacted(text)}: {why}") from None
-        return cls(filesystem, root.rstrip("/"), redacted(text).partition("?")[0])
+        return cls(filesystem, root.rstrip("/"), label=redacted(text).partition("?")[0])
 
     @property
     def is_local(self) -> bool:
@@ -62,10 +70,11 @@ class Folder:
         return posixpath.join(self.root, name) if name else self.root
 
     def exists(self, name: str) -> bool:
-        return bool(self.filesystem.get_file_info(self.path(name)).type != fs.FileType.NotFound)
+        info = self.filesystem.get_file_info(self.path(name))
+        return info.type != fs.FileType.NotFound
 
     def names(self, name: str = "") -> list[str]:
-        """What a subfolder holds, sorted."""
+        """Return the sorted names of the files and folders right inside a subfolder."""
         selector = fs.FileSelector(self.path(name), allow_not_found=True)
         return sorted(info.base_name for info in self.filesystem.get_file_info(selector))
 
@@ -74,32 +83,37 @@ class Folder:
             return bytes(file.read())
 
     def read_each(self, names: Iterable[str]) -> Iterator[bytes]:
-        """In order, with the next few already on their way."""
-        coming: deque[Future[bytes]] = deque()
+        """Yield the files' contents in order, with the next few already on their way."""
+        reads: deque[Future[bytes]] = deque()
         for name in names:
-            coming.append(_readers.submit(self.read, name))
-            if len(coming) > READ_AHEAD:
-                yield coming.popleft().result()
-        yield from (future.result() for future in coming)
+            reads.append(_readers.submit(self.read, name))
+            if len(reads) > READ_AHEAD:
+                yield reads.popleft().result()
+        for read in reads:
+            yield read.result()
 
     def write(self, name: str, content: bytes, *, durable: bool = True) -> None:
-        """All of it or nothing: it is written under another name, synced, and then moved.
+        """Write a file atomically: under another name, synced, and then moved into place.
 
         A file that is checked when it is read, and can be computed again, need not be `durable`.
         That saves the sync on a disk, and the move on an object store.
         """
-        direct = not (durable or self.is_local)
-        target = name if direct else f"{PARTIAL}/{uuid.uuid4().hex}"
+        is_staged = durable or self.is_local
+        target = f"{PARTIAL}/{uuid.uuid4().hex}" if is_staged else name
         with uninterrupted():
             try:
-                self._put(target, content, durable)
-                if not direct:
+                self._put(target, content, sync=durable)
+                if is_staged:
                     self.move(target, name)
             except BaseException:
                 # Arrow cannot abandon an upload: a stream that fails commits what it has.
                 with suppress(OSError):
                     self.delete(target)
                 raise
+
+    def write_each(self, files: Mapping[str, bytes]) -> None:
+        """Write several files at once, each atomically."""
+        side_by_side(lambda name: self.write(name, files[name]), files)
 
     def _put(self, name: str, content: bytes, sync: bool) -> None:
         if not self.is_local:
@@ -114,7 +128,9 @@ class Folder:
                 os.fsync(file.fileno())
 
     def move(self, name: str, new_name: str) -> None:
-        source, target = self.path(name), self.path(new_name)
+        """Move a file, and make the folders that its new name needs."""
+        source = self.path(name)
+        target = self.path(new_name)
         if self.is_local:
             Path(target).parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -131,12 +147,12 @@ class Folder:
             self.filesystem.move(source, target)
 
     def files(self, name: str) -> list[str]:
-        """The files at or below a name."""
+        """Return the sorted names of the files at or below a name."""
         if self.filesystem.get_file_info(self.path(name)).is_file:
             return [name]
         selector = fs.FileSelector(self.path(name), allow_not_found=True, recursive=True)
-        found = self.filesystem.get_file_info(selector)
-        return sorted(posixpath.relpath(info.path, self.root) for info in found if info.is_file)
+        infos = self.filesystem.get_file_info(selector)
+        return sorted(posixpath.relpath(info.path, self.root) for info in infos if info.is_file)
 
     def move_all(self, name: str, new_name: str) -> None:
         """Move a file or a subfolder. An object store can only move files."""
@@ -149,7 +165,7 @@ class Folder:
     def delete(self, name: str) -> None:
         self.filesystem.delete_file(self.path(name))
 
-    def tidy(self) -> None:
+    def remove_partial_files(self) -> None:
         """Remove what killed writers left half written."""
         if self.exists(PARTIAL):
             self.filesystem.delete_dir(self.path(PARTIAL))

@@ -1,15 +1,23 @@
 """A report's files in its folder."""
 
-from pipeline.storage.folder import Folder, side_by_side
+from pipeline.storage.folder import Folder
 
 PAGE = "report.html"
+FIGURES_FOLDER = "figures"
 INDEX = ".figures"  # lists the report's own files, so that a user's are left alone
 
 
 def store_report(folder: Folder, files: dict[str, bytes]) -> None:
-    earlier = folder.read(INDEX).decode(errors="replace").split() if folder.exists(INDEX) else []
-    for name in set(earlier).intersection(folder.files("figures")) - files.keys():
+    """Write a report's files, and delete the figures that only the earlier report had."""
+    earlier_figures = _indexed(folder).intersection(folder.files(FIGURES_FOLDER))
+    for name in earlier_figures - files.keys():
         folder.delete(name)
-    # The index goes first, so that it names every figure of ours wherever this is interrupted.
+    # The index goes first, so that it names each of our figures wherever this is interrupted.
     folder.write(INDEX, "\n".join(files).encode())
-    side_by_side(lambda file: folder.write(*file), files.items())
+    folder.write_each(files)
+
+
+def _indexed(folder: Folder) -> set[str]:
+    if not folder.exists(INDEX):
+        return set()
+    return set(folder.read(INDEX).decode(errors="replace").split())

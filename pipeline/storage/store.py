@@ -5,10 +5,12 @@ the present run only, without overlap. All others wait in `superseded/replicas/`
 come back if a later run asks for them again.
 """
 
+import posixpath
 import re
 import threading
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
@@ -17,125 +19,203 @@ from pipeline.storage.folder import Folder
 from pipeline.storage.tables import UNREADABLE, from_parquet, to_parquet
 from wcmdp.statistics import Totals
 
+# The subfolders of a run
 CURRENT = "replicas"
 SUPERSEDED = "superseded"
 ASIDE = f"{SUPERSEDED}/replicas"
-_NAME = re.compile(r"([0-9a-f]{24})-(\d+)-(\d+)\.parquet")
+DAMAGED = f"{SUPERSEDED}/damaged"
+
+_BLOCK_NAME = re.compile(r"(?P<key>[0-9a-f]{24})-(?P<first>\d+)-(?P<end>\d+)\.parquet")
 
 
-class Stored(NamedTuple):
+@dataclass(frozen=True, order=True)
+class BlockFile:
+    """The file with the replicas [first, end) of one cell."""
+
+    key: str
     first: int
     end: int
-    place: str
+    subfolder: str
+
+    @property
+    def path(self) -> str:
+        """Its path from the run's folder."""
+        return f"{self.subfolder}/{self.key}-{self.first:010}-{self.end:010}.parquet"
+
+    @property
+    def replicas(self) -> range:
+        return range(self.first, self.end)
+
+    def overlaps(self, replicas: range) -> bool:
+        return self.first < replicas.stop and replicas.start < self.end
+
+    def lies_within(self, replicas: range) -> bool:
+        return replicas.start <= self.first and self.end <= replicas.stop
+
+
+@dataclass
+class Claim:
+    """What the store has of the replicas that a cell wants, and what it lacks."""
+
+    totals: Totals = field(default_factory=Totals)
+    missing: list[range] = field(default_factory=list)
+
+    def add_missing(self, first: int, end: int) -> None:
+        if first < end:
+            self.missing.append(range(first, end))
 
 
 class BlockStore:
+    """The blocks of the cells with these `keys`. Those of other cells are set aside at once."""
+
     def __init__(self, folder: Folder, keys: set[str]) -> None:
         self.folder = folder
-        self.reused = self.damaged = self.set_aside = 0  # replicas, files, replicas
-        self._counting = threading.Lock()  # cells are claimed side by side
-        self._stock: dict[str, list[Stored]] = defaultdict(list)
-        for place in (ASIDE, CURRENT):
-            for match in filter(None, map(_NAME.fullmatch, folder.names(place))):
-                key, block = match[1], Stored(int(match[2]), int(match[3]), place)
-                if key in keys:
-                    self._stock[key].append(block)
-                elif place == CURRENT:
+        self.reused = 0  # replicas
+        self.set_aside = 0  # replicas of other cells
+        self.damaged = 0  # files
+        self._counts_lock = threading.Lock()  # several threads claim, each for its own cell
+        self._unclaimed: dict[str, list[BlockFile]] = defaultdict(list)  # by key
+        for subfolder in (ASIDE, CURRENT):
+            for block in _blocks_in(folder, subfolder):
+                if block.key in keys:
+                    self._unclaimed[block.key].append(block)
+                elif subfolder == CURRENT:
                     self.set_aside += block.end - block.first
-                    self._move(key, block, ASIDE)
+                    self._move(block, ASIDE)
 
     def put(self, key: str, first: int, end: int, content: bytes) -> None:
-        self.folder.write(_name(key, Stored(first, end, CURRENT)), content, durable=False)
+        """Store the replicas [first, end) of a cell."""
+        self.folder.write(BlockFile(key, first, end, CURRENT).path, content, durable=False)
 
-    def claim(self, key: str, first: int, end: int) -> tuple[Totals, list[range]]:
-        """Take up the stored replicas in [first, end): their totals, and the missing ranges."""
-        stock = self._stock[key]
-        inside = [block for block in stock if block.first < end and first < block.end]
-        stock[:] = [block for block in stock if block.first >= end or block.end <= first]
+    def claim(self, key: str, first: int, end: int) -> Claim:
+        """Take up a cell's stored replicas in [first, end), which then all lie in `replicas/`."""
+        wanted = range(first, end)
+        unclaimed = self._unclaimed[key]
+        overlapping = [block for block in unclaimed if block.overlaps(wanted)]
+        unclaimed[:] = [block for block in unclaimed if not block.overlaps(wanted)]
+
         # Blocks that are in place and wholly wanted go first, so that they need not move.
-        stay = [b for b in inside if b.place == CURRENT and first <= b.first and b.end <= end]
-        others = [self._move(key, block, ASIDE) for block in sorted(set(inside) - set(stay))]
-        totals, missing = Totals(), []
-        contents = self.folder.read_each(_name(key, block) for block in sorted(stay))
-        for block, content in zip(sorted(stay), contents, strict=True):
-            if block.first < first:  # only files copied in by hand overlap
-                self._move(key, block, ASIDE)
-            elif (table := self._parse(key, block, content)) is not None:
-                missing.append(range(first, block.first))
-                totals, first = totals + totals_of(table), block.end
-        missing = [gap for gap in (*missing, range(first, end)) if gap]
+        in_place = []
+        aside = []
+        for block in sorted(set(overlapping)):
+            if block.subfolder == CURRENT and block.lies_within(wanted):
+                in_place.append(block)
+            else:
+                aside.append(self._move(block, ASIDE))
+        claim = self._claim_in_place(in_place, wanted)
+        for block in aside:
+            is_sound = self._fill_from(block, claim)
+            if is_sound and block.end > end:  # a later claim may want the rest of it
+                unclaimed.append(block)
 
-        for block in others:
-            wanted = [gap for gap in missing if gap.start < block.end and block.first < gap.stop]
-            table = self._parse(key, block, self.folder.read(_name(key, block))) if wanted else None
-            if wanted and table is None:
-                continue
-            for gap in wanted:
-                part = range(max(gap.start, block.first), min(gap.stop, block.end))
-                totals += self._restore(key, block, table, part)
-                missing.remove(gap)
-                missing += filter(None, (range(gap.start, part.start), range(part.stop, gap.stop)))
-            if block.end > end:
-                stock.append(block)
-        with self._counting:
-            self.reused += totals.gap.count
-        return totals, sorted(missing, key=lambda gap: gap.start)
+        claim.missing.sort(key=lambda replicas: replicas.start)
+        with self._counts_lock:
+            self.reused += claim.totals.gap.count
+        return claim
 
     def release(self, key: str) -> None:
         """Set aside what a finished cell has not claimed."""
-        for block in self._stock.pop(key, []):
-            self._move(key, block, ASIDE)
+        for block in self._unclaimed.pop(key, []):
+            self._move(block, ASIDE)
 
-    def _restore(self, key: str, block: Stored, table: pa.Table, part: range) -> Totals:
-        table = table.slice(part.start - block.first, len(part))
-        if len(part) == block.end - block.first:
-            self._move(key, block, CURRENT)
+    def _claim_in_place(self, blocks: list[BlockFile], wanted: range) -> Claim:
+        """Sum these sorted blocks, and note which of the wanted replicas lie between them."""
+        claim = Claim()
+        next_replica = wanted.start
+        contents = self.folder.read_each(block.path for block in blocks)
+        for block, content in zip(blocks, contents, strict=True):
+            if block.first < next_replica:  # only files copied in by hand overlap
+                self._move(block, ASIDE)
+                continue
+            table = self._parse(block, content)
+            if table is not None:
+                claim.add_missing(next_replica, block.first)
+                claim.totals += totals_of(table)
+                next_replica = block.end
+        claim.add_missing(next_replica, wanted.stop)
+        return claim
+
+    def _fill_from(self, block: BlockFile, claim: Claim) -> bool:
+        """Restore what a block that was set aside has of the missing replicas.
+
+        Return False if the block proves to be damaged.
+        """
+        holes = [hole for hole in claim.missing if block.overlaps(hole)]
+        if not holes:
+            return True
+        table = self._parse(block, self.folder.read(block.path))
+        if table is None:
+            return False
+        for hole in holes:
+            filled = range(max(hole.start, block.first), min(hole.stop, block.end))
+            claim.totals += self._restore(block, table, filled)
+            claim.missing.remove(hole)
+            claim.add_missing(hole.start, filled.start)
+            claim.add_missing(filled.stop, hole.stop)
+        return True
+
+    def _restore(self, block: BlockFile, table: pa.Table, replicas: range) -> Totals:
+        """Move a whole block back to `replicas/`, or copy a part of it there. Return its totals."""
+        rows = table.slice(replicas.start - block.first, len(replicas))
+        if replicas == block.replicas:
+            self._move(block, CURRENT)
         else:
-            self.put(key, part.start, part.stop, to_parquet(table))
-        return totals_of(table)
+            self.put(block.key, replicas.start, replicas.stop, to_parquet(rows))
+        return totals_of(rows)
 
-    def _parse(self, key: str, block: Stored, content: bytes) -> pa.Table | None:
+    def _parse(self, block: BlockFile, content: bytes) -> pa.Table | None:
+        """Return a block's table. If it is damaged, move its file away and return None."""
         try:
             table = from_parquet(content)
-            if table["replica"].to_pylist() == list(range(block.first, block.end)):
+            if table["replica"].to_pylist() == list(block.replicas):
                 return table
         except UNREADABLE:
             pass
-        with self._counting:
+        with self._counts_lock:
             self.damaged += 1
-        self._move(key, block, f"{SUPERSEDED}/damaged")
+        self._move(block, DAMAGED)
         return None
 
-    def _move(self, key: str, block: Stored, place: str) -> Stored:
-        moved = block._replace(place=place)
+    def _move(self, block: BlockFile, subfolder: str) -> BlockFile:
+        moved = replace(block, subfolder=subfolder)
         if moved != block:
-            self.folder.move(_name(key, block), _name(key, moved))
+            self.folder.move(block.path, moved.path)
         return moved
 
 
 def current_blocks(folder: Folder) -> list[list[str]]:
-    """The files of each cell of the present run, in the order of their replicas."""
-    files = defaultdict(list)
-    for match in filter(None, map(_NAME.fullmatch, folder.names(CURRENT))):
-        files[match[1]].append(f"{CURRENT}/{match[0]}")
-    return list(files.values())
+    """Return the files of each cell of the present run, in the order of their replicas."""
+    paths_by_key = defaultdict(list)
+    for name in folder.names(CURRENT):
+        if match := _BLOCK_NAME.fullmatch(name):
+            paths_by_key[match["key"]].append(f"{CURRENT}/{name}")
+    return list(paths_by_key.values())
 
 
 def holds_blocks(folder: Folder) -> bool:
-    files = (file for place in (CURRENT, ASIDE) for file in folder.files(place))
-    return any(_NAME.fullmatch(file.rpartition("/")[2]) for file in files)
+    """Say whether the folder has any block, of the present run or set aside."""
+    for subfolder in (CURRENT, ASIDE):
+        if any(_BLOCK_NAME.fullmatch(posixpath.basename(path)) for path in folder.files(subfolder)):
+            return True
+    return False
 
 
-def inherit(sweep: Folder, keys_by_job: dict[str, set[str]]) -> None:
+def inherit_blocks(sweep: Folder, keys_by_job: dict[str, set[str]]) -> None:
     """Offer each job the blocks of its cells that earlier sweeps stored under other job names."""
-    for file in sweep.files(SUPERSEDED):
-        parent, _, name = file.rpartition("/")
-        match = _NAME.fullmatch(name) if parent.endswith(f"/{CURRENT}") else None
+    for path in sweep.files(SUPERSEDED):
+        parent, name = posixpath.split(path)
+        match = _BLOCK_NAME.fullmatch(name)
+        if not match or not parent.endswith(f"/{CURRENT}"):
+            continue
         for job, keys in keys_by_job.items():
-            places = [f"{job}/{place}/{name}" for place in (CURRENT, ASIDE)]
-            if match and match[1] in keys and not any(map(sweep.exists, places)):
-                sweep.write(places[1], sweep.read(file), durable=False)
+            if match["key"] not in keys:
+                continue
+            aside = f"{job}/{ASIDE}/{name}"
+            if not sweep.exists(f"{job}/{CURRENT}/{name}") and not sweep.exists(aside):
+                sweep.write(aside, sweep.read(path), durable=False)
 
 
-def _name(key: str, block: Stored) -> str:
-    return f"{block.place}/{key}-{block.first:010}-{block.end:010}.parquet"
+def _blocks_in(folder: Folder, subfolder: str) -> Iterator[BlockFile]:
+    for name in folder.names(subfolder):
+        if match := _BLOCK_NAME.fullmatch(name):
+            yield BlockFile(match["key"], int(match["first"]), int(match["end"]), subfolder)

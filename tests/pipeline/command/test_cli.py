@@ -7,8 +7,9 @@ import highspy
 import pytest
 
 import wcmdp
-from pipeline.command.cli import dispatch
-from pipeline.command.runner import Command, job_names
+from pipeline.command.cli import _unquoted, dispatch
+from pipeline.command.folder_names import job_names
+from pipeline.command.runner import Command
 from pipeline.graph import cluster
 from pipeline.setup.config import compose_jobs
 from tests.pipeline.commands import REPOSITORY, run
@@ -77,6 +78,11 @@ def test_job_names_are_plain_and_distinct():
     names = job_names(jobs)
     assert len({name.lower() for name in names}) == 6
     assert not any(set(name) & set("/= ") or name.startswith(".") for name in names)
+
+
+def test_the_quotes_that_cmd_exe_passes_on_are_removed():
+    assert _unquoted("'totals=[150]'") == "totals=[150]"
+    assert _unquoted("out='a'") == "out='a'"
 
 
 def test_diagnose_and_export_need_no_ray(capsys, tmp_path):

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from pipeline.analysis.loading import report_inputs
 from pipeline.command import console
-from pipeline.command.runner import report_inputs
 from tests.pipeline.sweeps import power_law, write
 
 

@@ -29,7 +29,10 @@ def test_a_run_resumes_whatever_became_of_its_record(tmp_path, damage):
     record.check_folder(folder, RUN)
     archive = record.begin(folder, new_record(small_workload()))
     assert read_record(folder)["status"] == "running"
-    assert folder.read(f"{archive}/{RUN}") == damage if damage else archive is None
+    if damage:
+        assert folder.read(f"{archive}/{RUN}") == damage
+    else:
+        assert archive is None
     assert complete(tmp_path, replicas=20)[1] == 0
 
 

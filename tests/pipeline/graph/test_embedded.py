@@ -35,11 +35,13 @@ def test_the_quick_start_shows_the_papers_point(quick_start):
 
 
 def test_the_summary_matches_the_closed_form(quick_start):
-    for cell in pipeline.load(quick_start[0]).to_pylist():
-        if (cell["instance"], cell["policy"]) == ("degenerate", "lp_update"):
-            exact = two_state_gap(0.5, cell["n"])
-            assert cell["bound"] == pytest.approx(1)
-            assert abs(cell["gap_mean"] - exact) <= cell["gap_high"] - cell["gap_low"]
+    summary = pipeline.load(quick_start[0]).to_pylist()
+    cells = [c for c in summary if (c["instance"], c["policy"]) == ("degenerate", "lp_update")]
+    assert cells
+    for cell in cells:
+        exact = two_state_gap(0.5, cell["n"])
+        assert cell["bound"] == pytest.approx(1)
+        assert abs(cell["gap_mean"] - exact) <= cell["gap_high"] - cell["gap_low"]
 
 
 def test_files_have_their_declared_schema_and_version(quick_start):

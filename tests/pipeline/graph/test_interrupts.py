@@ -6,19 +6,18 @@ import sys
 import pytest
 
 from pipeline.graph.quiet import interrupts_deferred
-
-STOPS = (signal.SIGINT, signal.SIGTERM)
+from pipeline.interrupts import STOP_SIGNALS
 
 
 @pytest.fixture(autouse=True)
 def handlers_restored():
-    before = {stop: signal.getsignal(stop) for stop in STOPS}
+    before = {stop: signal.getsignal(stop) for stop in STOP_SIGNALS}
     yield
     for stop, handler in before.items():
         signal.signal(stop, handler)
 
 
-@pytest.mark.parametrize("stop", STOPS)
+@pytest.mark.parametrize("stop", STOP_SIGNALS)
 def test_the_start_finishes_before_the_interrupt(stop):
     finished = False
     with pytest.raises(KeyboardInterrupt), interrupts_deferred():

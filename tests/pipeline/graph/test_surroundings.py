@@ -9,7 +9,7 @@ import pytest
 
 import wcmdp
 from pipeline.graph import cluster as clusters
-from pipeline.graph import machine, progress
+from pipeline.graph import machine
 from pipeline.setup.config import RayConfig
 from tests.pipeline.commands import assert_rows, run
 
@@ -108,15 +108,7 @@ def test_a_folder_that_ray_cannot_use_is_replaced_or_named(tmp_path, monkeypatch
         pass
 
 
-def test_a_wait_is_explained(monkeypatch, capsys):
+def test_a_wait_is_explained():
     assert "no CPUs" in clusters.why_waiting({"memory": 1}, {"memory": 1})
     assert "Other jobs" in clusters.why_waiting({"CPU": 2}, {})
     assert clusters.why_waiting({"CPU": 2}, {"CPU": 1}) is None
-    monkeypatch.setattr(progress, "LINE_SECONDS", 0)
-    shown = progress.Progress(instances=2)
-    for diagnosed, workers in [(0, 0), (0, 1), (1, 1)]:
-        shown.update([], diagnosed, workers)
-    idle, starting, running = capsys.readouterr().err.splitlines()
-    assert "no CPUs" in idle
-    assert "compiles" in starting
-    assert "1 of 2 models" in running

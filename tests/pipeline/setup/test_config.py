@@ -14,6 +14,11 @@ def test_a_path_is_taken_as_typed(text):
     assert compose_jobs([f"out={text}"])[0].config.out == text
 
 
+def test_a_truths_path_is_taken_as_typed():
+    (job,) = compose_jobs(["model=random", "truth=mes modèles/vrai.yaml"])
+    assert job.config.truth == "mes modèles/vrai.yaml"
+
+
 def test_secrets_are_taken_out_of_uris():
     assert redacted("out=s3://key:ab/cd@bucket/run?x=1") == "out=s3://bucket/run?x=1"
     assert redacted("s3://bucket/me@home") == "s3://bucket/me@home"
@@ -69,7 +74,7 @@ def test_overrides_and_flags_mix_in_any_order(capsys):
 
 
 @pytest.mark.parametrize(
-    ("line", "mend"),
+    ("line", "correction"),
     [
         ("replica=10", "replicas=10"),
         ("N=100", "n=100"),
@@ -88,8 +93,8 @@ def test_overrides_and_flags_mix_in_any_order(capsys):
         ("diagnos model=random", "wcmdp diagnose"),
     ],
 )
-def test_a_slip_is_told_its_mend(line, mend):
-    with pytest.raises(UsageError, match=re.escape(mend)):
+def test_a_mistake_gets_its_correction(line, correction):
+    with pytest.raises(UsageError, match=re.escape(correction)):
         compose_jobs(line.split())
 
 

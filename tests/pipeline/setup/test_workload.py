@@ -25,10 +25,12 @@ def test_every_experiment_plans_and_takes_the_users_model(path):
             workload("experiment=gain", "model=random")
         return
     whole = workload(f"experiment={path.stem}", "replicas=2", *FEWER_ARMS.get(path.stem, []))
-    assert len(whole.instances) >= 1
+    assert {instance.naming.entry for instance in whole.instances} == set(whole.config.instances)
     assert bool(whole.cells) == (path.stem != "degeneracy")
-    own = workload(f"experiment={path.stem}", "replicas=2", "model=random", "model.budget=0.2")
-    assert {instance.family for instance in own.instances} == {"random"}
+    with_model = workload(
+        f"experiment={path.stem}", "replicas=2", "model=random", "model.budget=0.2"
+    )
+    assert {instance.family for instance in with_model.instances} == {"random"}
 
 
 def test_the_screening_experiment_is_the_papers():

@@ -9,7 +9,7 @@ from moto.server import ThreadedMotoServer
 from pyarrow import ArrowNotImplementedError, fs
 
 from pipeline.errors import UsageError
-from pipeline.interrupts import STOPS
+from pipeline.interrupts import STOP_SIGNALS
 from pipeline.storage import lock
 from pipeline.storage.folder import Folder
 
@@ -61,7 +61,7 @@ def troubled(folder, trouble):
     return replace(folder, filesystem=altered)
 
 
-@pytest.mark.parametrize("stop", STOPS)
+@pytest.mark.parametrize("stop", STOP_SIGNALS)
 @pytest.mark.parametrize("durable", [True, False])
 def test_a_signal_waits_for_the_write(s3, stop, durable):
     before = signal.signal(stop, signal.default_int_handler)

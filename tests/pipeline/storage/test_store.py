@@ -17,12 +17,13 @@ from pipeline.graph import tasks
 from pipeline.graph.schedule import Schedule
 from pipeline.graph.summary import summarise_cell
 from pipeline.setup import plugins
+from pipeline.setup.cell import versions
 from pipeline.setup.config import Config, Job, RayConfig
-from pipeline.setup.workload import make_workload, versions
+from pipeline.setup.workload import make_workload
 from pipeline.storage import record
 from pipeline.storage.folder import Folder
 from pipeline.storage.record import SWEEP
-from pipeline.storage.store import BlockStore, inherit
+from pipeline.storage.store import BlockStore, inherit_blocks
 from wcmdp import families
 
 
@@ -153,7 +154,7 @@ def test_a_renamed_job_inherits_its_blocks_and_a_folder_of_runs_includes_sweeps(
     sweep, workload = Folder.open(tmp_path / "sweep"), small_workload()
     for job in ("job", "seed-0"):
         record.begin(sweep, {"format_version": 1, "jobs": [job], "fingerprint": 0}, SWEEP)
-        inherit(sweep, {job: workload.keys})
+        inherit_blocks(sweep, {job: workload.keys})
         record.begin(sweep / job, new_record(workload) | {"status": "complete"})
         assert complete(tmp_path / "sweep" / job, replicas=20)[1] == (20 if job == "job" else 0)
     assert not (tmp_path / "sweep/job").exists()

@@ -1,0 +1,141 @@
+"""The table that a run or a sweep prints at its end.
+
+It has a line for each rate. A curve that is too short for a rate has a line for each of its cells,
+and an instance without any result has a line that says so.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from pipeline.analysis.joining import FEWEST_SIZES, curves_of, rate_key
+from pipeline.analysis.swept import Sweep
+from pipeline.rows import Row, instance_of
+from pipeline.setup.varied import value_text
+from pipeline.storage.record import Record
+from wcmdp.statistics import exponent_interval
+
+Texts = dict[str, str]  # a line of the table, by heading
+
+# In their order. The instance and the swept parameters come before them.
+RESULT_HEADINGS = (
+    "policy",
+    "rate",
+    "95% interval",
+    "theory",
+    "largest N",
+    "gap there",
+    "N",
+    "gap",
+    "reward",
+    "bound",
+    "on target",
+    "training",
+)
+# Beside lines for single cells, a rate's last cell shares their columns.
+SHARED_HEADINGS = {"largest N": "N", "gap there": "gap"}
+
+
+class _Result(NamedTuple):
+    row: Row  # what the line is about: a row of the summary, or of the instances
+    texts: Texts
+
+
+def result_columns(
+    records: Mapping[str, Record], instances: list[Row], summary: list[Row], rates: list[Row]
+) -> list[list[str]]:
+    """Return the table's columns, each under its heading. Empty columns are left out."""
+    sweep = Sweep(records, instances)
+    results = _curve_results(curves_of(records, instances, summary), rates)
+    simulated = {instance_of(cell) for cell in summary}
+    for instance in instances:
+        if instance_of(instance) not in simulated:
+            results.append(_Result(instance, {"policy": "(no result)"}))
+
+    def order(result: _Result) -> tuple[object, str, int]:
+        row = result.row
+        return sweep.place(row).order, row.get("policy", ""), row.get("n", 0)
+
+    lines = []
+    for row, texts in sorted(results, key=order):
+        lines.append(_labels(row, sweep) | texts | _extras(row))
+    if any("N" in line for line in lines):
+        lines = [_with_shared_headings(line) for line in lines]
+    return _columns(lines)
+
+
+def _curve_results(curves: list[list[Row]], rates: list[Row]) -> list[_Result]:
+    """Return each curve's rate with the gap at its largest N, or else each of its cells."""
+    has_any_rate = any(rate["regime"] != "undetermined" for rate in rates)
+    rate_by_key = {rate_key(rate): rate for rate in rates}
+    results = []
+    for cells in curves:
+        largest = cells[-1]
+        rate = rate_by_key.get(rate_key(largest))
+        if has_any_rate and rate and len(cells) >= FEWEST_SIZES:
+            results.append(_Result(largest, _rate_texts(rate, largest)))
+        else:
+            results += [_Result(cell, _cell_texts(cell)) for cell in cells]
+    return results
+
+
+def _rate_texts(rate: Row, largest: Row) -> Texts:
+    texts = {"rate": rate["regime"], "largest N": f"{largest['n']:,}", "gap there": _gap(largest)}
+    if rate["regime"] == "power":
+        texts["rate"] = f"N^{rate['exponent']:.2f}"
+        texts["95% interval"] = exponent_interval(rate)
+    if rate["predicted_exponent"] is not None:
+        texts["theory"] = f"N^{rate['predicted_exponent']:g}"
+    return texts
+
+
+def _cell_texts(cell: Row) -> Texts:
+    reward = cell["bound"] - cell["gap_mean"]
+    return {
+        "N": f"{cell['n']:,}",
+        "gap": _gap(cell),
+        "reward": f"{reward:.6g}",
+        "bound": f"{cell['bound']:.6g}",
+    }
+
+
+def _gap(cell: Row) -> str:
+    return f"{cell['gap_mean']:.3g} [{cell['gap_low']:.3g}, {cell['gap_high']:.3g}]"
+
+
+def _labels(row: Row, sweep: Sweep) -> Texts:
+    """Return the instance, the swept values that its name does not show, and the policy."""
+    labels = {"instance": row["instance"]}
+    place = sweep.place(row)
+    for parameter, value in place.values.items():
+        is_in_name = parameter.owner == "model" and parameter.key in place.name.values
+        if not is_in_name:
+            # The space keeps a parameter apart from a result of the same name.
+            labels[f"{parameter.column} "] = value_text(value)
+    labels["policy"] = row.get("policy", "")
+    return labels
+
+
+def _extras(row: Row) -> Texts:
+    """Return the chance of meeting each target, and the time of any training."""
+    chances = [f"{chance[0]:.0%}" for chance in row.get("met", {}).values()]
+    texts = {"on target": ", ".join(chances)}
+    if seconds := row.get("training_seconds"):
+        texts["training"] = f"{seconds:.3g} s"
+    return texts
+
+
+def _with_shared_headings(line: Texts) -> Texts:
+    return {SHARED_HEADINGS.get(heading, heading): text for heading, text in line.items()}
+
+
+def _columns(lines: list[Texts]) -> list[list[str]]:
+    used: dict[str, None] = {}  # a set that keeps its order
+    for line in lines:
+        used |= dict.fromkeys(heading for heading, text in line.items() if text)
+    headings = [heading for heading in used if heading not in RESULT_HEADINGS]
+    headings += [heading for heading in RESULT_HEADINGS if heading in used]
+    columns = []
+    for heading in headings:
+        texts = [line.get(heading, "") for line in lines]
+        columns.append([heading.strip(), *texts])
+    return columns

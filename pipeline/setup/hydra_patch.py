@@ -1,0 +1,107 @@
+"""Step in between Hydra's composing of a config and its acting on it.
+
+Hydra would create `hydra.run.dir` as a local folder before any check, and hand a sweep to a
+launcher. No public hook comes early enough, hence this patch of private API, and the bound on
+Hydra's version in pyproject.toml.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any, cast
+from unittest import mock
+
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra.conf import HydraConf
+from hydra.errors import ConfigCompositionException
+from hydra.plugins.sweeper import Sweeper
+from hydra.types import RunMode
+from omegaconf import MISSING, DictConfig, OmegaConf, open_dict
+
+from pipeline.errors import UsageError
+from pipeline.setup.arguments import key_of
+from pipeline.setup.hints import NO_LAUNCHER, correction
+
+SCRATCH = "${scratch:}"  # a temporary folder, which `compose_jobs` provides
+DEFAULT_SUBDIR = "${hydra.job.num}"  # Hydra's own
+_UNKNOWN_KEY = re.compile(r"Could not override '(.*)'\.\nTo append")
+_NOW = re.compile(r"\$\{now:(.*?)\}")
+
+
+@contextmanager
+def patched_loading(arguments: list[str]) -> Iterator[None]:
+    """Check and adjust each config that Hydra loads during a `with` statement.
+
+    `arguments` are the command line as it was typed, whose words a suggestion should repeat.
+    """
+    hydras_load = ConfigLoaderImpl.load_configuration
+    now = datetime.now()  # one reading of the clock, so that all the jobs of a sweep agree
+
+    def load(
+        loader: ConfigLoaderImpl,
+        config_name: str,
+        overrides: list[str],
+        run_mode: RunMode,
+        **options: bool,
+    ) -> DictConfig:
+        if any(key_of(override) == "hydra/launcher" for override in overrides):
+            raise UsageError(NO_LAUNCHER)
+        try:
+            config = hydras_load(loader, config_name, overrides, run_mode, **options)
+        except ConfigCompositionException as error:
+            match = _UNKNOWN_KEY.match(str(error))
+            if not match:
+                raise
+            key = match[1]
+            other_overrides = [override for override in overrides if key_of(override) != key]
+            without_it = load(loader, config_name, other_overrides, run_mode, **options)
+            raise _unknown_option(key, [*arguments, *overrides], without_it) from None
+        launcher = config.hydra.launcher.get("_target_", "")
+        if run_mode == RunMode.MULTIRUN and not launcher.endswith(".BasicLauncher"):
+            raise UsageError(NO_LAUNCHER)
+        _divert(config.hydra.run, "dir", SCRATCH, now)
+        _divert(config.hydra.sweep, "dir", SCRATCH, now)
+        _divert(config.hydra.sweep, "subdir", DEFAULT_SUBDIR, now)
+        return config
+
+    # Hydra would compose each job twice, first to check it before any runs. Ours run later anyway.
+    without_first_pass = mock.patch.object(Sweeper, "validate_batch_is_legal")
+    with mock.patch.object(ConfigLoaderImpl, "load_configuration", load), without_first_pass:
+        yield
+
+
+def requested_folder(hydra_config: HydraConf, swept: bool) -> str | None:
+    """Return the `hydra.sweep.dir` or `hydra.run.dir` that the user set, if any."""
+    settings = cast(DictConfig, hydra_config.sweep if swept else hydra_config.run)
+    if swept and "asked_subdir" in settings:
+        warnings.warn(
+            "hydra.sweep.subdir is not used: jobs are named after their swept values", stacklevel=1
+        )
+    folder = settings.get("asked_dir")
+    return None if folder is None else str(folder)
+
+
+def _unknown_option(key: str, words: list[str], config: DictConfig) -> UsageError:
+    """Return the error for a key that the config lacks, as the first of `words` sets it."""
+    override = next(word for word in words if word.startswith(f"{key}="))
+    options = _unresolved(config)
+    if not override.startswith("hydra."):
+        del options["hydra"]
+    return UsageError(f"there is no option {key!r}; {correction(override, options)}")
+
+
+def _divert(settings: DictConfig, key: str, replacement: str, now: datetime) -> None:
+    """If the user set this folder of Hydra's, replace it, and keep theirs as `asked_KEY`."""
+    requested = _unresolved(settings)[key]
+    if requested in (replacement, MISSING):
+        return
+    with open_dict(settings):
+        settings[f"asked_{key}"] = _NOW.sub(lambda match: format(now, match[1]), requested)
+        settings[key] = replacement
+
+
+def _unresolved(config: DictConfig) -> dict[str, Any]:
+    """Return a config as a dict, with each `${...}` still as text."""
+    return cast(dict[str, Any], OmegaConf.to_container(config))
