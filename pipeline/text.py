@@ -5,13 +5,16 @@ import re
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from pipeline.rows import Row
+from pipeline.rows import Row, distinct
 from wcmdp.statistics import ZERO_GAP, exponent_interval
 
-LISTED = 6
+MAX_LISTED = 6  # names in one sentence; the others are only counted
+MAX_IN_FULL = 1e9  # larger numbers get an exponent, as their digits would be too many to read
+PADDED_DIGITS = 20  # enough for any 64-bit integer
 
 
 def number(value: float | None, digits: int = 3) -> str:
+    """Write a result. None is left blank, and a value as small as round-off is written as 0."""
     if value is None:
         return ""
     if abs(value) < ZERO_GAP:
@@ -20,49 +23,88 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def exact_number(value: float, digits: int = 3) -> str:
-    """For a value that is not round-off, however small it is."""
-    written = f"{value:,.0f}" if 10**digits - 0.5 <= abs(value) < 1e9 else f"{value:.{digits}g}"
-    return written.replace("inf", "∞").replace("-", "−")
+    """Write a value that is not round-off, however small it is."""
+    needs_exponent_from = 10**digits - 0.5  # where the format `g` would turn to 1e+03
+    if needs_exponent_from <= abs(value) < MAX_IN_FULL:
+        written = f"{value:,.0f}"
+    else:
+        written = f"{value:.{digits}g}"
+    return with_minus_signs(written.replace("inf", "∞"))
 
 
 def interval(low: float, high: float, digits: int = 3) -> str:
-    """Rounded outwards, so that it never looks narrower than it is."""
+    """Write an interval, rounded outwards so that it never looks narrower than it is."""
+    opening = "[" if low > -math.inf else "("
+    closing = "]" if high < math.inf else ")"
+    lower_end = _rounded(low, digits, ROUND_FLOOR)
+    upper_end = _rounded(high, digits, ROUND_CEILING)
+    return f"{opening}{lower_end}, {upper_end}{closing}"
 
-    def end(value: float, rounding: str) -> str:
-        rounded = Context(digits, rounding).create_decimal(f"{value + 0.0:.14g}")  # −0 is 0
-        return exact_number(float(rounded), digits)
 
-    left, right = "[" if low > -math.inf else "(", "]" if high < math.inf else ")"
-    return f"{left}{end(low, ROUND_FLOOR)}, {end(high, ROUND_CEILING)}{right}"
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    # Adding 0 turns −0 into 0. The last digits are dropped, so that round-off is not rounded up.
+    cleaned = f"{value + 0.0:.14g}"
+    rounded = Context(digits, rounding).create_decimal(cleaned)
+    return exact_number(float(rounded), digits)
+
+
+def with_interval(mean: float, low: float, high: float) -> str:
+    """Write an estimate and then its interval, as in `0.2 [0.18, 0.22]`."""
+    return f"{number(mean)} {interval(low, high)}"
 
 
 def slope(exponent: float) -> str:
-    return f"{exponent:.2f}".replace("-", "−")
+    """Write a rate's exponent, which is the slope of the gap against N on logarithmic axes."""
+    return with_minus_signs(f"{exponent:.2f}")
 
 
 def slope_interval(rate: Row) -> str:
-    return exponent_interval(rate).replace("-", "−")
+    """Write the interval of a rate's exponent."""
+    return with_minus_signs(exponent_interval(rate))
+
+
+def with_minus_signs(text: str) -> str:
+    """Replace the hyphens in a number by true minus signs."""
+    return text.replace("-", "−")
 
 
 def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'s' * (amount != 1)}"
+    """Write an amount and its noun, as in `1 cell` or `2,000 cells`."""
+    ending = "" if amount == 1 else "s"
+    return f"{amount:,} {noun}{ending}"
 
 
-def listed(names: Iterable[str], limit: int = LISTED) -> str:
-    distinct = list(dict.fromkeys(names))
-    more = f" and {len(distinct) - limit:,} more" if len(distinct) > limit else ""
-    return ", ".join(distinct[:limit]) + more
+def listed(names: Iterable[str], limit: int = MAX_LISTED) -> str:
+    """List the first `limit` distinct names, and say how many others there are."""
+    names = distinct(names)
+    text = ", ".join(names[:limit])
+    if len(names) > limit:
+        text += f" and {len(names) - limit:,} more"
+    return text
 
 
-def natural(name: str) -> tuple[str, str]:
-    """A sort key that puts horizon=5 before horizon=10, and budget=0.25 before budget=0.3."""
-    return re.sub(r"(?<![.0-9])[0-9]+", lambda digits: digits[0].zfill(20), name), name
+def joined(*parts: str, separator: str = ", ") -> str:
+    """Join those of the parts that are not empty."""
+    return separator.join(part for part in parts if part)
+
+
+def natural_order(name: str) -> tuple[str, str]:
+    """Return a sort key that puts horizon=5 before horizon=10, and budget=0.25 before budget=0.3.
+
+    Whole numbers are padded with zeros. Digits after a point already sort rightly as text.
+    """
+    padded = re.sub(r"(?<![.0-9])[0-9]+", lambda digits: digits[0].zfill(PADDED_DIGITS), name)
+    return padded, name
 
 
 def escaped(char: str) -> str:
+    """Write a character as Python's escape for it."""
     return char.encode("unicode_escape").decode()
 
 
 def shortened(text: str, limit: int) -> str:
-    """Cut in the middle, as names often differ only at their ends."""
-    return text if len(text) <= limit else f"{text[: limit // 2]}…{text[1 - limit // 2 :]}"
+    """Cut a text that is too long in its middle, as names often differ only at their ends."""
+    if len(text) <= limit:
+        return text
+    half = limit // 2
+    return f"{text[:half]}…{text[1 - half :]}"

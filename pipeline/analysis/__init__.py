@@ -1,1 +1,1 @@
-"""From the stored tables to what they show: swept values, curves, comparisons and pooled means."""
+"""From the stored tables to what they show: swept values, curves, rankings and pooled means."""

@@ -1,16 +1,19 @@
-"""comparisons.parquet, from the stored blocks. A cell has a few blocks in memory at a time."""
+"""comparisons.parquet: paired differences of policies' gaps, computed from the stored blocks.
+
+The cells of one instance and N are read side by side, with a few blocks of each in memory.
+"""
 
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, combinations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from pipeline.analysis.joining import setups_of
+from pipeline.analysis.joining import setup_key
 from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
 from pipeline.storage.blocks import scale_of
@@ -19,92 +22,116 @@ from pipeline.storage.store import current_blocks
 from pipeline.storage.tables import COMPARISONS, TEXT, UNREADABLE, from_parquet, from_rows
 from wcmdp.statistics import Scale, compare_gaps
 
+THREADS = 4  # groups that are compared at once; more would hold more blocks in memory
+
 
 class _MissingRowsError(Exception):
-    """A block that is gone or damaged."""
+    """A block is gone or damaged. The message is the label of its run's folder."""
+
+
+class _CellName(NamedTuple):
+    instance: str
+    n: int
+    policy: str
+
+
+class _Group(NamedTuple):
+    """Cells of one instance and N, and the pairs of them to compare, as indices into `cells`."""
+
+    cells: list[Row]
+    pairs: list[tuple[int, int]]
 
 
 @dataclass(frozen=True)
 class _StoredCell:
     folder: Folder
-    files: list[str]  # in the order of the replicas
-    replicas: int
+    files: list[str]  # its blocks, in the order of the replicas
+    scale: Scale
 
-    def gaps(self) -> Iterator[np.ndarray]:
-        """Block by block."""
-        done, contents = 0, self.folder.read_each(self.files)
+    def gaps(self, replicas: int) -> Iterator[np.ndarray]:
+        """Yield the gaps of the first `replicas` replicas, block by block."""
+        contents = self.folder.read_each(self.files)
+        next_replica = 0
         for _ in self.files:
             try:
                 block = from_parquet(next(contents), ["replica", "gap"])
             except UNREADABLE:
                 break
-            if block["replica"][0].as_py() != done:
+            if block["replica"][0].as_py() != next_replica:
                 break
-            yield np.asarray(block["gap"])[: self.replicas - done]
-            if (done := done + len(block)) >= self.replicas:
+            yield np.asarray(block["gap"])[: replicas - next_replica]
+            next_replica += len(block)
+            if next_replica >= replicas:
                 return
         raise _MissingRowsError(self.folder.label)
 
 
 def compare_run(folder: Folder, summary: pa.Table) -> pa.Table:
-    """Every pair of the summary's cells that have the same instance and N."""
+    """Compare every pair of a run's cells that have the same instance and N."""
     cells = [cell | {"run": ""} for cell in summary.to_pylist()]
-    groups = grouped(cells, lambda cell: (cell["instance"], cell["n"]))
-    rows = _compare_groups({"": folder}, groups.values(), lambda a, b: True)
-    return from_rows(rows, COMPARISONS)
+    cell_groups = grouped(cells, lambda cell: (cell["instance"], cell["n"]))
+    groups = _paired(cell_groups.values(), lambda cell, other: True)
+    return from_rows(_compare_groups({"": folder}, groups), COMPARISONS)
 
 
 def compare_jobs(
     runs: dict[str, Folder], records: Mapping[str, Row], instances: list[Row], summary: list[Row]
 ) -> pa.Table:
-    """The pairs whose cells are in two jobs that differ in their policies alone."""
-    setup = setups_of(records, instances, "policy")
-    groups: dict[Hashable, dict[Hashable, Row]] = defaultdict(dict)
+    """Compare the pairs of cells that are in two jobs which differ in their policies alone."""
+    setup_of = setup_key(records, instances, "policy")
+    by_setup: dict[Hashable, dict[str, Row]] = defaultdict(dict)
     for cell in summary:
-        run = cell["run"]
-        settings = records[run].get("config", {}).get("policy", {}).get(cell["policy"])
-        group = groups[setup(cell), cell["n"]]
+        config = records[cell["run"]].get("config", {})
+        settings = config.get("policy", {}).get(cell["policy"])
+        policy_key = identity([cell["policy"], settings])
+        by_policy = by_setup[setup_of(cell), cell["n"]]
         # A policy that several jobs ran alike has the same rows in each, so it counts once.
-        entrant = group.setdefault(identity([cell["policy"], settings]), cell | {"runs": set()})
-        entrant["runs"].add(run)
-    cells = [list(group.values()) for group in groups.values()]
-    rows = _compare_groups(runs, cells, lambda a, b: not a["runs"] & b["runs"])
+        first_cell = by_policy.setdefault(policy_key, cell | {"runs": set()})
+        first_cell["runs"].add(cell["run"])
+
+    # Two policies that were in one job are compared in that job's own table.
+    groups = _paired(
+        (by_policy.values() for by_policy in by_setup.values()),
+        lambda cell, other: cell["runs"].isdisjoint(other["runs"]),
+    )
     schema = COMPARISONS.append(pa.field("run", TEXT)).append(pa.field("other_run", TEXT))
-    return from_rows(rows, schema)
+    return from_rows(_compare_groups(runs, groups), schema)
 
 
-def _compare_groups(
-    runs: dict[str, Folder], groups: Iterable[list[Row]], wanted: Callable[[Row, Row], bool]
-) -> list[Row]:
-    """The wanted pairs within each group of cells."""
-    work = []
-    for group in groups:
-        group.sort(key=lambda cell: (cell["policy"], cell["run"]))
-        pairs = [
-            (i, j) for i, j in combinations(range(len(group)), 2) if wanted(group[i], group[j])
-        ]
-        work += [(group, pairs)] if pairs else []
-    needed = {cell["run"] for group, _ in work for cell in group}
-    stored, lost = {run: _stored_blocks(runs[run]) for run in needed}, set()
+def _paired(
+    cell_groups: Iterable[Iterable[Row]], is_wanted: Callable[[Row, Row], bool]
+) -> list[_Group]:
+    """Find the wanted pairs within each group of cells. A group that has none is left out."""
+    groups = []
+    for members in cell_groups:
+        cells = sorted(members, key=lambda cell: (cell["policy"], cell["run"]))
+        all_pairs = combinations(range(len(cells)), 2)
+        pairs = [(i, j) for i, j in all_pairs if is_wanted(cells[i], cells[j])]
+        if pairs:
+            groups.append(_Group(cells, pairs))
+    return groups
 
-    def compare(group: list[Row], pairs: list[tuple[int, int]]) -> list[Row]:
-        cells, place, rows = {}, {"instance": group[0]["instance"], "n": group[0]["n"]}, []
-        for i, cell in enumerate(group):
-            files, scale = stored[cell["run"]].get((*place.values(), cell["policy"]), ([], Scale()))
-            cells[i] = _StoredCell(runs[cell["run"]], files, cell["replicas"])
+
+def _compare_groups(runs: dict[str, Folder], groups: list[_Group]) -> list[Row]:
+    """Return a row for each pair of each group, and warn of groups whose replicas are missing."""
+    needed_runs = {cell["run"] for group in groups for cell in group.cells}
+    stored = {run: _stored_cells(runs[run]) for run in needed_runs}
+    damaged_folders = set()
+
+    def find(cell: Row) -> _StoredCell:
+        name = _CellName(cell["instance"], cell["n"], cell["policy"])
+        without_blocks = _StoredCell(runs[cell["run"]], [], Scale())
+        return stored[cell["run"]].get(name, without_blocks)
+
+    def compare(group: _Group) -> list[Row]:
         try:
-            found = compare_gaps(_windows(cells), scale, pairs)
+            return _compare_group(group, [find(cell) for cell in group.cells])
         except _MissingRowsError as error:
-            lost.add(str(error))
+            damaged_folders.add(str(error))
             return []
-        for pair in found:
-            own, other = group[pair["policy"]], group[pair["other"]]
-            names = {"policy": own["policy"], "other": other["policy"]}
-            rows.append(place | pair | names | {"run": own["run"], "other_run": other["run"]})
-        return rows
 
-    rows = list(chain(*side_by_side(lambda each: compare(*each), work, threads=4)))
-    for label in sorted(lost):
+    rows = list(chain.from_iterable(side_by_side(compare, groups, threads=THREADS)))
+    for label in sorted(damaged_folders):
         warnings.warn(
             f"replicas are missing or damaged in {label}, so some policies are not compared; "
             "run its command again to repair it",
@@ -113,27 +140,58 @@ def _compare_groups(
     return rows
 
 
-def _stored_blocks(folder: Folder) -> dict[tuple[Any, ...], tuple[list[str], Scale]]:
-    """Files are named by a hash, so each cell's first block is asked whose it is."""
+def _compare_group(group: _Group, stored_cells: list[_StoredCell]) -> list[Row]:
+    """Return a row for each pair of a group. `stored_cells` has the blocks of each of its cells."""
+    gap_blocks = [
+        stored.gaps(cell["replicas"])
+        for cell, stored in zip(group.cells, stored_cells, strict=True)
+    ]
+    scale = stored_cells[-1].scale  # it belongs to the instance and N, which the cells share
+    rows = []
+    for comparison in compare_gaps(_windows(gap_blocks), scale, group.pairs):
+        cell = group.cells[comparison["policy"]]
+        other = group.cells[comparison["other"]]
+        names = {
+            "instance": cell["instance"],
+            "n": cell["n"],
+            "policy": cell["policy"],
+            "other": other["policy"],
+            "run": cell["run"],
+            "other_run": other["run"],
+        }
+        rows.append(comparison | names)
+    return rows
 
-    def ask(files: list[str]) -> Any:
+
+def _stored_cells(folder: Folder) -> dict[_CellName, _StoredCell]:
+    """Find the blocks of a run's cells. Files are named by a hash, so each first block is read."""
+
+    def identify(files: list[str]) -> tuple[_CellName, _StoredCell] | None:
         try:
-            block = from_parquet(folder.read(files[0]), ["instance", "n", "policy"])
+            block = from_parquet(folder.read(files[0]), list(_CellName._fields))
         except UNREADABLE:
             return None
-        return tuple(column[0].as_py() for column in block.columns), (files, scale_of(block))
+        name = _CellName(*(column[0].as_py() for column in block.columns))
+        return name, _StoredCell(folder, files, scale_of(block))
 
-    return dict(filter(None, side_by_side(ask, current_blocks(folder))))
+    identified = side_by_side(identify, current_blocks(folder))
+    return dict(entry for entry in identified if entry is not None)
 
 
-def _windows(cells: dict[Any, _StoredCell]) -> Iterator[dict[Any, np.ndarray]]:
-    """The cells' gaps side by side, cut wherever a block ends, while two cells have any left."""
-    blocks = {name: cell.gaps() for name, cell in cells.items()}
-    held = dict.fromkeys(cells, nothing := np.empty(0))
+def _windows(gap_blocks: list[Iterator[np.ndarray]]) -> Iterator[dict[int, np.ndarray]]:
+    """Yield the cells' gaps for the same replicas, by the cell's index, while two cells have any.
+
+    Cells may have blocks of different sizes, so a window ends wherever any cell's block does.
+    """
+    no_gaps = np.empty(0)
+    unread = [no_gaps] * len(gap_blocks)  # the rest of each cell's present block
     while True:
-        held = {k: gaps if len(gaps) else next(blocks[k], nothing) for k, gaps in held.items()}
-        if len(lengths := [len(gaps) for gaps in held.values() if len(gaps)]) < 2:
+        for index, blocks in enumerate(gap_blocks):
+            if len(unread[index]) == 0:
+                unread[index] = next(blocks, no_gaps)
+        lengths = [len(gaps) for gaps in unread if len(gaps) > 0]
+        if len(lengths) < 2:
             return
         size = min(lengths)
-        yield {name: gaps[:size] for name, gaps in held.items()}
-        held = {name: gaps[size:] for name, gaps in held.items()}
+        yield {index: gaps[:size] for index, gaps in enumerate(unread)}
+        unread = [gaps[size:] for gaps in unread]

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from contextlib import suppress
 from typing import Any
 
 import pyarrow as pa
@@ -21,6 +20,8 @@ from pipeline.storage.record import (
     holds_results,
     read_record,
 )
+
+LATER_TABLES = ("plans", "fits", "targets")  # the folders of earlier releases lack them
 
 
 def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
@@ -41,98 +42,119 @@ def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
     if table not in tables.SCHEMAS:
         raise ValueError(f"table is {table!r}; choose from {', '.join(tables.SCHEMAS)}")
     runs = find_runs(Folder.open(path))
-    return Sweep(_records(runs), _rows(runs, "instances")).label(load_from(runs, table))
+    sweep = Sweep(_records(runs), _rows(runs, "instances"))
+    return sweep.with_columns(load_from(runs, table))
 
 
 def load_from(runs: dict[str, Folder], table: str) -> pa.Table:
-    """The runs' stored rows, with the rates and the comparisons that span jobs."""
+    """Stack one table of the runs, and add the rates or the comparisons that span jobs."""
     parts = []
     for name, folder in runs.items():
         part = _read_table(folder, table)
-        parts.append(part.append_column("run", pa.repeat(name, len(part))) if name else part)
-    whole = tables.concatenate(parts)
+        if name:
+            part = part.append_column("run", pa.repeat(name, len(part)))
+        parts.append(part)
+    stacked = tables.concatenate(parts)
+
     if table == "rates" and len(runs) > 1:
         cells = _rows(runs, "summary")
-        return joined_rates(whole, curves_of(_records(runs), _rows(runs, "instances"), cells))
-    if table == "comparisons" and "" not in runs:
-        facts = _records(runs), _rows(runs, "instances"), _rows(runs, "summary")
-        return tables.concatenate(
-            [whole.append_column("other_run", whole["run"]), compare_jobs(runs, *facts)]
+        curves = curves_of(_records(runs), _rows(runs, "instances"), cells)
+        return joined_rates(stacked, curves)
+    is_lone_run = "" in runs
+    if table == "comparisons" and not is_lone_run:
+        within_jobs = stacked.append_column("other_run", stacked["run"])
+        across_jobs = compare_jobs(
+            runs, _records(runs), _rows(runs, "instances"), _rows(runs, "summary")
         )
-    return whole
+        return tables.concatenate([within_jobs, across_jobs])
+    return stacked
 
 
 def report_inputs(folder: Folder) -> dict[str, Any]:
-    """The arguments of the report of a run or a sweep."""
+    """Read the keyword arguments of `pipeline.report.render` for a run or a sweep."""
     runs = find_runs(folder)
     records = {name: read_record(run) for name, run in runs.items()}
-    sweep = read_record(folder, SWEEP) if folder.exists(SWEEP) else None
+    command = read_record(folder, SWEEP)["command"] if folder.exists(SWEEP) else None
     inputs = {name: load_from(runs, name) for name in tables.SCHEMAS if name != "replicas"}
-    drawn = {n: runs[n] for n in runs if records[n].get("config", {}).get("truth") == "posterior"}
-    if drawn and len(inputs["instances"]) > 1:  # a budget's worth is read replica by replica
-        inputs["replicas"] = load_from(drawn, "replicas")
-    return inputs | {"records": records, "command": sweep and sweep["command"]}
+
+    # Only the worth of a swept budget under truth=posterior needs the replicas, which are many.
+    posterior_runs = {
+        name: run
+        for name, run in runs.items()
+        if records[name].get("config", {}).get("truth") == "posterior"
+    }
+    if posterior_runs and len(inputs["instances"]) > 1:
+        inputs["replicas"] = load_from(posterior_runs, "replicas")
+    return inputs | {"records": records, "command": command}
 
 
 def _records(runs: dict[str, Folder]) -> dict[str, Row]:
-    """Each run.json; empty if it is missing or damaged, which `_read_table` reports."""
-    records: dict[str, Row] = {name: {} for name in runs}
+    """Read each run.json. One that is missing or damaged is empty; `_read_table` tells of that."""
+    records = {}
     for name, folder in runs.items():
-        with suppress(DamagedRecordError, FileNotFoundError):
+        try:
             records[name] = read_record(folder)
+        except (DamagedRecordError, FileNotFoundError):
+            records[name] = {}
     return records
 
 
 def _rows(runs: dict[str, Folder], table: str) -> list[Row]:
-    """The rows of a table that helps to read another. An unfinished run may lack its instances."""
-    return [
-        row | {"run": name}
-        for name, folder in runs.items()
-        for row in _helping_table(folder, table).to_pylist()
-    ]
-
-
-def _helping_table(folder: Folder, table: str) -> pa.Table:
-    try:
-        return _file(folder, f"{table}.parquet")
-    except ValueError:
-        if table != "instances":
+    """Read, without warnings, the rows of a table that is needed to make sense of another."""
+    rows = []
+    for name, folder in runs.items():
+        try:
+            stored = _read_file(folder, f"{table}.parquet")
+        except ValueError:
+            if table == "instances":  # an unfinished run may lack it, and yet have replicas
+                continue
             raise
-        return tables.SCHEMAS[table].empty_table()
+        rows += [row | {"run": name} for row in stored.to_pylist()]
+    return rows
 
 
-def _file(folder: Folder, name: str) -> pa.Table:
+def _read_table(folder: Folder, table: str) -> pa.Table:
+    """Read one table of one run, sorted and with all of today's columns."""
+    status = _status(folder)
+    if table == "replicas":
+        files = [f"replicas/{name}" for name in folder.names(table) if name.endswith(".parquet")]
+    elif folder.exists(f"{table}.parquet"):
+        files = [f"{table}.parquet"]
+    elif table == "comparisons" and folder.exists("summary.parquet"):  # a folder of release 0.1.0
+        return compare_run(folder, _read_table(folder, "summary"))
+    elif table in LATER_TABLES and folder.exists("summary.parquet"):
+        files = []
+    else:
+        raise FileNotFoundError(
+            f"{folder.label} has no {table} yet; run its command again to finish"
+        )
+    if status != "complete":
+        # The level is that of the caller of `load`.
+        warnings.warn(f"the run in {folder.label} is incomplete ({status})", stacklevel=4)
+
+    schema = tables.SCHEMAS[table]
+    parts = [_read_file(folder, name) for name in files]
+    stored = pa.concat_tables(parts) if parts else schema.empty_table()
+    completed = tables.completed(stored, schema)
+    return tables.in_order(completed).replace_schema_metadata(schema.metadata)
+
+
+def _status(folder: Folder) -> str:
+    """Return the status in a run's record, or say why there is none."""
+    if not folder.exists(RUN):
+        return "not started"
+    try:
+        return read_record(folder)["status"]
+    except DamagedRecordError:
+        if not holds_results(folder):
+            raise
+        return f"{RUN} is damaged"
+
+
+def _read_file(folder: Folder, name: str) -> pa.Table:
     try:
         return tables.from_parquet(folder.read(name))
     except (pa.ArrowException, OSError) as error:
         raise ValueError(
             f"cannot read {folder.label}/{name} ({error}); run its command again to repair it"
         ) from None
-
-
-def _read_table(folder: Folder, table: str) -> pa.Table:
-    try:
-        status = read_record(folder)["status"] if folder.exists(RUN) else "not started"
-    except DamagedRecordError:
-        if not holds_results(folder):
-            raise
-        status = f"{RUN} is damaged"
-    if table == "replicas":
-        names = [f"replicas/{n}" for n in folder.names("replicas") if n.endswith(".parquet")]
-    elif folder.exists(f"{table}.parquet"):
-        names = [f"{table}.parquet"]
-    elif table == "comparisons" and folder.exists("summary.parquet"):  # a folder of release 0.1.0
-        return compare_run(folder, _read_table(folder, "summary"))
-    elif table in ("plans", "fits", "targets") and folder.exists("summary.parquet"):
-        names = []  # an earlier release had no such table
-    else:
-        raise FileNotFoundError(
-            f"{folder.label} has no {table} yet; run its command again to finish"
-        )
-    if status != "complete":
-        warnings.warn(f"the run in {folder.label} is incomplete ({status})", stacklevel=4)
-    parts = [_file(folder, name) for name in names]
-    whole = pa.concat_tables(parts) if parts else tables.SCHEMAS[table].empty_table()
-    return tables.in_order(tables.completed(whole, tables.SCHEMAS[table])).replace_schema_metadata(
-        tables.SCHEMAS[table].metadata
-    )

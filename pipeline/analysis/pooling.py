@@ -8,169 +8,216 @@ independent, and are added in quadrature.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.analysis.estimates import Estimate, average, chance_of
 from pipeline.analysis.swept import Parameter
-from pipeline.rows import Row, grouped, instance_of
+from pipeline.rows import Row, by_column, grouped, instance_of
 from pipeline.setup.varied import identity
 from wcmdp.statistics import spread
 
-Estimate = tuple[float, float, float]  # a mean, and the ends of its 95% interval
+CellKey = tuple[str, str, str, int]  # the run, the instance, the policy and N
 
 
 @dataclass(frozen=True)
-class Sample:
-    """A cell, and where it stands in the sweep."""
+class SweptCell:
+    """A cell, with the values that the swept parameters have in it."""
 
     cell: Row
-    values: dict[Parameter, Any]
-    stream: int  # its run's `seed`
+    values: dict[Parameter, object]
+    seed: int  # its run's `seed`, which sets the random streams
 
     @property
-    def draw(self) -> str:
-        """Which of the model's random instances it is of."""
-        return identity([v for p, v in self.values.items() if p.owner == "model" and is_seed(p)])
+    def policy(self) -> str:
+        return self.cell["policy"]
 
-    def at(self, *parameters: Parameter) -> str:
+    @property
+    def n(self) -> int:
+        return self.cell["n"]
+
+    @property
+    def model_seed(self) -> str:
+        """A key that tells which of the model's random instances the cell is of."""
+        return self.key(*(parameter for parameter in self.values if parameter.is_model_seed))
+
+    def key(self, *parameters: Parameter) -> str:
+        """Return its values of these parameters as text, since lists cannot be keys of a dict."""
         return identity([self.values.get(parameter) for parameter in parameters])
 
     def depends_on(self, parameter: Parameter) -> bool:
-        return parameter.policy in (None, self.cell["policy"])
+        """Tell whether the parameter can move the cell, as another policy's setting cannot."""
+        return parameter.policy in (None, self.policy)
+
+
+class InstanceMeans(NamedTuple):
+    """The bound and the gap of one instance, as means over the values of `seed`."""
+
+    bound: float
+    gap: float
 
 
 @dataclass(frozen=True)
 class Point:
+    """One policy at one N and one value of each parameter, pooled over the seeds."""
+
     bound: float
     gap: Estimate
-    draws: dict[str, tuple[float, float]]  # each instance's bound and gap
-    # Where each replica has its own true model: their rewards, by instance and stream.
-    outcomes: dict[tuple[str, int], Any] = field(default_factory=dict)
-    met: dict[str, Estimate] = field(default_factory=dict)  # each target's mean chance
+    instances: dict[str, InstanceMeans]  # by `SweptCell.model_seed`
+    # By model seed and seed. Only runs with truth=posterior have them.
+    replica_rewards: dict[tuple[str, int], np.ndarray]
+    met: dict[str, Estimate]  # by target, the mean chance of meeting it
 
     @property
     def reward(self) -> Estimate:
         """The bound less the gap, which has the mean of the raw reward and less noise."""
-        mean, low, high = self.gap
-        return self.bound - mean, self.bound - high, self.bound - low
+        return self.gap.subtracted_from(self.bound)
+
+    @property
+    def instance_bounds(self) -> list[float]:
+        return [means.bound for means in self.instances.values()]
+
+    @property
+    def instance_gaps(self) -> list[float]:
+        return [means.gap for means in self.instances.values()]
 
 
-def is_seed(parameter: Parameter) -> bool:
-    return parameter.key == "seed"
+def points_along(cells: list[SweptCell], parameter: Parameter) -> dict[str, Point]:
+    """Pool one policy's cells at each value of a parameter. The keys are `SweptCell.key`'s."""
+    by_value = grouped(cells, lambda swept: swept.key(parameter))
+    return {key: pool(members) for key, members in by_value.items()}
 
 
-def is_effort(parameter: Parameter) -> bool:
-    """Whether it sets only how many replicas are run."""
-    return parameter.owner == "run" and parameter.key in ("replicas", "precision")
-
-
-def pool(samples: list[Sample]) -> Point:
-    """Of one policy at one N, with every parameter but the seeds held."""
-    # A cell that several jobs ran counts once, where it has the most replicas.
-    distinct = {
-        s.at(*(p for p in s.values if is_seed(p) and s.depends_on(p))): s
-        for s in sorted(samples, key=lambda sample: sample.cell["replicas"])
+def pool(cells: list[SweptCell]) -> Point:
+    """Pool cells of one policy at one N that differ in their seeds alone."""
+    cells = _without_repeats(cells)
+    instances = {}
+    for model_seed, members in grouped(cells, lambda swept: swept.model_seed).items():
+        instances[model_seed] = InstanceMeans(
+            bound=fmean(swept.cell["bound"] for swept in members),
+            gap=fmean(swept.cell["gap_mean"] for swept in members),
+        )
+    bound = fmean(means.bound for means in instances.values())
+    gap = fmean(means.gap for means in instances.values())
+    gap_low = max(gap - _pooled_error(cells, _error_below), 0.0)
+    gap_high = gap + _pooled_error(cells, _error_above)
+    replica_rewards = {
+        (swept.model_seed, swept.seed): swept.cell["replica_rewards"]
+        for swept in cells
+        if "replica_rewards" in swept.cell
     }
-    draws = grouped(distinct.values(), lambda sample: sample.draw)
-    means = {
-        draw: (fmean(s.cell["bound"] for s in own), fmean(s.cell["gap_mean"] for s in own))
-        for draw, own in draws.items()
-    }
-    streams = grouped(distinct.values(), lambda sample: sample.stream).values()
-
-    def reach(error: Callable[[Row], float]) -> float:
-        sums = (sum(error(s.cell) / len(draws[s.draw]) for s in own) for own in streams)
-        return math.hypot(*sums) / len(draws)
-
-    bound, gap = map(fmean, zip(*means.values(), strict=True))
-    outcomes = {
-        (s.draw, s.stream): s.cell["outcomes"] for s in distinct.values() if "outcomes" in s.cell
-    }
-    chances = [sample.cell.get("met", {}) for sample in distinct.values()]
-    met = {
-        name: _mean([own[name] for own in chances])
-        for name in chances[0]
-        if all(name in own for own in chances)
-    }
-    gaps = gap, max(gap - reach(_below), 0.0), gap + reach(_above)
-    return Point(bound, gaps, means, outcomes, met)
+    return Point(
+        bound, Estimate(gap, gap_low, gap_high), instances, replica_rewards, _pooled_chances(cells)
+    )
 
 
-def points_along(samples: list[Sample], parameter: Parameter) -> dict[str, Point]:
-    """One policy's points, by the parameter's value."""
-    return {at: pool(own) for at, own in grouped(samples, lambda s: s.at(parameter)).items()}
+def _without_repeats(cells: list[SweptCell]) -> list[SweptCell]:
+    """Of cells with the same seeds, which several jobs ran, keep the one with the most replicas."""
+    by_seeds = {}
+    for swept in sorted(cells, key=lambda swept: swept.cell["replicas"]):
+        seeds = [p for p in swept.values if p.is_seed and swept.depends_on(p)]
+        by_seeds[swept.key(*seeds)] = swept
+    return list(by_seeds.values())
 
 
-def slope(left: Point, right: Point, step: float) -> Estimate:
-    """Of the reward. The two ends share their streams, so their errors are added in full."""
-    (mean, low, high), (next_mean, next_low, next_high) = left.reward, right.reward
-    ends = [next_low - high, next_high - low]
-    if left.outcomes or right.outcomes:
-        ends = _spread(left, right)
-    return (next_mean - mean) / step, ends[0] / step, ends[1] / step
+def _pooled_error(cells: list[SweptCell], error_of: Callable[[Row], float]) -> float:
+    """Return the distance from the pooled gap to one end of its interval, from the cells' own."""
+    by_instance = grouped(cells, lambda swept: swept.model_seed)
+    errors_by_seed = []
+    for members in grouped(cells, lambda swept: swept.seed).values():
+        errors = [error_of(swept.cell) / len(by_instance[swept.model_seed]) for swept in members]
+        errors_by_seed.append(sum(errors))
+    return math.hypot(*errors_by_seed) / len(by_instance)
 
 
-def _spread(left: Point, right: Point) -> list[float]:
-    """A replica meets one true model at both ends, so its difference holds the log's doubt."""
-    pairs = [
-        (own, right.outcomes[key]) for key, own in left.outcomes.items() if key in right.outcomes
-    ]
-    low, high = spread([b[: len(a)] - a[: len(b)] for a, b in pairs])
-    return [-math.inf, math.inf] if low is None or high is None else [low, high]
+def _error_above(cell: Row) -> float:
+    return float(cell["gap_high"] - cell["gap_mean"])
 
 
-def with_outcomes(summary: list[Row], replicas: pa.Table) -> list[Row]:
-    """Each cell that has replicas here gets their rewards, as the bound less the gap."""
+def _error_below(cell: Row) -> float:
+    below = float(cell["gap_mean"] - cell["gap_low"])
+    if cell["gap_low"] > 0:
+        return below
+    # An interval that was cut at 0 understates the error, so its other side stands in.
+    return max(below, _error_above(cell))
+
+
+def _pooled_chances(cells: list[SweptCell]) -> dict[str, Estimate]:
+    """Average the chance of meeting each target that all the cells have."""
+    chances = [swept.cell.get("met", {}) for swept in cells]
+    pooled = {}
+    for target in chances[0]:
+        if all(target in met for met in chances):
+            pooled[target] = average([met[target] for met in chances])
+    return pooled
+
+
+def reward_slope(start: Point, end: Point, step: float) -> Estimate:
+    """Return the slope of the reward between two points whose parameter differs by `step`."""
+    if start.replica_rewards or end.replica_rewards:
+        low, high = _spread_of_differences(start, end)
+    else:  # the two points share their streams, so their errors are added in full
+        low = end.reward.low - start.reward.high
+        high = end.reward.high - start.reward.low
+    return Estimate(end.reward.mean - start.reward.mean, low, high).over(step)
+
+
+def _spread_of_differences(start: Point, end: Point) -> tuple[float, float]:
+    """Return the middle 95% of the replicas' own differences in reward, from start to end.
+
+    A replica meets the same true model at both points, so this holds what the log leaves unknown.
+    """
+    differences = []
+    for seeds, at_start in start.replica_rewards.items():
+        if seeds in end.replica_rewards:
+            at_end = end.replica_rewards[seeds]
+            shared = min(len(at_start), len(at_end))
+            differences.append(at_end[:shared] - at_start[:shared])
+    low, high = spread(differences)
+    if low is None or high is None:  # too few replicas
+        return -math.inf, math.inf
+    return low, high
+
+
+def with_replica_rewards(summary: list[Row], replicas: pa.Table) -> list[Row]:
+    """Give each cell that has rows in `replicas` its `replica_rewards`: the bound less each gap."""
     keys = [key for key in ("run", "instance", "policy", "n") if key in replicas.column_names]
-    rewards = replicas.append_column("outcome", pc.subtract(replicas["bound"], replicas["gap"]))
-    lists = rewards.group_by(keys, use_threads=False).aggregate([("outcome", "list")]).to_pylist()
-    found = {tuple(row[key] for key in keys): row["outcome_list"] for row in lists}
-    owns = (found.get(tuple(cell[key] for key in keys)) for cell in summary)
-    return [
-        cell | ({"outcomes": np.array(own[: cell["replicas"]])} if own else {})
-        for cell, own in zip(summary, owns, strict=True)
-    ]
+    replicas = replicas.append_column("estimate", pc.subtract(replicas["bound"], replicas["gap"]))
+    # Threads would not keep the replicas in order.
+    lists = replicas.group_by(keys, use_threads=False).aggregate([("estimate", "list")])
+    by_cell = {cell_key(row): row["estimate_list"] for row in lists.to_pylist()}
+    cells = []
+    for cell in summary:
+        if rewards := by_cell.get(cell_key(cell)):
+            cell = cell | {"replica_rewards": np.array(rewards[: cell["replicas"]])}
+        cells.append(cell)
+    return cells
 
 
 def with_targets(summary: list[Row], targets: list[Row]) -> list[Row]:
-    """Each cell gets `met`: by target, the mean over the epochs of its chance and its interval."""
+    """Give each cell `met`: by target, the chance of meeting it, as a mean over the epochs."""
+    if not targets:
+        return summary
     by_cell = grouped(targets, cell_key)
+    cells = []
+    for cell in summary:
+        met = {}
+        for target, rows in by_target(by_cell.get(cell_key(cell), [])).items():
+            met[target] = average([chance_of(row) for row in rows])
+        cells.append(cell | {"met": met})
+    return cells
 
-    def met(cell: Row) -> dict[str, Estimate]:
-        own = by_target(by_cell.get(cell_key(cell), []))
-        return {name: _mean(list(map(chance_of, rows))) for name, rows in own.items()}
 
-    return [cell | {"met": met(cell)} for cell in summary] if targets else summary
-
-
-def cell_key(row: Row) -> tuple[Any, ...]:
+def cell_key(row: Row) -> CellKey:
+    """Return what identifies a row's cell in a sweep."""
     return *instance_of(row), row["policy"], row["n"]
 
 
 def by_target(rows: list[Row]) -> dict[str, list[Row]]:
-    return grouped(rows, lambda row: row["target_name"])
-
-
-def chance_of(row: Row) -> Estimate:
-    return row["chance_met"], row["chance_met_low"], row["chance_met_high"]
-
-
-def _mean(estimates: list[Estimate]) -> Estimate:
-    """To average the ends too allows for any correlation."""
-    mean, low, high = map(fmean, zip(*estimates, strict=True))
-    return mean, low, high
-
-
-def _above(cell: Row) -> float:
-    return float(cell["gap_high"] - cell["gap_mean"])
-
-
-def _below(cell: Row) -> float:
-    """An interval that was cut at 0 understates the error, so its other side stands in."""
-    below = float(cell["gap_mean"] - cell["gap_low"])
-    return below if cell["gap_low"] > 0 else max(below, _above(cell))
+    """Group rows of targets.parquet by the target's name."""
+    return by_column(rows, "target_name")

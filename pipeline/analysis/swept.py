@@ -1,187 +1,267 @@
 """What a grid or a sweep varies, and the values at which each instance of each run stands."""
 
-import json
-import math
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, Literal
+from typing import Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.analysis.values import SortKey, numbers_if_possible, value_order
 from pipeline.rows import Row, instance_of
-from pipeline.setup import varied
-from pipeline.setup.varied import Name, Source, differing, entries_of, source_of, value_text
+from pipeline.setup.varied import (
+    Name,
+    Source,
+    differing,
+    entries_of,
+    source_of,
+    value_text,
+    varied_parameters,
+)
 from pipeline.storage.tables import INSTANCES, SCHEMAS, TEXT, WHOLE, plain_column
 
-# A run's own options that move its numbers
-OPTIONS = ("solver", "truth", "seed", "replicas", "precision")
-_FRACTION = re.compile(r"\s*(-?\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
+# The options of a run that move its numbers, besides its models and policies.
+RUN_OPTIONS = ("solver", "truth", "seed", "replicas", "precision")
+# The columns of instances.parquet that a family may also have as parameters.
+SIZE_COLUMNS = ("states", "actions", "resources", "horizon", "discount")
+_DECLARED_COLUMNS = frozenset(["run"]).union(*(schema.names for schema in SCHEMAS.values()))
+_SEPARATOR = "\0"  # between a run's name and an instance's; no folder's name has it
+
+_Choices = dict[str, dict[str, object]]  # by parameter, its values by their text in a name
 
 
 @dataclass(frozen=True)
 class Parameter:
+    """Something that is swept: a model's parameter, a policy's setting, or a run's option."""
+
     owner: Literal["model", "policy", "run"]
-    key: str
-    column: str
-    policy: str | None = None
+    key: str  # its name in the config
+    column: str  # its name in the tables
+    policy: str | None = None  # whose setting it is
+
+    @property
+    def is_seed(self) -> bool:
+        return self.key == "seed"
+
+    @property
+    def is_model_seed(self) -> bool:
+        """Whether it draws another random model, and not just other random streams."""
+        return self.owner == "model" and self.is_seed
+
+    @property
+    def is_sample_size(self) -> bool:
+        """Whether it sets only how many replicas are run."""
+        return self.owner == "run" and self.key in ("replicas", "precision")
 
 
 @dataclass(frozen=True)
 class Place:
-    """One instance of one run."""
+    """Where one instance of one run stands in the sweep."""
 
     source: Source
     name: Name
     stem: str  # its name without the swept values
-    values: dict[Parameter, Any]  # as the config gives them; only those that it has
+    values: dict[Parameter, object]  # as the config gives them; only those that it has
 
     @property
-    def order(self) -> tuple[Any, ...]:
-        return self.stem, [(p.column, by_value(value)) for p, value in self.values.items()]
+    def order(self) -> tuple[str, list[tuple[str, SortKey]]]:
+        """A sort key: the stem, and then the swept values."""
+        values = [(p.column, value_order(value)) for p, value in self.values.items()]
+        return self.stem, values
 
 
 class Sweep:
-    """`records` has each run's run.json, and `instances` the rows of their instances tables."""
+    """The parameters that some runs vary, and the place of each of their instances.
+
+    `records` has each run's run.json, and `instances` the rows of their instances tables.
+    """
 
     def __init__(self, records: Mapping[str, Row], instances: Iterable[Row]) -> None:
-        self._configs = {run: record.get("config", {}) for run, record in records.items()}
         rows = list(instances)
-        known = [config for config in self._configs.values() if config]
-        self._keys = defaultdict(
-            set, {s: set(k) for s, k in varied.varied_parameters(known).items()}
-        )
-        families = {name for row in rows for name in row}
-        for config in known:
-            for entry, settings in entries_of(config).items():
-                self._keys[source_of(entry, settings)] |= set(config.get("grid", {}))
-                families |= set(settings)
+        self._configs = {run: record.get("config", {}) for run, record in records.items()}
         self._names = {run: record.get("names", {}) for run, record in records.items()}
-        self._grids = {run: _by_text(c.get("grid", {})) for run, c in self._configs.items()}
-        self.parameters = _parameters(known, set().union(*self._keys.values()), families)
+        self._grids = {
+            run: _by_text(config.get("grid", {})) for run, config in self._configs.items()
+        }
+        configs = [config for config in self._configs.values() if config]  # some may be lost
+        self._swept_keys = _swept_model_keys(configs)
+        self.parameters = _swept_parameters(configs, self._swept_keys, rows)
         self._places = {instance_of(row): self._locate(row) for row in rows}
 
     def place(self, row: Row) -> Place:
-        """Of a row of any table."""
-        if (key := instance_of(row)) not in self._places:  # its run has no instances table yet
-            self._places[key] = self._locate({"run": key[0], "instance": key[1]})
-        return self._places[key]
+        """Return the place of the instance that a row of any table belongs to."""
+        run, instance = instance_of(row)
+        if (run, instance) not in self._places:  # its run has no instances table yet
+            self._places[run, instance] = self._locate({"run": run, "instance": instance})
+        return self._places[run, instance]
 
-    def label(self, table: pa.Table) -> pa.Table:
-        """The table with a column for each swept parameter that it lacks, sorted by value."""
-        names = table.column_names
-        runs = table["run"] if "run" in names else pa.repeat("", len(table))
-        pairs = pc.binary_join_element_wise(runs, table["instance"], "\0")
-        distinct = pc.unique(pairs.cast(TEXT))
-        index = pc.index_in(pairs, distinct)
-        own = [
-            self.place(dict(zip(("run", "instance"), pair.split("\0", 1), strict=True)))
-            for pair in distinct.to_pylist()
-        ]
+    def with_columns(self, table: pa.Table) -> pa.Table:
+        """Add a column for each swept parameter that the table lacks, and sort it by value."""
+        stored_columns = table.column_names
+        places, place_of_row = self._places_in(table)
+        # Every place of the sweep takes part, so that a column has one type in all tables.
+        all_places = [*places, *self._places.values()]
         for parameter in self.parameters:
-            if parameter.column not in names:
-                # Every place takes part, so that a column has one type in all tables.
-                places = (*own, *self._places.values())
-                column = plain_column(typed([place.values.get(parameter) for place in places]))
-                table = table.append_column(parameter.column, column.take(index))
-        ranks: dict[str, int] = {}
-        for order in sorted(place.order for place in own):
-            ranks.setdefault(repr(order), len(ranks))
-        keys = {"rank": pa.array([ranks[repr(p.order)] for p in own], WHOLE).take(index)}
-        rest = [name for name in names if name in ("instance", "policy", "other", "n")]
-        keys |= {name: table[name] for name in (*rest, "run", "replica") if name in names}
-        return table.take(pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]))
+            if parameter.column not in stored_columns:
+                values = [place.values.get(parameter) for place in all_places]
+                column = plain_column(numbers_if_possible(values))
+                table = table.append_column(parameter.column, column.take(place_of_row))
+
+        sort_keys = {"rank": pa.array(_ranks(places), WHOLE).take(place_of_row)}
+        leading = [name for name in stored_columns if name in ("instance", "policy", "other", "n")]
+        for name in (*leading, "run", "replica"):
+            if name in stored_columns:
+                sort_keys[name] = table[name]
+        order = pc.sort_indices(pa.table(sort_keys), [(name, "ascending") for name in sort_keys])
+        return table.take(order)
+
+    def _places_in(self, table: pa.Table) -> tuple[list[Place], pa.ChunkedArray]:
+        """Return the places of a table's instances, and for each row the index of its place.
+
+        The rows stay in Arrow, as a table of replicas may have many millions.
+        """
+        runs = table["run"] if "run" in table.column_names else pa.repeat("", len(table))
+        row_keys = pc.binary_join_element_wise(runs, table["instance"], _SEPARATOR)
+        distinct_keys = pc.unique(row_keys.cast(TEXT))
+        places = []
+        for key in distinct_keys.to_pylist():
+            run, instance = key.split(_SEPARATOR, 1)
+            places.append(self.place({"run": run, "instance": instance}))
+        return places, pc.index_in(row_keys, distinct_keys)
 
     def _locate(self, row: Row) -> Place:
-        run, text = instance_of(row)
-        config, stored = self._configs.get(run, {}), self._names.get(run, {}).get(text)
-        name = Name(**stored) if stored else _migrated(row, config, self._grids.get(run, {}))
+        """Work out the place of an instance from its run's record."""
+        run, instance = instance_of(row)
+        config = self._configs.get(run, {})
+        if stored_name := self._names.get(run, {}).get(instance):
+            name = Name(**stored_name)
+        else:
+            name = _parsed_name(row, config, self._grids.get(run, {}))
         settings = entries_of(config).get(name.entry, {})
-        source, values = source_of(name.entry, settings), {}
-        swept = self._keys.get(source, ())
+        source = source_of(name.entry, settings)
+        swept_keys = self._swept_keys.get(source, set())
+
+        values = {}
         for parameter in self.parameters:
-            key = parameter.key
-            if parameter.owner == "model" and key in swept:
-                values[parameter] = (settings | name.values).get(key)
+            if parameter.owner == "model" and parameter.key in swept_keys:
+                values[parameter] = (settings | name.values).get(parameter.key)
             elif parameter.owner == "policy" and parameter.policy in config.get("policy", {}):
-                values[parameter] = config["policy"][parameter.policy].get(key)
+                values[parameter] = config["policy"][parameter.policy].get(parameter.key)
             elif parameter.owner == "run" and config:
-                values[parameter] = config.get(key)
-        return Place(source, name, name.text(*swept), values)
+                values[parameter] = config.get(parameter.key)
+        return Place(source, name, name.text(*swept_keys), values)
 
 
-def as_number(value: Any) -> float | None:
-    """The number that a value stands for, if any: 0.1, [0.1] and "10/100" are all 0.1."""
-    if isinstance(value, list) and len(value) == 1:
-        return as_number(value[0])
-    if isinstance(value, str) and (match := _FRACTION.fullmatch(value)) and float(match[2]):
-        return float(Fraction(match[1]) / Fraction(match[2]))
-    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+def _ranks(places: list[Place]) -> list[int]:
+    """Return each place's rank in the order of the places. Equal places share a rank."""
+    rank_of: dict[str, int] = {}
+    for order in sorted(place.order for place in places):
+        rank_of.setdefault(repr(order), len(rank_of))
+    return [rank_of[repr(place.order)] for place in places]
 
 
-def typed(values: list[Any]) -> list[Any]:
-    """Numbers if all but the nulls stand for numbers; otherwise the values as they are."""
-    numbers = [as_number(value) for value in values]
-    return numbers if numbers.count(None) == values.count(None) else values
+def _swept_model_keys(configs: list[Row]) -> dict[Source, set[str]]:
+    """Return, for each model, its parameters that differ between jobs or are in a grid."""
+    swept_keys: dict[Source, set[str]] = defaultdict(set)
+    for source, keys in varied_parameters(configs).items():
+        swept_keys[source].update(keys)
+    for config in configs:
+        for entry, settings in entries_of(config).items():
+            swept_keys[source_of(entry, settings)].update(config.get("grid", {}))
+    return dict(swept_keys)
 
 
-def by_value(value: Any) -> tuple[int, Any]:
-    """A sort key: numbers, lists, text, and then null."""
-    if (number := as_number(value)) is not None and not math.isnan(number):
-        return 0, number
-    if isinstance(value, list):
-        return 1, [by_value(item) for item in value]
-    if value is None:
-        return 3, ""
-    return 2, value if isinstance(value, str) else json.dumps(value, default=repr)
+def _swept_parameters(
+    configs: list[Row], swept_keys: dict[Source, set[str]], instances: list[Row]
+) -> list[Parameter]:
+    """Return all that is swept: of the models, then of the policies, then of the runs.
+
+    A column has its parameter's own name, unless that means something else in any table.
+    """
+    model_keys = {key for keys in swept_keys.values() for key in keys}
+    family_names = {column for row in instances for column in row}
+    for config in configs:
+        for settings in entries_of(config).values():
+            family_names.update(settings)
+    taken_names = family_names | model_keys | _DECLARED_COLUMNS
+    return [
+        *_model_parameters(model_keys, family_names),
+        *_policy_parameters(configs, taken_names),
+        *_run_parameters(configs, taken_names),
+    ]
 
 
-def _by_text(choices: Mapping[str, list[Any]]) -> dict[str, Row]:
-    return {key: {value_text(value): value for value in own} for key, own in choices.items()}
-
-
-def _migrated(row: Row, config: Row, grid: dict[str, Row]) -> Name:
-    """Up to release 0.2.0, a run kept only the text. It ends in `key=value`s, sorted by key."""
-    title, entries, values = row["instance"], entries_of(config), Row()
-    starts = [e for e in entries if e is not None and f"{title} ".startswith(f"{e} ")]
-    entry = row.get("entry") or max(starts, key=len, default=None)
-    known = {k.removeprefix("parameter_"): v for k, v in row.items()} | entries.get(entry, {})
-    choices = _by_text({k: [v] for k, v in known.items() if f" {k}=" in title}) | grid
-    for key in sorted(choices, reverse=True):
-        head, _, tail = title.rpartition(f" {key}=")
-        if head and tail in choices[key]:
-            title, values = head, {key: choices[key][tail]} | values
-    return Name(entry, title, values)
-
-
-def _parameters(configs: list[Row], keys: set[str], families: set[str]) -> list[Parameter]:
-    """A column has its parameter's own name, unless that means something else in any table."""
-    declared = {"run"} | {name for schema in SCHEMAS.values() for name in schema.names}
-    sizes = {"states", "actions", "resources", "horizon", "discount"}
-    found = []
+def _model_parameters(keys: set[str], family_names: set[str]) -> list[Parameter]:
+    """Return the swept parameters of the models, sorted by name but with the seed last."""
+    parameters = []
     for key in sorted(keys, key=lambda key: (key == "seed", key)):
-        clash = key in declared - sizes or (
-            key in INSTANCES.names and f"parameter_{key}" in families
-        )
-        found.append(Parameter("model", key, f"parameter_{key}" if clash else key))
+        prefixed = f"parameter_{key}"
+        means_something_else = key in _DECLARED_COLUMNS and key not in SIZE_COLUMNS
+        # instances.parquet has the prefix where a parameter differs from the size of its name.
+        is_stored_with_prefix = key in INSTANCES.names and prefixed in family_names
+        column = prefixed if means_something_else or is_stored_with_prefix else key
+        parameters.append(Parameter("model", key, column))
+    return parameters
 
-    policies = defaultdict(list)
+
+def _policy_parameters(configs: list[Row], taken_names: set[str]) -> list[Parameter]:
+    """Return the policies' settings that differ between jobs."""
+    settings_by_policy: dict[str, list[Row]] = defaultdict(list)
     for config in configs:
         for policy, settings in config.get("policy", {}).items():
-            policies[policy].append(settings)
-    taken = declared | families | keys
-    for policy, versions in sorted(policies.items()):
-        others = {k for name, own in policies.items() if name != policy for s in own for k in s}
-        for key in differing(versions):
-            clash = key in taken or key in others or key in OPTIONS
-            found.append(Parameter("policy", key, f"{policy}_{key}" if clash else key, policy))
+            settings_by_policy[policy].append(settings)
 
-    options = differing([{key: config.get(key) for key in OPTIONS} for config in configs])
-    return found + [
-        Parameter("run", key, f"run_{key}" if key in taken else key)
-        for key in OPTIONS
-        if key in options
-    ]
+    parameters = []
+    for policy in sorted(settings_by_policy):
+        ambiguous = taken_names.union(RUN_OPTIONS)
+        for other, other_settings in settings_by_policy.items():
+            if other != policy:
+                ambiguous.update(*other_settings)
+        for key in differing(settings_by_policy[policy]):
+            column = f"{policy}_{key}" if key in ambiguous else key
+            parameters.append(Parameter("policy", key, column, policy))
+    return parameters
+
+
+def _run_parameters(configs: list[Row], taken_names: set[str]) -> list[Parameter]:
+    """Return the runs' own options that differ between jobs."""
+    parameters = []
+    for key in RUN_OPTIONS:
+        if differing([{key: config.get(key)} for config in configs]):
+            column = f"run_{key}" if key in taken_names else key
+            parameters.append(Parameter("run", key, column))
+    return parameters
+
+
+def _by_text(values_by_key: Mapping[str, Sequence[object]]) -> _Choices:
+    """Index each parameter's values by the text that they have in an instance's name."""
+    choices = {}
+    for key, values in values_by_key.items():
+        choices[key] = {value_text(value): value for value in values}
+    return choices
+
+
+def _parsed_name(row: Row, config: Row, grid: _Choices) -> Name:
+    """Take an instance's name apart, for a run of release 0.2.0 or before, which has only its text.
+
+    The text is a title and then `key=value`s, sorted by key. They are taken off from the end, each
+    only if it has a value that the run can have given to that key.
+    """
+    title = row["instance"]
+    entries = entries_of(config)
+    leading_entries = [e for e in entries if e is not None and f"{title} ".startswith(f"{e} ")]
+    entry = row.get("entry") or max(leading_entries, key=len, default=None)
+
+    stored = {column.removeprefix("parameter_"): value for column, value in row.items()}
+    settings = stored | entries.get(entry, {})
+    in_title = {key: [value] for key, value in settings.items() if f" {key}=" in title}
+    choices = _by_text(in_title) | grid
+
+    values: Row = {}
+    for key in sorted(choices, reverse=True):
+        head, _, text = title.rpartition(f" {key}=")
+        if head and text in choices[key]:
+            title = head
+            values = {key: choices[key][text]} | values
+    return Name(entry, title, values)

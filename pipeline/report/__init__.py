@@ -8,12 +8,12 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from pipeline.analysis.contests import contests_of
-from pipeline.analysis.pooling import with_outcomes, with_targets
-from pipeline.analysis.results import gather
+from pipeline.analysis.pooling import with_replica_rewards, with_targets
+from pipeline.analysis.rankings import Series, rankings_of
+from pipeline.analysis.results import Instance, gather
 from pipeline.report import page
-from pipeline.report.drawing import paper_style
-from pipeline.report.parts import Chart, name_files
+from pipeline.report.canvas import paper_style
+from pipeline.report.parts import Lines, Section, file_paths
 from pipeline.report.sections import (
     experiments,
     findings,
@@ -28,7 +28,7 @@ from pipeline.report.sections import (
     seeing,
     sweeps,
 )
-from pipeline.report.sections.trust import Trust
+from pipeline.report.sections.fit_warnings import FitWarnings
 from pipeline.rows import Row
 
 
@@ -44,51 +44,79 @@ def render(
     replicas: pa.Table | None = None,
     targets: pa.Table | None = None,
 ) -> dict[str, bytes]:
-    """The report's files by name. The same arguments give the same bytes.
+    """Return the report's files by name. The same arguments give the same bytes.
 
     `records` maps each run's name to its run.json. A lone run has the name ""; otherwise the tables
     have a column `run`. `command` is a sweep's command line, shown in place of each run's own.
     `replicas` are those of the runs with truth=posterior.
     """
-    cells = with_outcomes(summary.to_pylist(), replicas) if replicas else summary.to_pylist()
-    chances = targets.to_pylist() if targets else []
-    cells = with_targets(cells, chances)
-    fitted = fits.to_pylist() if fits else []
-    trust = Trust.of(fitted, records)
-    results = gather(instances.to_pylist(), cells, rates.to_pylist(), records)
-    contests = contests_of(results, comparisons.to_pylist() if comparisons else [])
-    ranked = any(runs.report_config(r).get("figure") == "ranking" for r in records.values())
+    fit_rows = _rows(fits)
+    target_rows = _rows(targets)
+    cells = with_targets(_rows(summary), target_rows)
+    if replicas:
+        cells = with_replica_rewards(cells, replicas)
+    results = gather(_rows(instances), cells, _rows(rates), records)
+    all_series = rankings_of(results, _rows(comparisons))
+    fit_warnings = FitWarnings.of(fit_rows, records)
+    # Where the gain itself is in doubt, only its own section, which says so, may give one.
+    trusted_series = [series for series in all_series if not _is_in_doubt(series, fit_warnings)]
+
     with paper_style():
-        across, alone = sweeps.section(results, records, trust)
-        charts = [gaps.section(alone)]
-        # Where the gain itself is in doubt, no other section may claim one.
-        sound = [
-            c for c in contests if not (posterior.is_uncertain(c[-1]) and trust.about(c[-1]).fits)
-        ]
-        ranks = [ranking.section(sound, charts=ranked), ranking.gains(sound)]
+        seeing_section = seeing.section(results, fit_rows)
+        sweep_section, remaining = sweeps.section(results, records, fit_warnings)
+        has_unseen_states = bool(seeing_section.parts)
+        is_swept = bool(sweep_section.parts)
         sections = [
-            posterior.section(contests, trust),
-            sight := seeing.section(results, fitted),
-            findings.section(results, sound),
-            on_target.section(results, chances, bool(across.parts), bool(sight.parts)),
+            posterior.section(all_series, fit_warnings),
+            seeing_section,
+            findings.section(results, trusted_series),
+            on_target.section(results, target_rows, is_swept, has_unseen_states),
             *experiments.sections(results, records),
-            across,
-            *(ranks + charts if ranked else charts + ranks),  # what was asked for leads
-            plan.section(results, plans.to_pylist() if plans else [], swept=bool(across.parts)),
-            fit.section(fitted),
+            sweep_section,
+            *_gaps_and_rankings(remaining, trusted_series, records),
+            plan.section(results, _rows(plans), is_swept),
+            fit.section(fit_rows),
+            listings.rates(results),
+            listings.cells(results),
+            listings.optima(results),
+            listings.incidents(results),
+            listings.diagnoses(results),
+            runs.reproduction(records, command),
         ]
-    sections += [
-        listings.rates(results),
-        listings.cells(results),
-        listings.optima(results),
-        listings.incidents(results),
-        listings.diagnoses(results),
-        runs.reproduction(records, command),
-    ]
+    alerts = fit_warnings.alerts() + runs.alerts(records) + listings.alerts(results)
+    return _files(runs.heading(records), alerts, sections)
+
+
+def _rows(table: pa.Table | None) -> list[Row]:
+    return [] if table is None else table.to_pylist()
+
+
+def _is_in_doubt(series: Series, fit_warnings: FitWarnings) -> bool:
+    """Tell whether a series ran under truth=posterior, on a fit that has warnings."""
+    ranking_at_largest = series[-1]
+    has_warnings = bool(fit_warnings.on_instance(ranking_at_largest.instance).rows)
+    return has_warnings and posterior.has_spread(ranking_at_largest)
+
+
+def _gaps_and_rankings(
+    instances: list[Instance], all_series: list[Series], records: Mapping[str, Row]
+) -> list[Section]:
+    """Return the sections on gaps, ranks and gains. Ranks lead if a run asked for their figure."""
+    asked_for_ranks = any(runs.figure_of(record) == "ranking" for record in records.values())
+    gap_section = gaps.section(instances)
+    rank_section = ranking.section(all_series, with_charts=asked_for_ranks)
+    gain_section = ranking.gains(all_series)
+    if asked_for_ranks:
+        return [rank_section, gain_section, gap_section]
+    return [gap_section, rank_section, gain_section]
+
+
+def _files(heading: Lines, alerts: list[Lines], sections: list[Section]) -> dict[str, bytes]:
+    """Write the page of the sections that are not empty, and two files for each of its charts."""
     sections = [section for section in sections if section.parts]
-    paths = name_files([p for s in sections for p in s.parts if isinstance(p, Chart)])
-    alerts = trust.alerts() + runs.alerts(records) + listings.alerts(results)
-    files = {"report.html": page.write(runs.heading(records), alerts, sections, paths)}
+    paths = file_paths([chart for section in sections for chart in section.charts])
+    files = {"report.html": page.write(heading, alerts, sections, paths)}
     for chart, path in paths.items():
-        files |= {f"{path}.png": chart.png, f"{path}.pdf": chart.pdf}
+        files[f"{path}.png"] = chart.png
+        files[f"{path}.pdf"] = chart.pdf
     return files

@@ -8,7 +8,9 @@ import jinja2
 from pipeline.report.parts import Chart, Lines, Section
 from pipeline.text import escaped
 
-REORDERING = ("LRE", "RLE", "LRO", "RLO", "LRI", "RLI", "FSI", "PDF", "PDI")
+# Unicode's classes of the characters that change the direction of the text after them.
+BIDIRECTIONAL_CONTROLS = ("LRE", "RLE", "LRO", "RLO", "LRI", "RLI", "FSI", "PDF", "PDI")
+UNPRINTABLE_CATEGORIES = ("Cc", "Cs")  # control characters, and surrogates
 TEMPLATE = """\
 <!DOCTYPE html>
 <html lang="en">
@@ -100,10 +102,10 @@ tbody th { text-align: left; padding-top: .7rem; border-bottom: 1px solid #999;
 <h2 id="section-{{ loop.index }}">{{ section.title }}</h2>
 {% for part in section.parts %}
 {% if kind(part) == "Chart" %}
-<figure{% if part.inches > 4 %} class="wide"{% endif %}>
+<figure{% if part.width > 4 %} class="wide"{% endif %}>
 <picture>
-{% if part.narrow %}
-<source media="screen and (max-width: 700px)" srcset="{{ embedded(part.narrow) }}">
+{% if part.phone_png %}
+<source media="screen and (max-width: 700px)" srcset="{{ embedded(part.phone_png) }}">
 {% endif %}
 <img alt="{{ part.caption }}" src="{{ embedded(part.png) }}">
 </picture>
@@ -116,7 +118,8 @@ tbody th { text-align: left; padding-top: .7rem; border-bottom: 1px solid #999;
 <caption>{{ part.caption }}</caption>
 {% endif %}
 <thead><tr>
-{%- for name in columns %}<th{% if name in part.words %} class="words"{% endif %}>{{ name }}</th>
+{%- for name in columns %}<th
+{%- if name in part.word_columns %} class="words"{% endif %}>{{ name }}</th>
 {%- endfor %}</tr></thead>
 {% for title, rows in part.groups %}
 <tbody>
@@ -126,7 +129,7 @@ tbody th { text-align: left; padding-top: .7rem; border-bottom: 1px solid #999;
 {% for row in rows %}
 <tr>
 {%- for name in columns %}<td data-name="{{ name }}"
-{%- if name in part.words %} class="words{{ ' long' if row[name]|length > 22 else '' }}"
+{%- if name in part.word_columns %} class="words{{ ' long' if row[name]|length > 22 else '' }}"
 {%- endif %}>{{ row[name] }}</td>
 {%- endfor %}</tr>
 {% endfor %}
@@ -150,6 +153,7 @@ tbody th { text-align: left; padding-top: .7rem; border-bottom: 1px solid #999;
 def write(
     heading: Lines, alerts: list[Lines], sections: list[Section], paths: dict[Chart, str]
 ) -> bytes:
+    """Return the page. `paths` says where each chart's own files are."""
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
@@ -159,12 +163,19 @@ def write(
         sections=sections,
         paths=paths,
         kind=lambda part: type(part).__name__,
-        embedded=lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}",
+        embedded=_data_uri,
     )
-    return page.translate({ord(c): escaped(c) for c in set(page) if _unruly(c)}).encode()
+    escapes = {ord(char): escaped(char) for char in set(page) if _needs_escape(char)}
+    return page.translate(escapes).encode()
 
 
-def _unruly(char: str) -> bool:
-    """Whether it cannot be shown, or would reorder the text and numbers that follow it."""
-    hidden = unicodedata.category(char) in ("Cc", "Cs") and char not in "\n\t"
-    return hidden or unicodedata.bidirectional(char) in REORDERING
+def _data_uri(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
+def _needs_escape(char: str) -> bool:
+    """Tell whether a character cannot be shown, or would reorder the text and numbers after it."""
+    if char in "\n\t":
+        return False
+    is_unprintable = unicodedata.category(char) in UNPRINTABLE_CATEGORIES
+    return is_unprintable or unicodedata.bidirectional(char) in BIDIRECTIONAL_CONTROLS

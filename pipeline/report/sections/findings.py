@@ -1,17 +1,17 @@
 """What the run found, in sentences that are made from its tables."""
 
-from pipeline.analysis.contests import Contest
-from pipeline.analysis.joining import FEWEST_SIZES
+from pipeline.analysis.estimates import gap_of
+from pipeline.analysis.rankings import Ranking, Series
 from pipeline.analysis.results import Curve, Instance
 from pipeline.report.parts import Lines, Section
-from pipeline.report.sections.listings import rates_of
-from pipeline.report.sections.posterior import is_uncertain
+from pipeline.report.sections.posterior import has_spread
 from pipeline.report.sections.ranking import BASELINES, share_of_gain
 from pipeline.rows import Row
-from pipeline.text import interval, listed, number, slope, slope_interval
+from pipeline.text import listed, slope, slope_interval, with_interval
 
-MAX_INSTANCES, MAX_CURVES = 8, 4
-IN_FULL = 4  # instances; of more, it is enough to say which policy is best
+MAX_INSTANCES = 8  # of more, the tables give a better view
+MAX_INSTANCES_IN_FULL = 4  # of more, it is enough to say which policy is best
+MAX_CURVES = 4  # that get a sentence, of one instance
 ABOUT = (
     "A gap is how far a policy's expected reward per arm falls short of the LP bound, which no "
     "policy can pass. Brackets hold 95% intervals."
@@ -22,82 +22,112 @@ DEGENERACY = (
 )
 
 
-def section(instances: list[Instance], contests: list[list[Contest]]) -> Section:
+def section(instances: list[Instance], all_series: list[Series]) -> Section:
+    """Say for each instance which policy is best, and how the policies' gaps fall."""
     result = Section("Findings")
     simulated = [instance for instance in instances if instance.curves]
-    if 0 < len(simulated) <= MAX_INSTANCES:  # of more, the tables give a better view
-        result.add(
-            ABOUT + DEGENERACY * any(i.facts.get("theory_applies") is not False for i in simulated)
-        )
-        for instance in simulated:
-            own = [series[-1] for series in contests if series[-1].instance is instance]
-            verdict = [_verdict(*own), *_gain(*own)] if len(own) == 1 else []
-            brief = verdict and len(simulated) > IN_FULL
-            lines = verdict if brief else verdict + _sentences(instance)
-            result.add(Lines(instance.label + _kind(instance.facts), lines))
+    if not 0 < len(simulated) <= MAX_INSTANCES:
+        return result
+    has_theory = any(_theory_applies(instance.facts) for instance in simulated)
+    result.add(ABOUT + DEGENERACY if has_theory else ABOUT)
+    for instance in simulated:
+        lines = _ranking_sentences(instance, all_series)
+        if not lines or len(simulated) <= MAX_INSTANCES_IN_FULL:
+            lines += _curve_sentences(instance.curves)
+        result.add(Lines(instance.label + _degeneracy_clause(instance.facts), lines))
     return result
 
 
-def _kind(facts: Row) -> str:
-    if facts.get("theory_applies") is False:
+def _theory_applies(facts: Row) -> bool:
+    """Tell whether the paper's theorems cover a model, as they do unless its row says not."""
+    return facts.get("theory_applies") is not False
+
+
+def _degeneracy_clause(facts: Row) -> str:
+    """Return what follows an instance's label in its heading."""
+    if not _theory_applies(facts):
         return ": theory promises no rate with carry or targets"
+    if facts["non_degenerate"] and facts["plan_full_rank"] is False:
+        return ": the model is non-degenerate, but the solver's plan is not"
     if facts["non_degenerate"]:
-        but = ", but the solver's plan is not" if facts["plan_full_rank"] is False else ""
-        return f": the model is non-degenerate{but}"
-    return ": the model is degenerate" if facts["conclusive"] else ""
+        return ": the model is non-degenerate"
+    if facts["conclusive"]:
+        return ": the model is degenerate"
+    return ""
 
 
-def _verdict(contest: Contest) -> str:
-    at = f"At N = {contest.n:,},"
-    leaders = [policy for policy in contest.cells if contest.rank(policy) == 1]
-    if len(leaders) == len(contest.cells):
-        return f"{at} no policy is shown to be better than another."
-    lowest, second, *others = contest.cells
-    if not all(lowest in contest.behind[policy] for policy in (second, *others)):
-        return f"{at} no policy is shown to be better than {listed(leaders)}."
-    mean, low, high = contest.excess(second, lowest)
-    lead = f"{number(mean)} {interval(low, high)}"
-    return f"{at} {lowest} is best: it earns {lead} per arm more than {second}."
-
-
-def _gain(contest: Contest) -> list[str]:
-    """Of the policy with the lowest gap, over the best baseline."""
-    if is_uncertain(contest):  # its own section has the gain, with the wider interval
+def _ranking_sentences(instance: Instance, all_series: list[Series]) -> list[str]:
+    """Sum up an instance's ranking at its largest N, unless it has none, or one for each run."""
+    rankings = [series[-1] for series in all_series if series[-1].instance is instance]
+    if len(rankings) != 1:
         return []
-    lowest = next(iter(contest.cells))
-    baseline = next((policy for policy in contest.cells if policy in BASELINES), lowest)
-    if baseline == lowest or not (share := share_of_gain(contest, lowest, baseline)):
-        return []
-    mean, low, high = (contest.n * value for value in contest.excess(baseline, lowest))
-    return [
-        f"Over the baseline {baseline}, {lowest} gains {number(mean)} {interval(low, high)} on all "
-        f"{contest.n:,} arms, which is {share} of what the bound leaves room for."
-    ]
+    (ranking,) = rankings
+    sentences = [f"At N = {ranking.n:,}, {_best_policy(ranking)}."]
+    if gain := _gain_over_baseline(ranking):
+        sentences.append(gain)
+    return sentences
 
 
-def _sentences(instance: Instance) -> list[str]:
-    curves = sorted(instance.curves, key=lambda c: (-c.cells[-1]["n"], c.cells[-1]["gap_mean"]))
-    lines = [f"{curve.label}: {_finding(curve)}" for curve in curves[:MAX_CURVES]]
+def _best_policy(ranking: Ranking) -> str:
+    """Say which policy is shown to be better than all others, if any is."""
+    leaders = [policy for policy in ranking.cells if ranking.rank(policy) == 1]
+    if len(leaders) == len(ranking.cells):
+        return "no policy is shown to be better than another"
+    lowest, *others = ranking.cells
+    if not all(lowest in ranking.behind[policy] for policy in others):
+        return f"no policy is shown to be better than {listed(leaders)}"
+    second = others[0]
+    lead = with_interval(*ranking.gap_difference(second, lowest))
+    return f"{lowest} is best: it earns {lead} per arm more than {second}"
+
+
+def _gain_over_baseline(ranking: Ranking) -> str:
+    """Say what the policy with the lowest gap gains over the best baseline, if that can be said."""
+    if has_spread(ranking):  # then another section has the gain, with a wider interval
+        return ""
+    baselines = [policy for policy in ranking.cells if policy in BASELINES]
+    if not baselines or baselines[0] == ranking.lowest:
+        return ""
+    baseline = baselines[0]
+    share = share_of_gain(ranking, ranking.lowest, baseline)
+    if not share:
+        return ""
+    gain = ranking.gap_difference(baseline, ranking.lowest).times(ranking.n)
+    return (
+        f"Over the baseline {baseline}, {ranking.lowest} gains {with_interval(*gain)} on all "
+        f"{ranking.n:,} arms, which is {share} of what the bound leaves room for."
+    )
+
+
+def _curve_sentences(curves: list[Curve]) -> list[str]:
+    """Describe the curves that reach the largest N, and of those the ones with the lowest gaps."""
+
+    def order(curve: Curve) -> tuple[int, float]:
+        last_cell = curve.cells[-1]
+        return -last_cell["n"], last_cell["gap_mean"]
+
+    shown = sorted(curves, key=order)[:MAX_CURVES]
+    sentences = [f"{curve.label}: {_gap_sentence(curve)}" for curve in shown]
     if len(curves) > MAX_CURVES:
-        lines.append(f"The tables below have all {len(curves):,} policies.")
-    return lines
+        sentences.append(f"The tables below have all {len(curves):,} policies.")
+    return sentences
 
 
-def _finding(curve: Curve) -> str:
-    if len(curve.cells) < FEWEST_SIZES:
-        return f"the gap is {' and '.join(map(_gap, curve.cells))}."
-    last, rates = _gap(curve.cells[-1]), rates_of(curve)
-    if len(rates) != 1:
-        return f"the gap is {last}."
-    (rate,) = rates
+def _gap_sentence(curve: Curve) -> str:
+    if not curve.can_show_rate:
+        gaps = " and ".join(_gap_at_size(cell) for cell in curve.cells)
+        return f"the gap is {gaps}."
+    last_gap = _gap_at_size(curve.cells[-1])
+    if len(curve.rates) != 1:
+        return f"the gap is {last_gap}."
+    (rate,) = curve.rates
     if rate["regime"] == "power":
         power = f"{slope(rate['exponent'])} {slope_interval(rate)}"
-        return f"the gap falls as N to the power {power}, and is {last}."
+        return f"the gap falls as N to the power {power}, and is {last_gap}."
     if rate["regime"] == "exponential":
-        return f"the gap falls exponentially, and is {last}."
-    return f"the gap is {last}. These cells show no rate."
+        return f"the gap falls exponentially, and is {last_gap}."
+    return f"the gap is {last_gap}. These cells show no rate."
 
 
-def _gap(cell: Row) -> str:
-    ends = interval(cell["gap_low"], cell["gap_high"])
-    return f"{number(cell['gap_mean'])} {ends} at N = {cell['n']:,}"
+def _gap_at_size(cell: Row) -> str:
+    return f"{with_interval(*gap_of(cell))} at N = {cell['n']:,}"

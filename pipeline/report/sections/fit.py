@@ -2,78 +2,107 @@
 
 from matplotlib.lines import Line2D
 
-from pipeline.report.drawing import Canvas
-from pipeline.report.looks import GREY, INK
-from pipeline.report.parts import Chart, Lines, Section, Table, first, first_rows
-from pipeline.rows import Row, grouped, instance_of
+from pipeline.report.canvas import Canvas
+from pipeline.report.parts import Chart, Lines, Section, Table, TextRow, truncated
+from pipeline.report.styles import GREY, INK, Properties
+from pipeline.rows import Row, by_column, distinct, grouped, instance_of
 from pipeline.setup.varied import identity
 
-MAX_FITS, MAX_STATES = 4, 8
-WHERE = "fits.parquet"
+MAX_FITS = 4
+MAX_STATES = 8  # that get a panel, or are listed as next states
+MAX_STATE_COLUMNS = 5  # with more states, a row's next states share one column
+QUANTITIES = ("move", "share", "hidden_type")  # of fits.parquet; other sections show the rest
+SOURCE = "fits.parquet"
+LOGGED_POINT: Properties = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
 ABOUT = (
     "Each row gives the chance of each next state, with the middle 95% of what the log allows if "
     "the model is right. Moves inside a gap count as fewer observations than moves that were seen."
 )
 
 
-def section(fits: list[Row]) -> Section:
-    shown = [row for row in fits if row["quantity"] in ("move", "share", "hidden_type")]
-    distinct: dict[str, list[Row]] = {}  # a sweep of the budget has one fit
-    for rows in grouped(shown, instance_of).values():
-        distinct.setdefault(identity([[row["mean"], row["high"]] for row in rows]), rows)
+def section(fit_rows: list[Row]) -> Section:
+    """Show each fit's hidden types, its shares of the states, and its transitions."""
     result = Section("The fit")
-    each, note = first(list(distinct.values()), MAX_FITS, "fits", WHERE)
-    result.add(ABOUT * bool(each), note)
-    for rows in each:
-        kinds, name = grouped(rows, lambda row: row["quantity"]), rows[0]["instance"]
-        if "hidden_type" in kinds:
-            result.add(
-                Lines(f"{name}: hidden types", [row["note"] for row in kinds["hidden_type"]])
-            )
-        if "share" in kinds:
-            result.add(_chart(name, kinds["share"]))
-        result.add(*first_rows(_table(name, kinds.get("move", [])), WHERE))
+    fits, note = truncated(_distinct_fits(fit_rows), MAX_FITS, "fits", SOURCE)
+    if fits:
+        result.add(ABOUT, note)
+    for rows in fits:
+        name = rows[0]["instance"]
+        by_quantity = by_column(rows, "quantity")
+        if hidden_types := by_quantity.get("hidden_type"):
+            result.add(Lines(f"{name}: hidden types", [row["note"] for row in hidden_types]))
+        if shares := by_quantity.get("share"):
+            result.add(_shares_chart(name, shares))
+        result.add_table(_transitions_table(name, by_quantity.get("move", [])), SOURCE)
     return result
 
 
-def _table(name: str, moves: list[Row]) -> Table:
-    states = list(dict.fromkeys(row["state"] for row in moves))
-    rows = []
-    for (kind, action, state), own in grouped(
-        moves, lambda r: (r["arm_type"], r["action"], r["state"])
-    ).items():
-        row = {"Type": kind or "", "Action": action, "State": state}
-        row["Observations"] = f"{own[0]['observations']:,.0f}"
-        chances = {
-            r["next_state"]: f"{r['mean']:.3f} [{r['low']:.3f}, {r['high']:.3f}]" for r in own
+def _distinct_fits(fit_rows: list[Row]) -> list[list[Row]]:
+    """Return the rows of each fit. Instances may share one, as in a sweep of the budget."""
+    shown_rows = [row for row in fit_rows if row["quantity"] in QUANTITIES]
+    fits: dict[str, list[Row]] = {}
+    for rows in grouped(shown_rows, instance_of).values():
+        numbers = [[row["mean"], row["high"]] for row in rows]
+        fits.setdefault(identity(numbers), rows)
+    return list(fits.values())
+
+
+def _transitions_table(name: str, transitions: list[Row]) -> Table:
+    states = distinct(row["state"] for row in transitions)
+    by_origin = grouped(transitions, lambda row: (row["arm_type"], row["action"], row["state"]))
+    text_rows = []
+    for (arm_type, action, state), rows in by_origin.items():
+        origin = {
+            "Type": arm_type or "",
+            "Action": action,
+            "State": state,
+            "Observations": f"{rows[0]['observations']:,.0f}",
         }
-        if len(states) <= MAX_STATES // 2 + 1:
-            rows.append(row | {f"To {to}": chances.get(to, "") for to in states})
-        else:
-            likely = [r["next_state"] for r in sorted(own, key=lambda r: -r["mean"])[:MAX_STATES]]
-            rows.append(row | {"To": "; ".join(f"{to}: {chances[to]}" for to in likely)})
-    return Table(rows, name, words=("Action", "State", "To"), above=("Type",))
+        text_rows.append(origin | _next_state_columns(rows, states))
+    return Table(text_rows, name, word_columns=("Action", "State", "To"), group_columns=("Type",))
 
 
-def _chart(name: str, shares: list[Row]) -> Chart:
-    by_state = grouped(shares, lambda row: row["state"])
-    by_size = sorted(by_state, key=lambda s: -sum(row["logged"] for row in by_state[s]))
-    largest = by_size[:MAX_STATES]
-    canvas = Canvas(len(largest), height=1.7)
-    logged: Row = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
-    for axes, state in zip(canvas.panels, [s for s in by_state if s in largest], strict=True):
-        epochs = [row["epoch"] for row in by_state[state]]
-        axes.plot(epochs, [row["mean"] for row in by_state[state]], color=GREY, marker="_")
-        axes.plot(epochs, [row["logged"] for row in by_state[state]], **logged)
+def _next_state_columns(rows: list[Row], states: list[str]) -> TextRow:
+    """Write one row of a transition matrix: in full if it is short, or its likeliest entries."""
+    if len(states) <= MAX_STATE_COLUMNS:
+        chances = {row["next_state"]: _chance(row) for row in rows}
+        return {f"To {state}": chances.get(state, "") for state in states}
+    likeliest = sorted(rows, key=lambda row: -row["mean"])[:MAX_STATES]
+    return {"To": "; ".join(f"{row['next_state']}: {_chance(row)}" for row in likeliest)}
+
+
+def _chance(row: Row) -> str:
+    return f"{row['mean']:.3f} [{row['low']:.3f}, {row['high']:.3f}]"
+
+
+def _shares_chart(name: str, shares: list[Row]) -> Chart:
+    by_state = by_column(shares, "state")
+    states = _commonest_states(by_state)
+    canvas = Canvas(len(states), height=1.7)
+    for axes, state in zip(canvas.panels, states, strict=True):
+        rows = by_state[state]
+        epochs = [row["epoch"] for row in rows]
+        axes.plot(epochs, [row["mean"] for row in rows], color=GREY, marker="_")
+        axes.plot(epochs, [row["logged"] for row in rows], **LOGGED_POINT)
         axes.set(xlabel="Epoch of the log", ylabel="Share")
-        axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
+        _, top = axes.get_ylim()
+        axes.set_ylim(0, 1.15 * top)
         axes.locator_params("x", integer=True)
-        canvas.title(axes, state)
-    canvas.explain("logged", Line2D([], [], **logged))
-    canvas.explain("the model's", Line2D([], [], color=GREY))
+        canvas.set_title(axes, state)
+    canvas.add_to_legend("logged", Line2D([], [], **LOGGED_POINT))
+    canvas.add_to_legend("the model's", Line2D([], [], color=GREY))
+
     caption = (
         f"{name}: the share of each state among the rows of an epoch, beside what the model "
         "expects from each arm's row before."
     )
-    caption += f" Only the {MAX_STATES} commonest states are drawn." * (len(by_state) > MAX_STATES)
+    if len(by_state) > MAX_STATES:
+        caption += f" Only the {MAX_STATES} commonest states are drawn."
     return canvas.finish(f"fit-{name}", caption)
+
+
+def _commonest_states(by_state: dict[str, list[Row]]) -> list[str]:
+    """Return the states that the log has most often, in the model's order."""
+    totals = {state: sum(row["logged"] for row in rows) for state, rows in by_state.items()}
+    commonest = sorted(totals, key=lambda state: -totals[state])[:MAX_STATES]
+    return [state for state in by_state if state in commonest]

@@ -2,141 +2,161 @@
 
 from collections.abc import Callable
 
-from pipeline.analysis.joining import FEWEST_SIZES
-from pipeline.analysis.results import Curve, Instance, caveats
-from pipeline.report.parts import MAX_CHARTS, Lines, Section, Table, first, tabled
+from pipeline.analysis.results import Entry, Instance, caveats, cell_entries
+from pipeline.report.parts import (
+    MAX_CHARTS,
+    Lines,
+    Section,
+    Table,
+    TextRow,
+    table_section,
+    truncated,
+)
 from pipeline.rows import Row, run_of
 from pipeline.text import interval, number, slope, slope_interval
 from wcmdp.support.counters import INCIDENTS
 
-Entry = tuple[Instance, Curve, Row]
-FEW_DIAGNOSES = 4  # of a survey of many models
+MAX_DIAGNOSES = MAX_CHARTS
+MAX_DIAGNOSES_IN_SURVEY = 4  # of a run that diagnoses many models, and simulates none
+REWARD_DIGITS = 6  # a reward needs more than its gap does, for the gap to show in it
 
 
 def rates(instances: list[Instance]) -> Section:
-    entries = [(i, c, rate) for i in instances for c in i.curves for rate in rates_of(c)]
+    """List the rates of the curves that have enough N for one."""
+    entries = []
+    for instance in instances:
+        for curve in instance.curves:
+            if curve.can_show_rate:
+                entries += [Entry(instance, curve, rate) for rate in curve.rates]
     about = (
         "Each rate is fitted to the cells whose gap is clearly above 0. The interval is for the "
         "exponent as N → ∞. Theory's exponent is a bound: the gap may fall faster."
     )
-    return tabled("Rates", about, table(entries, _rate), "rates.parquet")
+    return table_section("Rates", about, entry_table(entries, _rate_columns), "rates.parquet")
 
 
 def cells(instances: list[Instance]) -> Section:
+    """List every cell."""
     about = (
         "The reward is the bound minus the gap. That estimates the expected reward per arm, and "
         "usually with far less noise than the plain mean, reward_mean in summary.parquet. Time and "
         "re-solves are per replica, and leave out the first solve."
     )
-    return tabled("Cells", about, table(entries_of(instances), _cell))
+    return table_section("Cells", about, entry_table(cell_entries(instances), _cell_columns))
 
 
 def optima(instances: list[Instance]) -> Section:
-    entries = [entry for entry in entries_of(instances) if entry[2]["optimum"] is not None]
+    """List the cells whose exact optimum is known."""
+    entries = [entry for entry in cell_entries(instances) if entry.row["optimum"] is not None]
     about = (
         "Where the true optimum could be computed, the gap splits into the slack of the bound, "
         "which no policy can close, and the policy's regret. Noise can make a regret negative."
     )
-    return tabled("Distance from the optimum", about, table(entries, _optimum))
+    return table_section("Distance from the optimum", about, entry_table(entries, _optimum_columns))
 
 
 def incidents(instances: list[Instance]) -> Section:
-    entries = [
-        (instance, curve, cell)
-        for instance, curve, cell in entries_of(instances)
-        if cell["precision_met"] is False or any(cell[name] for name in INCIDENTS)
-    ]
-    return tabled("Incidents", "Totals over each cell's replicas.", table(entries, _incident))
+    """List the cells in which something went amiss."""
+    entries = [entry for entry in cell_entries(instances) if _has_incident(entry.row)]
+    about = "Totals over each cell's replicas."
+    return table_section("Incidents", about, entry_table(entries, _incident_columns))
 
 
 def alerts(instances: list[Instance]) -> list[Lines]:
-    lines = caveats([cell for _, _, cell in entries_of(instances)])
+    """Sum up the incidents for the top of the page."""
+    lines = caveats([cell for instance in instances for cell in instance.cells])
     return [Lines("Caveats", lines)] if lines else []
 
 
 def diagnoses(instances: list[Instance]) -> Section:
-    survey = len(instances) > MAX_CHARTS and not any(i.curves for i in instances)
-    limit = FEW_DIAGNOSES if survey else MAX_CHARTS
-    shown, note = first(instances, limit, "diagnoses", "instances.parquet")
+    """Give the first instances' diagnoses in full."""
+    is_simulated = any(instance.curves for instance in instances)
+    is_survey = len(instances) > MAX_DIAGNOSES and not is_simulated
+    limit = MAX_DIAGNOSES_IN_SURVEY if is_survey else MAX_DIAGNOSES
+    shown, note = truncated(instances, limit, "diagnoses", "instances.parquet")
     result = Section("Diagnosis")
     result.add(note)
     for instance in shown:
-        words = instance.facts["diagnosis"] or "The diagnosis of this model did not finish."
-        result.add(Lines(instance.label, words.split("\n")))
+        diagnosis = instance.facts["diagnosis"] or "The diagnosis of this model did not finish."
+        result.add(Lines(instance.label, diagnosis.split("\n")))
     return result
 
 
-def entries_of(instances: list[Instance]) -> list[Entry]:
-    return [(i, curve, cell) for i in instances for curve in i.curves for cell in curve.cells]
+def entry_table(entries: list[Entry], columns_of: Callable[[Row], TextRow]) -> Table:
+    """Return a table with a row for each entry: its labels, and then these columns."""
+    text_rows = []
+    for instance, curve, row in entries:
+        labels = {"Run": run_of(row), "Instance": instance.label, "Policy": curve.label}
+        if "n" in row:  # a rate has none
+            labels["N"] = f"{row['n']:,}"
+        text_rows.append(labels | columns_of(row))
+    return Table(
+        text_rows, word_columns=("Policy", "Regime", "Note"), group_columns=("Instance", "Run")
+    )
 
 
-def rates_of(curve: Curve) -> list[Row]:
-    """Its rates, unless it has too few N for one."""
-    return curve.rates if len(curve.cells) >= FEWEST_SIZES else []
-
-
-def gap_columns(cell: Row) -> dict[str, str]:
-    ends = interval(cell["gap_low"], cell["gap_high"])
-    return {"Gap": number(cell["gap_mean"]), "95% interval": ends}
-
-
-def cost_columns(cell: Row) -> dict[str, str]:
-    seconds = cell["seconds_mean"]
+def gap_columns(cell: Row) -> TextRow:
     return {
-        "Time (ms)": number(seconds and 1000 * seconds),
+        "Gap": number(cell["gap_mean"]),
+        "95% interval": interval(cell["gap_low"], cell["gap_high"]),
+    }
+
+
+def cost_columns(cell: Row) -> TextRow:
+    seconds = cell["seconds_mean"]
+    milliseconds = None if seconds is None else 1000 * seconds
+    return {
+        "Time (ms)": number(milliseconds),
         "Re-solves": number(cell["resolves_mean"]),
         "Training (s)": number(cell["training_seconds"]),
     }
 
 
-def table(entries: list[Entry], columns: Callable[[Row], dict[str, str]]) -> Table:
-    rows = []
-    for instance, curve, row in entries:
-        labels = {"Instance": instance.label, "Policy": curve.label}
-        size = {"N": f"{row['n']:,}"} if "n" in row else {}
-        rows.append({"Run": run_of(row)} | labels | size | columns(row))
-    return Table(rows, words=("Policy", "Regime", "Note"), above=("Instance", "Run"))
-
-
-def _rate(rate: Row) -> dict[str, str]:
-    fit = exponent = ends = ""
-    if rate["regime"] == "power":
-        exponent, ends = slope(rate["exponent"]), slope_interval(rate)
-    elif rate["regime"] == "exponential":
-        fit = f"Fitted as {number(rate['constant'])}·exp({number(-rate['decay'])}·N)"
-        fit += f" from N = {rate['n_min']:,}."
+def _rate_columns(rate: Row) -> TextRow:
+    is_power = rate["regime"] == "power"
+    note = rate["note"] or ""
+    if rate["regime"] == "exponential":
+        formula = f"{number(rate['constant'])}·exp({number(-rate['decay'])}·N)"
+        note += f" Fitted as {formula} from N = {rate['n_min']:,}."
     return {
         "Regime": rate["regime"],
-        "Exponent": exponent,
-        "95% interval": ends,
+        "Exponent": slope(rate["exponent"]) if is_power else "",
+        "95% interval": slope_interval(rate) if is_power else "",
         "Theory": number(rate["predicted_exponent"]),
         "Points": number(rate["points"]),
-        "Note": f"{rate['note'] or ''} {fit}".strip(),
+        "Note": note.strip(),
     }
 
 
-def _cell(cell: Row) -> dict[str, str]:
+def _cell_columns(cell: Row) -> TextRow:
     return {
         **gap_columns(cell),
-        "Reward": number(cell["bound"] - cell["gap_mean"], 6),
-        "Bound": number(cell["bound"], 6),
+        "Reward": number(cell["bound"] - cell["gap_mean"], REWARD_DIGITS),
+        "Bound": number(cell["bound"], REWARD_DIGITS),
         "Replicas": f"{cell['replicas']:,}",
         **cost_columns(cell),
     }
 
 
-def _optimum(cell: Row) -> dict[str, str]:
+def _optimum_columns(cell: Row) -> TextRow:
     slack = cell["slack"]
     return {
         "Regret": number(cell["regret"]),
         "95% interval": interval(cell["gap_low"] - slack, cell["gap_high"] - slack),
         "Gap": number(cell["gap_mean"]),
         "Slack": number(slack),
-        "Optimum": number(cell["optimum"], 6),
-        "Bound": number(cell["bound"], 6),
+        "Optimum": number(cell["optimum"], REWARD_DIGITS),
+        "Bound": number(cell["bound"], REWARD_DIGITS),
     }
 
 
-def _incident(cell: Row) -> dict[str, str]:
-    counts = {title: f"{cell[n]:,}" if cell[n] else "" for n, (title, *_) in INCIDENTS.items()}
-    return counts | {"Precision": "not met" if cell["precision_met"] is False else ""}
+def _has_incident(cell: Row) -> bool:
+    return cell["precision_met"] is False or any(cell[name] for name in INCIDENTS)
+
+
+def _incident_columns(cell: Row) -> TextRow:
+    columns = {}
+    for name, incident in INCIDENTS.items():
+        columns[incident.title] = f"{cell[name]:,}" if cell[name] else ""
+    columns["Precision"] = "not met" if cell["precision_met"] is False else ""
+    return columns

@@ -1,19 +1,25 @@
 """Each target's chance of being met, epoch by epoch."""
 
+import math
+from typing import NamedTuple
+
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
-from pipeline.analysis.pooling import Estimate, by_target, cell_key, chance_of
+from pipeline.analysis.estimates import Estimate, chance_of
+from pipeline.analysis.pooling import CellKey, by_target, cell_key
 from pipeline.analysis.results import Curve, Instance
-from pipeline.report.drawing import Canvas, draw_estimates
-from pipeline.report.looks import looks_of
-from pipeline.report.marks import shifted
-from pipeline.report.parts import Chart, Section, Table, first_rows
-from pipeline.report.sections.listings import entries_of
-from pipeline.rows import Row, grouped
+from pipeline.report.axes import centred_shifts, draw_estimates, set_chance_axis, shifted
+from pipeline.report.canvas import Canvas
+from pipeline.report.parts import Chart, Section, Table, TextRow
+from pipeline.report.styles import styles_of
+from pipeline.rows import Row, distinct, grouped
 
-MAX_INSTANCES, MAX_SWEPT_INSTANCES = 8, 2
-MAX_TARGETS, MAX_EPOCHS = 4, 50  # in a chart
+MAX_INSTANCES = 8  # that get a chart
+MAX_INSTANCES_IN_SWEEP = 2
+MAX_TARGETS = 4  # that are drawn, of one instance
+MAX_EPOCHS = 50  # that are drawn; a longer horizon is thinned evenly
+SHIFT_STEP = 2  # in points, from one policy's marks to the next's
 ABOUT = (
     "A plan meets a target on average, so chance can still break it. The chance here is the share "
     "of the replicas that met the target in an epoch, with its 95% interval. Each unit past a "
@@ -26,79 +32,120 @@ UNSEEN = (
 )
 
 
-def section(instances: list[Instance], chances: list[Row], swept: bool, unseen: bool) -> Section:
-    result, by_cell = Section("Targets"), grouped(chances, cell_key)
-    entries = [entry for entry in entries_of(instances) if cell_key(entry[2]) in by_cell]
-    if not entries:
-        return result
-    result.add(ABOUT, UNSEEN * unseen)
-    aimed = list({id(instance): instance for instance, _, _ in entries}.values())
-    for instance in aimed[: MAX_SWEPT_INSTANCES if swept else MAX_INSTANCES]:
-        n = max(cell["n"] for own, _, cell in entries if own is instance)
-        largest = [
-            (c, by_cell[cell_key(cell)])
-            for i, c, cell in entries
-            if i is instance and cell["n"] == n
-        ]
-        result.add(_chart(f"{instance.label}, N = {n:,}", largest))
-    rows = [
-        {"Instance": instance.label, "Target": _described(own), "Policy": curve.label}
-        | _row(cell, own)
-        for instance, curve, cell in entries
-        for own in by_target(by_cell[cell_key(cell)]).values()
-    ]
-    labels = [own.label for own in aimed]
-    rows.sort(key=lambda row: (labels.index(row["Instance"]), row["Target"]))
-    result.add(
-        *first_rows(Table(rows, words=("Policy",), above=("Instance", "Target")), "targets.parquet")
-    )
+class _TargetCell(NamedTuple):
+    """A cell of a model with targets."""
+
+    curve: Curve
+    cell: Row
+    targets: dict[str, list[Row]]  # by the target's name, its row of targets.parquet in each epoch
+
+
+def section(
+    instances: list[Instance], target_rows: list[Row], is_swept: bool, has_unseen_states: bool
+) -> Section:
+    """Draw the first instances that have targets at their largest N, and list all their cells."""
+    rows_by_cell = grouped(target_rows, cell_key)
+    limit = MAX_INSTANCES_IN_SWEEP if is_swept else MAX_INSTANCES
+    charts: list[Chart] = []
+    text_rows = []
+    for instance in instances:
+        cells = _target_cells(instance, rows_by_cell)
+        if cells and len(charts) < limit:
+            charts.append(_chart(instance, cells))
+        text_rows += _text_rows(instance, cells)
+
+    result = Section("Targets")
+    if text_rows:
+        result.add(ABOUT, UNSEEN if has_unseen_states else "", *charts)
+        table = Table(text_rows, word_columns=("Policy",), group_columns=("Instance", "Target"))
+        result.add_table(table, "targets.parquet")
     return result
 
 
-def chance_axis(axes: Axes) -> None:
-    axes.set(ylabel="Chance of being met", ylim=(-0.03, 1.03))
-    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+def _target_cells(instance: Instance, rows_by_cell: dict[CellKey, list[Row]]) -> list[_TargetCell]:
+    cells = []
+    for curve in instance.curves:
+        for cell in curve.cells:
+            if rows := rows_by_cell.get(cell_key(cell)):
+                cells.append(_TargetCell(curve, cell, by_target(rows)))
+    return cells
 
 
-def _chart(title: str, curves: list[tuple[Curve, list[Row]]]) -> Chart:
-    names = list(by_target(curves[0][1]))
-    canvas, looks = Canvas(min(len(names), MAX_TARGETS)), looks_of([own for own, _ in curves])
-    for name, axes in zip(names, canvas.panels, strict=False):
-        canvas.title(axes, f"{title}: {name}")
-        for place, ((curve, rows), look) in enumerate(zip(curves, looks, strict=True)):
-            own = by_target(rows).get(name, [])
-            if own := own[:: -(-len(own) // MAX_EPOCHS) or 1]:
-                epochs = [row["epoch"] for row in own]
-                moved = shifted(axes, 2 * place - len(curves) + 1)
-                draw_estimates(axes, epochs, list(map(chance_of, own)), look, transform=moved)
-                axes.set_xlim(epochs[0] - 0.6, epochs[-1] + 0.6)
-                canvas.explain(curve.label, look)
-        axes.set_xlabel("Epoch")
-        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
-        chance_axis(axes)
-    more = f" The table has all {len(names):,} targets." * (len(names) > MAX_TARGETS)
-    return canvas.finish(f"targets-{title}", f"{title}: the chance of meeting each target.{more}")
+def _chart(instance: Instance, cells: list[_TargetCell]) -> Chart:
+    """Draw a panel for each target, at the largest N."""
+    largest_n = max(entry.cell["n"] for entry in cells)
+    cells = [entry for entry in cells if entry.cell["n"] == largest_n]
+    title = f"{instance.label}, N = {largest_n:,}"
+    targets = list(cells[0].targets)
+    shown_targets = targets[:MAX_TARGETS]
+    canvas = Canvas(len(shown_targets))
+    for axes, target in zip(canvas.panels, shown_targets, strict=True):
+        canvas.set_title(axes, f"{title}: {target}")
+        _draw_target(canvas, axes, target, cells)
+
+    caption = f"{title}: the chance of meeting each target."
+    if len(targets) > MAX_TARGETS:
+        caption += f" The table has all {len(targets):,} targets."
+    return canvas.finish(f"targets-{title}", caption)
 
 
-def _described(rows: list[Row]) -> str:
-    side = "at_most" if rows[0]["target_at_least"] is None else "at_least"
-    levels = [row[f"target_{side}"] for row in rows]
-    level = " to ".join(dict.fromkeys(f"{own:g}" for own in (levels[0], levels[-1])))
-    terms = f"from epoch {rows[0]['epoch']}, with a penalty of {rows[0]['target_penalty']:g}"
-    return f"{rows[0]['target_name']}: {side.replace('_', ' ')} {level} {terms}"
+def _draw_target(canvas: Canvas, axes: Axes, target: str, cells: list[_TargetCell]) -> None:
+    styles = styles_of([entry.curve for entry in cells])
+    shifts = centred_shifts(len(cells), SHIFT_STEP)
+    for entry, style, shift in zip(cells, styles, shifts, strict=True):
+        if target not in entry.targets:
+            continue
+        stride = math.ceil(len(entry.targets[target]) / MAX_EPOCHS)
+        rows = entry.targets[target][::stride]
+        epochs = [row["epoch"] for row in rows]
+        chances = [chance_of(row) for row in rows]
+        draw_estimates(axes, epochs, chances, style, transform=shifted(axes, shift))
+        axes.set_xlim(epochs[0] - 0.6, epochs[-1] + 0.6)
+        canvas.add_to_legend(entry.curve.label, style)
+    axes.set_xlabel("Epoch")
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    set_chance_axis(axes)
 
 
-def _row(cell: Row, rows: list[Row]) -> dict[str, str]:
-    worst = min(rows, key=chance_of)
-    return {
-        "N": f"{cell['n']:,}",
-        "Mean chance": _percent(cell["met"][worst["target_name"]]),
-        "Lowest": _percent(chance_of(worst)),
-        "At epoch": str(worst["epoch"]),
-    }
+def _text_rows(instance: Instance, cells: list[_TargetCell]) -> list[TextRow]:
+    """Return a row for each target of each cell, with the rows of one target together."""
+    text_rows = []
+    for curve, cell, targets in cells:
+        for target, rows in targets.items():
+            worst_row = min(rows, key=chance_of)
+            text_rows.append(
+                {
+                    "Instance": instance.label,
+                    "Target": f"{target}: {_terms(rows)}",
+                    "Policy": curve.label,
+                    "N": f"{cell['n']:,}",
+                    "Mean chance": _chance_text(cell["met"][target]),
+                    "Lowest": _chance_text(chance_of(worst_row)),
+                    "At epoch": str(worst_row["epoch"]),
+                }
+            )
+    return sorted(text_rows, key=lambda row: row["Target"])
 
 
-def _percent(estimate: Estimate) -> str:
-    """Nothing is rounded up to certainty."""
-    mean, low, high = (min(100 * own, 99.9) if own < 1 else 100 for own in estimate)
-    return f"{mean:.3g}% [{low:.3g}, {high:.3g}]"
+def _terms(rows: list[Row]) -> str:
+    """Describe a target from its rows, as in `at most 0.1 from epoch 8, with a penalty of 2`."""
+    first_row = rows[0]
+    if first_row["target_at_least"] is None:
+        relation, column = "at most", "target_at_most"
+    else:
+        relation, column = "at least", "target_at_least"
+    levels = distinct([f"{first_row[column]:g}", f"{rows[-1][column]:g}"])
+    return (
+        f"{relation} {' to '.join(levels)} from epoch {first_row['epoch']}, "
+        f"with a penalty of {first_row['target_penalty']:g}"
+    )
+
+
+def _chance_text(chance: Estimate) -> str:
+    return f"{_percent(chance.mean)}% [{_percent(chance.low)}, {_percent(chance.high)}]"
+
+
+def _percent(chance: float) -> str:
+    """Write a chance in percent. Nothing is rounded up to certainty."""
+    percent = min(100 * chance, 99.9) if chance < 1 else 100
+    return f"{percent:.3g}"

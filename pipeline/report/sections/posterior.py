@@ -1,9 +1,15 @@
-"""What a fitted model's policy will gain, allowing for what its log leaves unknown."""
+"""What a fitted model's policy will gain, allowing for what its log leaves unknown.
 
-from pipeline.analysis.contests import Contest, few
-from pipeline.report.parts import MAX_ROWS, Section, Table, first
-from pipeline.report.sections.ranking import BASELINES, WHERE, heading, on_penalties
-from pipeline.report.sections.trust import Trust
+Under truth=posterior each replica has a true model of its own. A comparison then has a spread: the
+middle 95% of the replicas' own differences.
+"""
+
+from itertools import product
+
+from pipeline.analysis.rankings import Ranking, Series, thinned
+from pipeline.report.parts import MAX_ROWS, Section, Table, TextRow, truncated
+from pipeline.report.sections.fit_warnings import FitWarnings
+from pipeline.report.sections.ranking import BASELINES, SOURCE, label_columns, penalties_note
 from pipeline.text import interval, number
 
 ABOUT = (
@@ -16,35 +22,52 @@ ABOUT = (
 )
 
 
-def is_uncertain(contest: Contest) -> bool:
-    return any(row.get("spread_low") is not None for row in contest.pairs.values())
+def has_spread(ranking: Ranking) -> bool:
+    """Tell whether a ranking's replicas drew their true models from a posterior."""
+    return any(row.get("spread_low") is not None for row in ranking.pairs.values())
 
 
-def section(contests: list[list[Contest]], trust: Trust) -> Section:
-    rows = [
-        _gain(contest, policy, baseline, trust.interval_name, trust.about(contest))
-        for series in contests
-        for contest in filter(is_uncertain, few(series))
-        for policy in contest.cells
-        for baseline in BASELINES
-        if baseline in contest.cells and policy not in BASELINES
-    ]
+def section(all_series: list[Series], fit_warnings: FitWarnings) -> Section:
+    """List each policy's gain over each baseline, with its spread."""
+    text_rows = []
+    for series in all_series:
+        for ranking in thinned(series):
+            if has_spread(ranking):
+                text_rows += _gain_rows(ranking, fit_warnings)
+
     result = Section("What will we gain?")
-    if rows:
-        rows, note = first(rows, MAX_ROWS, "rows", WHERE)
-        table = Table(rows, words=("Policy", "Over"), above=("Instance", "N"))
-        result.add(table, note, ABOUT + on_penalties(contests))
+    if text_rows:
+        shown, note = truncated(text_rows, MAX_ROWS, "rows", SOURCE)
+        table = Table(shown, word_columns=("Policy", "Over"), group_columns=("Instance", "N"))
+        result.add(table, note, ABOUT + penalties_note(all_series))
     return result
 
 
-def _gain(contest: Contest, policy: str, baseline: str, name: str, trust: Trust) -> dict[str, str]:
-    if trust.is_unseen(baseline):
-        return heading(contest, policy) | {"Over": baseline, "Gain": "unknown", name: ""}
-    sign = contest.n if (baseline, policy) in contest.pairs else -contest.n
-    row = contest.pairs.get((baseline, policy)) or contest.pairs[policy, baseline]
-    ends = [row[name] for name in ("spread_low", "spread_high")]
-    return heading(contest, policy) | {
-        "Over": baseline,
-        "Gain": number(sign * row["difference"]),
-        name: "" if None in ends else interval(*sorted(sign * end for end in ends)),
-    }
+def _gain_rows(ranking: Ranking, fit_warnings: FitWarnings) -> list[TextRow]:
+    policies = [policy for policy in ranking.cells if policy not in BASELINES]
+    baselines = [baseline for baseline in BASELINES if baseline in ranking.cells]
+    instance_warnings = fit_warnings.on_instance(ranking.instance)
+    text_rows = []
+    for policy, baseline in product(policies, baselines):
+        if instance_warnings.gain_is_unknown(baseline):
+            gain, spread = "unknown", ""
+        else:
+            gain, spread = _gain_and_spread(ranking, policy, baseline)
+        columns = {"Over": baseline, "Gain": gain, fit_warnings.interval_heading: spread}
+        text_rows.append(label_columns(ranking, policy) | columns)
+    return text_rows
+
+
+def _gain_and_spread(ranking: Ranking, policy: str, baseline: str) -> tuple[str, str]:
+    """Write the gain of all N arms, which is N times the baseline's gap less the policy's."""
+    if (baseline, policy) in ranking.pairs:
+        row = ranking.pairs[baseline, policy]
+        factor = ranking.n
+    else:
+        row = ranking.pairs[policy, baseline]
+        factor = -ranking.n
+    gain = number(factor * row["difference"])
+    if row["spread_low"] is None or row["spread_high"] is None:  # too few replicas
+        return gain, ""
+    low, high = sorted([factor * row["spread_low"], factor * row["spread_high"]])
+    return gain, interval(low, high)

@@ -3,19 +3,29 @@
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from pipeline.analysis.contests import MAX_SIZES, Contest, few
-from pipeline.analysis.results import visible
-from pipeline.report.drawing import LINE_HEIGHT, Canvas, log_scale, wrapped
-from pipeline.report.looks import look_of
-from pipeline.report.marks import GAP, draw_gaps, undrawn
-from pipeline.report.parts import MAX_CHARTS, Chart, Section, Table, first, first_rows, tabled
-from pipeline.text import interval, listed, number
+from pipeline.analysis.rankings import MAX_SIZES, Ranking, Series, thinned
+from pipeline.analysis.results import is_above_zero
+from pipeline.report.axes import GAP_LABEL, set_log_scale
+from pipeline.report.canvas import LINE_HEIGHT, Canvas, wrapped
+from pipeline.report.gap_panel import draw_gaps, zero_note
+from pipeline.report.parts import (
+    MAX_CHARTS,
+    Chart,
+    Section,
+    Table,
+    TextRow,
+    table_section,
+    truncated,
+)
+from pipeline.report.styles import style_of
+from pipeline.text import interval, listed, number, with_interval, with_minus_signs
 
 MAX_POLICIES = 24  # in a chart
-NAMED = 2  # of the policies that another is behind
-BAND = "#dde7ee"
+MAX_NAMED = 2  # of the policies that another is behind
+LABEL_LETTERS = 26  # in a line of a policy's label
+LEADER_COLOUR = "#dde7ee"  # behind the policies of rank 1
 BASELINES = ("rest", "at_random", "in_turn", "myopic")
-WHERE = "comparisons.parquet"
+SOURCE = "comparisons.parquet"
 ABOUT = (
     "Policies meet the same random streams, so they are compared replica by replica. That can "
     "show a difference where their own intervals overlap. A policy's rank is 1 plus the number of "
@@ -34,108 +44,146 @@ PENALTIES = (
 )
 
 
-def section(contests: list[list[Contest]], charts: bool) -> Section:
-    """A table for any run with several policies, and charts if `report.figure` asks for them."""
+def section(all_series: list[Series], with_charts: bool) -> Section:
+    """List the ranks: in one table, or with a chart and a table for each series."""
     result = Section("Ranking")
-    if not contests:
-        if charts:
+    if not all_series:
+        if with_charts:
             result.add("The figure is left out: it needs several policies with one seed.")
         return result
-    shown, note = first([few(series) for series in contests], MAX_CHARTS, "instances", WHERE)
+
+    thinned_series = [thinned(series) for series in all_series]
+    shown, note = truncated(thinned_series, MAX_CHARTS, "instances", SOURCE)
     result.add(ABOUT, note)
-    if any(len(series) > MAX_SIZES for series in contests):
-        result.add(f"At most {MAX_SIZES} values of N are shown; all are in {WHERE}.")
-    for group in [[series] for series in shown] if charts else [shown]:
-        rows = [_standing(c, policy) for series in group for c in series for policy in c.cells]
-        table = Table(rows, words=("Policy", "Behind"), above=("Instance", "N"))
-        result.add(_chart(group[0]) if charts else "", *first_rows(table, WHERE))
+    if any(len(series) > MAX_SIZES for series in all_series):
+        result.add(f"At most {MAX_SIZES} values of N are shown; all are in {SOURCE}.")
+    if with_charts:
+        for series in shown:
+            result.add(_chart(series))
+            result.add_table(_rank_table(series), SOURCE)
+    else:
+        rankings = [ranking for series in shown for ranking in series]
+        result.add_table(_rank_table(rankings), SOURCE)
     return result
 
 
-def gains(contests: list[list[Contest]]) -> Section:
-    rows = [
-        _gain(contest, policy, baseline)
-        for series in contests
-        for contest in few(series)
-        for place, baseline in enumerate(BASELINES)
-        if baseline in contest.cells
-        for policy in contest.cells
-        if policy not in BASELINES[: place + 1]
-    ]
-    table = Table(rows, words=("Policy",), above=("Instance", "N", "Over"))
-    return tabled("Gain over the baselines", ABOUT_GAINS + on_penalties(contests), table, WHERE)
+def gains(all_series: list[Series]) -> Section:
+    """List each policy's gain over each baseline."""
+    text_rows = []
+    for series in all_series:
+        for ranking in thinned(series):
+            text_rows += _gain_rows(ranking)
+    table = Table(text_rows, word_columns=("Policy",), group_columns=("Instance", "N", "Over"))
+    about = ABOUT_GAINS + penalties_note(all_series)
+    return table_section("Gain over the baselines", about, table, SOURCE)
 
 
-def on_penalties(contests: list[list[Contest]]) -> str:
-    cells = (cell for series in contests for cell in series[-1].cells.values())
-    return PENALTIES * any(cell.get("met") for cell in cells)
+def penalties_note(all_series: list[Series]) -> str:
+    """Return a sentence on what penalties do to a gain, if any model has targets."""
+    cells = [cell for series in all_series for cell in series[-1].cells.values()]
+    return PENALTIES if any(cell.get("met") for cell in cells) else ""
 
 
-def share_of_gain(contest: Contest, policy: str, baseline: str) -> str:
-    """Empty if the baseline may be at the bound already."""
-    if not visible(cell := contest.cells[baseline]):
+def share_of_gain(ranking: Ranking, policy: str, baseline: str) -> str:
+    """Write the share of a baseline's gap that a policy closes; nothing if that gap may be 0."""
+    baseline_cell = ranking.cells[baseline]
+    if not is_above_zero(baseline_cell):
         return ""
     # From the two gaps, as cells may have replicas that the paired gain leaves out.
-    share = 1 - contest.cells[policy]["gap_mean"] / cell["gap_mean"]
-    return f"{share:z,.1%}".replace("-", "−")
+    share = 1 - ranking.cells[policy]["gap_mean"] / baseline_cell["gap_mean"]
+    return with_minus_signs(f"{share:z,.1%}")
 
 
-def heading(contest: Contest, policy: str) -> dict[str, str]:
-    return {"Instance": contest.label, "N": f"N = {contest.n:,}", "Policy": policy}
+def label_columns(ranking: Ranking, policy: str) -> TextRow:
+    """Return the columns that say whose row it is."""
+    return {"Instance": ranking.label, "N": f"N = {ranking.n:,}", "Policy": policy}
 
 
-def _standing(contest: Contest, policy: str) -> dict[str, str]:
-    lowest, better = next(iter(contest.cells)), contest.behind[policy]
-    excess = ends = ""
-    if policy != lowest:
-        mean, low, high = contest.excess(policy, lowest)
-        excess, ends = number(mean), interval(low, high)
-    return heading(contest, policy) | {
-        "Rank": f"{contest.rank(policy)}",
-        "Gap": number(contest.cells[policy]["gap_mean"]),
+def _rank_table(rankings: list[Ranking]) -> Table:
+    text_rows = [_rank_row(ranking, policy) for ranking in rankings for policy in ranking.cells]
+    return Table(text_rows, word_columns=("Policy", "Behind"), group_columns=("Instance", "N"))
+
+
+def _rank_row(ranking: Ranking, policy: str) -> TextRow:
+    excess = excess_interval = ""
+    if policy != ranking.lowest:
+        difference = ranking.gap_difference(policy, ranking.lowest)
+        excess = number(difference.mean)
+        excess_interval = interval(difference.low, difference.high)
+    return label_columns(ranking, policy) | {
+        "Rank": str(ranking.rank(policy)),
+        "Gap": number(ranking.cells[policy]["gap_mean"]),
         "Above the lowest gap by": excess,
-        "95% interval": ends,
-        "Behind": listed(better, NAMED),
+        "95% interval": excess_interval,
+        "Behind": listed(ranking.behind[policy], MAX_NAMED),
     }
 
 
-def _gain(contest: Contest, policy: str, baseline: str) -> dict[str, str]:
-    mean, low, high = contest.excess(baseline, policy)
-    n = contest.n
-    return heading(contest, policy) | {
+def _gain_rows(ranking: Ranking) -> list[TextRow]:
+    """Return the gains over each baseline. A pair of baselines is listed once."""
+    text_rows = []
+    policies = list(ranking.cells)
+    for baseline in BASELINES:
+        if baseline in policies:
+            policies.remove(baseline)
+            text_rows += [_gain_row(ranking, policy, baseline) for policy in policies]
+    return text_rows
+
+
+def _gain_row(ranking: Ranking, policy: str, baseline: str) -> TextRow:
+    gain = ranking.gap_difference(baseline, policy)
+    return label_columns(ranking, policy) | {
         "Over": f"over {baseline}",
-        "Gain per arm": f"{number(mean)} {interval(low, high)}",
-        "Gain of all N arms": f"{number(n * mean)} {interval(n * low, n * high)}",
-        "Share of the possible gain": share_of_gain(contest, policy, baseline),
+        "Gain per arm": with_interval(*gain),
+        "Gain of all N arms": with_interval(*gain.times(ranking.n)),
+        "Share of the possible gain": share_of_gain(ranking, policy, baseline),
     }
 
 
-def _chart(series: list[Contest]) -> Chart:
-    label, names = series[0].label, [_names(contest) for contest in series]
-    lines = max(name.count("\n") for own in names for name in own) + 1.1
-    canvas = Canvas(len(series), height=1 + LINE_HEIGHT * lines * max(map(len, names)))
-    for axes, contest in zip(canvas.panels, series, strict=True):
-        canvas.title(axes, f"{label}, N = {contest.n:,}")
-        _draw(canvas, axes, contest)
-    canvas.explain("rank 1: no policy is shown to be better", Patch(color=BAND))
-    cells = [cell for contest in series for cell in contest.cells.values()]
-    caption = f"{label}: ranks, and gaps with 95% intervals.{undrawn(cells)}"
-    if any(len(contest.cells) > MAX_POLICIES for contest in series):
+def _chart(series: Series) -> Chart:
+    """Draw a panel for each N, with a row for each policy."""
+    label = series[0].label
+    canvas = Canvas(len(series), height=_panel_height(series))
+    for axes, ranking in zip(canvas.panels, series, strict=True):
+        canvas.set_title(axes, f"{label}, N = {ranking.n:,}")
+        _draw_ranking(canvas, axes, ranking)
+    canvas.add_to_legend("rank 1: no policy is shown to be better", Patch(color=LEADER_COLOUR))
+
+    cells = [cell for ranking in series for cell in ranking.cells.values()]
+    caption = f"{label}: ranks, and gaps with 95% intervals.{zero_note(cells)}"
+    if any(len(ranking.cells) > MAX_POLICIES for ranking in series):
         caption += f" Only the {MAX_POLICIES} lowest gaps are drawn."
     return canvas.finish(f"ranking-{label}", caption)
 
 
-def _names(contest: Contest) -> list[str]:
-    return [wrapped(f"{contest.rank(p)}. {p}", 26) for p in list(contest.cells)[:MAX_POLICIES]]
+def _panel_height(series: Series) -> float:
+    """Return inches enough for the longest ranking, if each of its labels were the tallest."""
+    labels_by_ranking = [_tick_labels(ranking) for ranking in series]
+    most_rows = max(len(labels) for labels in labels_by_ranking)
+    most_breaks = max(label.count("\n") for labels in labels_by_ranking for label in labels)
+    row_height = LINE_HEIGHT * (most_breaks + 1.1)
+    return 1 + row_height * most_rows
 
 
-def _draw(canvas: Canvas, axes: Axes, contest: Contest) -> None:
-    values, names = [], _names(contest)
-    for place, (policy, cell) in enumerate(list(contest.cells.items())[:MAX_POLICIES]):
-        values += draw_gaps(canvas, axes, [place], [cell], look_of(cell["policy"]), sideways=True)
-        if contest.rank(policy) == 1:
-            axes.axhspan(place - 0.5, place + 0.5, color=BAND, linewidth=0, zorder=0)
-    log_scale(axes, "x", values)
-    axes.set_yticks(range(len(names)), names)
-    axes.set(xlabel=GAP, ylim=(len(names) - 0.4, -0.6))
+def _drawn_policies(ranking: Ranking) -> list[str]:
+    return list(ranking.cells)[:MAX_POLICIES]
+
+
+def _tick_labels(ranking: Ranking) -> list[str]:
+    policies = _drawn_policies(ranking)
+    return [wrapped(f"{ranking.rank(policy)}. {policy}", LABEL_LETTERS) for policy in policies]
+
+
+def _draw_ranking(canvas: Canvas, axes: Axes, ranking: Ranking) -> None:
+    policies = _drawn_policies(ranking)
+    gaps_in_view = []
+    for y, policy in enumerate(policies):
+        cell = ranking.cells[policy]
+        style = style_of(cell["policy"])  # by its name, as its label may have a tag
+        gaps_in_view += draw_gaps(canvas, axes, [y], [cell], style, horizontal=True)
+        if ranking.rank(policy) == 1:
+            axes.axhspan(y - 0.5, y + 0.5, color=LEADER_COLOUR, linewidth=0, zorder=0)
+    set_log_scale(axes, "x", gaps_in_view)
+    axes.set_yticks(range(len(policies)), _tick_labels(ranking))
+    axes.set(xlabel=GAP_LABEL, ylim=(len(policies) - 0.4, -0.6))  # the lowest gap on top
     axes.tick_params(axis="y", length=0, pad=5)

@@ -3,65 +3,101 @@
 from collections.abc import Mapping
 
 from pipeline.analysis.results import tagged
-from pipeline.report.parts import Command, Lines, Section, first
-from pipeline.rows import Row, grouped
+from pipeline.report.parts import Command, Lines, Section, truncated, truncated_list
+from pipeline.rows import Row, distinct, grouped
 from pipeline.text import count, listed, shortened
 
-MAX_LINES = 30
-ERROR_LENGTH = 600
+DEFAULT_TITLE = "wcmdp run"
+MAX_LINES = 30  # in a list
+MAX_ERROR_LENGTH = 600  # run.json has the whole text
 
 
-def report_config(record: Row) -> Row:
-    return record.get("config", {}).get("report", {})
+def figure_of(record: Row) -> str | None:
+    """Return the name of the experiment's figure that a run asked for, if any."""
+    return _report_option(record, "figure")
+
+
+def _report_option(record: Row, name: str) -> str | None:
+    return record.get("config", {}).get("report", {}).get(name)
 
 
 def heading(records: Mapping[str, Row]) -> Lines:
-    """The title, and the description's paragraphs."""
-    configs = [report_config(record) for record in records.values()]
-    titles = listed(config.get("title") or "wcmdp run" for config in configs)
-    lines = list(dict.fromkeys(filter(None, (config.get("description") for config in configs))))
-    lines = lines[:MAX_LINES]
-    settings = [record.get("config", {}) for record in records.values()]
-    if lines and any(config.get("model") and config.get("instances") for config in settings):
+    """Return the page's title, and the paragraphs below it."""
+    titles = [_report_option(record, "title") or DEFAULT_TITLE for record in records.values()]
+    descriptions = [_report_option(record, "description") for record in records.values()]
+    lines = distinct(text for text in descriptions if text)[:MAX_LINES]
+    if lines and any(_replaces_models(record) for record in records.values()):
         lines.append("That describes the experiment's own models; model= has replaced them here.")
     if len(records) > 1:
         lines.append(f"This report covers {count(len(records), 'run')}.")
-    return Lines(titles or "wcmdp run", lines)
+    return Lines(listed(titles) or DEFAULT_TITLE, lines)
+
+
+def _replaces_models(record: Row) -> bool:
+    """Tell whether a run put a model of the user's choice in place of an experiment's."""
+    config = record.get("config", {})
+    return bool(config.get("model") and config.get("instances"))
 
 
 def alerts(records: Mapping[str, Row]) -> list[Lines]:
-    failed, skipped = [], []
+    """List what failed and what was skipped, for the top of the page."""
+    failures = []
+    skips = []
     for run, record in records.items():
-        for failure in record.get("failures", []):
-            error = shortened(failure["error"], ERROR_LENGTH)
-            failed.append(f"{tagged(failure['what'], run)}: {error}")
-        if record.get("status") != "complete" and not record.get("failures"):
-            failed.append(f"{tagged('The run', run)} did not finish; its tables may be older.")
+        failures += _failure_lines(run, record)
         for skip in record.get("skipped", []):
-            reason = shortened(skip["reason"], ERROR_LENGTH)
-            skipped.append(f"{skip['policy']} on {skip['instance']}: {reason}")
-    result = []
-    for title, lines in {
-        "Failures: these results are incomplete": failed,
-        "Skipped policies": list(dict.fromkeys(skipped)),
-    }.items():
-        shown, note = first(lines, MAX_LINES, "entries", "run.json")
-        if shown:
-            result.append(Lines(title, [*shown, note] if note else shown))
-    return result
+            reason = shortened(skip["reason"], MAX_ERROR_LENGTH)
+            skips.append(f"{skip['policy']} on {skip['instance']}: {reason}")
+    lines_by_title = {
+        "Failures: these results are incomplete": failures,
+        "Skipped policies": distinct(skips),
+    }
+    return [
+        truncated_list(title, lines, MAX_LINES, "entries", "run.json")
+        for title, lines in lines_by_title.items()
+        if lines
+    ]
 
 
-def reproduction(records: Mapping[str, Row], command: str | None) -> Section:
+def _failure_lines(run: str, record: Row) -> list[str]:
+    lines = []
+    for failure in record.get("failures", []):
+        error = shortened(failure["error"], MAX_ERROR_LENGTH)
+        lines.append(f"{tagged(failure['what'], run)}: {error}")
+    if not lines and record.get("status") != "complete":
+        lines.append(f"{tagged('The run', run)} did not finish; its tables may be older.")
+    return lines
+
+
+def reproduction(records: Mapping[str, Row], sweep_command: str | None) -> Section:
+    """Give the commands, the seeds and the packages' versions."""
     result = Section("To reproduce")
-    own = list(dict.fromkeys(filter(None, (r.get("command") for r in records.values()))))
-    shown, note = first([command] if command else own, MAX_LINES, "commands", "the runs' run.json")
+    run_commands = distinct(
+        record["command"] for record in records.values() if record.get("command")
+    )
+    commands = [sweep_command] if sweep_command else run_commands
+    shown, note = truncated(commands, MAX_LINES, "commands", "the runs' run.json")
     result.add(*map(Command, shown), note)
-    if seeds := list(dict.fromkeys(str(r["seed"]) for r in records.values() if "seed" in r)):
-        result.add(f"Seed{'s' * (len(seeds) > 1)}: {listed(seeds)}.")
-    builds = grouped(records, lambda run: tuple(records[run].get("versions", {}).items()))
-    versions, note = first(list(builds.items()), MAX_LINES, "sets of versions", "run.json")
-    for packages, runs in versions:
-        title = f"Versions of {listed(runs)}" if len(builds) > 1 else "Versions"
-        result.add(f"{title}: {', '.join(f'{name} {version}' for name, version in packages)}.")
-    result.add(note)
+
+    seeds = distinct(str(record["seed"]) for record in records.values() if "seed" in record)
+    if seeds:
+        noun = "Seeds" if len(seeds) > 1 else "Seed"
+        result.add(f"{noun}: {listed(seeds)}.")
+    result.add(*_version_paragraphs(records))
     return result
+
+
+def _version_paragraphs(records: Mapping[str, Row]) -> list[str]:
+    """Write each set of versions once, and name its runs if there are several sets."""
+    runs_by_versions = grouped(records, lambda run: _versions(records[run]))
+    paragraphs = []
+    for versions, runs in runs_by_versions.items():
+        title = f"Versions of {listed(runs)}" if len(runs_by_versions) > 1 else "Versions"
+        paragraphs.append(f"{title}: {versions}.")
+    shown, note = truncated(paragraphs, MAX_LINES, "sets of versions", "run.json")
+    return [*shown, note]
+
+
+def _versions(record: Row) -> str:
+    versions = record.get("versions", {})
+    return ", ".join(f"{package} {version}" for package, version in versions.items())

@@ -1,7 +1,7 @@
 """What it would be worth to see every state, where arms are seen only when acted on."""
 
 from pipeline.analysis.results import Instance
-from pipeline.report.parts import Section, Table, tabled
+from pipeline.report.parts import Section, Table, TextRow, table_section
 from pipeline.rows import Row, instance_of
 from pipeline.text import number
 
@@ -12,15 +12,26 @@ ABOUT = (
 )
 
 
-def section(instances: list[Instance], fits: list[Row]) -> Section:
-    bounds = {instance_of(row): row["mean"] for row in fits if row["quantity"] == "bound_if_seen"}
-    rows = []
+def section(instances: list[Instance], fit_rows: list[Row]) -> Section:
+    """List that worth for each instance with unseen states."""
+    bounds_if_seen = {
+        instance_of(row): row["mean"] for row in fit_rows if row["quantity"] == "bound_if_seen"
+    }
+    text_rows = []
     for instance in instances:
-        if (bound := bounds.get(instance_of(instance.facts))) is not None:
-            worth = max(bound - instance.facts["bound"], 0.0)
-            n = max((curve.sizes[-1] for curve in instance.curves), default=1)
-            totals = {"Per arm": number(worth), "N": f"{n:,}", "For all N arms": number(n * worth)}
-            rows.append({"Instance": instance.label} | totals)
-    return tabled(
-        "The worth of seeing every state", ABOUT, Table(rows, words=("Instance",)), "fits.parquet"
-    )
+        bound_if_seen = bounds_if_seen.get(instance_of(instance.facts))
+        if bound_if_seen is not None:
+            text_rows.append(_text_row(instance, bound_if_seen))
+    table = Table(text_rows, word_columns=("Instance",))
+    return table_section("The worth of seeing every state", ABOUT, table, "fits.parquet")
+
+
+def _text_row(instance: Instance, bound_if_seen: float) -> TextRow:
+    worth = max(bound_if_seen - instance.facts["bound"], 0.0)
+    largest_n = max((cell["n"] for cell in instance.cells), default=1)
+    return {
+        "Instance": instance.label,
+        "Per arm": number(worth),
+        "N": f"{largest_n:,}",
+        "For all N arms": number(largest_n * worth),
+    }

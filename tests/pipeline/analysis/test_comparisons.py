@@ -49,8 +49,9 @@ def test_a_folder_of_the_first_release_is_compared_from_its_replicas(tmp_path):
     gap = {(cell["instance"], cell["n"], cell["policy"]): cell["gap_mean"] for cell in cells}
     assert len(table) == sum(a[:2] == b[:2] and a < b for a in gap for b in gap)
     for row in table.to_pylist():
-        own, other = (gap[row["instance"], row["n"], row[side]] for side in ("policy", "other"))
-        assert row["difference"] == pytest.approx(own - other)
+        policy_gap = gap[row["instance"], row["n"], row["policy"]]
+        other_gap = gap[row["instance"], row["n"], row["other"]]
+        assert row["difference"] == pytest.approx(policy_gap - other_gap)
 
     min(folder.glob("replicas/*")).write_bytes(b"damaged")
     with pytest.warns(UserWarning, match="some policies are not compared"):
@@ -61,13 +62,13 @@ def test_jobs_that_differ_in_policy_alone_are_compared(tmp_path):
     """The first release's run, dealt out to jobs: two share a seed and one policy."""
     whole = pipeline.load(FIRST / "run", "comparisons").to_pylist()
     names = sorted(set(pipeline.load(FIRST / "run")["policy"].to_pylist()))
-    for job, own, seed in (("x", names[:2], 0), ("y", names[1:], 0), ("z", names[:1], 1)):
+    for job, policies, seed in (("x", names[:2], 0), ("y", names[1:], 0), ("z", names[:1], 1)):
         folder = shutil.copytree(FIRST / "run", tmp_path / job)
         record = json.loads((folder / "run.json").read_text())
         config = record["config"]
-        config |= {"seed": seed, "policy": {name: config["policy"][name] for name in own}}
+        config |= {"seed": seed, "policy": {name: config["policy"][name] for name in policies}}
         (folder / "run.json").write_text(json.dumps(record))
-        cells = pq.read_table(folder / "summary.parquet", filters=[("policy", "in", own)])
+        cells = pq.read_table(folder / "summary.parquet", filters=[("policy", "in", policies)])
         pq.write_table(cells, folder / "summary.parquet")
     table = pipeline.load(tmp_path, "comparisons")
     assert table.select(list(whole[0])).to_pylist() == whole

@@ -8,8 +8,8 @@ import pytest
 
 import pipeline
 import wcmdp
+from pipeline.analysis.loading import report_inputs
 from pipeline.analysis.swept import Sweep
-from pipeline.command.runner import report_inputs
 from pipeline.storage.tables import SCHEMAS
 from tests.pipeline.commands import REPOSITORY
 from tests.pipeline.sweeps import write
@@ -38,7 +38,9 @@ def test_a_default_is_named_and_rows_sort_by_value(sweep, tmp_path):
 def test_a_released_folder_has_the_columns_in_every_table(table):
     budgets = pipeline.load(RELEASE / "sweep", table)
     assert budgets["budget"].type == pa.float64()
-    assert all(row["run"] == f"model.budget-{row['budget']}" for row in budgets.to_pylist())
+    if table != "comparisons":  # this sweep has one policy, so that table has no rows
+        pairs = set(columns(RELEASE / "sweep", table, "run", "budget"))
+        assert pairs == {("model.budget-0.2", 0.2), ("model.budget-0.4", 0.4)}
     actions = set(columns(RELEASE / "run", table, "instance", "actions"))
     assert {(name.split()[1], count) for name, count in actions} == {
         ("actions=2", 2),
@@ -109,5 +111,7 @@ def test_a_folder_that_kept_only_the_names_text_gives_the_same_places(line, tmp_
     inputs = report_inputs(write(tmp_path, f"{line} {SMALL}"))
     rows, records = inputs["instances"].to_pylist(), inputs["records"]
     earlier = {run: {k: v for k, v in r.items() if k != "names"} for run, r in records.items()}
-    kept, migrated = (list(map(Sweep(own, rows).place, rows)) for own in (records, earlier))
-    assert kept == migrated and earlier != records
+    assert earlier != records
+    from_names = Sweep(records, rows)
+    from_text = Sweep(earlier, rows)
+    assert [from_text.place(row) for row in rows] == [from_names.place(row) for row in rows]

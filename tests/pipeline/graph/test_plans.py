@@ -8,7 +8,7 @@ import pytest
 import wcmdp
 from pipeline.graph import plans
 from pipeline.storage import tables
-from tests.pipeline.report.test_report import cell, drawn, model, run
+from tests.pipeline.reports import cell, drawn, model, run
 from wcmdp import families
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from pipeline.report.sections.experiments import closed_form, degeneracy
 from tests.closed_forms import two_state_gap
-from tests.pipeline.report.test_report import cell, drawn, has_line, lines, model, run
+from tests.pipeline.reports import cell, drawn, has_line, lines, model, run
 
 
 def test_quality_is_the_bound_less_the_gap_over_beta():

@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from pipeline.storage import tables
-from tests.pipeline.report.test_report import cell, drawn, model, run, sweep
+from tests.pipeline.reports import cell, drawn, model, run, sweep
 
 
 def pair(policy, other, difference, p_value):
@@ -36,12 +36,11 @@ def test_gains_are_per_arm_in_total_and_as_a_share():
     said = page({"a": 0.1, "rest": 0.5}, [pair("a", "rest", -0.4, 0.0)]).words
     assert "over rest a 0.4 [0.39, 0.41] 4 [3.9, 4.1] 80.0%" in said
     assert "a gains 4 [3.9, 4.1] on all 10 arms, which is 80.0%" in said
-    assert (
-        "%"
-        not in page({"a": 0.0, "rest": 0.0}, [pair("a", "rest", 0, 1)]).words.split("over rest")[1][
-            :50
-        ]
-    )
+
+
+def test_a_baseline_at_the_bound_leaves_no_share_to_gain():
+    said = page({"a": 0.0, "rest": 0.0}, [pair("a", "rest", 0, 1)]).words
+    assert "over rest a 0 [" in said and "Share of the possible gain" not in said
 
 
 def test_policies_of_different_jobs_are_ranked_if_they_were_compared():

@@ -1,99 +1,31 @@
 """The report: what it says, what it draws, and that no input breaks it."""
 
-import html
 import io
 import math
 import re
 import warnings
-from types import SimpleNamespace
-from unittest import mock
 
 import matplotlib
-import pyarrow as pa
 import pytest
 from matplotlib.image import imread
 
-from pipeline import text
-from pipeline.analysis import results
-from pipeline.report import drawing, looks, render
-from pipeline.report.parts import Chart
+from pipeline.report import render, styles
+from pipeline.report.canvas import Canvas, paper_style
 from pipeline.report.sections import gaps
 from pipeline.setup.workload import FIGURES
-from pipeline.storage import tables
-
-FLOOR = {"_target_": "wcmdp.LPUpdate", "selective": False, "rounding": "floor"}
-
-
-def model(name="m", **changes):
-    facts = {"family": "file", "model_digest": name, "horizon": 2, "discount": 1.0, "states": 2}
-    return {"instance": name, "diagnosis": "One.\nTwo."} | facts | changes
-
-
-def cell(n, gap, policy="lp_update", instance="m", **changes):
-    label = {"instance": instance, "policy": policy, "n": n, "replicas": 100, "bound": 1.0}
-    estimate = {"gap_mean": gap, "gap_low": 0.9 * gap, "gap_high": 1.1 * gap}
-    return label | estimate | {"resolves_mean": 1.0, "seconds_mean": 0.002} | changes
-
-
-def rate(**changes):
-    fit = {"regime": "power", "exponent": -1.0, "exponent_low": -1.101, "exponent_high": -0.899}
-    rest = {"constant": 2.0, "points": 2, "n_min": 100, "predicted_exponent": -0.5, "note": "Fine."}
-    return {"instance": "m", "policy": "lp_update"} | fit | rest | changes
-
-
-def run(models=(), cells=(), rates=(), figure=None, seed=0, floor=FLOOR, title="T", **changes):
-    policies = {row["policy"]: floor if row["policy"] == "lp_update" else {} for row in cells}
-    config = {"policy": policies, "seed": seed, "report": {"title": title, "figure": figure}}
-    record = {"status": "complete", "command": f"wcmdp seed={seed}", "seed": seed, "config": config}
-    instances = pa.Table.from_pylist(list(models), tables.INSTANCES)
-    for name in sorted({key for row in models for key in row} - set(tables.INSTANCES.names)):
-        instances = instances.append_column(name, pa.array([row.get(name) for row in models]))
-    return {
-        "instances": instances,
-        "summary": tables.from_rows(list(cells), tables.SUMMARY),
-        "rates": tables.from_rows(list(rates), tables.RATES),
-        "records": {"": record | {"versions": {"wcmdp": "9.9"}} | changes},
-    }
-
-
-def sweep(**runs):
-    def stacked(table):
-        parts = [(name, own[table]) for name, own in runs.items()]
-        return tables.concatenate([t.append_column("run", pa.repeat(n, len(t))) for n, t in parts])
-
-    records = {name: own["records"][""] for name, own in runs.items()}
-    return {t: stacked(t) for t in ("instances", "summary", "rates")} | {"records": records}
-
-
-def gathered(inputs):
-    rows = [inputs[name].to_pylist() for name in ("instances", "summary", "rates")]
-    return results.gather(*rows, inputs["records"])
-
-
-def words(files):
-    page = files["report.html"].decode().partition("<body>")[2]
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
-
-
-def drawn(inputs):
-    """Render without saving the figures, which is the slow part, and keep their axes."""
-    panels = {}
-
-    def finish(canvas, name, caption):
-        panels[name] = canvas.panels
-        return Chart(name, caption, canvas.width, b"", b"")
-
-    with mock.patch.object(drawing.Canvas, "finish", finish):
-        files = render(**inputs)
-    return SimpleNamespace(files=files, words=words(files), panels=panels)
-
-
-def lines(axes):
-    return [(list(line.get_xdata()), list(line.get_ydata())) for line in axes.lines]
-
-
-def has_line(axes, x, y):
-    return any(own == x and ys == pytest.approx(y) for own, ys in lines(axes))
+from tests.pipeline.reports import (
+    cell,
+    drawn,
+    gathered,
+    has_line,
+    job,
+    lines,
+    model,
+    rate,
+    run,
+    sweep,
+    words,
+)
 
 
 def test_files_are_self_contained_and_the_same_on_a_rebuild():
@@ -123,10 +55,10 @@ def test_labels_stay_text():
 
 
 def test_a_legend_keeps_underscores_and_tells_missing_glyphs_apart():
-    with drawing.paper_style():
-        canvas = drawing.Canvas()
+    with paper_style():
+        canvas = Canvas()
         for label in ("_mine", "診"):
-            canvas.explain(label, looks.look_of(label))
+            canvas.add_to_legend(label, styles.style_of(label))
         canvas.finish("", "")
     assert [t.get_text() for t in canvas.figure.legends[0].get_texts()] == ["_mine", "\\u8a3a"]
 
@@ -137,10 +69,10 @@ def test_file_names_differ_on_any_disk():
     assert len({name.lower() for name in files}) == 1 + 2 * len(names)
 
 
-def test_each_policy_has_its_own_look():
-    colours, markers = zip(*looks.BUILT_IN.values(), strict=True)
+def test_each_policy_has_its_own_style():
+    colours, markers = zip(*styles.BUILT_IN.values(), strict=True)
     assert len(set(colours)) == len(set(markers)) == len(colours)
-    assert looks.look_of("mine").colour not in colours
+    assert styles.style_of("mine").colour not in colours
 
 
 def test_a_gap_of_zero_lies_on_the_axis_and_outside_the_fit():
@@ -170,9 +102,10 @@ def test_theory_lines_differ_and_pass_below_the_data():
     sizes, rates = [100, 1000, 10_000], [rate(predicted_exponent=-1.0), rate(policy="a")]
     cells = [cell(n, 2 / n) for n in sizes] + [cell(n, n**-0.5, "a") for n in sizes]
     (axes,) = drawn(run([model()], cells, rates)).panels["gap-m"]
-    guides = [line for line in axes.lines if line.get_color() == looks.GREY]
+    guides = [line for line in axes.lines if line.get_color() == styles.GREY]
     assert all(gap < 0.9 * 2 / n for line in guides for n, gap in line.get_xydata())
-    assert len(guides) == 2 == len({dashes for _, dashes in gaps.GUIDES.values()})
+    assert len(guides) == 2
+    assert guides[0]._dash_pattern != guides[1]._dash_pattern  # matplotlib has no getter for it
 
 
 def test_the_text_follows_the_tables():
@@ -186,21 +119,21 @@ def test_the_text_follows_the_tables():
 
 
 def test_a_phone_gets_the_panels_one_above_another():
-    with drawing.paper_style():
-        canvas = drawing.Canvas(2)
-        canvas.explain("a", looks.look_of("a"))
+    with paper_style():
+        canvas = Canvas(2)
+        canvas.add_to_legend("a", styles.style_of("a"))
         chart = canvas.finish("", "")
-    shapes = [imread(io.BytesIO(png)).shape for png in (chart.png, chart.narrow)]
+    shapes = [imread(io.BytesIO(png)).shape for png in (chart.png, chart.phone_png)]
     assert [width > height for height, width, _ in shapes] == [True, False]
     upper, lower = (axes.get_position() for axes in canvas.panels)
     assert upper.y0 > lower.y1 and len(canvas.figure.legends) == 1
 
 
 def test_equal_gaps_neither_hide_each_other_nor_leave_the_axes():
-    cells = [cell(n, 0.1, policy) for policy in looks.BUILT_IN for n in (100, 1000)]
+    cells = [cell(n, 0.1, policy) for policy in styles.BUILT_IN for n in (100, 1000)]
     (axes,) = drawn(run([model()], cells)).panels["gap-m"]
     points = [line.get_transform().transform(line.get_xydata()) for line in axes.lines]
-    places = {x for own in points for x, _ in own}
+    places = {x for pixels in points for x, _ in pixels}
     assert len(places) == len(cells) and axes.bbox.x0 < min(places) < max(places) < axes.bbox.x1
 
 
@@ -228,37 +161,6 @@ def test_many_instances_are_cut_short_and_the_page_says_so():
     page = drawn(run([*map(model, names)], [cell(10, 0.1, instance=name) for name in names]))
     assert list(page.panels) == [f"gap-m{i}" for i in range(16)]
     assert "first 16 of 500 instances" in page.words and "first 400 of 500 rows" in page.words
-
-
-def test_intervals_are_rounded_outwards():
-    assert text.interval(0.00037476, 0.00037481) == "[0.000374, 0.000375]"
-    assert text.interval(0.3, 1234.5) == "[0.3, 1,240]"
-
-
-def job(n=10, policy="lp_update", digest="m", **changes):
-    return run([model(model_digest=digest)], [cell(n, 1 / n, policy)], **changes)
-
-
-def curves(**runs):
-    return {
-        (instance.label, curve.label): [row["n"] for row in curve.cells]
-        for instance in gathered(sweep(**runs))
-        for curve in instance.curves
-    }
-
-
-def test_jobs_that_do_not_collide_are_merged():
-    merged = curves(a=job(20), b=job(10), c=job(10, "whittle"))
-    assert merged == {("m", "lp_update"): [10, 20], ("m", "whittle"): [10]}
-
-
-def test_jobs_that_collide_or_differ_stay_apart():
-    seeds = curves(a=job(10), b=job(20), c=job(10, seed=1))
-    assert seeds == {("m", "lp_update [seed=0]"): [10, 20], ("m", "lp_update [seed=1]"): [10]}
-    settings = curves(a=job(10), b=job(20, floor=FLOOR | {"rounding": "nearest"}))
-    assert [p for _, p in settings] == [f"lp_update [rounding={r}]" for r in ("floor", "nearest")]
-    assert list(curves(a=job(), b=job())) == [("m", "lp_update [a]"), ("m", "lp_update [b]")]
-    assert [name for name, _ in curves(a=job(10), b=job(20, digest="other"))] == ["m [a]", "m [b]"]
 
 
 def test_a_sweep_shows_its_command_or_else_each_runs():

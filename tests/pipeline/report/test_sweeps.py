@@ -1,16 +1,12 @@
 """Reward and gap against swept parameters."""
 
-import math
-
 import pytest
 
 import pipeline
 import wcmdp
-from pipeline.analysis.pooling import Sample, pool
-from pipeline.analysis.swept import Parameter
-from pipeline.command.runner import report_inputs
+from pipeline.analysis.loading import report_inputs
 from tests.pipeline.commands import REPOSITORY
-from tests.pipeline.report.test_report import drawn, has_line
+from tests.pipeline.reports import drawn, has_line
 from tests.pipeline.sweeps import power_law, write
 
 BUDGETS = [0.1, 0.2, 0.3, 0.4]
@@ -68,26 +64,9 @@ def test_a_mean_over_fewer_instances_is_not_drawn(tmp_path):
 
     page = page_of(tmp_path, f"{GRID} policy=[lp_update,whittle] n=10", law)
     assert has_line(list(page.axes.values())[1], [0.1, 0.3, 0.4], [0.2, 0.6, 0.8])
-    assert "Left out: 1 point" in page.words and "0.2 whittle 8" not in page.words
-
-
-def test_errors_add_in_full_on_a_shared_stream_and_in_quadrature_otherwise():
-    def half_width(parameter, streams):
-        cell = {
-            "policy": "p",
-            "replicas": 9,
-            "bound": 5,
-            "gap_mean": 2,
-            "gap_low": 1,
-            "gap_high": 3,
-        }
-        samples = [Sample(cell, {parameter: i}, stream) for i, stream in enumerate(streams)]
-        return pool(samples).gap[2] - 2
-
-    drawn_models, seeds = Parameter("model", "seed", "seed"), Parameter("run", "seed", "seed")
-    assert half_width(drawn_models, [0, 0, 0, 0]) == pytest.approx(1)
-    assert half_width(seeds, [0, 1, 2, 3]) == pytest.approx(1 / 2)
-    assert half_width(drawn_models, [0, 0, 1, 1]) == pytest.approx(1 / math.sqrt(2))
+    assert "Left out: 1 point" in page.words
+    assert "0.3 → 0.4 whittle 8 [" in page.words
+    assert "0.1 → 0.2 whittle" not in page.words and "0.2 → 0.3 whittle" not in page.words
 
 
 def test_the_entry_of_a_list_that_moves_is_the_axis_and_null_stands_apart(tmp_path):
@@ -107,11 +86,8 @@ def test_a_policys_setting_is_an_axis_and_splits_only_its_own_lines(tmp_path):
 
     line = "-m model=two_state +grid.budget=[0.3,0.4] policy.lp_update.rounding=nearest,floor n=4"
     _, by_budget = page_of(tmp_path, line, law).axes.values()
-    assert [list(line.get_ydata()) for line in by_budget.lines[::2]] == [
-        [0.5] * 2,
-        [0.25] * 2,
-        [0.5] * 2,
-    ]
+    gaps = [list(line.get_ydata()) for line in by_budget.lines[::2]]
+    assert gaps == [[0.5, 0.5], [0.25, 0.25], [0.5, 0.5]]
     line = line.replace("0.3,0.4", "0.3")
     _, by_rounding = page_of(tmp_path / "one", line, law).axes.values()
     assert ticks(by_rounding) == ["floor", "nearest"]
@@ -123,9 +99,3 @@ def test_a_rate_across_jobs_is_drawn_over_all_of_them(tmp_path):
     assert "The cells are of 3 jobs" in page.words and "undetermined" not in page.words
     (fit,) = (line.get_xydata() for line in axes.lines if len(line.get_xdata()) > 3)
     assert fit[[0, -1]].ravel() == pytest.approx([10, 0.2, 1000, 0.002], rel=0.02)
-
-
-def test_intervals_cut_at_zero_do_not_pool_into_one_above_it():
-    cell = {"policy": "p", "replicas": 9, "bound": 5, "gap_mean": 0.1, "gap_low": 0, "gap_high": 1}
-    samples = [Sample(cell, {Parameter("run", "seed", "seed"): seed}, seed) for seed in range(4)]
-    assert pool(samples).gap == pytest.approx((0.1, 0, 0.55))

@@ -4,25 +4,43 @@ Any experiment can be run on any model, so each says in a sentence what it canno
 """
 
 from collections.abc import Mapping
-from importlib import import_module
 
 from pipeline.analysis.results import Instance
 from pipeline.report.parts import Section
-from pipeline.report.sections.runs import report_config
+from pipeline.report.sections.experiments import (
+    closed_form,
+    degeneracy,
+    horizon,
+    optimum,
+    quality,
+    resolves,
+    rounding,
+)
+from pipeline.report.sections.runs import figure_of
 from pipeline.rows import Row, grouped
-from pipeline.setup.usage import FIGURES
+
+# "ranking" is not here: every report has that section, and the name only adds its charts.
+SECTION_OF_FIGURE = {
+    "closed_form": closed_form.section,
+    "degeneracy": degeneracy.section,
+    "horizon": horizon.section,
+    "optimum": optimum.section,
+    "quality": quality.section,
+    "resolves": resolves.section,
+    "rounding": rounding.section,
+}
 
 
 def sections(instances: list[Instance], records: Mapping[str, Row]) -> list[Section]:
-    """Each figure that a run asked for, of the instances of the runs that asked for it."""
-    asked = grouped(records, lambda run: report_config(records[run]).get("figure"))
+    """Draw each figure that a run asked for, of the instances of the runs that asked for it."""
+    runs_by_figure = grouped(records, lambda run: figure_of(records[run]))
     result = []
-    for name, runs in asked.items():
-        if not name or name == "ranking":  # every report has that section; the name adds its charts
+    for figure, runs in runs_by_figure.items():
+        if not figure or figure == "ranking":
             continue
-        if name in FIGURES:
-            own = [instance for instance in instances if not set(instance.runs).isdisjoint(runs)]
-            result.append(import_module(f"{__name__}.{name}").section(own))
+        if figure in SECTION_OF_FIGURE:
+            of_runs = [instance for instance in instances if set(instance.runs).intersection(runs)]
+            result.append(SECTION_OF_FIGURE[figure](of_runs))
         else:
-            result.append(Section(name, ["This version of wcmdp cannot draw that figure."]))
+            result.append(Section(figure, ["This version of wcmdp cannot draw that figure."]))
     return result

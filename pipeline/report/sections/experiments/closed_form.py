@@ -12,98 +12,124 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import gammaln
 
-from pipeline.analysis.results import Curve, Instance
-from pipeline.report.drawing import Canvas
-from pipeline.report.looks import INK, look_of
-from pipeline.report.marks import GapPanel, undrawn
-from pipeline.report.parts import Section, first, first_rows
-from pipeline.report.sections.listings import entries_of, gap_columns, table
+from pipeline.analysis.results import Curve, Instance, cell_entries, tagged
+from pipeline.report.canvas import Canvas
+from pipeline.report.gap_panel import GapPanel, zero_note
+from pipeline.report.parts import Chart, Section, TextRow, truncated
+from pipeline.report.sections.listings import entry_table, gap_columns
+from pipeline.report.styles import INK, Properties, style_of
 from pipeline.rows import Row
 from pipeline.text import count, exact_number, listed
 
 MAX_PANELS = 9
-WHOLE = 1e-14  # N·b within this share of a whole number is that number: 100 · 0.29 is 29
-DEPTH = 1e-4  # the axis follows the exact gap down to this share of the smallest simulated one
+WHOLE_TOLERANCE = 1e-14  # N·b within this share of a whole number is that number: 100 · 0.29 is 29
+TAIL_WIDTH = 20  # times √N: counts further below m have no chance that a float can add to the rest
+AXIS_DEPTH = 1e-4  # the axis follows the exact gap down to this share of the least simulated one
+RING: Properties = {"marker": "o", "markersize": 8, "fillstyle": "none", "markeredgewidth": 0.5}
 SCOPE = "two_state with horizon 2 and a budget of at most 0.5, under LP-update with the floor"
 
 
 def section(instances: list[Instance]) -> Section:
+    """Draw and list the curves that the closed form holds for, and name the others."""
     result = Section("Against the closed form")
-    covered, others = [], []
+    covered = []
+    left_out = []
     for instance in instances:
         for curve in instance.curves:
-            if _is_covered(instance.facts, curve):
-                covered.append(_with_exact(instance, curve))
+            if _is_covered_model(instance.facts) and _is_covered_policy(curve.settings):
+                covered.append(_with_exact_gaps(instance, curve))
             else:
-                others.append(f"{curve.label} on {instance.label}")
+                left_out.append(f"{curve.label} on {instance.label}")
     if not covered:
         result.add(f"The figure is left out: the closed form is for {SCOPE}.")
         return result
 
-    shown, note = first(covered, MAX_PANELS, "curves", "summary.parquet")
-    canvas = Canvas(len(shown), across=2 if len(shown) in (2, 4) else 3)
-    for axes, instance in zip(canvas.panels, shown, strict=True):
-        _draw(canvas, axes, instance)
-    cells = [cell for _, _, cell in entries_of(shown)]
-    caption = (
-        "Simulated gaps with 95% intervals, and the exact gap at the same N: 2b − (min(m, ⌈N/2⌉) + "
-        "E min(m, Binomial(N, ½))) / N, where m = ⌊Nb⌋. The interval holds the exact gap in "
-        f"{sum(map(_agrees, cells)):,} of {count(len(cells), 'cell')}.{undrawn(cells)}"
-    )
-    result.add(note, canvas.finish("closed_form", caption))
-    result.add(*first_rows(table(entries_of(shown), _columns)))
-    if others:
-        result.add(f"Left out, as the closed form is for {SCOPE}: {listed(others)}.")
+    shown, note = truncated(covered, MAX_PANELS, "curves", "summary.parquet")
+    result.add(note, _chart(shown))
+    result.add_table(entry_table(cell_entries(shown), _columns))
+    if left_out:
+        result.add(f"Left out, as the closed form is for {SCOPE}: {listed(left_out)}.")
     return result
 
 
 def exact_gap(budget: float, n: int) -> float:
-    """The rounding loss plus the second epoch's shortfall, so that nothing cancels."""
-    active = math.floor(n * budget * (1 + WHOLE))
-    lost = n * budget - active
-    # Counts further below m than 20√N have no chance that a float can add to the rest.
-    arms = np.arange(max(0, active - 20 * math.isqrt(n)), active)
+    """Return the closed form as (2(N·b − m) + E max(m − Binomial(N, 1/2), 0)) / N.
+
+    These are the loss to rounding in both epochs and the shortfall of arms in the second. Neither
+    is negative, so nothing cancels.
+    """
+    active = math.floor(n * budget * (1 + WHOLE_TOLERANCE))
+    rounding_loss = n * budget - active
+    if rounding_loss <= WHOLE_TOLERANCE * n * budget:
+        rounding_loss = 0.0
+    arms = np.arange(max(0, active - TAIL_WIDTH * math.isqrt(n)), active)
     log_chance = gammaln(n + 1) - gammaln(arms + 1) - gammaln(n - arms + 1) - n * math.log(2)
     shortfall = float(np.exp(log_chance) @ (active - arms))
-    return (2 * lost * (lost > WHOLE * n * budget) + shortfall) / n
+    return (2 * rounding_loss + shortfall) / n
 
 
-def _is_covered(facts: Row, curve: Curve) -> bool:
-    budget, settings = facts.get("budget"), curve.settings
+def _is_covered_model(facts: Row) -> bool:
+    budget = facts.get("budget")
     return (
-        (facts["family"], facts["horizon"], facts["discount"]) == ("two_state", 2, 1)
+        facts["family"] == "two_state"
+        and facts["horizon"] == 2
+        and facts["discount"] == 1
         and isinstance(budget, int | float)
         and budget <= 0.5
-        and settings.get("_target_") == "wcmdp.LPUpdate"
-        and settings.get("rounding", "floor") == "floor"
-        and not (settings.get("selective") or settings.get("truth"))
     )
 
 
-def _with_exact(instance: Instance, curve: Curve) -> Instance:
+def _is_covered_policy(settings: Row) -> bool:
+    return (
+        settings.get("_target_") == "wcmdp.LPUpdate"
+        and settings.get("rounding", "floor") == "floor"
+        and not settings.get("selective")
+        and not settings.get("truth")
+    )
+
+
+def _with_exact_gaps(instance: Instance, curve: Curve) -> Instance:
+    """Return the instance with this curve alone, and with the column `exact` in its cells."""
     budget = instance.facts["budget"]
     cells = [cell | {"exact": exact_gap(budget, cell["n"])} for cell in curve.cells]
     return replace(instance, curves=[replace(curve, cells=cells)])
 
 
-def _agrees(cell: Row) -> bool:
+def _holds_exact_gap(cell: Row) -> bool:
     return bool(cell["gap_low"] <= cell["exact"] <= cell["gap_high"])
 
 
-def _columns(cell: Row) -> dict[str, str]:
-    inside = "yes" if _agrees(cell) else "no"
-    return gap_columns(cell) | {"Exact": exact_number(cell["exact"], 4), "In the interval": inside}
+def _columns(cell: Row) -> TextRow:
+    return gap_columns(cell) | {
+        "Exact": exact_number(cell["exact"], 4),
+        "In the interval": "yes" if _holds_exact_gap(cell) else "no",
+    }
 
 
-def _draw(canvas: Canvas, axes: Axes, instance: Instance) -> None:
+def _chart(instances: list[Instance]) -> Chart:
+    canvas = Canvas(len(instances), columns=2 if len(instances) in (2, 4) else 3)
+    for axes, instance in zip(canvas.panels, instances, strict=True):
+        _draw_panel(canvas, axes, instance)
+    cells = [cell for instance in instances for cell in instance.cells]
+    agreeing = sum(_holds_exact_gap(cell) for cell in cells)
+    caption = (
+        "Simulated gaps with 95% intervals, and the exact gap at the same N: 2b − (min(m, ⌈N/2⌉) + "
+        "E min(m, Binomial(N, ½))) / N, where m = ⌊Nb⌋. The interval holds the exact gap in "
+        f"{agreeing:,} of {count(len(cells), 'cell')}.{zero_note(cells)}"
+    )
+    return canvas.finish("closed_form", caption)
+
+
+def _draw_panel(canvas: Canvas, axes: Axes, instance: Instance) -> None:
     (curve,) = instance.curves
-    tag = f" [{curve.tag}]" if curve.tag else ""
-    title = f"{instance.stem('budget')}{tag}, b={instance.facts['budget']:g}"
-    panel, look = GapPanel(canvas, axes, title, [curve]), look_of(curve.policy)
-    canvas.explain(f"{curve.policy}, simulated", axes.plot([], linestyle="", **look.point)[0])
-    exact = [cell["exact"] for cell in curve.cells]
-    ring: Row = {"marker": "o", "markersize": 8, "fillstyle": "none", "markeredgewidth": 0.5}
-    (line,) = axes.plot(curve.sizes, exact, color=INK, linewidth=0.5, **ring)
-    canvas.explain("exact", line)
-    panel.values += [gap for gap in exact if gap > DEPTH * min(panel.values, default=0)]
-    panel.finish(linear=any(rate["regime"] == "exponential" for rate in curve.rates))
+    label = tagged(instance.label_without("budget"), curve.tag)
+    panel = GapPanel(canvas, axes, f"{label}, b={instance.facts['budget']:g}", [curve])
+    (simulated_handle,) = axes.plot([], linestyle="", **style_of(curve.policy).point)
+    canvas.add_to_legend(f"{curve.policy}, simulated", simulated_handle)
+
+    exact_gaps = [cell["exact"] for cell in curve.cells]
+    (exact_handle,) = axes.plot(curve.sizes, exact_gaps, color=INK, linewidth=0.5, **RING)
+    canvas.add_to_legend("exact", exact_handle)
+    least_in_view = AXIS_DEPTH * min(panel.gaps_in_view, default=0)
+    panel.gaps_in_view += [gap for gap in exact_gaps if gap > least_in_view]
+    panel.finish(linear_sizes=any(rate["regime"] == "exponential" for rate in curve.rates))

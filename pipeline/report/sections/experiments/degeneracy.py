@@ -1,21 +1,39 @@
 """The share of random models that are non-degenerate, under both notions."""
 
-from matplotlib.ticker import MaxNLocator
+from typing import NamedTuple
 
-from pipeline.analysis.results import Instance
-from pipeline.report.drawing import Canvas, draw_estimates
-from pipeline.report.looks import GREY, INK, Look
-from pipeline.report.parts import Section, Table, first, first_rows
-from pipeline.rows import Row, grouped
+from pipeline.analysis.estimates import Estimate
+from pipeline.analysis.results import Instance, groups_varying
+from pipeline.report.axes import draw_estimates, set_whole_ticks
+from pipeline.report.canvas import Canvas
+from pipeline.report.parts import Chart, Section, Table, TextRow, truncated
+from pipeline.report.styles import GREY, INK, Style
+from pipeline.rows import Row, by_column
 from pipeline.text import count, interval
 from wcmdp.statistics import chance_interval
 
+
+class _Notion(NamedTuple):
+    """A definition of non-degeneracy."""
+
+    column: str  # of instances.parquet
+    label: str
+    style: Style
+
+
+class _Survey(NamedTuple):
+    """Models of one kind, which differ in their seed and their number of states alone."""
+
+    name: str
+    models: dict[int, list[Row]]  # by the rising number of states, their rows of instances.parquet
+
+
 MAX_PANELS = 8
-DRAWN = ("seed", "states")  # what varies within a panel
-NOTIONS = {
-    "non_degenerate": ("Rank test", Look(INK, "o")),
-    "narrowly_non_degenerate": ("Narrower test", Look(GREY, "s", variant=1)),
-}
+SOURCE = "instances.parquet"
+NOTIONS = (
+    _Notion("non_degenerate", "Rank test", Style(INK, "o")),
+    _Notion("narrowly_non_degenerate", "Narrower test", Style(GREY, "s", variant=1)),
+)
 CAPTION = (
     "The share of models shown to be non-degenerate, with exact (Clopper–Pearson) 95% intervals. "
     "Such a model has a plan that can absorb small random deviations at no loss. "
@@ -25,55 +43,70 @@ CAPTION = (
 
 
 def section(instances: list[Instance]) -> Section:
+    """Draw and list the shares against the number of states, for each kind of model."""
     result = Section("Share of non-degenerate models")
-    diagnosed = [i for i in instances if i.facts["non_degenerate"] is not None]
-    kinds = grouped(diagnosed, lambda i: (i.stem(*DRAWN), repr(i.parameters(*DRAWN))))
-    surveys = [(name, _by_states(group)) for (name, _), group in kinds.items()]
-    if not any(len(models) > 1 for _, sizes in surveys for models in sizes.values()):
+    diagnosed = [instance for instance in instances if instance.facts["non_degenerate"] is not None]
+    surveys = [
+        _Survey(name, _models_by_states(members))
+        for name, members in groups_varying(diagnosed, "seed", "states")
+    ]
+    if not any(len(models) > 1 for survey in surveys for models in survey.models.values()):
         result.add("The figure is left out: it needs several models that differ only in seed.")
         return result
-    shown, note = first(surveys, MAX_PANELS, "kinds of model", "instances.parquet")
-    canvas = Canvas(len(shown))
-    for axes, (name, sizes) in zip(canvas.panels, shown, strict=True):
-        canvas.title(axes, name)
-        for column, (label, look) in NOTIONS.items():
-            shares = [percentage(_passed(models, column), len(models)) for models in sizes.values()]
-            draw_estimates(axes, list(sizes), shares, look, clip_on=False)
-            canvas.explain(label, look)
-        axes.set(xlabel="States", ylabel="Non-degenerate models (%)", xlim=(0, None), ylim=(0, 100))
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    result.add(note, canvas.finish("degeneracy", CAPTION))
+    shown, note = truncated(surveys, MAX_PANELS, "kinds of model", SOURCE)
+    result.add(note, _chart(shown))
 
-    rows = [_row(name, *size) for name, sizes in surveys for size in sizes.items()]
-    result.add(*first_rows(Table(rows, above=("Kind",)), "instances.parquet"))
-    if any(row["Inconclusive"] for row in rows):
+    text_rows = []
+    for survey in surveys:
+        for states, models in survey.models.items():
+            text_rows.append(_text_row(survey.name, states, models))
+    result.add_table(Table(text_rows, group_columns=("Kind",)), SOURCE)
+    if any(row["Inconclusive"] for row in text_rows):
         result.add(
             "An inconclusive model is counted as degenerate, so the true share may be higher."
         )
-    if lost := len(instances) - len(diagnosed):
-        result.add(f"Not counted, for want of a diagnosis: {count(lost, 'model')}.")
+    if undiagnosed := len(instances) - len(diagnosed):
+        result.add(f"Not counted, for want of a diagnosis: {count(undiagnosed, 'model')}.")
     return result
 
 
-def percentage(passed: int, total: int) -> tuple[float, float, float]:
-    """A share and its Clopper–Pearson interval."""
+def percentage(passed: int, total: int) -> Estimate:
+    """Return a share in percent, with its Clopper–Pearson interval."""
     low, high = chance_interval(passed, total)
-    return 100 * passed / total, 100 * low, 100 * high
+    return Estimate(100 * passed / total, 100 * low, 100 * high)
 
 
-def _by_states(group: list[Instance]) -> dict[int, list[Row]]:
-    distinct = {instance.facts["model_digest"]: instance.facts for instance in group}
-    return dict(sorted(grouped(distinct.values(), lambda facts: facts["states"]).items()))
+def _models_by_states(instances: list[Instance]) -> dict[int, list[Row]]:
+    """Group the models by their number of states. Equal models count once."""
+    by_digest = {instance.facts["model_digest"]: instance.facts for instance in instances}
+    by_states = by_column(by_digest.values(), "states")
+    return {states: by_states[states] for states in sorted(by_states)}
 
 
-def _passed(models: list[Row], column: str) -> int:
-    return sum(bool(facts[column]) for facts in models)
+def _non_degenerate_share(models: list[Row], notion: _Notion) -> Estimate:
+    passed = sum(bool(facts[notion.column]) for facts in models)
+    return percentage(passed, len(models))
 
 
-def _row(name: str, states: int, models: list[Row]) -> dict[str, str]:
+def _chart(surveys: list[_Survey]) -> Chart:
+    canvas = Canvas(len(surveys))
+    for axes, survey in zip(canvas.panels, surveys, strict=True):
+        canvas.set_title(axes, survey.name)
+        for notion in NOTIONS:
+            shares = [_non_degenerate_share(models, notion) for models in survey.models.values()]
+            draw_estimates(axes, list(survey.models), shares, notion.style, clip_on=False)
+            canvas.add_to_legend(notion.label, notion.style)
+        axes.set(xlabel="States", ylabel="Non-degenerate models (%)", xlim=(0, None), ylim=(0, 100))
+        set_whole_ticks(axes)
+    return canvas.finish("degeneracy", CAPTION)
+
+
+def _text_row(name: str, states: int, models: list[Row]) -> TextRow:
     row = {"Kind": name, "States": f"{states:,}", "Models": f"{len(models):,}"}
-    for column, (label, _) in NOTIONS.items():
-        share, low, high = percentage(_passed(models, column), len(models))
-        row[f"{label}, % [95% interval]"] = f"{share:.1f} {interval(low, high)}"
-    unsure = sum(facts["conclusive"] is False for facts in models)
-    return row | {"Inconclusive": f"{unsure:,}" if unsure else ""}
+    for notion in NOTIONS:
+        share = _non_degenerate_share(models, notion)
+        heading = f"{notion.label}, % [95% interval]"
+        row[heading] = f"{share.mean:.1f} {interval(share.low, share.high)}"
+    inconclusive = sum(facts["conclusive"] is False for facts in models)
+    row["Inconclusive"] = f"{inconclusive:,}" if inconclusive else ""
+    return row

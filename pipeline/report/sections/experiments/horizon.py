@@ -1,63 +1,95 @@
 """Gap against the horizon, for each N and policy, with a zoom on LP-update."""
 
-from matplotlib.ticker import MaxNLocator
+from collections import defaultdict
+from typing import NamedTuple
 
-from pipeline.analysis.results import Instance, tagged
-from pipeline.report.drawing import Canvas, draw_estimates
-from pipeline.report.looks import VARIANTS, look_of
-from pipeline.report.marks import GAP
-from pipeline.report.parts import MAX_CHARTS, Chart, Section, first
-from pipeline.rows import grouped
+from matplotlib.axes import Axes
+
+from pipeline.analysis.estimates import Estimate, gap_of
+from pipeline.analysis.results import Instance, cell_entries, groups_varying, tagged
+from pipeline.report.axes import GAP_LABEL, draw_estimates, set_whole_ticks
+from pipeline.report.canvas import Canvas
+from pipeline.report.parts import MAX_CHARTS, Chart, Section, truncated
+from pipeline.report.styles import VARIANTS, style_of
 from pipeline.text import listed
 
-LENGTHS = ("horizon", "parameter_horizon", "rounds")  # the parameters that set the horizon
+HORIZON_PARAMETERS = ("horizon", "parameter_horizon", "rounds")  # any of these sets the horizon
+
+
+class _Line(NamedTuple):
+    """One policy at one N, over the rising horizons."""
+
+    policy: str
+    tag: str
+    n: int
+    horizons: list[int]
+    gaps: list[Estimate]
 
 
 def section(instances: list[Instance]) -> Section:
+    """Draw each model that was run at several horizons, and name the others."""
+    simulated: list[Instance] = []
+    for instance in instances:
+        if instance.curves:
+            simulated += instance.split_by_tag().values()
+    drawable = []
+    left_out = []
+    for group in groups_varying(simulated, *HORIZON_PARAMETERS):
+        if len({_horizon(instance) for instance in group.instances}) > 1:
+            drawable.append(group)
+        else:
+            left_out.append(group.label)
+
     result = Section("Gap against the horizon")
-    copies = [copy for i in instances if i.curves for _, copy in i.untangled()]
-    models = grouped(copies, lambda i: (i.stem(*LENGTHS), repr(i.parameters(*LENGTHS))))
-    varied = [(name, group) for (name, _), group in models.items() if _horizons(group) > 1]
-    shown, note = first(varied, MAX_CHARTS, "models", "summary.parquet")
-    result.add(note, *(_chart(name, group) for name, group in shown))
-    if not varied:
+    if not drawable:
         result.add("The figure is left out: it needs one model at two horizons or more.")
-    elif lone := [name for (name, _), group in models.items() if _horizons(group) == 1]:
-        result.add(f"Left out, with only one horizon: {listed(lone)}.")
+        return result
+    shown, note = truncated(drawable, MAX_CHARTS, "models", "summary.parquet")
+    result.add(note, *(_chart(group.label, group.instances) for group in shown))
+    if left_out:
+        result.add(f"Left out, with only one horizon: {listed(left_out)}.")
     return result
 
 
-def _horizons(group: list[Instance]) -> int:
-    return len({instance.facts["horizon"] for instance in group})
+def _horizon(instance: Instance) -> int:
+    return instance.facts["horizon"]
 
 
-def _chart(name: str, group: list[Instance]) -> Chart:
-    points = [
-        (instance.facts["horizon"], curve, cell)
-        for instance in sorted(group, key=lambda instance: instance.facts["horizon"])
-        for curve in instance.curves
-        for cell in curve.cells
-    ]
-    every = sorted({cell["n"] for _, _, cell in points})
-    sizes = every[-len(VARIANTS) :]
-    lines = grouped(points, lambda point: (point[1].policy, point[1].tag, point[2]["n"]))
-    lines = {key: line for key, line in sorted(lines.items()) if key[2] in sizes}
-    zoomed = {key: line for key, line in lines.items() if key[0].startswith("lp_update")}
-    views = {name: lines}
-    if 0 < len(zoomed) < len(lines):
-        views[f"{name}: zoom on LP-update"] = zoomed
+def _lines(instances: list[Instance]) -> list[_Line]:
+    """Return a line for each policy, tag and N, sorted by those."""
+    horizons = defaultdict(list)
+    gaps = defaultdict(list)
+    for instance, curve, cell in cell_entries(sorted(instances, key=_horizon)):
+        key = curve.policy, curve.tag, cell["n"]
+        horizons[key].append(_horizon(instance))
+        gaps[key].append(gap_of(cell))
+    return [_Line(*key, horizons[key], gaps[key]) for key in sorted(horizons)]
 
-    canvas = Canvas(len(views))
-    for axes, (title, view) in zip(canvas.panels, views.items(), strict=True):
-        canvas.title(axes, title)
-        for (policy, tag, n), line in view.items():
-            look = look_of(policy).varied(sizes[::-1].index(n))  # the largest N is solid
-            gaps = [(cell["gap_mean"], cell["gap_low"], cell["gap_high"]) for _, _, cell in line]
-            draw_estimates(axes, [horizon for horizon, _, _ in line], gaps, look, clip_on=False)
-            canvas.explain(f"{tagged(policy, tag)}, N = {n:,}", look)
-        axes.set(xlabel="Horizon T", ylabel=GAP, xlim=(0, None), ylim=(0, None))
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+def _chart(name: str, instances: list[Instance]) -> Chart:
+    all_lines = _lines(instances)
+    all_sizes = sorted({line.n for line in all_lines}, reverse=True)
+    sizes = all_sizes[: len(VARIANTS)]  # each N has a variant, and the largest the solid one
+    lines = [line for line in all_lines if line.n in sizes]
+    lines_by_title = {name: lines}
+    lp_update_lines = [line for line in lines if line.policy.startswith("lp_update")]
+    if 0 < len(lp_update_lines) < len(lines):
+        lines_by_title[f"{name}: zoom on LP-update"] = lp_update_lines
+
+    canvas = Canvas(len(lines_by_title))
+    for axes, title in zip(canvas.panels, lines_by_title, strict=True):
+        canvas.set_title(axes, title)
+        _draw_lines(canvas, axes, lines_by_title[title], sizes)
     caption = f"{name}: the gap, summed over the horizon, with 95% intervals."
-    if sizes != every:
+    if len(sizes) < len(all_sizes):
         caption += f" Only the {len(sizes)} largest N are drawn; all are in summary.parquet."
     return canvas.finish(f"horizon-{name}", caption)
+
+
+def _draw_lines(canvas: Canvas, axes: Axes, lines: list[_Line], sizes: list[int]) -> None:
+    for line in lines:
+        style = style_of(line.policy).with_variant(sizes.index(line.n))
+        draw_estimates(axes, line.horizons, line.gaps, style, clip_on=False)
+        canvas.add_to_legend(f"{tagged(line.policy, line.tag)}, N = {line.n:,}", style)
+    axes.set(xlabel="Horizon T", ylabel=GAP_LABEL, xlim=(0, None), ylim=(0, None))
+    set_whole_ticks(axes)

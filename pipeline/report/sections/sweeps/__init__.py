@@ -4,21 +4,22 @@ analysis/pooling.py averages cells over seeds, views.py shares the lines out amo
 places a parameter's values, charts.py draws them, and worth.py tabulates the slope along a budget.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from pipeline.analysis.joining import FEWEST_SIZES
-from pipeline.analysis.pooling import Sample, is_seed
+from pipeline.analysis.pooling import SweptCell
 from pipeline.analysis.results import Instance
 from pipeline.analysis.swept import Sweep
 from pipeline.report.parts import MAX_CHARTS, Section
+from pipeline.report.sections.fit_warnings import FitWarnings
 from pipeline.report.sections.sweeps import worth
 from pipeline.report.sections.sweeps.charts import chance_charts, gap_chart, reward_chart
-from pipeline.report.sections.sweeps.views import views_of
-from pipeline.report.sections.trust import Trust
+from pipeline.report.sections.sweeps.views import View, views_of
 from pipeline.rows import Row, grouped, run_of
+from pipeline.setup.varied import Source
 
-FEW = 4  # instances that may each have a chart against N, whatever their seeds
+MAX_VIEWS = MAX_CHARTS // 2  # each has a chart of the reward and one of the gap
+FEW_INSTANCES = 4  # so many of one model may each have a chart against N, whatever their seeds
 INTRODUCTION = (
     "The reward is estimated as the LP bound minus the gap. Bars are 95% intervals for the "
     "instances that were run. They allow for the random streams that cells share, but not for "
@@ -27,55 +28,89 @@ INTRODUCTION = (
 
 
 def section(
-    instances: list[Instance], records: Mapping[str, Row], trust: Trust
+    instances: list[Instance], records: Mapping[str, Row], fit_warnings: FitWarnings
 ) -> tuple[Section, list[Instance]]:
-    """The section, and the instances that are still worth a chart of their own against N."""
+    """Return the section, and the instances that are still worth a chart of their own against N."""
     sweep = Sweep(records, [instance.facts for instance in instances])
-    result, tables, covered = Section("Across the sweep"), [], set()
-    room, cut = MAX_CHARTS // 2, False
     simulated = [instance for instance in instances if instance.curves]
-    models = grouped(simulated, lambda instance: instance.place.source)
-    for (entry, target), members in models.items():
-        stems = {instance.place.stem for instance in members}
-        name = stems.pop() if len(stems) == 1 else entry or members[0].facts["family"]
-        samples = [
-            Sample(cell, sweep.place(cell).values, records[run_of(cell)].get("seed", 0))
-            for instance in members
-            for curve in instance.curves
-            for cell in curve.cells
-        ]
-        every = (view for view in views_of(name, samples) if view.lines)
-        views = list(islice(every, room))
-        room, cut = room - len(views), cut or next(every, None) is not None
-        for view in views:
-            result.add(*chance_charts(view), reward_chart(view), gap_chart(view))
-            if worth.is_budget(view.axis.parameter, target):
-                tables.append(worth.worth_table(view, trust.among(view.instances)))
-        drawn = {name for view in views for name in view.instances}
-        covered |= _redundant([i for i in members if i.facts["instance"] in drawn])
-    if cut:
+    by_model = grouped(simulated, lambda instance: instance.place.source)
+    all_views = _all_views(by_model, sweep, records)
+    shown = list(islice(all_views, MAX_VIEWS))
+    result = Section("Across the sweep")
+    if not shown:
+        return result, instances
+
+    result.add(INTRODUCTION)
+    tables = []
+    for (_, target), view in shown:
+        result.add(*chance_charts(view), reward_chart(view), gap_chart(view))
+        if worth.is_budget(view.axis.parameter, target):
+            tables.append(worth.worth_table(view, fit_warnings.on_names(view.instance_names)))
+    if next(all_views, None) is not None:
         result.add(f"Only the first {MAX_CHARTS} charts are shown; all is in summary.parquet.")
     if any(table.rows for table in tables):
         result.add(worth.ABOUT, *tables)
-    if result.parts:
-        result.parts.insert(0, INTRODUCTION)
-    rest = [instance for instance in instances if instance.label not in covered]
-    if any(_has_rate(instance) for instance in instances if instance.label in covered):
+
+    redundant = []
+    for source, members in by_model.items():
+        redundant += _redundant(members, [view for model, view in shown if model == source])
+    if any(_can_show_rate(instance) for instance in redundant):
         result.add("Against N, only the instances of the first model.seed are drawn.")
-    return result, rest
+    redundant_labels = {instance.label for instance in redundant}
+    return result, [instance for instance in instances if instance.label not in redundant_labels]
 
 
-def _redundant(members: list[Instance]) -> set[str]:
-    """Those with too few N to show a rate, and those that repeat another with a new seed."""
-    seen, labels = set(), set()
-    for instance in members:
-        values = instance.place.values
-        setting = repr([v for p, v in values.items() if p.owner == "model" and not is_seed(p)])
-        if not _has_rate(instance) or (setting in seen and len(members) > FEW):
-            labels.add(instance.label)
-        seen.add(setting)
-    return labels
+def _all_views(
+    by_model: dict[Source, list[Instance]], sweep: Sweep, records: Mapping[str, Row]
+) -> Iterator[tuple[Source, View]]:
+    """Yield each model's views that have lines. Those that are not asked for are never pooled."""
+    for source, instances in by_model.items():
+        cells = []
+        for instance in instances:
+            for cell in instance.cells:
+                seed = records[run_of(cell)].get("seed", 0)
+                cells.append(SweptCell(cell, sweep.place(cell).values, seed))
+        for view in views_of(_model_name(source, instances), cells):
+            if view.lines:
+                yield source, view
 
 
-def _has_rate(instance: Instance) -> bool:
-    return any(len(curve.cells) >= FEWEST_SIZES for curve in instance.curves)
+def _model_name(source: Source, instances: list[Instance]) -> str:
+    """Return what the instances' names share, or else the model's name in the config."""
+    stems = {instance.place.stem for instance in instances}
+    if len(stems) == 1:
+        return stems.pop()
+    entry, _ = source
+    return entry or instances[0].facts["family"]
+
+
+def _redundant(instances: list[Instance], views: list[View]) -> list[Instance]:
+    """Return those of one model's instances of which its views say enough.
+
+    They are in a view, and either have too few N to show a rate or repeat another with a new seed.
+    """
+    names_in_views = {name for view in views for name in view.instance_names}
+    in_views = [instance for instance in instances if instance.name in names_in_views]
+    earlier_settings = set()
+    redundant = []
+    for instance in in_views:
+        settings = _settings_without_seed(instance)
+        is_repeat = settings in earlier_settings and len(in_views) > FEW_INSTANCES
+        if is_repeat or not _can_show_rate(instance):
+            redundant.append(instance)
+        earlier_settings.add(settings)
+    return redundant
+
+
+def _settings_without_seed(instance: Instance) -> str:
+    """Return a key that is equal for the instances of a model that differ in model.seed alone."""
+    values = [
+        value
+        for parameter, value in instance.place.values.items()
+        if parameter.owner == "model" and not parameter.is_seed
+    ]
+    return repr(values)
+
+
+def _can_show_rate(instance: Instance) -> bool:
+    return any(curve.can_show_rate for curve in instance.curves)

@@ -1,9 +1,9 @@
 """The reward, the gap and the targets' chances along one swept parameter."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,185 +11,249 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import Transform
 
-from pipeline.analysis.pooling import Estimate, Point
-from pipeline.report.drawing import Canvas, log_scale
-from pipeline.report.looks import GREY, Look, look_of
-from pipeline.report.marks import GAP, SHIFTED, shifted
+from pipeline.analysis.estimates import Estimate
+from pipeline.analysis.pooling import Point
+from pipeline.report.axes import (
+    GAP_LABEL,
+    SHIFT_NOTE,
+    centred_shifts,
+    draw_intervals,
+    set_chance_axis,
+    set_log_scale,
+    shifted,
+)
+from pipeline.report.canvas import Canvas
+from pipeline.report.gap_panel import ROUND_OFF
 from pipeline.report.parts import Chart
-from pipeline.report.sections.on_target import MAX_TARGETS, chance_axis
+from pipeline.report.sections.on_target import MAX_TARGETS
 from pipeline.report.sections.sweeps.views import Line, View
-from pipeline.rows import Row, grouped
-from pipeline.text import count
+from pipeline.report.styles import GREY, Style
+from pipeline.rows import distinct, grouped
+from pipeline.text import count, joined
 
-PALE = 0.13
-SPREAD = "lowest to highest instance"
-_BAND = Patch(color=GREY, alpha=2 * PALE, linewidth=0)
-WIDE = 30  # gaps that span this factor get a logarithmic axis
-SAME = 0.005  # lines this close, as a share of the range, hide each other
+LOG_SCALE_FROM = 30  # gaps that span this factor get a logarithmic axis
+OVERLAP = 0.005  # lines this close, as a share of the range, hide each other
+# Sideways shifts, in points.
+MAX_STEP = 4.0  # from one line's marks to the next's
+ROOM_AT_ALL_VALUES = 40
+# A band runs from the lowest to the highest of the instances that its points pool.
+BAND_OPACITY = 0.13
+BAND_LABEL = "lowest to highest instance"
+BAND_HANDLE = Patch(color=GREY, alpha=2 * BAND_OPACITY, linewidth=0)
 
 
 def reward_chart(view: View) -> Chart:
-    canvas, axes = _draw_lines(view, reward=True)
-    for (case, variant), points in _bounds(view).items():
-        style: Row = Look(GREY, "", variant).line | {"linewidth": 1.8, "alpha": 0.7, "zorder": 1}
-        for stretch in _stretches(view, points):
-            x, own = [view.axis.places[at] for at in stretch], [points[at] for at in stretch]
-            if len(stretch) == 1:
-                x, own = view.axis.around(stretch[0]), own * 2
-            axes.plot(x, [point.bound for point in own], **style)
-            # Instances differ far more than policies do, so one band stands for all their rewards.
-            if not variant and _draw_spread(axes, x, [_bounds_of(p) for p in own], GREY):
-                canvas.explain(_label(f"bound: {SPREAD}", case), _BAND, last=True)
-        canvas.explain(_label("LP bound", case), Line2D([], [], **style))
+    """Draw each policy's reward, below the LP bound."""
+    canvas, axes = _titled_canvas(view.title)
+    _draw_lines(canvas, axes, view, lambda point: point.reward, with_gap_bands=False)
+    for bound_line in _bound_lines(view):
+        _draw_bound(canvas, axes, view, bound_line)
     view.axis.draw(axes)
     axes.set_ylabel("Reward per arm")
     return _finish(canvas, view, "Reward")
 
 
 def gap_chart(view: View) -> Chart:
-    canvas, axes = _draw_lines(view, reward=False)
+    """Draw each policy's gap, on a logarithmic axis if the gaps differ widely and none is 0."""
+    canvas, axes = _titled_canvas(view.title)
+    _draw_lines(canvas, axes, view, lambda point: point.gap, with_gap_bands=True)
     view.axis.draw(axes)
-    points = [point for line in view.lines for point in line.points.values()]
-    ends = [end for point in points for end in (*point.gap, *_gaps_of(point))]
-    if 0 < WIDE * min(ends) < max(ends) < math.inf and min(ends) > 1e-6 * max(ends):
-        log_scale(axes, "y", ends)
+    gaps = [gap for point in view.points for gap in (*point.gap, *point.instance_gaps)]
+    lowest = min(gaps)
+    highest = max(gaps)
+    if 0 < LOG_SCALE_FROM * lowest < highest < math.inf and lowest > ROUND_OFF * highest:
+        set_log_scale(axes, "y", gaps)
     else:
         axes.set_ylim(bottom=0)
-    axes.set_ylabel(GAP)
+    axes.set_ylabel(GAP_LABEL)
     return _finish(canvas, view, "Gap")
 
 
-def chance_charts(view: View) -> Iterator[Chart]:
-    """For each target, its chance of being met, as a mean over its epochs."""
-    names = [name for line in view.lines for point in line.points.values() for name in point.met]
-    for name in list(dict.fromkeys(names))[:MAX_TARGETS]:
-        canvas = Canvas()
-        (axes,) = canvas.panels
-        canvas.title(axes, f"{view.title}: {name}")
-        for line in view.lines:
-            look = look_of(line.policy).varied(line.variant)
-            met = {at: point.met[name] for at, point in line.points.items() if name in point.met}
-            for stretch in _stretches(view, met):
-                x = [view.axis.places[at] for at in stretch]
-                _draw_points(axes, x, [met[at] for at in stretch], look, axes.transData)
-            canvas.explain(_label(line.policy, line.case), look)
-        view.axis.draw(axes)
-        chance_axis(axes)
-        caption = f"The chance of meeting the target {name} against {view.axis.name}: {view.title}."
-        caption += " It is the mean over the target's epochs."
-        yield canvas.finish(f"chance-{name}-by-{view.axis.name}-{view.title}", caption)
+def chance_charts(view: View) -> list[Chart]:
+    """Draw, for each of the first targets, its chance of being met as a mean over its epochs."""
+    targets = distinct(target for point in view.points for target in point.met)
+    return [_chance_chart(view, target) for target in targets[:MAX_TARGETS]]
 
 
-def _draw_lines(view: View, reward: bool) -> tuple[Canvas, Axes]:
+def _chance_chart(view: View, target: str) -> Chart:
+    canvas, axes = _titled_canvas(f"{view.title}: {target}")
+    for line in view.lines:
+        met = {key: point.met[target] for key, point in line.points.items() if target in point.met}
+        for keys in view.axis.stretches(met):
+            x = [view.axis.positions[key] for key in keys]
+            _draw_points(axes, x, [met[key] for key in keys], line.style, axes.transData)
+        canvas.add_to_legend(line.label, line.style)
+    view.axis.draw(axes)
+    set_chance_axis(axes)
+    caption = (
+        f"The chance of meeting the target {target} against {view.axis.name}: {view.title}. "
+        "It is the mean over the target's epochs."
+    )
+    return canvas.finish(f"chance-{target}-by-{view.axis.name}-{view.title}", caption)
+
+
+def _titled_canvas(title: str) -> tuple[Canvas, Axes]:
     canvas = Canvas()
     (axes,) = canvas.panels
-    canvas.title(axes, view.title)
-    places, largest = view.axis.places, max(line.n for line in view.lines)
-    step, twins = min(4.0, 40 / len(places) / len(view.lines)), _has_twins(view)
-    for index, line in enumerate(view.lines):
-        look = look_of(line.policy).varied(line.variant)
-        for stretch in _stretches(view, line.points):
-            moved = twins or len(stretch) == 1  # sideways, so that none hides another
-            transform = shifted(axes, moved * step * (index - (len(view.lines) - 1) / 2))
-            x, points = [places[at] for at in stretch], [line.points[at] for at in stretch]
-            estimates = [point.reward if reward else point.gap for point in points]
-            _draw_points(axes, x, estimates, look, transform)
-            each = [_gaps_of(point) for point in points]
-            spread = not reward and line.n == largest  # more bands would hide each other
-            if spread and _draw_spread(axes, x, each, look.colour, transform=transform):
-                at_n = f"N = {largest:,}" * any(own.n != largest for own in view.lines)
-                canvas.explain(_label(SPREAD, at_n), _BAND, last=True)
-            # Matplotlib leaves shifted marks out of the limits.
-            ends = [end for own in (*estimates, *each * spread) for end in own]
-            axes.update_datalim([(x[0], end) for end in ends if math.isfinite(end)])
-        canvas.explain(_label(line.policy, line.case), look)
-    axes.autoscale_view()
+    canvas.set_title(axes, title)
     return canvas, axes
 
 
-def _draw_points(
-    axes: Axes, x: list[float], estimates: list[Estimate], look: Look, transform: Transform
+def _draw_lines(
+    canvas: Canvas,
+    axes: Axes,
+    view: View,
+    estimate_of: Callable[[Point], Estimate],
+    with_gap_bands: bool,
 ) -> None:
-    """Only the marks are moved: a sloping line that was might pass the bound."""
-    mean, low, high = np.array(estimates).T
-    ends = np.isfinite(high - low)
-    axes.plot(x, mean, **look.line)
-    axes.vlines(np.array(x)[ends], low[ends], high[ends], look.colour, lw=0.8, transform=transform)
-    axes.plot(x, mean, linestyle="", transform=transform, clip_on=False, zorder=3, **look.point)
+    """Draw one estimate of every point. Only the largest N gets bands, as more would overlap."""
+    step = min(MAX_STEP, ROOM_AT_ALL_VALUES / len(view.axis.positions) / len(view.lines))
+    shifts = centred_shifts(len(view.lines), step)
+    has_overlap = _has_overlapping_lines(view)
+    largest_n = max(view.drawn_sizes)
+    band_label = BAND_LABEL if len(view.drawn_sizes) == 1 else f"{BAND_LABEL}, N = {largest_n:,}"
+
+    for line, shift in zip(view.lines, shifts, strict=True):
+        for keys in view.axis.stretches(line.points):
+            is_shifted = has_overlap or len(keys) == 1
+            transform = shifted(axes, shift if is_shifted else 0.0)
+            x = [view.axis.positions[key] for key in keys]
+            points = [line.points[key] for key in keys]
+            estimates = [estimate_of(point) for point in points]
+            _draw_points(axes, x, estimates, line.style, transform)
+            _keep_in_view(axes, x[0], estimates)
+            if with_gap_bands and line.n == largest_n:
+                gaps = [point.instance_gaps for point in points]
+                _keep_in_view(axes, x[0], gaps)
+                if _have_several_instances(points):
+                    _draw_band(axes, x, gaps, line.style.colour, transform=transform)
+                    canvas.add_to_legend(band_label, BAND_HANDLE, last=True)
+        canvas.add_to_legend(line.label, line.style)
+    axes.autoscale_view()
 
 
-def _has_twins(view: View) -> bool:
-    """Whether one line would lie under another throughout, as when policies act alike."""
-    top = max(point.gap[0] for line in view.lines for point in line.points.values())
-
-    def close(point: Point, other: Point | None) -> bool:
-        return other is not None and abs(point.gap[0] - other.gap[0]) <= SAME * top
-
-    numbers = view.axis.numbers
-    return bool(numbers) and any(
-        all(close(p, upper.points.get(at)) for at, p in lower.points.items() if at in numbers)
-        for lower, upper in combinations(view.lines, 2)
-    )
+def _keep_in_view(axes: Axes, x: float, value_lists: Sequence[Sequence[float]]) -> None:
+    """Count these values in the limits of y, since matplotlib leaves shifted marks out of them."""
+    finite = [y for values in value_lists for y in values if math.isfinite(y)]
+    axes.update_datalim([(x, y) for y in finite])
 
 
-def _draw_spread(
-    axes: Axes, x: list[float], each: list[list[float]], colour: str, **options: Any
-) -> bool:
-    """A band over the instances' own values, if there are several."""
-    if max(map(len, each)) == 1:
+def _draw_points(
+    axes: Axes, x: list[float], estimates: list[Estimate], style: Style, transform: Transform
+) -> None:
+    """Draw a line and its marks. Only the marks are shifted, or the line might pass the bound."""
+    means = [estimate.mean for estimate in estimates]
+    axes.plot(x, means, **style.line)
+    draw_intervals(axes, x, estimates, style.colour, transform=transform)
+    axes.plot(x, means, linestyle="", transform=transform, clip_on=False, zorder=3, **style.point)
+
+
+def _has_overlapping_lines(view: View) -> bool:
+    """Tell whether one line would lie under another throughout, as when policies act alike."""
+    if not view.axis.numbers:
         return False
-    low, high = list(map(min, each)), list(map(max, each))
+    tolerance = OVERLAP * max(point.gap.mean for point in view.points)
+
+    def is_hidden(line: Line, other: Line) -> bool:
+        keys = [key for key in line.points if key in view.axis.numbers]
+        if not all(key in other.points for key in keys):
+            return False
+        distances = [abs(line.points[key].gap.mean - other.points[key].gap.mean) for key in keys]
+        return all(distance <= tolerance for distance in distances)
+
+    return any(is_hidden(line, later_line) for line, later_line in combinations(view.lines, 2))
+
+
+def _have_several_instances(points: list[Point]) -> bool:
+    """Tell whether any of the points is a mean over several instances."""
+    return any(len(point.instances) > 1 for point in points)
+
+
+def _draw_band(
+    axes: Axes, x: list[float], value_lists: list[list[float]], colour: str, **properties: Any
+) -> None:
+    """Shade the range of the values at each x."""
+    lows = [min(values) for values in value_lists]
+    highs = [max(values) for values in value_lists]
     if len(x) == 1:
-        axes.vlines(x, low, high, colour, linewidth=5, alpha=2 * PALE, **options)
+        axes.vlines(x, lows, highs, colour, linewidth=5, alpha=2 * BAND_OPACITY, **properties)
     else:
-        axes.fill_between(x, low, high, color=colour, linewidth=0, alpha=PALE, **options)
-    return True
+        axes.fill_between(
+            x, lows, highs, color=colour, linewidth=0, alpha=BAND_OPACITY, **properties
+        )
 
 
-def _gaps_of(point: Point) -> list[float]:
-    return [gap for _, gap in point.draws.values()]
+class _BoundLine(NamedTuple):
+    """The LP bound of one case, or of all."""
+
+    case: str
+    variant: int
+    points: dict[str, Point]  # by the axis's keys; only their bounds are drawn
 
 
-def _bounds_of(point: Point) -> list[float]:
-    return [bound for bound, _ in point.draws.values()]
+def _bound_lines(view: View) -> list[_BoundLine]:
+    """Return a bound for each case, or just one if they would hide each other."""
+    shared_points = _first_points(view.lines)
+    span = np.ptp([value for point in view.points for value in (point.bound, point.reward.mean)])
+    distances = []
+    for line in view.lines:
+        for key, point in line.points.items():
+            distances.append(abs(point.bound - shared_points[key].bound))
+    if all(distance <= OVERLAP * span for distance in distances):
+        return [_BoundLine("", 0, shared_points)]
+    by_case = grouped(view.lines, lambda line: line.case)
+    return [
+        _BoundLine(case, lines[0].variant, _first_points(lines)) for case, lines in by_case.items()
+    ]
 
 
-def _stretches(view: View, known: Row) -> list[list[str]]:
-    """The numbers, which a line joins, and then each other value by itself."""
-    numbers = [at for at in view.axis.numbers if at in known]
-    return [numbers] * bool(numbers) + [[at] for at in view.axis.words if at in known]
+def _first_points(lines: list[Line]) -> dict[str, Point]:
+    """Return, for each value on the axis, the point of the first line that has one there."""
+    points: dict[str, Point] = {}
+    for line in lines:
+        points = line.points | points
+    return points
 
 
-def _bounds(view: View) -> dict[tuple[str, int], dict[str, Point]]:
-    """Points with the bound of each case, or of just one if the bounds would hide each other."""
-
-    def merged(lines: list[Line]) -> dict[str, Point]:
-        return {at: point for line in lines[::-1] for at, point in line.points.items()}
-
-    points = [(at, point) for line in view.lines for at, point in line.points.items()]
-    span = np.ptp([value for _, point in points for value in (point.bound, point.reward[0])])
-    common = merged(view.lines)
-    if all(abs(point.bound - common[at].bound) <= SAME * span for at, point in points):
-        return {("", 0): common}
-    cases = grouped(view.lines, lambda line: line.case)
-    return {(case, lines[0].variant): merged(lines) for case, lines in cases.items()}
-
-
-def _label(name: str, case: str) -> str:
-    return f"{name}, {case}" if case else name
+def _draw_bound(canvas: Canvas, axes: Axes, view: View, bound: _BoundLine) -> None:
+    properties = Style(GREY, "", bound.variant).line
+    properties.update(linewidth=1.8, alpha=0.7, zorder=1)
+    for keys in view.axis.stretches(bound.points):
+        x = [view.axis.positions[key] for key in keys]
+        points = [bound.points[key] for key in keys]
+        if len(keys) == 1:  # one point makes no line, so it becomes a dash
+            x = view.axis.dash_ends(keys[0])
+            points = [points[0], points[0]]
+        axes.plot(x, [point.bound for point in points], **properties)
+        # Instances differ far more than policies do, so one band stands for all their rewards.
+        if bound.variant == 0 and _have_several_instances(points):
+            _draw_band(axes, x, [point.instance_bounds for point in points], GREY)
+            canvas.add_to_legend(joined(f"bound: {BAND_LABEL}", bound.case), BAND_HANDLE, last=True)
+    canvas.add_to_legend(joined("LP bound", bound.case), Line2D([], [], **properties))
 
 
-def _finish(canvas: Canvas, view: View, what: str) -> Chart:
-    caption = f"{what} against {view.axis.name}: {view.title}."
-    draws = [len(point.draws) for line in view.lines for point in line.points.values()]
-    pooled = [f"{min(draws)} to " * (min(draws) < max(draws)) + f"{max(draws):,} instances"]
-    pooled = pooled * (max(draws) > 1) + [f"{view.streams:,} seeds"] * (view.streams > 1)
-    if pooled:
-        caption += f" A point is the mean over {' and '.join(pooled)}."
-    if _has_twins(view):
-        caption += SHIFTED
-    if hidden := len(view.sizes) - len({line.n for line in view.lines}):
-        caption += f" Not drawn: {count(hidden, 'other size')}."
-    if view.incomplete:
-        caption += f" Left out: {count(view.incomplete, 'point')} with an instance missing."
-    return canvas.finish(f"{what}-by-{view.axis.name}-{view.title}", caption)
+def _finish(canvas: Canvas, view: View, quantity: str) -> Chart:
+    caption = f"{quantity} against {view.axis.name}: {view.title}."
+    if pooled := _what_is_pooled(view):
+        caption += f" A point is the mean over {pooled}."
+    if _has_overlapping_lines(view):
+        caption += SHIFT_NOTE
+    if undrawn_sizes := len(view.all_sizes) - len(view.drawn_sizes):
+        caption += f" Not drawn: {count(undrawn_sizes, 'other size')}."
+    if view.incomplete_points:
+        caption += f" Left out: {count(view.incomplete_points, 'point')} with an instance missing."
+    return canvas.finish(f"{quantity}-by-{view.axis.name}-{view.title}", caption)
+
+
+def _what_is_pooled(view: View) -> str:
+    """Say what a point is the mean over, as in `2 to 3 instances and 4 seeds`, if anything."""
+    fewest = min(len(point.instances) for point in view.points)
+    most = max(len(point.instances) for point in view.points)
+    pooled = []
+    if fewest < most:
+        pooled.append(f"{fewest} to {most:,} instances")
+    elif most > 1:
+        pooled.append(f"{most:,} instances")
+    if view.seed_count > 1:
+        pooled.append(f"{view.seed_count:,} seeds")
+    return " and ".join(pooled)

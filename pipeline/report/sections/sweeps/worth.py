@@ -3,11 +3,11 @@
 import math
 from itertools import pairwise
 
-from pipeline.analysis.pooling import slope
+from pipeline.analysis.pooling import Point, reward_slope
 from pipeline.analysis.swept import Parameter
-from pipeline.report.parts import MAX_ROWS, Table
+from pipeline.report.parts import MAX_ROWS, Table, TextRow
+from pipeline.report.sections.fit_warnings import FitWarnings
 from pipeline.report.sections.sweeps.views import View
-from pipeline.report.sections.trust import Trust
 from pipeline.text import interval, number
 
 BUDGETS = ("budget", "budgets")
@@ -22,34 +22,52 @@ ABOUT = (
 
 
 def is_budget(parameter: Parameter, target: str) -> bool:
+    """Tell whether a parameter is a budget of the model whose `_target_` is `target`."""
     names = SCREENING_BUDGETS if target == "wcmdp.families.screening" else BUDGETS
     return parameter.owner == "model" and parameter.key in names
 
 
-def worth_table(view: View, trust: Trust) -> Table:
-    n, numbers = max(line.n for line in view.lines), view.axis.numbers
-    rows: list[dict[str, str]] = []
-    if trust.is_unseen():
-        return Table(rows)
-    for (start, low), (end, high) in pairwise(numbers.items()):
-        for line in (line for line in view.lines if line.n == n):
-            left, right = line.points.get(start), line.points.get(end)
-            if left and right and low < high and left.draws.keys() == right.draws.keys():
-                mean, least, most = slope(left, right, high - low)
-                several = len({own.n for own in view.lines}) > 1
-                rows.append(
-                    {
-                        "Step": f"{low:g} → {high:g}",
-                        "Policy": ", ".join(filter(None, [line.policy, line.case * (not several)])),
-                        "Worth": number(mean),
-                        trust.interval_name: interval(least, most)
-                        if most - least < math.inf
-                        else "",
-                        "Bound's slope": number((right.bound - left.bound) / (high - low)),
-                    }
-                )
-    size = "" if len(view.drawn) == 1 else f", N = {n:,}"
-    caption = f"One more unit of {view.axis.name}: {view.title}{size}"
-    if len(rows) > MAX_ROWS:
-        caption += f" (the first {MAX_ROWS} of {len(rows):,} rows)"
-    return Table(rows[:MAX_ROWS], caption, words=("Policy",))
+def worth_table(view: View, fit_warnings: FitWarnings) -> Table:
+    """List each line's slope at the largest N. The table is empty if the log cannot tell it."""
+    if fit_warnings.gain_is_unknown():
+        return Table([])
+    text_rows = _text_rows(view, fit_warnings.interval_heading)
+    caption = f"One more unit of {view.axis.name}: {view.title}"
+    if len(view.chosen_sizes) > 1:
+        caption += f", N = {max(view.drawn_sizes):,}"
+    if len(text_rows) > MAX_ROWS:
+        caption += f" (the first {MAX_ROWS} of {len(text_rows):,} rows)"
+    return Table(text_rows[:MAX_ROWS], caption, word_columns=("Policy",))
+
+
+def _text_rows(view: View, interval_heading: str) -> list[TextRow]:
+    """Return a row for each step between neighbouring budgets, and each line that has both ends."""
+    largest_n = max(view.drawn_sizes)
+    lines = [line for line in view.lines if line.n == largest_n]
+    cases_are_sizes = len(view.drawn_sizes) > 1  # then the caption has the only case
+    text_rows = []
+    for (start_key, start_budget), (end_key, end_budget) in pairwise(view.axis.numbers.items()):
+        if start_budget >= end_budget:  # one budget in two spellings, such as 0.1 and [0.1]
+            continue
+        for line in lines:
+            start = line.points.get(start_key)
+            end = line.points.get(end_key)
+            if start is None or end is None or start.instances.keys() != end.instances.keys():
+                continue
+            labels = {
+                "Step": f"{start_budget:g} → {end_budget:g}",
+                "Policy": line.policy if cases_are_sizes else line.label,
+            }
+            step = end_budget - start_budget
+            text_rows.append(labels | _slope_columns(start, end, step, interval_heading))
+    return text_rows
+
+
+def _slope_columns(start: Point, end: Point, step: float, interval_heading: str) -> TextRow:
+    worth = reward_slope(start, end, step)
+    is_finite = worth.high - worth.low < math.inf
+    return {
+        "Worth": number(worth.mean),
+        interval_heading: interval(worth.low, worth.high) if is_finite else "",
+        "Bound's slope": number((end.bound - start.bound) / step),
+    }
