@@ -1,5 +1,6 @@
 """`wcmdp fit`: from a template and a log to a model file."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from wcmdp.model.evidence import ROLES
 from wcmdp.support.warning import without_log_warnings
 
 REQUIRED = ("template", "log", "out")
-WORDS = ("step", "recorded", "gaps", "repeats", "leavers", "hidden_rows")
+WORDS = ("step", "recorded", "gaps", "repeats", "leavers", "hidden_rows")  # passed on as text
 OPTIONAL = (
     *(f"columns.{role}" for role in ROLES),
     *WORDS,
@@ -26,62 +27,83 @@ OPTIONAL = (
 )
 USAGE = "wcmdp fit template=template.yaml log=visits.csv columns.arm=id out=fitted.yaml"
 MODEL_SUFFIXES = (".yaml", ".yml", ".json", ".npz")
-SHOWN = 4  # thin rows of each source
+SHOWN_ROWS = 4  # thin rows of each source, so that the output stays on one screen
 
 
 def fit(arguments: list[str]) -> None:
     options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
     refuse_unknown(others, (*REQUIRED, *OPTIONAL))
-    out = check_output(options["out"], [options["template"], options["log"]], MODEL_SUFFIXES)
-    given: dict[str, Any] = {
+    template = options["template"]
+    log = options["log"]
+    out = check_output(options["out"], [template, log], MODEL_SUFFIXES)
+    fit_options = _fit_options(options)
+    with without_log_warnings():  # they are printed below
+        estimate = fit_log(template, log, columns_of(options), dates_of(options), **fit_options)
+    wcmdp.save_model(estimate.model(), out)
+
+    # The thin rows go before the explanation's closing lines: its warnings, and the caution.
+    lines = estimate.explain()
+    n_closing = len(estimate.record.findings.doubts or ()) + 1
+    lines[-n_closing:-n_closing] = _thin_rows(estimate)
+    print(*lines, f"Wrote {out}", sep="\n")
+
+
+def _fit_options(options: dict[str, str]) -> dict[str, Any]:
+    """Return the arguments of `fit_log` that the command line gives, each with its own type."""
+    values: dict[str, Any] = {
         key: options[key] for key in WORDS if options.get(key, "null") != "null"
     }
-    readers: dict[str, Any] = {"prior": _weight, "bins": _edges, "absorbing": items_of}
-    for key, read in (readers | {"hidden_types": _count, "seed": _count}).items():
-        given |= {key: read(options[key])} if key in options else {}
-    if given.get("leavers") in ("false", "False"):
-        given["leavers"] = False
-    with without_log_warnings():  # they are printed below
-        fitted = fit_log(
-            options["template"], options["log"], columns_of(options), dates_of(options), **given
-        )
-    wcmdp.save_model(fitted.model(), out)
-    lines = fitted.explain()
-    last = 1 + len(fitted.from_log["doubts"])  # the warnings and the caution
-    print(*lines[:-last], *_thin_rows(fitted), *lines[-last:], f"Wrote {out}", sep="\n")
+    if values.get("leavers") in ("false", "False"):
+        values["leavers"] = False
+    parsers: dict[str, Callable[[str], object]] = {
+        "prior": _weight,
+        "bins": _edges,
+        "absorbing": items_of,
+        "hidden_types": _whole_or_word,
+        "seed": _whole_or_word,
+    }
+    return values | {key: parse(options[key]) for key, parse in parsers.items() if key in options}
 
 
-def _count(text: str) -> int | str:
+def _whole_or_word(text: str) -> int | str:
     """`estimate` refuses what is neither a number nor its word."""
     return int(text) if text.isdecimal() else text
 
 
 def _edges(text: str) -> list[float]:
-    try:
-        if np.isfinite(edges := [float(item) for item in items_of(text)]).all():
-            return edges
-    except ValueError:
-        pass
-    raise UsageError(f"bins is {text!r}; expected the edges between the states, as in [1.5,2.7]")
+    edges = [_number_or_nan(item) for item in items_of(text)]
+    if not np.isfinite(edges).all():
+        raise UsageError(
+            f"bins is {text!r}; expected the edges between the states, as in [1.5,2.7]"
+        )
+    return edges
 
 
 def _weight(text: str) -> float:
+    weight = _number_or_nan(text)
+    if not 0 <= weight < np.inf:
+        raise UsageError(f"prior is {text!r}; expected a number of observations, 0 or more")
+    return weight
+
+
+def _number_or_nan(text: str) -> float:
     try:
-        if 0 <= float(text) < np.inf:
-            return float(text)
+        return float(text)
     except ValueError:
-        pass
-    raise UsageError(f"prior is {text!r}; expected a number of observations, 0 or more")
+        return np.nan
 
 
-def _thin_rows(fitted: wcmdp.Estimate) -> list[str]:
-    thin, lines = fitted.thin_rows(), []
-    for source in dict.fromkeys(thin["source"].tolist()):
-        rows = np.flatnonzero(thin["source"] == source)
+def _thin_rows(estimate: wcmdp.Estimate) -> list[str]:
+    """Return lines on the rows with few observations, grouped by what was put there."""
+    table = estimate.thin_rows()
+    keys = ("type", "state", "action") if estimate.types else ("state", "action")
+    lines = []
+    for source in dict.fromkeys(table["source"].tolist()):
+        rows = np.flatnonzero(table["source"] == source)
         lines.append(f"  {len(rows):,} with {source}:")
-        for row in rows[:SHOWN]:
-            keys = ("type", "state", "action") if fitted.types else ("state", "action")
-            where = ", ".join(f"{key} {str(thin[key][row])!r}" for key in keys)
-            lines.append(f"    {where}: {thin['observations'][row]} seen")
-        lines += [f"    and {len(rows) - SHOWN:,} more"] * (len(rows) > SHOWN)
+        for row in rows[:SHOWN_ROWS]:
+            where = ", ".join(f"{key} {str(table[key][row])!r}" for key in keys)
+            lines.append(f"    {where}: {table['observations'][row]} seen")
+        if len(rows) > SHOWN_ROWS:
+            lines.append(f"    and {len(rows) - SHOWN_ROWS:,} more")
     return lines

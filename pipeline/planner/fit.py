@@ -6,13 +6,14 @@ from typing import Any
 
 import wcmdp
 from pipeline.planner.log import Labels, naming, read_log
+from wcmdp.model.evidence import record_to_mapping
 from wcmdp.support.bins import check_bins
 from wcmdp.support.paths import File
 
 
 def fit_log(
-    template: File,
-    log: File,
+    template_file: File,
+    log_file: File,
     columns: dict[str, list[str]],
     dates: str | None = None,
     hidden_rows: str | None = None,
@@ -20,12 +21,28 @@ def fit_log(
     **options: Any,
 ) -> wcmdp.Estimate:
     """`columns` names each role's, by default as the role. `options` are those of `estimate`."""
-    known = wcmdp.load_template(template)
+    template = wcmdp.load_template(template_file)
     if bins is not None:
-        check_bins(bins, len(known.states))
-    labels = Labels(known.model.types, known.states, known.model.actions, bins)
-    table, roles, names, sheet = read_log(log, columns, labels, dates, hidden_rows)
-    with naming(sheet):
-        fit = wcmdp.estimate(table, known, row_numbers=sheet.rows, **roles, **options)
-    remembered = {f"{role}_columns": names.get(role, []) for role in ("arm", "type")}
-    return replace(fit, from_log=fit.from_log | remembered | {"bins": bins or ()})
+        check_bins(bins, len(template.states))
+    labels = Labels(template.model.types, template.states, template.model.actions, bins)
+    log = read_log(log_file, columns, labels, dates, hidden_rows)
+    with naming(log.sheet):
+        fit = wcmdp.estimate(
+            log.table, template, row_numbers=log.sheet.rows, **log.roles, **options
+        )
+    return _with_format_of_file(fit, log.names, bins)
+
+
+def _with_format_of_file(
+    fit: wcmdp.Estimate, columns: dict[str, list[str]], bins: Sequence[float] | None
+) -> wcmdp.Estimate:
+    """Make the fit remember the file's own columns and bins.
+
+    `estimate` saw a table whose keys were joined, and whose measurements were cut already.
+    """
+    record = fit.record
+    names = record.log_format.columns._replace(
+        arm=tuple(columns.get("arm", ())), type=tuple(columns.get("type", ()))
+    )
+    log_format = replace(record.log_format, columns=names, bins=tuple(bins or ()))
+    return replace(fit, from_log=record_to_mapping(replace(record, log_format=log_format)))

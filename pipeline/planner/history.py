@@ -13,7 +13,7 @@ from pipeline.errors import UsageError
 from pipeline.planner.log import Labels, naming, read_log
 from pipeline.planner.sheets import Column, Sheet
 from pipeline.planner.sheets.sheet import places_of
-from wcmdp.estimation.arms import notes_of, options_of
+from wcmdp.estimation.arms import record_of
 from wcmdp.estimation.steps import epochs_since
 from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.evidence import ROLES
@@ -74,14 +74,15 @@ def read_history(
     alone: bool,
 ) -> History:
     """Unless the log is `alone`, `columns` are the roster's, and the fit's own go first."""
-    notes, chain = notes_of(model), model.underlying or model
-    logged = {role: notes[f"{role}_columns"] for role in ROLES if f"{role}_columns" in notes}
+    log_format = record_of(model).log_format
+    chain = model.beliefs.model if model.beliefs else model
+    logged = log_format.columns.by_role()
     given = {role: own for role, own in columns.items() if role in ROLES}
     names = logged | given if alone else given | logged
-    types = notes.get("recorded_types", chain.types)
+    types = log_format.types_in_log(chain.types)
     if (states := chain.slices.shared_labels(chain.states)) is None:
         raise UsageError("log= needs a model whose types all have the same states")
-    labels = Labels(types, states, model.actions, list(notes.get("bins", ())))
+    labels = Labels(types, states, model.actions, log_format.bins)
     names |= {"type": []} if len(types) < 2 else {}
     table, roles, names, sheet = read_log(path, names, labels, timing.dates, hidden_rows)
     if not roles["arm"]:
@@ -110,7 +111,9 @@ def read_since(column: Column, seen: Any, model: wcmdp.Model, timing: Timing) ->
     if not seen.any():
         return since
     column = column.among(seen)
-    times, step = column.epochs(timing.dates), timing.step or options_of(model).get("step", "1")
+    log_format = record_of(model).log_format
+    times = column.epochs(timing.dates)
+    step = timing.step or log_format.options.step or "1"
     if times.dtype.kind == "M":
         if not timing.today:
             timing = timing._replace(today=str(datetime.date.today()))
@@ -120,7 +123,7 @@ def read_since(column: Column, seen: Any, model: wcmdp.Model, timing: Timing) ->
         if step[-1].isdigit():
             raise UsageError("dates need the length of an epoch; give one such as step=week")
         times = epochs_since(times, timing.now(), step)
-    elif places_of(column.name, notes_of(model).get("epoch_columns", [])):
+    elif places_of(column.name, log_format.columns.epoch or ()):
         if not timing.today:
             raise UsageError(
                 f"in the fit's log, {column.name} is the time of a visit; give today= to count up "

@@ -1,1 +1,14 @@
-"""From a log to a model, and from its counts to the true models that could have left that log."""
+"""From a log to a model, and from that model to the true ones that could have left the log.
+
+`fit.py` has the steps in order:
+
+1. `reading.py` reads the log as each arm's history, `ends.py` tells how each history ends, and
+   `pairs.py` cuts the histories into pairs of sightings.
+2. `counts/` fits the transitions if all pairs are one epoch long, and `panel_em.py` if not.
+3. `latent_types/` splits the log's types into hidden ones, if that is asked for.
+4. `review.py` tests the fit against the log, by the checks in `checks/`.
+
+The result is an `Estimate`, in `result.py`, whose sentences are in `explanation.py`. Its model
+keeps an `Evidence`, from `wcmdp/model/evidence/`. From that, `posterior/` draws true models,
+`describe.py` makes a table for the report, and `arms.py` reads a later log in the same way.
+"""

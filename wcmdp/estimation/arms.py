@@ -10,20 +10,17 @@ from wcmdp.estimation.steps import epochs_since
 from wcmdp.estimation.table import Log
 from wcmdp.files.template import Template
 from wcmdp.model import Model
-from wcmdp.model.evidence import ROLES
+from wcmdp.model.evidence import ROLES, FitRecord, ReadOptions
 
-_OPTIONS = ("step", "recorded", "gaps", "repeats", "leavers")
-
-
-def notes_of(model: Model) -> dict[str, Any]:
-    """What a fitted model remembers of its log."""
-    known = (model.underlying or model).evidence
-    return (known and known.from_log) or {}
+_OPTIONS = ReadOptions._fields
 
 
-def options_of(model: Model) -> dict[str, Any]:
-    """Those by which its log was read."""
-    return dict(word.split("=", 1) for word in notes_of(model).get("options", []))
+def record_of(model: Model) -> FitRecord:
+    """What a fitted model remembers of its log. For any other model it is empty."""
+    evidence = model.beliefs.model.evidence if model.beliefs else model.evidence
+    if evidence is None or evidence.record is None:
+        return FitRecord()
+    return evidence.record
 
 
 def read_arms(log: Any, model: Model, today: Any = None, **options: Any) -> dict[str, Any]:
@@ -41,23 +38,27 @@ def read_arms(log: Any, model: Model, today: Any = None, **options: Any) -> dict
     Raises:
         ModelError: the log or an option is wrong.
     """
-    chain, notes = model.underlying or model, notes_of(model)
+    chain = model.beliefs.model if model.beliefs else model
+    record = record_of(model)
+    log_format = record.log_format
     if unknown := options.keys() - {*ROLES, *_OPTIONS, "bins", "row_numbers"}:
         raise ModelError(f"{min(unknown)} is not an option by which a log is read")
     template = Template(chain, has_transitions=False, seen_when_acted=chain is not model)
-    types = notes.get("recorded_types", chain.types)
+    types = log_format.types_in_log(chain.types)
     usual = {role: [role] * (role != "next_state") for role in ROLES}
-    roles = {role: options.get(role, notes.get(f"{role}_columns", usual[role])) for role in ROLES}
+    logged = usual | log_format.columns.by_role()
+    roles = {role: options.get(role, logged[role]) for role in ROLES}
     if len(types) < 2:
         roles["type"] = None
-    reading = options_of(model) | {key: options[key] for key in _OPTIONS if key in options}
+    reading = log_format.options.by_name()
+    reading |= {key: options[key] for key in _OPTIONS if key in options}
     read = read_log(
         Log(log, options.get("row_numbers")),
         roles,
         {"type": types, "state": template.states, "action": model.actions},
         template,
-        options.get("bins", list(notes.get("bins", ())) or None),
-        [template.states[state] for state in notes.get("absorbing", ())],
+        options.get("bins", log_format.bins or None),
+        [template.states[state] for state in log_format.absorbing or ()],
         **reading,
     )
     arms = read.arms()
@@ -67,12 +68,8 @@ def read_arms(log: Any, model: Model, today: Any = None, **options: Any) -> dict
             times, Log({"today": [today]}, None).epochs("today"), read.histories.clock.step
         )
         arms = arms._replace(since=np.where(arms.row >= 0, since[arms.row], -1))
-    if "classes" in notes:
-        from wcmdp.estimation.hidden import Classes, tallies_of  # it loads the kernels
+    if record.mixture is not None:
+        from wcmdp.estimation.latent_types.classes import assign_types  # it loads the kernels
 
-        classes = Classes(notes["class_counts"].astype(np.int64), notes["classes"], notes["firsts"])
-        tallies = tallies_of(read.paired, arms.kind, len(classes.counts))
-        arms = arms._replace(
-            kind=classes.given(arms.kind, classes.memberships(tallies, len(arms.kind)))
-        )
+        arms = arms._replace(kind=assign_types(record.mixture, read.paired, arms.kind))
     return arms.columns(model.types, template.states, model.actions)

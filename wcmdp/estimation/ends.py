@@ -1,136 +1,207 @@
-"""How arms' rows end: in a state that no arm leaves, before the log does, or with it."""
+"""How arms' histories end: in a state that no arm leaves, before the log does, or with it.
+
+A *sighting* is a row that has a state.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.histories import Histories, Reading, Rows
 
-USUAL = 0.99  # an arm has stopped once it is unseen for as long as this quantile of the gaps
+# An arm has stopped once it is unseen for as long as this quantile of the gaps between sightings.
+# So only a rare gap of an arm that is still there is taken for a stop.
+PATIENCE_QUANTILE = 0.99
 
 
 @dataclass(frozen=True)
 class Ends:
-    rows: Rows  # with those that `leavers` and gaps="same" imply
-    first: Ints  # [arm], its first state, or −1
-    latest: Ints  # [arm], its last state; if arms are seen only when acted on, the last seen so
-    action: Ints  # [arm], taken then
+    """The ends of the arms' histories. An array over the arms has −1 for one that was never seen.
+
+    If arms are seen only when acted on, an arm's latest sighting is the last one with an action.
+    """
+
+    rows: Rows  # the log's, with those that `leavers` and gaps="same" imply
+    first_state: Ints  # [arm]
+    latest_state: Ints  # [arm], at its latest sighting
+    latest_action: Ints  # [arm], taken then
+    latest_row: Ints  # [arm], that sighting's place in the log
     since: Ints  # [arm], the epochs from then to the one after the log's last
-    row: Ints  # [arm], that row's place in the log
-    last: Ints  # [type, state], the arms by their last state
+    last_counts: Ints  # [type, state], the arms by their last state
     absorbing: Bools  # [state]
-    left: Bools  # [state], those of them whose arms are no part of the start
-    stopped: int  # arms whose rows stop before the log does, in no absorbing state
-    patience: int  # the epochs without a row after which an arm counts so
-    mean_gap: float
+    departed: Bools  # [state], the absorbing ones whose arms are no part of the start
+    stopped: int  # the arms whose rows stop before the log does, in no absorbing state
+    patience: int  # the epochs without a row after which an arm has stopped
+    mean_gap: float  # between an arm's sightings, in epochs
 
 
 def read_ends(
     histories: Histories, reading: Reading, declared: Sequence[int], may_absorb: Bools
 ) -> Ends:
-    """`declared` states are absorbing, and so is one that `may_absorb` if no row follows it."""
-    rows, size = histories.rows, len(histories.states)
-    seen = _sightings(rows) if rows.is_from_to else rows.take(rows.state >= 0)
-    if not len(seen.arm):
+    """Find the absorbing states and the arms that stop early, and where the log leaves each arm.
+
+    The `declared` states are absorbing, and so is one that `may_absorb` if no sighting follows it.
+    """
+    rows = histories.rows
+    sightings = _sightings(rows)
+    if not len(sightings.arm):
         raise ModelError("no row of the log has a state")
-    absorbing = _absorbing(histories, seen, declared, may_absorb)
-    ends, gaps = seen.take(np.append(~seen.same_arm, True)), np.diff(seen.tick)[seen.same_arm]
-    gaps = gaps[gaps > 0] if gaps.any() else np.ones(1)
-    patience = int(np.quantile(gaps, USUAL, method="higher"))
-    final = ends
-    if reading.gaps == "same":
-        final = rows.take(np.searchsorted(rows.arm, ends.arm, "right") - 1)
-    silence = np.floor(rows.age.max() - final.age + 0.5).astype(np.int64) * histories.is_timed
-    # A state that is first reached in the last epoch may only seem absorbing.
-    left = absorbing & (
-        np.isin(np.arange(size), [*declared, *np.unique(ends.state[silence > 0])])
-        | (not histories.is_timed)
-    )
-    silence *= ~absorbing[ends.state]
-    stopped = (silence >= patience) & (reading.gaps != "same")
-    if reading.gaps == "same":
-        rows = _filled(_with(rows, ends._replace(tick=final.tick + silence).take(silence > 0)))
-    elif reading.leavers is not None:
-        ends.state[stopped] = histories.states.index(reading.leavers)
-        missed = (
-            np.random.default_rng(0).choice(gaps, len(stopped)).astype(np.int64)
-        )  # its next visit
-        rows = _with_leavers(rows, ends._replace(tick=ends.tick + missed).take(stopped))
-    last = np.bincount(ends.kind * size + ends.state, None, (len(histories.types) or 1) * size)
-    each = np.full((5, len(histories.arms)), -1)
-    each[0, seen.arm[::-1]] = seen.state[::-1]
-    if reading.seen_when_acted:
-        ends = _last_visits(seen, ends, absorbing)
-    since = np.floor(histories.rows.age.max() - ends.age + 0.5) * (reading.gaps != "same") + 1
-    each[1:, ends.arm] = (
-        ends.state,
-        np.maximum(ends.action, reading.seen_when_acted),
-        since,
-        ends.origin,
-    )
-    first, latest, action, since, row = each
-    facts = absorbing, left, int(stopped.sum()), patience, float(gaps.mean())
-    return Ends(rows, first, latest, action, since, row, last.reshape(-1, size), *facts)
+    absorbing = _absorbing_states(histories, sightings, declared, may_absorb)
+    last = sightings.take(np.append(~sightings.same_arm, True))  # of each arm that was seen
+    gaps = _gaps_between(sightings)
+    patience = int(np.quantile(gaps, PATIENCE_QUANTILE, method="higher"))
 
+    # With gaps="same", a row without a state tells the state too.
+    final = rows.take(_last_row_of(rows, last.arm)) if reading.gaps == "same" else last
+    if histories.is_timed:
+        silence = _epochs_to_the_end(rows, final).astype(np.int64)
+        # A state that is first reached in the last epoch may only seem absorbing.
+        early_ends = np.unique(last.state[silence > 0])
+        is_confirmed = np.isin(np.arange(len(absorbing)), [*declared, *early_ends])
+        departed = absorbing & is_confirmed
+    else:
+        silence = np.zeros(len(last.arm), np.int64)
+        departed = absorbing
+    silence[absorbing[last.state]] = 0
 
-def _last_visits(seen: Rows, ends: Rows, absorbing: Bools) -> Rows:
-    """Each arm's last row with a state and an action. An absorbing state needs no action."""
-    visits = seen.take(seen.action > 0)
-    visits = Rows._make(
-        map(np.concatenate, zip(visits, ends.take(absorbing[ends.state]), strict=True))
+    if reading.gaps == "same":  # a silent arm keeps its state to the log's end
+        has_stopped = np.zeros(len(silence), bool)
+        closing_rows = last._replace(tick=final.tick + silence).take(silence > 0)
+        rows = _forward_filled(_with_closing_rows(rows, closing_rows))
+    else:
+        has_stopped = silence >= patience
+    if reading.leavers is not None:
+        last.state[has_stopped] = histories.states.index(reading.leavers)
+        # A leaver is found gone at the visit that it misses, whose gap is drawn from the log's.
+        missed_gaps = np.random.default_rng(0).choice(gaps, len(has_stopped)).astype(np.int64)
+        exits = last._replace(tick=last.tick + missed_gaps).take(has_stopped)
+        rows = _with_exits(rows, exits)
+
+    latest = _latest_visits(sightings, last, absorbing) if reading.seen_when_acted else last
+    lowest_action = 1 if reading.seen_when_acted else 0  # there, rest shows no state
+    if reading.gaps == "same":
+        since = np.ones(len(latest.arm))
+    else:
+        since = _epochs_to_the_end(histories.rows, latest) + 1
+
+    def by_arm(arms: Ints, values: Ints | Floats) -> Ints:
+        result = np.full(len(histories.arms), -1)
+        result[arms] = values  # of an arm's several values, the last stands
+        return result
+
+    return Ends(
+        rows=rows,
+        first_state=by_arm(sightings.arm[::-1], sightings.state[::-1]),
+        latest_state=by_arm(latest.arm, latest.state),
+        latest_action=by_arm(latest.arm, np.maximum(latest.action, lowest_action)),
+        latest_row=by_arm(latest.arm, latest.origin),
+        since=by_arm(latest.arm, since),
+        last_counts=_counts_by_type_and_state(histories, last),
+        absorbing=absorbing,
+        departed=departed,
+        stopped=int(has_stopped.sum()),
+        patience=patience,
+        mean_gap=float(gaps.mean()),
     )
-    places = np.unique(visits.arm[::-1], return_index=True)[1]
-    return visits.take(len(visits.arm) - 1 - places)
 
 
 def _sightings(rows: Rows) -> Rows:
-    """Of a log of from and to: two for each row."""
-    both = rows.take(np.arange(len(rows.arm)).repeat(2))
-    both.state[1::2], both.tick[1::2] = rows.following, rows.tick + 1
-    both.action[1::2] = 0
-    return both.take(both.state >= 0)
+    """Return the rows that have a state. A row of from and to gives one for each of its states."""
+    if rows.is_from_to:
+        doubled = rows.take(np.arange(len(rows.arm)).repeat(2))
+        doubled.state[1::2] = rows.following
+        doubled.tick[1::2] = rows.tick + 1
+        doubled.action[1::2] = 0
+        rows = doubled
+    return rows.take(rows.state >= 0)
 
 
-def _absorbing(histories: Histories, seen: Rows, declared: Sequence[int], may: Bools) -> Bools:
-    size, goes_on = len(histories.states), seen.same_arm
-    state, following = seen.state[:-1][goes_on], seen.state[1:][goes_on]
-    absorbing = np.isin(np.arange(size), declared)
-    if len(back := np.flatnonzero(absorbing[state] & (following != state))):
-        first, second = (histories.states[own[back[0]]] for own in (state, following))
-        row = histories.log.row(seen.origin[1:][goes_on][back[0]])
+def _absorbing_states(
+    histories: Histories, sightings: Rows, declared: Sequence[int], may_absorb: Bools
+) -> Bools:
+    """Return the declared states, and those that may absorb and are only ever an arm's last."""
+    n_states = len(histories.states)
+    is_pair = sightings.same_arm
+    state = sightings.state[:-1][is_pair]
+    next_state = sightings.state[1:][is_pair]
+
+    is_declared = np.isin(np.arange(n_states), declared)
+    escapes = np.flatnonzero(is_declared[state] & (next_state != state))
+    if len(escapes):
+        pair = escapes[0]
+        row = histories.log.row(sightings.origin[1:][is_pair][pair])
         raise ModelError(
-            f"row {row}: an arm goes from {first!r}, which is absorbing, to {second!r}"
+            f"row {row}: an arm goes from {histories.states[state[pair]]!r}, which is absorbing, "
+            f"to {histories.states[next_state[pair]]!r}"
         )
-    entered, left = (np.bincount(own, minlength=size) > 0 for own in (following, state))
-    return np.asarray(absorbing | (may & entered & ~left))
+    ends_a_pair = np.bincount(next_state, minlength=n_states) > 0
+    begins_a_pair = np.bincount(state, minlength=n_states) > 0
+    return np.asarray(is_declared | (may_absorb & ends_a_pair & ~begins_a_pair))
 
 
-def _with(rows: Rows, more: Rows) -> Rows:
-    """With one more row, which rests, at the end of some arms."""
-    more = more._replace(action=0 * more.action, age=np.full(len(more.arm), np.nan))
-    places = np.searchsorted(rows.arm, more.arm, "right")
-    return Rows(*(np.insert(own, places, new) for own, new in zip(rows, more, strict=True)))
+def _gaps_between(sightings: Rows) -> Ints:
+    """Return the epochs between each arm's sightings, or one gap of 1 if there are none."""
+    gaps = np.diff(sightings.tick)[sightings.same_arm]
+    return gaps[gaps > 0] if gaps.any() else np.ones(1, np.int64)
 
 
-def _with_leavers(rows: Rows, gone: Rows) -> Rows:
-    """With a row for each leaver in its new state, in place of any later ones that had none."""
+def _last_row_of(rows: Rows, arms: Ints) -> Ints:
+    return np.searchsorted(rows.arm, arms, "right") - 1
+
+
+def _epochs_to_the_end(log_rows: Rows, some_rows: Rows) -> Floats:
+    """Return the time from each of some rows to the log's last, rounded to whole epochs."""
+    return np.asarray(np.floor(log_rows.age.max() - some_rows.age + 0.5))
+
+
+def _counts_by_type_and_state(histories: Histories, rows: Rows) -> Ints:
+    n_types = len(histories.types) or 1
+    n_states = len(histories.states)
+    counts = np.bincount(rows.kind * n_states + rows.state, minlength=n_types * n_states)
+    return counts.reshape(n_types, n_states)
+
+
+def _latest_visits(sightings: Rows, last: Rows, absorbing: Bools) -> Rows:
+    """Return each arm's last sighting with an action. An absorbing state needs no action."""
+    acted_on = sightings.take(sightings.action > 0)
+    absorbed = last.take(absorbing[last.state])
+    visits = Rows(*(np.concatenate(columns) for columns in zip(acted_on, absorbed, strict=True)))
+    _, places_from_the_end = np.unique(visits.arm[::-1], return_index=True)
+    return visits.take(len(visits.arm) - 1 - places_from_the_end)
+
+
+def _with_closing_rows(rows: Rows, closing: Rows) -> Rows:
+    """Add one row after the last of each of some arms. It rests, and has no exact time."""
+    closing = closing._replace(
+        action=np.zeros_like(closing.action), age=np.full(len(closing.arm), np.nan)
+    )
+    places = np.searchsorted(rows.arm, closing.arm, "right")
+    return Rows(*(np.insert(old, places, new) for old, new in zip(rows, closing, strict=True)))
+
+
+def _with_exits(rows: Rows, exits: Rows) -> Rows:
+    """Add each leaver's move to its new state. `exits` has that state, and the epoch."""
     if not rows.is_from_to:
-        until = np.full(rows.arm.max() + 1, np.iinfo(np.int64).max)
-        until[gone.arm] = gone.tick
-        return _with(rows.take(rows.tick < until[rows.arm]), gone)
-    places = np.searchsorted(rows.arm, gone.arm, "right") - 1
+        # A leaver's rows from its exit on have no state, and give way to the exit.
+        exit_tick = np.full(rows.arm.max() + 1, np.iinfo(np.int64).max)
+        exit_tick[exits.arm] = exits.tick
+        return _with_closing_rows(rows.take(rows.tick < exit_tick[rows.arm]), exits)
+
+    # If a leaver's last row lacks its next state, the exit is that. Otherwise it is a new row.
+    places = _last_row_of(rows, exits.arm)
     last = rows.take(places)
     is_open = last.following < 0
-    rows.following[places[is_open]] = gone.state[is_open]
-    more = last._replace(state=last.following, following=gone.state, tick=last.tick + 1)
-    return _with(rows, more.take(~is_open))
+    rows.following[places[is_open]] = exits.state[is_open]
+    closing = last._replace(state=last.following, following=exits.state, tick=last.tick + 1)
+    return _with_closing_rows(rows, closing.take(~is_open))
 
 
-def _filled(rows: Rows) -> Rows:
-    """A row without a state has its arm's last."""
-    known = (rows.state >= 0) | np.append(True, ~rows.same_arm)
-    places = np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))
-    return rows._replace(state=rows.state[places])
+def _forward_filled(rows: Rows) -> Rows:
+    """Give each row without a state the last one that its arm had."""
+    is_arms_first = np.append(True, ~rows.same_arm)
+    keeps_its_state = (rows.state >= 0) | is_arms_first
+    sources = np.maximum.accumulate(np.where(keeps_its_state, np.arange(len(rows.arm)), 0))
+    return rows._replace(state=rows.state[sources])

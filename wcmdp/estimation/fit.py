@@ -4,23 +4,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
 from wcmdp import checks
 from wcmdp.errors import LogWarning, ModelError
-from wcmdp.estimation.histories import Histories, Reading
-from wcmdp.estimation.pairs import Paired
-from wcmdp.estimation.reading import Names, read_log
+from wcmdp.estimation.checks.sample import sample_of, shares_over_time
+from wcmdp.estimation.counts.shrinkage import fit_counts
+from wcmdp.estimation.explanation import reading_remarks
+from wcmdp.estimation.reading import Names, Read, read_log
 from wcmdp.estimation.result import Estimate
-from wcmdp.estimation.review import review, sample_of, shares_over_time
-from wcmdp.estimation.shrinkage import absorbed, shrink
+from wcmdp.estimation.review import review
 from wcmdp.estimation.table import Log
+from wcmdp.estimation.transitions import with_absorbing
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
 from wcmdp.model import Model
+from wcmdp.model.evidence import Findings, FitRecord, record_to_mapping
 from wcmdp.support.paths import File
-from wcmdp.support.spelling import listing
 from wcmdp.support.warning import warn
+
+MOST_HIDDEN_TYPES = 20  # that may be asked for; each one more is a further round of the search
 
 
 def estimate(
@@ -92,35 +93,23 @@ def estimate(
         >>> wcmdp.estimate(log, action=None, prior=0).transitions[0, 0].tolist()
         [[0.5, 0.5], [1.0, 0.0]]
     """
-    prior = None if prior is None else checks.number("prior", prior, 0)
-    if isinstance(hidden_types, str):
-        checks.one_of("hidden_types", hidden_types, ("auto",))
-    number = (
-        None
-        if hidden_types in (None, "auto")
-        else checks.whole("hidden_types", hidden_types, 1, 20)
-    )
-    if isinstance(template, Model):
-        template = Template.of(template)
-    elif template is not None and not isinstance(template, Template):
-        template = load_template(template)
-    known: dict[str, Sequence[str] | None] = {
-        "type": None,
-        "state": checks.labels("states", states, None) or None,
-        "action": checks.labels("actions", actions, None) or None,
+    if prior is not None:
+        prior = checks.number("prior", prior, 0)
+    n_classes = _number_of_classes(hidden_types)
+    template = _as_template(template)
+    labels = _known_labels(template, states, actions, has_type_column=type is not None)
+    columns = {
+        "arm": arm,
+        "epoch": epoch,
+        "state": state,
+        "action": action,
+        "type": type,
+        "next_state": next_state,
     }
-    if template:
-        if states is not None or actions is not None:
-            raise ModelError("the template names the states and actions, so leave those out")
-        types = template.model.types
-        known = {"type": types or None, "state": template.states, "action": template.model.actions}
-        if len(types) > 1 and type is None:
-            raise ModelError(f"the template has {len(types):,} types, so name the type's column")
-    roles = {"arm": arm, "epoch": epoch, "state": state, "action": action, "type": type}
     read = read_log(
         Log(log, row_numbers),
-        roles | {"next_state": next_state},
-        known,
+        columns,
+        labels,
         template,
         bins,
         absorbing,
@@ -130,70 +119,107 @@ def estimate(
         repeats=repeats,
         leavers=leavers,
     )
-    histories, reading, paired = read.histories, read.reading, read.paired
-    if not len(paired.pairs.arm):
-        advice = "; give gaps=rest to use those further apart" * bool(paired.dropped)
-        step = histories.clock.step
-        raise ModelError(f"no arm has rows at two epochs in a row, with a step of {step}{advice}")
+    _refuse_without_pairs(read)
 
-    rows, counts = template.transitions if template else None, paired.counts
-    notes: dict[str, Any] = {}
+    fit = _fit_recorded_types(read, template, prior)
+    sample = sample_of(read.paired, fit.transitions)
+    if hidden_types is not None:
+        from wcmdp.estimation.latent_types.estimate import with_hidden_types  # it loads kernels
+
+        seed = checks.whole("seed", seed)
+        fit, sample = with_hidden_types(fit, read.paired, sample, n_classes, seed)
+
+    results = review(read, sample)
+    doubts = tuple(check.finding for check in results if not check.passed)
+    for doubt in doubts:
+        warn(doubt, LogWarning)
+    shares = shares_over_time(sample)
+    findings = replace(
+        fit.record.findings,
+        doubts=doubts,
+        epochs=shares.epochs,
+        logged_shares=shares.logged,
+        predicted_shares=shares.predicted,
+    )
+    record = replace(fit.record, findings=findings)
+    return replace(fit, from_log=record_to_mapping(record), _checks=results)
+
+
+def _number_of_classes(hidden_types: int | str | None) -> int | None:
+    """Check that argument. Return None if it does not fix a number."""
+    if isinstance(hidden_types, str):
+        checks.one_of("hidden_types", hidden_types, ("auto",))
+        return None
+    if hidden_types is None:
+        return None
+    return checks.whole("hidden_types", hidden_types, 1, MOST_HIDDEN_TYPES)
+
+
+def _as_template(template: Model | Template | File | None) -> Template | None:
+    if template is None or isinstance(template, Template):
+        return template
+    if isinstance(template, Model):
+        return Template.of(template)
+    return load_template(template)
+
+
+def _known_labels(
+    template: Template | None,
+    states: Sequence[str] | None,
+    actions: Sequence[str] | None,
+    has_type_column: bool,
+) -> dict[str, Sequence[str] | None]:
+    """Return the labels of the types, states and actions, or None where the log is to give them."""
+    state_labels = checks.labels("states", states, None)
+    action_labels = checks.labels("actions", actions, None)
+    if template is None:
+        return {"type": None, "state": state_labels or None, "action": action_labels or None}
+
+    if states is not None or actions is not None:
+        raise ModelError("the template names the states and actions, so leave those out")
+    state_labels = template.states
+    types = template.model.types
+    if len(types) > 1 and not has_type_column:
+        raise ModelError(f"the template has {len(types):,} types, so name the type's column")
+    return {"type": types or None, "state": state_labels, "action": template.model.actions}
+
+
+def _refuse_without_pairs(read: Read) -> None:
+    if len(read.paired.pairs.arm):
+        return
+    step = read.histories.clock.step
+    advice = "; give gaps=rest to use those further apart" if read.paired.dropped else ""
+    raise ModelError(f"no arm has rows at two epochs in a row, with a step of {step}{advice}")
+
+
+def _fit_recorded_types(read: Read, template: Template | None, prior: float | None) -> Estimate:
+    """Fit the transitions of the log's own types. The result is not checked yet."""
+    paired = read.paired
+    histories = read.histories
+    template_rows = template.transitions if template else None
     if (paired.pairs.length > 1).any():
-        from wcmdp.estimation.gaps import fit_with_gaps  # only a log with gaps loads the kernels
+        from wcmdp.estimation.panel_em import fit_panel  # only a log with gaps loads the kernels
 
-        transitions, weights, observations, draws = fit_with_gaps(paired, rows, prior)
-        notes = {"observations": observations.round(1), "draws": draws}
+        transitions, weights, observations, refits = fit_panel(paired, template_rows, prior)
+        record = FitRecord(read.log_format(), Findings(observations=observations.round(1)), refits)
     else:
-        transitions, weights = shrink(counts, rows, prior)
-    transitions = absorbed(transitions, paired.ends.absorbing)
-    notes |= read.notes()
-    fit = Estimate(
-        counts=counts,
-        last=paired.ends.last,
+        transitions, weights = fit_counts(paired.counts, template_rows, prior)
+        record = FitRecord(read.log_format())
+
+    return Estimate(
+        counts=paired.counts,
+        last=paired.ends.last_counts,
         types=histories.types,
         states=histories.states,
         actions=histories.actions,
         step=histories.clock.step,
         breaks=paired.dropped,
-        transitions=transitions,
+        transitions=with_absorbing(transitions, paired.ends.absorbing),
         weights=weights,
         prior=prior,
         template=template,
-        from_log=notes,
+        from_log=record_to_mapping(record),
         _arms=read.arms(),
-        _found=[],
-        _read=_sentences(histories, reading, paired),
+        _checks=[],
+        _remarks=reading_remarks(read),
     )
-    sample = sample_of(paired, transitions)
-    if hidden_types is not None:
-        from wcmdp.estimation.mixed import with_hidden_types  # it loads the kernels too
-
-        fit, sample = with_hidden_types(fit, paired, sample, number, checks.whole("seed", seed))
-    found = review(histories, reading, paired, sample)
-    for doubt in (doubts := [check.finding for check in found if not check.passed]):
-        warn(doubt, LogWarning)
-    return replace(
-        fit, from_log={"doubts": doubts} | fit.from_log | shares_over_time(sample), _found=found
-    )
-
-
-def _sentences(histories: Histories, reading: Reading, paired: Paired) -> list[str]:
-    """How the log was read, where that is not plain."""
-    longer = np.count_nonzero(paired.pairs.length > 1)
-    stopped = f", and so went to {reading.leavers!r}" * (reading.leavers is not None)
-    counted = {
-        "Gaps in an arm's epochs, with no move counted across": paired.dropped,
-        "Pairs of rows that are further apart, and were fitted too": longer,
-        "Rows that repeat an arm's epoch, and count once": histories.repeated,
-        "Rows without a state": np.count_nonzero(histories.rows.state < 0),
-        "Empty actions, read as rest": histories.blank_actions(reading.recorded),
-        f"Arms whose rows stop before the log does{stopped}": paired.ends.stopped
-        * (not reading.seen_when_acted or reading.leavers is not None),
-    }
-    lines = [f"{what}: {count:,}." for what, count in counted.items() if count]
-    if labels := [histories.states[state] for state in np.flatnonzero(paired.ends.absorbing)]:
-        lines.append(
-            f"These states are absorbing, so no arm leaves them: {listing(labels)}. "
-            "To choose them yourself, give absorbing=."
-        )
-    return lines

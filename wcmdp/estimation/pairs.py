@@ -1,109 +1,194 @@
-"""From arms' histories to pairs: a state that was seen, the course taken, and the next one seen."""
+"""Cut arms' histories into *pairs*: a state that was seen, the actions taken, and the next seen.
+
+A pair that is one epoch long is a *move*.
+"""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Floats, Ints
+from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import TooLargeError
-from wcmdp.estimation.courses import Courses
+from wcmdp.estimation.action_sequences import ActionSequences
 from wcmdp.estimation.ends import Ends
 from wcmdp.estimation.histories import Histories, Reading, Rows
 
-MAX_COUNTS = 20_000_000  # types × actions × states², and courses × states²
+# The most that types × actions × states² may be, and sequences × states² too. A fit holds several
+# arrays of those sizes, each of up to 160 MB.
+MAX_COUNTS = 20_000_000
 
 
 class Pairs(NamedTuple):
     """Arrays of one length, in the order of the arms and then of time."""
 
     arm: Ints
-    kind: Ints
+    kind: Ints  # the arm's type
     state: Ints
-    following: Ints
-    course: Ints
-    action: Ints  # the course's first that is not rest, or else rest
+    next_state: Ints
+    sequence: Ints  # the number of its action sequence
+    action: Ints  # the first in that sequence that is not rest, or else rest
     length: Ints  # in epochs
     end: Ints  # the epoch of the second sighting
-    times: Ints  # how often the pair happened in a row
+    times: Ints  # how often the pair happened in a row; `end` is that of the last time
 
-    def take(self, which: Any) -> "Pairs":
+    def take(self, which: Ints | Bools) -> "Pairs":
         return Pairs(*(column[which] for column in self))
 
 
 @dataclass(frozen=True)
 class Paired:
+    """A log as a fit takes it."""
+
     pairs: Pairs  # those that the fit uses
-    courses: Courses
-    counts: Ints  # [type, action, state, next], of the pairs that are one epoch long
-    dropped: int  # pairs that are longer, under gaps="skip"
-    stretch: float  # the pairs' whole epochs, over their real length
+    sequences: ActionSequences
+    counts: Ints  # [type, action, state, next], of the moves
+    dropped: int  # the pairs that gaps="skip" left out, as they are longer than an epoch
+    stretch: float  # the pairs' length in whole epochs, divided by their exact length
     ends: Ends
+
+    @property
+    def law_shape(self) -> tuple[int, int, int]:
+        """The shape of one type's laws, [sequence, state, next]."""
+        n_states = self.counts.shape[-1]
+        return len(self.sequences), n_states, n_states
 
 
 def pair_up(histories: Histories, reading: Reading, ends: Ends) -> Paired:
-    rows, states = ends.rows, len(histories.states)
-    shape = (len(histories.types) or 1, len(histories.actions), states, states)
+    """Cut the histories into pairs, and count the moves among them."""
+    n_types = len(histories.types) or 1
+    n_actions = len(histories.actions)
+    n_states = len(histories.states)
+    shape = (n_types, n_actions, n_states, n_states)
     if np.prod(shape, dtype=float) > MAX_COUNTS:
         raise TooLargeError(
-            "{:,} types, {:,} actions and {:,} states make more than ".format(*shape)
-            + f"{MAX_COUNTS:,} counts; group the types, or the states with bins="
+            f"{n_types:,} types, {n_actions:,} actions and {n_states:,} states make more than "
+            f"{MAX_COUNTS:,} counts; group the types, or the states with bins="
         )
-    courses = Courses(shape[1])
-    pairs, stretch = (_own(rows), 1.0) if rows.is_from_to else _between(rows, courses, reading)
+
+    sequences = ActionSequences(n_actions)
+    if ends.rows.is_from_to:
+        pairs = _pairs_within_rows(ends.rows)
+        stretch = 1.0
+    else:
+        pairs, stretch = _pairs_between_rows(ends.rows, sequences, reading)
     if reading.gaps == "same":
-        pairs = _held(pairs, reading.recorded == "after")
-    is_move = pairs.length == 1
-    dropped = np.count_nonzero(~is_move) if reading.gaps == "skip" else 0
-    if len(courses) * states**2 > MAX_COUNTS:
+        pairs = _split_into_moves(pairs, reading.recorded == "after")
+    if len(sequences) * n_states**2 > MAX_COUNTS:
         raise TooLargeError(
-            f"the gaps hold {len(courses):,} different runs of actions, too many for {states:,} "
-            "states; give a longer step"
+            f"the gaps hold {len(sequences):,} different runs of actions, too many for "
+            f"{n_states:,} states; give a longer step"
         )
+
+    is_move = pairs.length == 1
     moves = pairs if is_move.all() else pairs.take(is_move)
-    cells = np.ravel_multi_index((moves.kind, moves.action, moves.state, moves.following), shape)
-    counts = np.bincount(cells, moves.times, np.prod(shape)).astype(np.int64).reshape(shape)
-    return Paired(moves if dropped else pairs, courses, counts, int(dropped), stretch, ends)
+    cells = np.ravel_multi_index((moves.kind, moves.action, moves.state, moves.next_state), shape)
+    counts = np.bincount(cells, weights=moves.times, minlength=np.prod(shape))
+    dropped = int(np.count_nonzero(~is_move)) if reading.gaps == "skip" else 0
+    return Paired(
+        pairs=moves if dropped else pairs,
+        sequences=sequences,
+        counts=counts.astype(np.int64).reshape(shape),
+        dropped=dropped,
+        stretch=stretch,
+        ends=ends,
+    )
 
 
-def _own(rows: Rows) -> Pairs:
+def _pairs_within_rows(rows: Rows) -> Pairs:
+    """Return the moves of a log of from and to, in which each row with both states is one."""
     rows = rows.take((rows.state >= 0) & (rows.following >= 0))
-    action, ones = np.maximum(rows.action, 0), np.ones_like(rows.arm)
-    ends = rows.tick + 1
-    return Pairs(rows.arm, rows.kind, rows.state, rows.following, action, action, ones, ends, ones)
+    action = np.maximum(rows.action, 0)  # an empty action is rest
+    ones = np.ones_like(rows.arm)
+    return Pairs(
+        arm=rows.arm,
+        kind=rows.kind,
+        state=rows.state,
+        next_state=rows.following,
+        sequence=action,
+        action=action,
+        length=ones,
+        end=rows.tick + 1,
+        times=ones,
+    )
 
 
-def _between(rows: Rows, courses: Courses, reading: Reading) -> tuple[Pairs, float]:
-    seen, after = np.flatnonzero(rows.state >= 0), reading.recorded == "after"
-    goes_on = rows.arm[seen[1:]] == rows.arm[seen[:-1]]
-    start, stop = seen[:-1][goes_on], seen[1:][goes_on]
-    length = rows.tick[stop] - rows.tick[start]
+def _pairs_between_rows(
+    rows: Rows, sequences: ActionSequences, reading: Reading
+) -> tuple[Pairs, float]:
+    """Pair each row that has a state with its arm's next such row. Also return the stretch."""
+    sightings = np.flatnonzero(rows.state >= 0)
+    is_same_arm = rows.arm[sightings[1:]] == rows.arm[sightings[:-1]]
+    first_row = sightings[:-1][is_same_arm]
+    last_row = sightings[1:][is_same_arm]
+    length = rows.tick[last_row] - rows.tick[first_row]
 
-    acted = np.flatnonzero(rows.action > 0)
-    owner = np.searchsorted(start, acted - after, "right") - 1
-    inside = (owner >= 0) & (acted - after < np.append(stop, 0)[owner])
-    acted, owner = acted[inside], owner[inside]
-    action = np.zeros(len(start), np.int64)
-    action[owner[::-1]] = rows.action[acted[::-1]]
-    course, used = action, length == 1
+    # With recorded="after", a row's action was taken before the row's state was seen.
+    lag = 1 if reading.recorded == "after" else 0
+    acting_rows, owners = _actions_within_pairs(rows, first_row, last_row, lag)
+    first_action = np.zeros(len(first_row), np.int64)
+    first_action[owners[::-1]] = rows.action[acting_rows[::-1]]  # the last write to a pair stands
+
     if reading.gaps == "rest":
-        offset = rows.tick[acted] - after - rows.tick[start[owner]]
-        course, used = courses.of(length, owner, offset, rows.action[acted]), length > 0
-    real: Floats = (rows.age[stop] - rows.age[start])[used]
-    stretch = length[used][real > 0].sum() / real[real > 0].sum() if (real > 0).any() else 1.0
-    arms, ones = (rows.arm[start], rows.kind[start]), np.ones(len(start), np.int64)
-    states = rows.state[start], rows.state[stop]
-    return Pairs(*arms, *states, course, action, length, rows.tick[stop], ones), float(stretch)
+        offsets = rows.tick[acting_rows] - lag - rows.tick[first_row[owners]]
+        sequence = sequences.number(length, owners, offsets, rows.action[acting_rows])
+        is_rounded = length > 0
+    else:  # the longer pairs will be split or left out
+        sequence = first_action
+        is_rounded = length == 1
+
+    exact_length = rows.age[last_row] - rows.age[first_row]
+    is_rounded &= exact_length > 0  # a row that `leavers` implies has no exact time
+    stretch = 1.0
+    if is_rounded.any():
+        stretch = float(length[is_rounded].sum() / exact_length[is_rounded].sum())
+
+    pairs = Pairs(
+        arm=rows.arm[first_row],
+        kind=rows.kind[first_row],
+        state=rows.state[first_row],
+        next_state=rows.state[last_row],
+        sequence=sequence,
+        action=first_action,
+        length=length,
+        end=rows.tick[last_row],
+        times=np.ones(len(first_row), np.int64),
+    )
+    return pairs, stretch
 
 
-def _held(pairs: Pairs, after: bool) -> Pairs:
-    """A longer pair keeps its state in its first epoch and its middle, and moves in its last."""
-    parts = pairs.take(np.arange(len(pairs.arm)).repeat(3))
-    length, action = pairs.length, pairs.action
-    parts.following[0::3] = parts.following[1::3] = pairs.state
-    parts.times[0::3], parts.times[1::3] = length > 1, length - 2
-    parts.action[0::3], parts.action[1::3] = action * (not after), 0
-    parts.action[2::3] = action * (after | (length == 1))
-    parts.end[0::3], parts.end[1::3] = pairs.end - length + 1, pairs.end - 1
-    parts = parts._replace(course=parts.action, length=np.ones_like(parts.length))
-    return parts.take(parts.times > 0)
+def _actions_within_pairs(
+    rows: Rows, first_row: Ints, last_row: Ints, lag: int
+) -> tuple[Ints, Ints]:
+    """Return the rows whose action is not rest and falls within a pair, and the pair of each."""
+    acting_rows = np.flatnonzero(rows.action > 0)
+    owners = np.searchsorted(first_row, acting_rows - lag, "right") - 1
+    owner_ends = np.append(last_row, 0)[owners]  # padded, as there may be no pair at all
+    is_within = (owners >= 0) & (acting_rows - lag < owner_ends)
+    return acting_rows[is_within], owners[is_within]
+
+
+def _split_into_moves(pairs: Pairs, recorded_after: bool) -> Pairs:
+    """Split pairs as gaps="same" says: an arm keeps its state until a pair's last epoch.
+
+    Each pair gives up to three moves: for its first epoch, for all those in its middle, and for its
+    last. Its action is taken in the first, or in the last if `recorded_after`.
+    """
+    moves = pairs.take(np.arange(len(pairs.arm)).repeat(3))
+    first, middle, last = (slice(part, None, 3) for part in range(3))
+
+    moves.next_state[first] = pairs.state
+    moves.action[first] = 0 if recorded_after else pairs.action
+    moves.end[first] = pairs.end - pairs.length + 1
+    moves.times[first] = pairs.length > 1
+
+    moves.next_state[middle] = pairs.state
+    moves.action[middle] = 0
+    moves.end[middle] = pairs.end - 1
+    moves.times[middle] = pairs.length - 2
+
+    acts_last = recorded_after | (pairs.length == 1)
+    moves.action[last] = np.where(acts_last, pairs.action, 0)
+
+    moves = moves._replace(sequence=moves.action, length=np.ones_like(moves.length))
+    return moves.take(moves.times > 0)

@@ -14,6 +14,7 @@ from wcmdp.estimation.histories import Columns, Histories, Reading, read_histori
 from wcmdp.estimation.pairs import Paired, pair_up
 from wcmdp.estimation.table import Log
 from wcmdp.files.template import Template
+from wcmdp.model.evidence import ColumnNames, LogFormat, ReadOptions
 from wcmdp.model.states import positions
 from wcmdp.support.bins import check_bins
 from wcmdp.support.spelling import are_alike, as_label, listing
@@ -58,25 +59,35 @@ class Read:
         rows, ends = self.histories.rows, self.paired.ends
         kinds = np.zeros(len(self.histories.arms), np.int64)
         kinds[rows.arm] = rows.kind
-        present = ~np.append(ends.left, not self.reading.seen_when_acted)[ends.latest]
+        present = ~np.append(ends.departed, not self.reading.seen_when_acted)[ends.latest_state]
         if not present.any():
-            present = ends.latest >= 0
+            present = ends.latest_state >= 0
         return Logged(
-            self.histories.arms, kinds, ends.latest, ends.action, ends.since, ends.row, present
+            self.histories.arms,
+            kinds,
+            ends.latest_state,
+            ends.latest_action,
+            ends.since,
+            ends.latest_row,
+            present,
         )
 
-    def notes(self) -> dict[str, Any]:
+    def log_format(self) -> LogFormat:
         """What a fitted model keeps, to read a later log or a roster in the same way."""
-        options = {
-            key: getattr(self.reading, key) for key in ("recorded", "gaps", "repeats", "leavers")
-        }
-        options["step"] = self.histories.clock.step
-        return {
-            "absorbing": np.flatnonzero(self.paired.ends.absorbing),
-            "bins": self.reading.bins or (),
-            "options": [f"{key}={value}" for key, value in options.items() if value is not None],
-            **{f"{role}_columns": list(map(str, own)) for role, own in self.columns.items()},
-        }
+        reading = self.reading
+        columns = {role: tuple(map(str, names)) for role, names in self.columns.items()}
+        return LogFormat(
+            columns=ColumnNames(**columns),
+            options=ReadOptions(
+                recorded=reading.recorded,
+                gaps=reading.gaps,
+                repeats=reading.repeats,
+                leavers=reading.leavers,
+                step=self.histories.clock.step,
+            ),
+            bins=reading.bins or (),
+            absorbing=tuple(np.flatnonzero(self.paired.ends.absorbing).tolist()),
+        )
 
 
 def read_log(

@@ -11,7 +11,7 @@ import pipeline
 import wcmdp
 from pipeline.command.cli import dispatch
 from tests.wcmdp.estimation.logs import panel
-from tests.wcmdp.estimation.test_hidden import TYPES
+from tests.wcmdp.estimation.test_latent_types import TYPES
 from wcmdp import families
 
 TEMPLATE = """

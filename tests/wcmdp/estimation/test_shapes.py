@@ -96,7 +96,7 @@ def test_those_who_have_left_stay_away(tmp_path):
         wcmdp.estimate(no_row := as_log(state, action, state != 2))
     assert all(wcmdp.estimate(no_row, leavers=False).checks()["passed"])
     assert np.array_equal(wcmdp.estimate(no_row, leavers=2).counts, last_row.counts)
-    assert any("absorbing" in line for line in last_row.explain())
+    assert any("absorbing, so no arm leaves them: '2'." in line for line in last_row.explain())
     wcmdp.save_model(last_row.model(**PAYOFFS), tmp_path / "m.json")
     model = wcmdp.load_model(tmp_path / "m.json")
     present = np.bincount(state[:, -1])[:2]

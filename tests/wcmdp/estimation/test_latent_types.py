@@ -5,6 +5,7 @@ import pytest
 
 import wcmdp
 from tests.wcmdp.estimation.logs import as_log, panel
+from wcmdp.estimation.posterior import draw_finer
 
 SECOND = np.array([[[0.03, 0.4], [0.03, 0.4]], [[0.3, 0.9], [0.9, 0.95]]])
 TYPES = np.stack([1 - SECOND, SECOND], axis=-1)
@@ -30,12 +31,9 @@ def assert_near_the_truth(fit):
 def test_two_types_are_found_and_pass_the_checks(fit):
     assert fit.types == ("hidden 1", "hidden 2", "unsure") and all(fit.checks()["passed"])
     assert_near_the_truth(fit)
-    given = np.array(fit.arms()["type"])
-    assert (
-        (KIND[given == "hidden 1"] == 1).mean()
-        > 0.95
-        < (KIND[given == "hidden 2"] == 0).mean() + 0.05
-    )
+    assigned = np.array(fit.arms()["type"])
+    assert (KIND[assigned == "hidden 1"] == 1).mean() > 0.95
+    assert (KIND[assigned == "hidden 2"] == 0).mean() > 0.9
     assert sum("Left alone" in line for line in fit.explain()) == 2
     assert np.array_equal(wcmdp.estimate(LOG, hidden_types=2).transitions, fit.transitions)
 
@@ -51,7 +49,7 @@ def test_with_gaps():
 
 def test_where_nothing_is_hidden_the_fit_is_the_plain_one():
     log = as_log(STATE[300:], ACTION[300:])
-    models = [wcmdp.estimate(log, hidden_types=own).model(**RULES) for own in (None, "auto")]
+    models = [wcmdp.estimate(log, hidden_types=how).model(**RULES) for how in (None, "auto")]
     assert models[0].digest == models[1].digest
 
 
@@ -67,7 +65,22 @@ def test_each_recorded_type_has_its_own_number(tmp_path):
     model = wcmdp.load_model(tmp_path / "m.yaml")
     assert wcmdp.read_arms(log, model) == fit.arms()
     assert model.evidence.digest == fit.model(**RULES).evidence.digest
-    assert wcmdp.simulate(model, wcmdp.Myopic(), 50, 2, truth="posterior").gap.min() >= 0
+
+    # A true model splits each northern type in two classes, and keeps every arm's type and state.
+    start = 100 * np.arange(1, 9)
+    finer, finer_states = draw_finer(model, 0, start)
+    assert len(finer.types) == 7
+    assert finer_states[6:].tolist() == [[12, -1], [13, -1]]
+    arms = np.append(finer.initial * start.sum(), 0)[finer_states]  # [state, class]
+    assert arms.sum(axis=1) == pytest.approx(start)
+    assert arms[:2, 0].sum() > 0.75 * start[:2].sum()  # most are of the class that they seem
+    assert arms[2:4, 1].sum() > 0.75 * start[2:4].sum()
+
+    # Under such models, resting earns what it does under the rows that made the log.
+    reward = wcmdp.simulate(model, wcmdp.Rest(), 1000, 10, truth="posterior").reward
+    at_rest = [np.linalg.matrix_power(TYPES[:, 0], epoch) for epoch in range(RULES["horizon"])]
+    expected = sum(at_rest)[KIND, STATE[:, -1], 1].mean()
+    assert reward.mean() == pytest.approx(expected, rel=0.05)
 
 
 def test_an_arm_with_little_history_is_unsure(fit):
@@ -96,7 +109,7 @@ def test_the_claim_is_the_real_gain_and_not_that_of_sure_types(fit):
         real.append(total)
     claim = wcmdp.compare(model, {"a": wcmdp.Rest(), "b": policy}, 1000, 60, truth="posterior")
     assert claim["spread_low"][0] < np.mean(real) / 1000 < claim["spread_high"][0]
-    # The bound is that of known types, which a policy that sees only given ones cannot reach.
+    # The bound is that of known types, which a policy that sees only assigned ones cannot reach.
     whole = wcmdp.simulate(model, policy, 1000, 5, truth="posterior")
     assert whole.gap.min() > 3 * wcmdp.simulate(model, policy, 1000, 50).gap.mean()
     part = wcmdp.run_replicas(wcmdp.Problem(model, 1000), policy, 3, 2, 0, truth="posterior")

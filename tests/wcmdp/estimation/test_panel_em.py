@@ -1,4 +1,4 @@
-"""With gaps, the fit is the likelihood's peak, and the draws are its posterior."""
+"""With gaps, the fit is the likelihood's mode, and the draws are its posterior."""
 
 from collections import Counter
 from itertools import pairwise
@@ -26,9 +26,9 @@ def plain_likelihood(state, action, seen):
 
     def log(moves):
         total = 0.0
-        for (first, course, last), times in pairs.items():
-            law = moves[..., course[0], :, :]
-            for taken in course[1:]:
+        for (first, sequence, last), times in pairs.items():
+            law = moves[..., sequence[0], :, :]
+            for taken in sequence[1:]:
                 law = law @ moves[..., taken, :, :]
             total += times * np.log(law[..., first, last])
         return total
@@ -36,16 +36,17 @@ def plain_likelihood(state, action, seen):
     return log
 
 
-def test_the_fit_is_the_peak_with_actions_inside_the_gaps():
+def test_the_fit_is_the_mode_with_actions_inside_the_gaps():
     rng = np.random.default_rng(0)
     state, action = panel(rng, STICKY, 150, 7)
     seen = rng.random(state.shape) < 0.5
     log = as_log(np.where(seen, state, np.nan), action, seen | (action > 0))
-    fit, height = wcmdp.estimate(log, gaps="rest"), plain_likelihood(state, action, seen)
+    fit, log_likelihood = wcmdp.estimate(log, gaps="rest"), plain_likelihood(state, action, seen)
     best = optimize.minimize(
-        lambda x: -height(special.softmax(x.reshape(2, 3, 3), axis=-1)), np.log(STICKY).ravel()
+        lambda x: -log_likelihood(special.softmax(x.reshape(2, 3, 3), axis=-1)),
+        np.log(STICKY).ravel(),
     )
-    assert height(fit.transitions[0]) == pytest.approx(-best.fun, abs=1e-3)
+    assert log_likelihood(fit.transitions[0]) == pytest.approx(-best.fun, abs=1e-3)
     assert fit.transitions[0] == pytest.approx(
         special.softmax(best.x.reshape(2, 3, 3), -1), abs=2e-3
     )

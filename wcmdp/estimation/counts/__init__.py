@@ -1,0 +1,1 @@
+"""Fit the transitions to counts of moves, by Dirichlet-multinomial shrinkage."""

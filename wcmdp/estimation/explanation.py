@@ -1,0 +1,168 @@
+"""An estimate in words: what its log showed, and which rows it left thin."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wcmdp.arrays import Bools, Ints
+from wcmdp.estimation.reading import Read
+from wcmdp.files.template import Template
+from wcmdp.support.spelling import listing
+
+if TYPE_CHECKING:  # an estimate's methods call these functions
+    from wcmdp.estimation.result import Estimate
+
+# A row with fewer is thin. At 10, a chance near ½ still has a standard error of 0.16.
+FEW_OBSERVATIONS = 10
+CAUTION = (
+    "A log shows an action's effect only if who got it depended on nothing but the recorded type "
+    "and state."
+)
+
+
+def reading_remarks(read: Read) -> list[str]:
+    """Say how the log was read, where that is not plain."""
+    histories = read.histories
+    reading = read.reading
+    paired = read.paired
+
+    stopped_arms = "Arms whose rows stop before the log does"
+    n_stopped = paired.ends.stopped
+    if reading.leavers is not None:
+        stopped_arms += f", and so went to {reading.leavers!r}"
+    elif reading.seen_when_acted:  # an arm that is left alone then has no rows
+        n_stopped = 0
+    n_longer = np.count_nonzero(paired.pairs.length > 1)
+    counts = {
+        "Gaps in an arm's epochs, with no move counted across": paired.dropped,
+        "Pairs of rows that are further apart, and were fitted too": n_longer,
+        "Rows that repeat an arm's epoch, and count once": histories.repeated,
+        "Rows without a state": np.count_nonzero(histories.rows.state < 0),
+        "Empty actions, read as rest": histories.blank_actions(reading.recorded),
+        stopped_arms: n_stopped,
+    }
+    remarks = [f"{what}: {count:,}." for what, count in counts.items() if count]
+
+    absorbing = [histories.states[state] for state in np.flatnonzero(paired.ends.absorbing)]
+    if absorbing:
+        remarks.append(
+            f"These states are absorbing, so no arm leaves them: {listing(absorbing)}. "
+            "To choose them yourself, give absorbing=."
+        )
+    return remarks
+
+
+def explain(fit: Estimate, remarks: Sequence[str], doubts: Sequence[str]) -> list[str]:
+    """Return the sentences of `Estimate.explain`. The last are the doubts, and the caution."""
+    of_types = f" of {len(fit.types):,} types" if len(fit.types) > 1 else ""
+    return [
+        f"{fit.last.sum():,} arms{of_types} made {fit.counts.sum():,} moves, "
+        f"with a step of {fit.step}.",
+        *remarks,
+        _on_shrinkage(fit),
+        *_on_untried_actions(fit),
+        *_on_ruled_out_moves(fit),
+        *_on_thin_rows(fit),
+        *(f"Warning: {doubt}" for doubt in doubts),
+        CAUTION,
+    ]
+
+
+def _on_shrinkage(fit: Estimate) -> str:
+    if not fit.weights.any():
+        return "Rows are plain frequencies."
+    centre = "template" if _has_template_rows(fit) else "pooled rows"
+    source = "chosen from the log" if fit.prior is None else "as given"
+    weights = ", ".join(
+        f"{weight:,g} for {action!r}"
+        for weight, action in zip(fit.weights, fit.actions, strict=True)
+    )
+    return f"Rows are shrunk to the {centre}, with a weight {source}, in observations: {weights}."
+
+
+def _on_untried_actions(fit: Estimate) -> list[str]:
+    sentences = []
+    observations = _observations(fit).sum(axis=2).T  # [action, type]
+    for action, by_type in zip(fit.actions, observations, strict=True):
+        if not by_type.any():
+            sentences.append(f"No arm took {action!r}, so the log says nothing of its effect.")
+        elif not by_type.all():
+            types = [fit.types[kind] for kind in np.flatnonzero(by_type == 0)]
+            sentences.append(f"These types never took {action!r}: {listing(types)}.")
+    return sentences
+
+
+def _on_ruled_out_moves(fit: Estimate) -> list[str]:
+    if fit.template is None or fit.template.transitions is None:
+        return []
+    n_moves = (fit.counts * (fit.template.transitions == 0)).sum()
+    if not n_moves:
+        return []
+    return [f"Logged moves to which the template gives no chance: {n_moves:,}."]
+
+
+def _on_thin_rows(fit: Estimate) -> list[str]:
+    observations = fit.thin_rows()["observations"]
+    if not len(observations):
+        return []
+    return [
+        f"Rows with fewer than {FEW_OBSERVATIONS} observations: {len(observations):,}, "
+        f"of which {np.count_nonzero(observations == 0):,} have none."
+    ]
+
+
+def thin_rows(fit: Estimate, fewer_than: int) -> dict[str, Any]:
+    """Return the table of `Estimate.thin_rows`."""
+    observations = _observations(fit)
+    is_thin = observations < fewer_than
+    if fit.template:
+        is_thin &= _is_ever_allowed(fit.template)
+    fewest_first = np.argsort(observations[is_thin], kind="stable")
+    kind, action, state = (indices[fewest_first] for indices in np.nonzero(is_thin))
+
+    pooled = observations.sum(axis=0)  # [action, state]
+    in_row = observations[kind, action, state]
+    in_pooled_row = pooled[action, state]
+    if _has_template_rows(fit):
+        centre = "the template's row"
+        has_centre = np.ones(len(in_row), bool)
+        is_unshrunk = fit.weights[action] == 0
+    else:
+        centre = "the pooled row"
+        has_centre = in_pooled_row > 0
+        is_unshrunk = (fit.weights[action] == 0) | (in_row == in_pooled_row)
+    sources = {  # a row's is the first that applies
+        "its own frequencies": (in_row > 0) & is_unshrunk,
+        f"its own frequencies, shrunk to {centre}": in_row > 0,
+        centre: has_centre,
+        "the row of the action seen most in that state": pooled.any(axis=0)[state],
+    }
+    return {
+        "type": np.array(fit.types or [""])[kind],
+        "state": np.array(fit.states)[state],
+        "action": np.array(fit.actions)[action],
+        "observations": in_row,
+        "source": np.select(list(sources.values()), list(sources), "no move: the arm stays"),
+    }
+
+
+def _observations(fit: Estimate) -> Ints:
+    """Return each row's, [type, action, state]. Moves inside gaps count for what they are worth."""
+    observations = fit.record.findings.observations
+    if observations is None:
+        observations = fit.counts.sum(axis=-1)
+    return np.asarray(np.ceil(observations).astype(np.int64))
+
+
+def _has_template_rows(fit: Estimate) -> bool:
+    return fit.template is not None and fit.template.has_transitions
+
+
+def _is_ever_allowed(template: Template) -> Bools:
+    """Return whether an action is allowed in any epoch, [type or 1, action, state]."""
+    model = template.model
+    allowed = np.asarray(model.allowed.reshape(-1, model.n_states, model.n_actions).any(axis=0))
+    return allowed.reshape(-1, len(template.states), model.n_actions).swapaxes(1, 2)

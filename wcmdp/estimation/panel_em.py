@@ -1,0 +1,303 @@
+"""Fit, shrink and draw the transitions of a panel: a log with pairs that are longer than an epoch.
+
+The moves inside a gap are missing data, so the fit is the mode that EM finds.
+
+A draw is the fit to a reweighted log: a pair that was seen n times weighs Gamma(n), and the prior's
+pseudo-counts weigh likewise (Newton and Raftery's weighted likelihood bootstrap). Without gaps that
+is exactly the Dirichlet posterior. With them, it also holds what the gaps hide, and how the errors
+of different rows go together.
+
+A move inside a gap is worth less than one that was seen. The spread of the pooled draws tells how
+much less, and the weight of the prior is chosen from the counts scaled down by that.
+
+Transitions and moves are [type, action, state, next] here. Pooled ones have a single type.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.estimation.counts.shrinkage import RULED_OUT_CHANCE, DirichletRows, rows_by_action
+from wcmdp.estimation.likelihood import Likelihood, log_prior, sequence_laws
+from wcmdp.estimation.pairs import Paired
+from wcmdp.estimation.squarem import for_each_entry
+from wcmdp.estimation.stored_draws import DIGITS, number_of_draws
+from wcmdp.estimation.transitions import TINY, fill_unseen_rows, normalized
+
+# Beyond the fewest draws, one E step of all of them may take so many multiplications.
+WORK_OF_DRAWS = 50_000_000
+BATCH_NUMBERS = 4_000_000  # in one array of the draws that are fitted side by side, to limit memory
+# Tolerances of the log-posterior. A draw can do with a looser one, as it is random anyway.
+FIT_TOLERANCE = 1e-8
+DRAW_TOLERANCE = 1e-4
+# The chance that a start spreads over all next states, as EM never raises a chance from zero.
+SMOOTHING = 0.02
+# In the start whose resting arms mostly stay, the odds that one moves as the pairs do.
+STICKY_ODDS = 0.2
+# The other start must beat that one by this much log-posterior. Gaps can leave modes nearly tied,
+# and then the one in which arms stay is preferred.
+STICKY_MARGIN = 0.5
+FEWEST_MOVES = 1e-9  # in place of a divisor of zero, for a row without expected moves
+
+
+class PanelFit(NamedTuple):
+    transitions: Floats  # [type, action, state, next]
+    weights: Floats  # [action], of the prior
+    observations: Floats  # [type, action, state], how many seen moves each row's data are worth
+    refits: Floats  # [draw, type, action, state, next]
+
+
+class _Batch(NamedTuple):
+    """Some draws that are fitted side by side."""
+
+    first: int
+    size: int
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """A log's distinct pairs, either type by type or pooled, and the moves that it may have."""
+
+    likelihood: Likelihood
+    times: Floats  # [pair], how often each was seen
+    naive_counts: Floats  # the moves, if each pair were a single move under its first action
+    possible: Bools  # the moves that a draw may have
+    in_play: Bools  # [next], the states to which the fit may lead
+
+    def expected_moves(self, transitions: Floats) -> Floats:
+        moves, _ = self.likelihood.e_step(self.times[None], transitions[None])
+        return np.asarray(moves[0])
+
+    def fit(self, pseudo_counts: Floats | None = None, tolerance: float = FIT_TOLERANCE) -> Floats:
+        """Return each type's better mode: from the naive counts, or from arms that mostly stay."""
+        if pseudo_counts is None:
+            pseudo_counts = np.zeros_like(self.naive_counts)
+        possible = self.possible & self.in_play
+        naive_start = _smoothed(normalized(self.naive_counts), possible)
+        sticky_start = naive_start.copy()
+        staying = STICKY_ODDS * naive_start[:, 0] + np.eye(possible.shape[-1])
+        sticky_start[:, 0] = normalized(staying * possible[:, 0])
+
+        starts = np.array([sticky_start, naive_start])
+        weights = np.repeat(self.times[None], len(starts), axis=0)
+        modes = self.likelihood.find_modes(weights, pseudo_counts[None], starts, tolerance)
+        _, log_likelihoods = self.likelihood.e_step(weights, modes)
+        sticky_value, naive_value = log_likelihoods + log_prior(pseudo_counts, modes)
+        sticky_mode, naive_mode = modes
+        naive_wins = naive_value > sticky_value + STICKY_MARGIN
+        return np.where(for_each_entry(naive_wins), naive_mode, sticky_mode)
+
+    def refit(
+        self, weights: Floats, pseudo_counts: Floats, mode: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Fit a batch of draws, starting near the `mode`, with the pseudo-counts reweighted too.
+
+        `weights` is [draw, pair], and `pseudo_counts` leads with an axis of draws.
+        """
+        reweighted = rng.standard_gamma(pseudo_counts * self.possible)
+        start = _smoothed(mode, self.possible)
+        return self.likelihood.find_modes(weights, reweighted, start, DRAW_TOLERANCE)
+
+
+@dataclass(frozen=True)
+class _Bootstrap:
+    """The pairs' random weights. A draw has the same ones in the pooled fit as in each type's."""
+
+    batches: list[_Batch]
+    times: Floats  # [pair]
+    pooled_pair: Ints  # [pair], its place among the pooled pairs
+
+    def weights(self, batch: _Batch) -> Floats:
+        """Return the weights [draw, pair]. They are drawn again each time, to save memory."""
+        rng = np.random.default_rng([1, batch.first])
+        return rng.standard_gamma(self.times, (batch.size, len(self.times)))
+
+    def pooled_weights(self, batch: _Batch) -> Floats:
+        return np.array([np.bincount(self.pooled_pair, row) for row in self.weights(batch)])
+
+
+class _PooledFit(NamedTuple):
+    """The fit of all types as one."""
+
+    centre: Floats  # its transitions, with zeros in the rows that no pair informs
+    moves: Floats  # those that are expected
+    refits: list[Floats]  # for each batch, [draw, 1, action, state, next]
+    worth: Floats  # [1, action, state], how many seen moves an expected one is worth
+
+
+def fit_panel(paired: Paired, template: Floats | None, weight: float | None) -> PanelFit:
+    """Fit a log with gaps. `weight` is that of the prior, or None to choose it from the log."""
+    if template is not None:
+        template = _allowing_all_pairs(template, paired)
+    by_type, pooled, pooled_pair = _panels(paired, template)
+    bootstrap = _Bootstrap(_batches(by_type), by_type.times, pooled_pair)
+    rng = np.random.default_rng(0)
+
+    pooled_fit = _fit_pooled(pooled, template, bootstrap, rng)
+    n_types, n_actions, _, _ = paired.counts.shape
+    if n_types > 1 or template is not None:
+        return _fit_each_type(by_type, pooled_fit, template, weight, bootstrap, rng)
+
+    # One type without a template has nothing to be shrunk to.
+    transitions = pooled_fit.centre
+    fill_unseen_rows(transitions, pooled_fit.moves.sum(axis=(0, 3)))
+    return PanelFit(
+        transitions=transitions,
+        weights=np.full(n_actions, weight or 0.0),
+        observations=pooled_fit.worth * pooled_fit.moves.sum(axis=-1),
+        refits=np.concatenate(pooled_fit.refits).round(DIGITS),
+    )
+
+
+def _fit_pooled(
+    pooled: _Panel, template: Floats | None, bootstrap: _Bootstrap, rng: np.random.Generator
+) -> _PooledFit:
+    """Fit all types as one. That gives the centre, and what a move in a gap is worth."""
+    mode = pooled.fit()
+    moves = pooled.expected_moves(mode)
+
+    # A draw's prior is one observation for each row.
+    mean_template = None if template is None else template.mean(axis=0, keepdims=True)
+    action_rows = rows_by_action(moves.round(), mean_template)
+    prior_mean = np.stack([rows.prior_mean for rows in action_rows], axis=1)
+    refits = []
+    for batch in bootstrap.batches:
+        pseudo_counts = np.repeat(prior_mean[None], batch.size, axis=0)
+        refits.append(pooled.refit(bootstrap.pooled_weights(batch), pseudo_counts, mode, rng))
+
+    centre = mode * moves.any(axis=-1, keepdims=True)
+    return _PooledFit(centre, moves, refits, _worth_of_a_move(np.concatenate(refits), moves))
+
+
+def _fit_each_type(
+    by_type: _Panel,
+    pooled_fit: _PooledFit,
+    template: Floats | None,
+    weight: float | None,
+    bootstrap: _Bootstrap,
+    rng: np.random.Generator,
+) -> PanelFit:
+    """Fit each type on its own to choose the prior's weights, and then again with that prior."""
+    unshrunk = by_type.fit(tolerance=DRAW_TOLERANCE)
+    effective_counts = by_type.expected_moves(unshrunk) * pooled_fit.worth[..., None]
+    action_rows = rows_by_action(effective_counts, template)
+    weights = np.array([rows.fit(weight)[1] for rows in action_rows])
+
+    centre = pooled_fit.centre if template is None else template
+    mode = by_type.fit(pseudo_counts=weights[:, None, None] * centre * by_type.possible)
+    is_informed = by_type.expected_moves(mode).any(axis=-1, keepdims=True)
+    transitions = np.where(is_informed, mode, centre)
+    fill_unseen_rows(transitions, pooled_fit.moves.sum(axis=(0, 3)))
+
+    refits = []
+    for batch, drawn_centres in zip(bootstrap.batches, pooled_fit.refits, strict=True):
+        pseudo_counts = np.array(
+            [_draw_pseudo_counts(action_rows, weight, drawn, rng) for drawn in drawn_centres]
+        )
+        refits.append(by_type.refit(bootstrap.weights(batch), pseudo_counts, transitions, rng))
+    return PanelFit(
+        transitions=transitions,
+        weights=weights,
+        observations=effective_counts.sum(axis=-1),
+        refits=np.concatenate(refits).round(DIGITS),
+    )
+
+
+def _draw_pseudo_counts(
+    action_rows: list[DirichletRows], weight: float | None, centre: Floats, rng: np.random.Generator
+) -> Floats:
+    """Draw the pseudo-counts of all types and actions, for the draw with this pooled `centre`."""
+    by_action = [
+        rows.draw_pseudo_counts(weight, rng, centre[:, action])
+        for action, rows in enumerate(action_rows)
+    ]
+    return np.stack(by_action, axis=1)
+
+
+def _allowing_all_pairs(template: Floats, paired: Paired) -> Floats:
+    """Return the template, with a small chance for the moves of each pair that it rules out."""
+    pairs = paired.pairs
+    template = np.array(template)
+    owners = pairs.kind if len(template) > 1 else np.zeros_like(pairs.kind)
+    for kind, transitions in enumerate(template):
+        laws = sequence_laws(paired.sequences.parts, transitions)
+        chances = laws[pairs.sequence, pairs.state, pairs.next_state]
+        ruled_out = pairs.take((owners == kind) & (chances == 0))
+
+        is_needed = np.zeros(transitions.shape, bool)
+        is_needed[ruled_out.action, ruled_out.state, ruled_out.next_state] = True
+        # In a longer pair, the arm must also be able to stay, before that move and after it.
+        longer = ruled_out.take(ruled_out.length > 1)
+        is_needed[:, longer.state, longer.state] = True
+        is_needed[:, longer.next_state, longer.next_state] = True
+        transitions[is_needed & (transitions == 0)] = RULED_OUT_CHANCE
+    return normalized(template)
+
+
+def _panels(paired: Paired, template: Floats | None) -> tuple[_Panel, _Panel, Ints]:
+    """Return the panel by type, the pooled one, and the pooled pair of each pair of the first."""
+    pairs = paired.pairs
+    shape = paired.counts.shape
+    n_types, _, n_states, _ = shape
+
+    places = (pairs.kind, pairs.sequence, pairs.state, pairs.next_state)
+    all_keys = np.ravel_multi_index(places, (n_types, *paired.law_shape))
+    keys, times = np.unique(all_keys, return_counts=True)
+    pooled_keys, pooled_pair = np.unique(keys % np.prod(paired.law_shape), return_inverse=True)
+
+    naive_counts = np.zeros(shape)
+    np.add.at(naive_counts, (pairs.kind, pairs.action, pairs.state, pairs.next_state), 1.0)
+
+    possible = np.ones(shape[1:], bool) if template is None else template > 0
+    possible = np.where(paired.ends.absorbing[:, None], np.eye(n_states, dtype=bool), possible)
+    possible = np.broadcast_to(possible, shape)
+    if template is None:  # only the states that some pair has
+        in_play = np.asarray(naive_counts.any(axis=(0, 1, 2)) | naive_counts.any(axis=(0, 1, 3)))
+    else:
+        in_play = np.ones(n_states, bool)
+
+    by_type = _Panel(
+        likelihood=Likelihood.of(paired.sequences.parts, paired.law_shape, n_types, keys),
+        times=times.astype(float),
+        naive_counts=naive_counts,
+        possible=possible,
+        in_play=in_play,
+    )
+    pooled = _Panel(
+        likelihood=Likelihood.of(paired.sequences.parts, paired.law_shape, 1, pooled_keys),
+        times=np.bincount(pooled_pair, by_type.times).astype(float),
+        naive_counts=naive_counts.sum(axis=0, keepdims=True),
+        possible=np.asarray(possible.any(axis=0))[None],
+        in_play=in_play,
+    )
+    return by_type, pooled, pooled_pair
+
+
+def _batches(by_type: _Panel) -> list[_Batch]:
+    """Choose the number of draws, and split them into batches."""
+    numbers_in_a_draw = by_type.possible.size
+    n_states = by_type.possible.shape[-1]
+    work_of_a_draw = len(by_type.likelihood.pairs.composites) * n_states**3
+    n_draws = number_of_draws(numbers_in_a_draw, affordable=WORK_OF_DRAWS // work_of_a_draw)
+    size = max(1, BATCH_NUMBERS // max(len(by_type.times), numbers_in_a_draw))
+    return [_Batch(first, min(size, n_draws - first)) for first in range(0, n_draws, size)]
+
+
+def _smoothed(transitions: Floats, possible: Bools) -> Floats:
+    """Return a start near these transitions, from which every possible move can grow."""
+    return normalized((transitions + SMOOTHING / transitions.shape[-1]) * possible)
+
+
+def _worth_of_a_move(refits: Floats, expected_moves: Floats) -> Floats:
+    """Return how many seen moves an expected one is worth, [1, action, state], from 0 to 1.
+
+    An entry p of a Dirichlet row of n observations has the variance p (1 − p) / (n + 1). So the
+    variance of the refits gives each row's effective sample size n.
+    """
+    mean = refits.mean(axis=0)
+    variance = refits.var(axis=0, ddof=1).sum(axis=-1)
+    effective_size = (mean * (1 - mean)).sum(axis=-1) / np.maximum(variance, TINY) - 1
+    worth = effective_size / np.maximum(expected_moves.sum(axis=-1), FEWEST_MOVES)
+    return np.asarray(np.clip(worth, 0, 1))

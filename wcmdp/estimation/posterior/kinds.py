@@ -1,0 +1,92 @@
+"""The posterior of a fitted model's transitions. It has one interface, and three kinds.
+
+    CountsPosterior     all pairs were one epoch long, so it is drawn from the counts
+    RefitsPosterior     the log had gaps, so the fit stored the draws of a bootstrap
+    MixturePosterior    the fit found hidden types, and stored draws of their classes
+
+Stored draws are rounded, so their rows are normalized again when they are used.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wcmdp.arrays import Bools, Floats
+from wcmdp.estimation.counts.shrinkage import DirichletRows, rows_by_action
+from wcmdp.estimation.transitions import normalized, with_absorbing
+from wcmdp.model.evidence import Evidence, Mixture
+
+
+class Posterior(Protocol):
+    def draw_transitions(self, rng: np.random.Generator) -> Floats:
+        """Draw the transitions of the fitted model's types, [type, action, state, next]."""
+        ...
+
+
+@lru_cache(maxsize=8)  # each replica asks, and the posterior of a prior's weight is slow to find
+def posterior_of(evidence: Evidence) -> Posterior:
+    if evidence.mixture is not None:
+        return MixturePosterior(evidence.mixture)
+    if evidence.refits is not None:
+        return RefitsPosterior(evidence.refits)
+    rows = rows_by_action(evidence.counts, evidence.prior_transitions)
+    return CountsPosterior(rows, evidence.prior, evidence.absorbing)
+
+
+@dataclass(frozen=True, eq=False)
+class CountsPosterior:
+    """The hierarchical Dirichlet posterior of `counts/shrinkage.py`."""
+
+    action_rows: list[DirichletRows]
+    weight: float | None  # of the prior; None if it is drawn too
+    absorbing: Bools  # [state]
+
+    def draw_transitions(self, rng: np.random.Generator) -> Floats:
+        by_action = [rows.draw(self.weight, rng) for rows in self.action_rows]
+        return with_absorbing(np.stack(by_action, axis=1), self.absorbing)
+
+
+@dataclass(frozen=True, eq=False)
+class RefitsPosterior:
+    """The draws that `panel_em.py` made, each as likely as another."""
+
+    refits: Floats  # [draw, type, action, state, next]
+
+    def draw_transitions(self, rng: np.random.Generator) -> Floats:
+        draw = rng.integers(len(self.refits))
+        return normalized(self.refits[draw])
+
+
+class DrawnClasses(NamedTuple):
+    transitions: Floats  # [recorded type, class, action, state, next]
+    memberships: Floats  # [assigned type, state or unseen, class], of an arm that starts there
+
+
+@dataclass(frozen=True, eq=False)
+class MixturePosterior:
+    """The draws that `latent_types/` made, each as likely as another."""
+
+    mixture: Mixture
+
+    def draw_transitions(self, rng: np.random.Generator) -> Floats:
+        draw = rng.integers(len(self.mixture.drawn_transitions))
+        class_transitions = normalized(self.mixture.drawn_transitions[draw])
+        return blended(class_transitions[self.mixture.recorded], self.mixture.blend)
+
+    def draw_classes(self, rng: np.random.Generator) -> DrawnClasses:
+        """Draw the classes themselves, and the chances that the model's arms are of each."""
+        draw = rng.integers(len(self.mixture.drawn_transitions))
+        return DrawnClasses(
+            transitions=normalized(self.mixture.drawn_transitions[draw]),
+            memberships=normalized(self.mixture.drawn_memberships[draw]),
+        )
+
+
+def blended(class_transitions: Floats, blend: Floats) -> Floats:
+    """Return each assigned type's transitions, as a weighted mean of its classes' rows.
+
+    `class_transitions` is [type, class, action, state, next], and `blend` is [type, state, class].
+    """
+    return normalized(np.einsum("tcasn,tsc->tasn", class_transitions, blend))
