@@ -17,7 +17,7 @@ from pipeline.analysis.joining import setup_key
 from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
 from pipeline.storage.blocks import scale_of
-from pipeline.storage.folder import Folder, side_by_side
+from pipeline.storage.folder import Folder, map_in_threads
 from pipeline.storage.store import current_blocks
 from pipeline.storage.tables import COMPARISONS, TEXT, UNREADABLE, from_parquet, from_rows
 from wcmdp.statistics import Scale, compare_gaps
@@ -130,7 +130,7 @@ def _compare_groups(runs: dict[str, Folder], groups: list[_Group]) -> list[Row]:
             damaged_folders.add(str(error))
             return []
 
-    rows = list(chain.from_iterable(side_by_side(compare, groups, threads=THREADS)))
+    rows = list(chain.from_iterable(map_in_threads(compare, groups, threads=THREADS)))
     for label in sorted(damaged_folders):
         warnings.warn(
             f"replicas are missing or damaged in {label}, so some policies are not compared; "
@@ -174,7 +174,7 @@ def _stored_cells(folder: Folder) -> dict[_CellName, _StoredCell]:
         name = _CellName(*(column[0].as_py() for column in block.columns))
         return name, _StoredCell(folder, files, scale_of(block))
 
-    identified = side_by_side(identify, current_blocks(folder))
+    identified = map_in_threads(identify, current_blocks(folder))
     return dict(entry for entry in identified if entry is not None)
 
 

@@ -16,7 +16,7 @@ from pipeline.graph.progress import Progress, work_of
 from pipeline.graph.summary import target_rows
 from pipeline.setup.workload import Workload
 from pipeline.storage import tables
-from pipeline.storage.folder import side_by_side
+from pipeline.storage.folder import map_in_threads
 from pipeline.storage.record import Record, write_record
 from pipeline.storage.reports import store_report
 from pipeline.storage.store import BlockStore
@@ -35,7 +35,7 @@ class StartedJob:
 
 def run_jobs(driver: Driver, jobs: list[StartedJob]) -> None:
     """Run all jobs to their ends on one driver, and show their progress as one."""
-    graphs = side_by_side(
+    graphs = map_in_threads(
         lambda job: Graph(job.workload, job.store, driver), jobs, threads=GRAPH_THREADS
     )
     for job in jobs:

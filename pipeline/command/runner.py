@@ -19,7 +19,7 @@ from pipeline.graph.driver import Driver
 from pipeline.setup.config import Job
 from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload, make_workload
-from pipeline.storage.folder import Folder, side_by_side
+from pipeline.storage.folder import Folder, map_in_threads
 from pipeline.storage.lock import locked
 from pipeline.storage.record import RUN, SWEEP, Record, begin, check_folder
 from pipeline.storage.reports import store_report
@@ -83,7 +83,7 @@ class Command:
         if self.swept:
             self._start_sweep(records)
         jobs = zip(self.workloads, self._folders, records, strict=True)
-        return side_by_side(lambda job: _start_job(*job), jobs)
+        return map_in_threads(lambda job: _start_job(*job), jobs)
 
     def _start_sweep(self, job_records: list[Record]) -> None:
         record = new_sweep_record(self._line, self.names, job_records)

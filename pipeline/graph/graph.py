@@ -20,7 +20,7 @@ from pipeline.graph.workers import Failure, Reference
 from pipeline.rows import Row, grouped
 from pipeline.setup.cell import Cell
 from pipeline.setup.workload import Workload
-from pipeline.storage.folder import side_by_side
+from pipeline.storage.folder import map_in_threads
 from pipeline.storage.store import BlockStore
 from wcmdp.decisions.policy import trains
 
@@ -61,7 +61,7 @@ class Graph:
         self.store = store
         self.driver = driver
         self.group = TaskGroup(driver)
-        self.schedules = side_by_side(
+        self.schedules = map_in_threads(
             lambda cell: Schedule(cell, self.config, store), workload.cells
         )
         self.outcome = Outcome(plans=plans.stored_rows(store.folder))

@@ -29,7 +29,7 @@ Result = TypeVar("Result")
 _readers = ThreadPoolExecutor(THREADS, "reader")
 
 
-def side_by_side(
+def map_in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int = MAP_THREADS
 ) -> list[Result]:
     """Do as `map` does, but on several threads, for work that mostly waits on a store."""
@@ -113,7 +113,7 @@ class Folder:
 
     def write_each(self, files: Mapping[str, bytes]) -> None:
         """Write several files at once, each atomically."""
-        side_by_side(lambda name: self.write(name, files[name]), files)
+        map_in_threads(lambda name: self.write(name, files[name]), files)
 
     def _put(self, name: str, content: bytes, sync: bool) -> None:
         if not self.is_local:
