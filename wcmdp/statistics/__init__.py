@@ -1,8 +1,9 @@
 """From replicas to intervals, and from those to rankings and rates."""
 
+from wcmdp.statistics.curves import VISIBLE, ZERO_GAP
 from wcmdp.statistics.differences import compare_gaps, rank_policies, spread
 from wcmdp.statistics.intervals import TAIL, Scale, chance_interval
-from wcmdp.statistics.rates import VISIBLE, ZERO_GAP, exponent_interval
+from wcmdp.statistics.rates import exponent_interval
 from wcmdp.statistics.totals import Totals
 
 __all__ = [

@@ -34,46 +34,52 @@ class Scale(NamedTuple):
 
 
 def gap_interval(gaps: Moments, unit: float, worst: float = math.inf) -> tuple[float, float]:
-    """A 95% interval for the expected gap. `unit` > 0 is what one misplaced arm costs.
+    """Return a 95% interval for the expected gap. `unit` > 0 is what one misplaced arm costs.
 
     It passes `worst` only to hold the mean, which noise can take there for the worst of policies.
     """
     mean = max(gaps.mean, 0.0)  # round-off can leave it just below
     if gaps.count < 2:
         return 0.0, max(worst, mean)
-    above = reach(gaps.count, jump_allowed(gaps, unit, gaps.jump, gaps.max), gaps.se)
-    # No event can lower a replica's gap by more than the whole of it.
+    jump_up = allowed_jump(gaps, unit, gaps.jump, gaps.max)
+    above = distance_to_end(gaps.count, jump_up, gaps.se)
+
+    seen_jump_down = max(-gaps.jump, 0.0)
+    unseen_jump_down = min(_unseen_jump(gaps, unit), mean)  # a gap cannot fall below zero
     below = max(
-        reach(gaps.count, max(-gaps.jump, 0.0), gaps.se),
-        reach(gaps.count, min(_unseen_jump(gaps, unit), mean), 0.0),
+        distance_to_end(gaps.count, seen_jump_down, gaps.se),
+        distance_to_end(gaps.count, unseen_jump_down, 0.0),
     )
-    return min(max(mean - below, 0.0), worst), min(mean + above, max(worst, mean))
+    low = min(max(mean - below, 0.0), worst)
+    high = min(mean + above, max(worst, mean))
+    return low, high
 
 
 def chance_interval(successes: int, trials: int) -> tuple[float, float]:
-    """Clopper and Pearson's, which covers at least 95% of the time."""
+    """Return the Clopper–Pearson interval, which covers at least 95% of the time."""
     failures = trials - successes
     low = betaincinv(successes, failures + 1, TAIL) if successes else 0.0
     high = betaincinv(successes + 1, failures, 1 - TAIL) if failures else 1.0
     return float(low), float(high)
 
 
-def reach(count: int, jump: float, se: float) -> float:
-    """The distance d from the mean to an end of the interval."""
+def distance_to_end(count: int, jump: float, se: float) -> float:
+    """Return the distance d from the mean to an end of the interval, where w is `jump`."""
     t = float(stdtrit(count - 1, 1 - TAIL))
     shift = t**2 * jump / (2 * count)
     return shift + math.hypot(shift, t * se)
 
 
-def jump_allowed(sample: Moments, unit: float, seen: float, largest_gap: float) -> float:
-    """The w of a side on which a gap grows, given the jump `seen` on that side."""
+def allowed_jump(sample: Moments, unit: float, seen_jump: float, largest_gap: float) -> float:
+    """Return the w of a side on which a gap grows, given the sample's jump on that side."""
     # A handful of replicas can all miss even a common event, which misplaces some √N arms.
-    doubt = max(1.0, ENOUGH_REPLICAS / sample.count)
-    return doubt * max(seen, _unseen_jump(sample, unit), (1 - 1 / doubt) * largest_gap)
+    inflation = max(1.0, ENOUGH_REPLICAS / sample.count)
+    missing_share = 1 - 1 / inflation  # of ENOUGH_REPLICAS
+    return inflation * max(seen_jump, _unseen_jump(sample, unit), missing_share * largest_gap)
 
 
 def precise_enough(gaps: Moments, unit: float, precision: float) -> bool:
-    """Whether the interval lies within `precision` × mean of the mean."""
+    """Return whether the interval lies within `precision` × mean of the mean."""
     if gaps.count < ENOUGH_REPLICAS:
         return False
     low, high = gap_interval(gaps, unit)
@@ -81,7 +87,8 @@ def precise_enough(gaps: Moments, unit: float, precision: float) -> bool:
 
 
 def _unseen_jump(gaps: Moments, unit: float) -> float:
-    """The size of event to allow for: `UNSEEN_ARMS` units if none was met, one if many were."""
+    """Return the size of event to allow for: UNSEEN_ARMS units if none was met, one if many."""
     # k jumps of size w give a standard error of √k · w / replicas.
-    events = (gaps.count * gaps.se / max(abs(gaps.jump), SMALLEST_EVENT * unit)) ** 2
+    event_size = max(abs(gaps.jump), SMALLEST_EVENT * unit)
+    events = (gaps.count * gaps.se / event_size) ** 2
     return unit * (1 + (UNSEEN_ARMS - 1) / (1 + events))

@@ -23,8 +23,8 @@ CASES = {
 @cache
 def simulated(case, replicas):
     model, n, *policies = CASES[case]
-    own, other = (wcmdp.exact_value(model, n, policy) for policy in policies)
-    return other - own, *(wcmdp.simulate(model, policy, n, replicas) for policy in policies)
+    value, other_value = (wcmdp.exact_value(model, n, policy) for policy in policies)
+    return other_value - value, *(wcmdp.simulate(model, policy, n, replicas) for policy in policies)
 
 
 def coverage(case, replicas, samples, pool):
@@ -60,7 +60,8 @@ def test_the_p_value_agrees_with_the_interval_from_either_side():
     for size in rng.integers(2, 80, 200):
         a, b = rng.poisson([[0.9], [0.3]], (2, size)) * 0.01
         row, back = compared(a, b), compared(b, a)
-        found.add(clear := row["difference_low"] > 0 or row["difference_high"] < 0)
+        clear = row["difference_low"] > 0 or row["difference_high"] < 0
+        found.add(clear)
         assert (row["p_value"] < 0.05) == clear
         assert (back["difference_low"], back["p_value"]) == (
             -row["difference_high"],

@@ -163,6 +163,7 @@ def test_order_and_scale_do_not_matter():
     n, rng = doubling(7), np.random.default_rng(0)
     cells = np.array(noisy_cells(n, 1 / n, 0.05, rng))
     rate = fit_arrays(*cells)
+    assert rate.regime == "power"  # or it would have no exponent to compare
     assert fit_arrays(*cells[:, rng.permutation(7)]) == rate
     assert astuple(fit_arrays(n, *cells[1:] * 1e-6))[1:4] == pytest.approx(astuple(rate)[1:4])
 
