@@ -1,17 +1,35 @@
-"""What a solver does. Everything here is in the scaled units of `Arm`."""
+"""What a solver does. Everything here is in the scaled units of `Arm`.
+
+A *start* is a population to solve from, as shares [state]. A *budget row* is epoch · resources +
+resource.
+"""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from wcmdp.arm import Arm
-from wcmdp.arrays import Bools, Floats
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.passes import best_response, everywhere
 from wcmdp.solvers.prices import feasible
 
 Balances = Floats | None  # [start, resource], added to the first budgets; None if nothing carries
+
+
+class Solution(NamedTuple):
+    """A primal and a dual solution of the relaxation, from one start."""
+
+    plan: Floats  # [epoch, pair]
+    prices: Floats  # [budget row]
+
+
+class BestResponse(NamedTuple):
+    """The rest of a dual solution: what backward induction gives at its prices."""
+
+    values: Floats  # [epoch, state]
+    reduced: Floats  # [epoch, pair], what a pair loses against the best of its state
 
 
 class Guide(NamedTuple):
@@ -21,12 +39,18 @@ class Guide(NamedTuple):
     plan: Floats  # [epoch − first, pair]
     prices: Floats  # [epoch − first, resource]
 
-    def tail(self, epoch: int) -> tuple[Floats, Floats]:
-        """The plan and the flat prices from `epoch` on."""
-        return self.plan[epoch - self.first :], self.prices[epoch - self.first :].flatten()
+    def tail(self, epoch: int) -> Solution:
+        """Return the plan and the prices from `epoch` on."""
+        elapsed = epoch - self.first
+        return Solution(self.plan[elapsed:], self.prices[elapsed:].flatten())
+
+    def shares(self, arm: Arm, epoch: int) -> Floats:
+        """Return the population [state] that its plan has in `epoch`."""
+        step = self.plan[epoch - self.first]
+        return step.reshape(arm.states, arm.actions).sum(axis=1)
 
     def balance(self, arm: Arm, epoch: int) -> Floats | None:
-        """What its plan has in hand as `epoch` begins; None if nothing carries over."""
+        """Return what its plan has in hand as `epoch` begins, or None if nothing carries over."""
         if not arm.carried.any():
             return None
         unused = arm.between(self.first).unused(self.plan[: epoch - self.first])
@@ -34,20 +58,28 @@ class Guide(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """With a guide, the plans and the prices may each stop short. The guide's then follow."""
+    """The solutions from several starts.
+
+    With a guide, the plans and the prices may each stop short. The guide's then follow.
+    """
 
     plans: Floats  # [start, epoch, pair]
-    prices: Floats  # [start, epoch · resource]
+    prices: Floats  # [start, budget row]
     handed_over: Bools  # [start], whether another solver stood in for the one asked for
 
+    def put(self, start: int, solution: Solution) -> None:
+        """Write one start's solution, with as many epochs of its plan as there is room for."""
+        self.plans[start] = solution.plan[: self.plans.shape[1]]
+        self.prices[start] = solution.prices
+
     def completed(self, guide: Guide | None, epoch: int, depth: int) -> "Answers":
-        """With `depth` epochs of each plan, and all of the prices."""
+        """Return the answers with `depth` epochs of each plan, and all of the prices."""
         if guide is None:
             return self
-        plan, prices = guide.tail(epoch)
+        tail = guide.tail(epoch)
         return self._replace(
-            plans=continued(self.plans, plan, depth),
-            prices=continued(self.prices, prices, len(prices)),
+            plans=continued(self.plans, tail.plan, depth),
+            prices=continued(self.prices, tail.prices, len(tail.prices)),
         )
 
 
@@ -62,39 +94,55 @@ class Solver(Protocol):
 Maker = Callable[[Arm, Guide | None], Solver]
 
 
-def among(balances: Balances, starts: Any) -> Balances:
+def among(balances: Balances, starts: int | slice | Ints | Bools) -> Balances:
+    """Return `balances[starts]`, or None if there are no balances."""
     return None if balances is None else balances[starts]
 
 
 def cases(arm: Arm, starts: Floats, balances: Balances) -> Iterator[tuple[int, Arm, Floats]]:
-    """Each start's number, the arm with its balance, and the start."""
-    return ((i, arm.with_balance(among(balances, i)), start) for i, start in enumerate(starts))
+    """Yield each start's number, the arm with that start's balance, and the start."""
+    for i, start in enumerate(starts):
+        yield i, arm.with_balance(among(balances, i)), start
 
 
 def empty_answers(arm: Arm, starts: int, depth: int) -> Answers:
-    plans = np.empty((starts, depth, arm.rewards.shape[1]))
-    return Answers(plans, np.empty((starts, arm.budgets.size)), np.zeros(starts, dtype=bool))
+    """Allocate the answers for so many starts. None is marked as handed over."""
+    return Answers(
+        plans=np.empty((starts, depth, arm.rewards.shape[1])),
+        prices=np.empty((starts, arm.budgets.size)),
+        handed_over=np.zeros(starts, dtype=bool),
+    )
 
 
 def continued(heads: Floats, guide: Floats, length: int) -> Floats:
-    """Each of `heads[start]`, followed by the guide's entries until it has at least this length."""
-    if not len(rest := guide[heads.shape[1] : length]):
+    """Return each of `heads[start]`, followed by the guide's entries up to this length."""
+    rest = guide[heads.shape[1] : length]
+    if not len(rest):
         return heads
-    return np.concatenate([heads, np.broadcast_to(rest, (len(heads), *rest.shape))], axis=1)
+    rest_by_start = np.broadcast_to(rest, (len(heads), *rest.shape))
+    return np.concatenate([heads, rest_by_start], axis=1)
 
 
-def duals(arm: Arm, prices: Floats, rewards: Floats | None = None) -> tuple[Floats, Floats]:
-    """The values [epoch, state] and reduced costs [epoch, pair] at these prices, at every state."""
-    values, reduced = np.zeros((len(arm.rewards), arm.states)), np.empty(arm.rewards.shape)
-    rewards = arm.rewards if rewards is None else rewards
+def duals(arm: Arm, prices: Floats, rewards: Floats | None = None) -> BestResponse:
+    """Return the best response to `prices[budget row]` at every state.
+
+    `rewards[epoch, pair]` stand in for the arm's.
+    """
+    if rewards is None:
+        rewards = arm.rewards
+    values = np.zeros((len(arm.rewards), arm.states))
+    reduced = np.empty(arm.rewards.shape)
     best_response(arm, rewards, prices, everywhere(arm), values, reduced)
-    return values, reduced
+    return BestResponse(values, reduced)
 
 
-def proven(arm: Arm, start: Floats, plan: Floats, prices: Floats) -> tuple[Floats, Floats] | None:
-    """Another solver's plan and prices, cleared of round-off, if they pass the certificate."""
-    plan = np.where(arm.rewards > -np.inf, np.maximum(plan.reshape(arm.rewards.shape), 0.0), 0.0)
+def proven(arm: Arm, start: Floats, plan: Floats, prices: Floats) -> Solution | None:
+    """Return a solver's plan and prices, cleared of round-off, if they pass the certificate."""
+    allowed = arm.rewards > -np.inf
+    plan = np.where(allowed, np.maximum(plan.reshape(arm.rewards.shape), 0.0), 0.0)
     prices = feasible(arm, prices)
-    values, _ = duals(arm, prices)
-    passed = certified(arm, start, plan, prices, values[0].copy(), values, np.empty(len(prices)))
-    return (plan, prices) if passed else None
+    values = duals(arm, prices).values
+    first_values = values[0].copy()  # the certificate takes `values` for its scratch space
+    if not certified(arm, start, plan, prices, first_values, values, np.empty(len(prices))):
+        return None
+    return Solution(plan, prices)

@@ -8,7 +8,7 @@ import pytest
 from wcmdp.kernels import cache
 
 find_folder = cache._folder.__wrapped__
-OWN = f"wcmdp-{os.geteuid()}"
+SUBFOLDER = f"wcmdp-{os.geteuid()}"
 
 
 @pytest.fixture
@@ -22,7 +22,11 @@ def places(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("blocked", "expected"),
-    [([], "install/__pycache__"), (["install"], f"home/{OWN}"), (["install", "home"], OWN)],
+    [
+        ([], "install/__pycache__"),
+        (["install"], f"home/{SUBFOLDER}"),
+        (["install", "home"], SUBFOLDER),
+    ],
 )
 def test_the_first_writable_place_is_taken(places, blocked, expected):
     for name in blocked:

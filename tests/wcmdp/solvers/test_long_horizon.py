@@ -13,7 +13,7 @@ from wcmdp import families
 from wcmdp.arm import pack
 from wcmdp.decisions.rounding import round_steps
 from wcmdp.limits import MASS
-from wcmdp.solvers.general import highs
+from wcmdp.solvers.general import highs_solver
 from wcmdp.solvers.long import banded
 from wcmdp.solvers.long.interior import solve_interior
 
@@ -61,13 +61,14 @@ ALL = UNIQUE | {"eight_state": families.eight_state, "wide": wide_rewards, "rare
 
 
 def interior(model):
-    plan, _ = solve_interior(arm := pack(model), model.initial.copy())
+    arm = pack(model)
+    plan = solve_interior(arm, model.initial.copy()).plan
     return plan, plan[plan > 0] @ arm.rewards[plan > 0]
 
 
 @pytest.fixture
 def no_simplex(monkeypatch):
-    monkeypatch.delattr(highs, "cold_solutions")
+    monkeypatch.delattr(highs_solver, "cold_solutions")
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -138,7 +139,8 @@ def test_warm_solves_do_not_depend_on_earlier_calls(name, horizon):
     used.solve(epoch + 1, starts[:1], 1)
     together = used.solve(epoch, starts, horizon - epoch)
     for i, start in enumerate(starts):
-        alone = highs.HighsSolver(used.arm, used.guide).solve(epoch, start[None], horizon - epoch)
+        fresh = highs_solver.HighsSolver(used.arm, used.guide)
+        alone = fresh.solve(epoch, start[None], horizon - epoch)
         assert alone.plans[0].tobytes() == together.plans[i].tobytes()
         assert alone.prices[0].tobytes() == together.prices[i].tobytes()
 
@@ -149,7 +151,7 @@ CALLS = [[1, 1], [0, 0]], [[[0, 1], [0, 1]]], [0.25], [0.5, 0.5]
 
 def tied_states(copies):
     """One type whose states come in equal copies, so that nothing can be merged."""
-    moves = [np.kron(np.full((copies, copies), 1 / copies), own) for own in MOVES]
+    moves = [np.kron(np.full((copies, copies), 1 / copies), matrix) for matrix in MOVES]
     numbers = CALLS[0] * copies, [[[0, 1]] * 2 * copies], [0.25], np.full(2 * copies, 0.5 / copies)
     return wcmdp.Model(moves, *numbers, 330)
 

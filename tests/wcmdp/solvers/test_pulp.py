@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-from functools import partial
 
 import numpy as np
 import pulp
@@ -78,8 +77,9 @@ def test_answers_do_not_depend_on_earlier_calls(solver):
 @pytest.mark.parametrize("n", [11, 10**9])
 def test_policies_with_integer_programs_act_as_with_highs(solver, policy, n):
     model = families.random(3, 3, 2, horizon=3, seed=3)
-    ours, theirs = (wcmdp.simulate(model, policy, n, 2, solver=s) for s in (solver, "highs"))
-    np.testing.assert_allclose(ours.reward, theirs.reward, rtol=1e-12)
+    by_pulp = wcmdp.simulate(model, policy, n, 2, solver=solver)
+    by_highs = wcmdp.simulate(model, policy, n, 2, solver="highs")
+    np.testing.assert_allclose(by_pulp.reward, by_highs.reward, rtol=1e-12)
 
 
 def test_an_integer_optimum_matches_enumeration(solver):
@@ -103,8 +103,7 @@ def test_the_node_limit_is_reported_with_a_feasible_point(solver):
 def test_a_search_that_finds_nothing_returns_no_point(solver):
     program = market_split(5, 40)
     program = dataclasses.replace(program, row_lower=program.row_upper)
-    search = partial(solve_integer, solver)
-    assert search(program, np.zeros(40), 1) == (None, True)
+    assert solve_integer(solver, program, np.zeros(40), 1) == (None, True)
 
 
 def test_an_infeasible_exact_budget_is_an_error(solver):

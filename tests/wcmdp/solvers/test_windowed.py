@@ -65,11 +65,11 @@ def assert_certified(problem, epoch, starts, answers):
 def test_windows_give_the_step_of_the_whole_horizon(name):
     problem, epoch = problem_of(name), 4
     starts, arm = starts_at(problem, epoch), problem.arm.between(epoch)
-    assert not len(problem.solver.attempt(epoch, starts, 1)[1])
+    assert not len(problem.solver.attempt(epoch, starts, 1).unsolved)
     answers = solve(problem, epoch, starts)
     assert_certified(problem, epoch, starts, answers)
     if name in UNSTABLE:  # HiGHS is unreliable on those
-        whole = np.array([solve_interior(arm, start)[0][:20] for start in starts])
+        whole = np.array([solve_interior(arm, start).plan[:20] for start in starts])
     else:
         highs = wcmdp.Problem(problem.model, 60, "highs", root=problem.root).solver
         whole = highs.solve(epoch, starts, 20).plans
@@ -103,7 +103,7 @@ def test_awkward_models_pass_the_whole_certificate(monkeypatch, seed):
         if np.ndim(values := getattr(short, name)) > rank
     }
     problem = wcmdp.Problem(replace(short, horizon=horizon, **repeated), 8, epoch=1)
-    assert problem.root.plan.size
+    assert not problem.root.handed_over  # this also solves the root before the limit is lowered
     monkeypatch.setattr(structured, "MAX_ROWS", 16 * short.n_resources)
     rng = np.random.default_rng(seed)
     starts = np.array([some_shares(rng, short.n_states) for _ in range(3)])
@@ -128,13 +128,13 @@ def test_an_answer_depends_on_its_epoch_and_start_alone(monkeypatch, name):
     starts, used = starts_at(problem, epoch), problem.solver
     used.solve(epoch + 1, starts, 1)
     together = used.solve(epoch, starts, 50).completed(used.guide, epoch, 50)
-    monkeypatch.setattr(windowed, "KEPT_NUMBERS", 0)
+    monkeypatch.setattr(windowed, "CACHE_NUMBERS", 0)
     for i, start in enumerate(starts):
         fresh = windowed.WindowedSolver(problem.arm, used.guide)
         single = fresh.solve(epoch, start[None], 50).completed(used.guide, epoch, 50)
         for alone, shared in zip(single, together, strict=True):
             assert alone[0].tobytes() == shared[i].tobytes()
-        assert not fresh._kept
+        assert not fresh._cache
 
 
 def test_an_answer_is_no_longer_than_its_disturbance_lasts():
@@ -149,8 +149,9 @@ def test_a_supplied_root_that_is_not_optimal_is_not_followed():
     problem, epoch = problem_of("several"), 4
     other = wcmdp.relax(replace(problem.model, rewards=-problem.model.rewards))
     misled, starts = wcmdp.Problem(problem.model, 60, root=other), starts_at(problem, epoch)[:1]
-    steps = [each.solver.solve(epoch, starts, 1).plans for each in (misled, problem)]
-    np.testing.assert_allclose(*steps, rtol=0, atol=1e-9)
+    steps = misled.solver.solve(epoch, starts, 1).plans
+    expected = problem.solver.solve(epoch, starts, 1).plans
+    np.testing.assert_allclose(steps, expected, rtol=0, atol=1e-9)
 
 
 def test_a_singular_basis_is_not_given_to_highs(monkeypatch):

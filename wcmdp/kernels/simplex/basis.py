@@ -1,14 +1,15 @@
-"""A basis of the relaxation, and the primal and dual solutions that it stands for.
+"""A basis of the relaxation, in the form of generalised upper bounding.
 
 With K = epochs × resources budget rows, a basis is a policy (one *key* pair for each epoch and
-state) and K *extras*. The column of an extra is the change in resource use for one unit of it:
+state) and K *extras*, the non-key basic variables. The column of an extra is the change in resource
+use for one unit of it:
 
 - an ACTION extra is mass that takes a second action in some state, then follows the policy;
 - a SLACK is unused budget; if it is carried, it also adds to the next epoch's;
 - an EXCESS is what passes a target, at its penalty;
 - an ARTIFICIAL is a slack that must end at zero. It lets a solve start from any prices.
 
-W is the K × K matrix of these columns. Only its inverse is kept.
+The *working basis* W is the K × K matrix of these columns. Only its inverse is kept.
 
 The arm here is the tiled one, whose pairs are slots. Vectors over the budget rows are padded to
 whole lanes.
@@ -20,183 +21,216 @@ import numpy as np
 
 from wcmdp.arm import Arm, worth_of_slack
 from wcmdp.arrays import Bools, Floats, Indices, Ints
-from wcmdp.kernels import inline, kernel, part, step
-from wcmdp.kernels.lanes import LANES, add_up, aligned, bits, load, padded, same, store, where
-from wcmdp.kernels.passes import (
-    Reach,
-    add_row,
-    copy,
-    fill,
-    follow,
-    list_nonzero,
-    next_row,
-    send,
-    signed,
-    spread,
+from wcmdp.kernels import inline, part, step
+from wcmdp.kernels.lanes import (
+    LANES,
+    aligned,
+    broadcast,
+    load,
+    mask_bits,
+    padded,
+    store,
+    sum_lanes,
+    where,
 )
-from wcmdp.kernels.simplex.tiles import Tiles, sweep
-from wcmdp.limits import ROUND_OFF
+from wcmdp.kernels.passes import Reach, copy, fill, mark_reachable, next_row
+from wcmdp.kernels.simplex.tiles import Tiles
 
-ACTION, SLACK, ARTIFICIAL, EXCESS = 0, 1, 2, 3
-REFINEMENTS = 4
+ACTION, SLACK, ARTIFICIAL, EXCESS = 0, 1, 2, 3  # the kinds of variable
+KIND, EPOCH, POSITION = 0, 1, 2  # the columns of `Basis.extras`
+
+
+class Variable(NamedTuple):
+    """A variable that is an extra, or may become one."""
+
+    kind: int
+    epoch: int  # of an ACTION; 0 for the other kinds
+    position: int  # the slot of an ACTION, and the budget row of the other kinds
 
 
 class Basis(NamedTuple):
-    """A reduced cost is infinite where the variable may not enter: basic, forbidden or absent."""
+    """The basic variables, W⁻¹, and the reduced costs.
 
-    key: Indices  # [epoch, state]
-    extras: Ints  # [K, 3]: (ACTION, epoch, slot), or (another kind, 0, row)
-    inverse: Floats  # [K, K]
+    A reduced cost is infinite where the variable may not enter: it is basic, forbidden or absent.
+    """
+
+    key: Indices  # [epoch, state], a slot
+    extras: Ints  # [extra, 3], the fields of each one's `Variable`
+    inverse: Floats  # [extra, budget row]
     reduced: Floats  # [epoch, slot]
-    slack_reduced: Floats  # [K]
-    excess_reduced: Floats  # [K]
-    guess: Floats  # [K], the price that a row's artificial holds it at
+    slack_reduced: Floats  # [budget row]
+    excess_reduced: Floats  # [budget row]
+    artificial_prices: Floats  # [budget row], its price for as long as its artificial is basic
 
 
 class Work(NamedTuple):
-    """The primal solution (`amounts`, `mass`) and scratch space."""
+    """The primal solution, the states that matter to it, and scratch space."""
 
-    amounts: Floats  # [K], of the extras
-    mass: Floats  # [epoch, state], of the keys
-    reached: Floats  # [epoch, state], not zero where the pivots look
-    reach: Reach  # the first state of each tile that they look at
-    flow: Floats  # [epoch, state]
-    values: Floats  # [epoch, state]
-    gain: Floats  # [epoch, slot]
-    split: Bools  # [epoch, slot], the extras and their keys during a long step
-    trail: Indices  # [epoch · state]
-    use: Floats  # [K]
-    row: Floats  # [K]
+    amounts: Floats  # [extra]
+    mass: Floats  # [epoch, state], the amounts of the keys
+    reached: Floats  # [epoch, state], not zero at the states that the pivots look at
+    reach: Reach  # the first state of each tile that has such a state
+    flow: Floats  # [epoch, state], the mass that one variable sends forward
+    values: Floats  # [epoch, state], from the last backward pass
+    advantage: Floats  # [epoch, slot], likewise
+    is_split: Bools  # [epoch, slot], marks the ACTION extras and their keys during a long step
+    indices: Indices  # [epoch · state], room for a list of states
+    use: Floats  # [budget row], the result of a forward pass
+    weights: Floats  # [budget row], the input of a backward pass: a row of W⁻¹, or prices
 
 
 def basis_at(arm: Arm, tiles: Tiles, prices: Floats, reduced: Floats) -> Basis:
-    """The dual feasible basis of the best response to `prices`, with no ACTION extra.
+    """Return the dual feasible basis of the best response to `prices[budget row]`.
 
-    The prices must be feasible. `reduced` is [epoch, pair], as `best_response` gives it.
+    The prices must be feasible, and `reduced[epoch, pair]` is what `best_response` gives at them.
+    Each budget row gets one extra: its slack if that is worth nothing, its excess if its price is
+    the penalty, and otherwise an artificial that holds its price.
     """
-    epochs, rows = len(reduced), len(prices)
-    by_pair = np.full(arm.rewards.shape, np.inf)
-    by_pair[:, : reduced.shape[1]] = reduced
-    best = by_pair.reshape(epochs, arm.states, arm.actions).argmin(axis=2)
-    firsts = np.arange(arm.rewards.shape[1]).reshape(-1, arm.actions, LANES)[:, 0].ravel()
-    key = (firsts + best * LANES).astype(np.uint32)
-    reduced = np.take(by_pair, tiles.pair_of, axis=1)
-    np.put_along_axis(reduced, key, np.inf, axis=1)
+    key, reduced_by_slot = _best_keys(arm, tiles, reduced)
+    rows = len(prices)
     exact = arm.exact.ravel()
-    own = worth_of_slack(arm, prices.reshape(arm.budgets.shape)).ravel()
-    held, to_penalty = exact | (own > 0), arm.penalties.ravel() - prices
-    passed = held & (to_penalty <= 0)
+    slack_worth = worth_of_slack(arm, prices.reshape(arm.budgets.shape)).ravel()
+    room_to_penalty = arm.penalties.ravel() - prices
+    binding = exact | (slack_worth > 0)
+    exceeded = binding & (room_to_penalty <= 0)
+
     extras = np.zeros((rows, 3), dtype=np.int64)
-    extras[:, 0], extras[:, 2] = np.where(held, ARTIFICIAL, SLACK), np.arange(rows)
-    extras[passed, 0] = EXCESS
+    extras[:, KIND] = np.where(binding, ARTIFICIAL, SLACK)
+    extras[exceeded, KIND] = EXCESS
+    extras[:, POSITION] = np.arange(rows)
+
     slack_reduced, excess_reduced = np.full((2, padded(rows)), np.inf)
-    np.copyto(slack_reduced[:rows], own, where=held & ~exact)
-    np.copyto(excess_reduced[:rows], to_penalty, where=~passed)
-    inverse, resources = np.eye(rows, padded(rows)), len(arm.carried)
-    if not arm.plain:
-        inverse[passed] *= -1
-        kept = arm.carrying_rows()
-        for row in kept[~held[kept]]:
-            inverse[row + resources] += inverse[row]
-    return Basis(key, extras, inverse, reduced, slack_reduced, excess_reduced, prices)
+    np.copyto(slack_reduced[:rows], slack_worth, where=binding & ~exact)
+    np.copyto(excess_reduced[:rows], room_to_penalty, where=~exceeded)
+    inverse = _first_inverse(arm, binding, exceeded)
+    return Basis(key, extras, inverse, reduced_by_slot, slack_reduced, excess_reduced, prices)
+
+
+def _best_keys(arm: Arm, tiles: Tiles, reduced: Floats) -> tuple[Indices, Floats]:
+    """Return the best slots [epoch, state], and the reduced costs [epoch, slot] of the others."""
+    epochs, pairs = reduced.shape
+    by_pair = np.full(arm.rewards.shape, np.inf)
+    by_pair[:, :pairs] = reduced
+    best_actions = by_pair.reshape(epochs, arm.states, arm.actions).argmin(axis=2)
+    slots_by_tile = np.arange(arm.rewards.shape[1]).reshape(-1, arm.actions, LANES)
+    slots_of_action_0 = slots_by_tile[:, 0].ravel()
+    key = (slots_of_action_0 + best_actions * LANES).astype(np.uint32)
+    by_slot = np.take(by_pair, tiles.pair_of, axis=1)
+    np.put_along_axis(by_slot, key, np.inf, axis=1)
+    return key, by_slot
+
+
+def _first_inverse(arm: Arm, binding: Bools, exceeded: Bools) -> Floats:
+    """Return W⁻¹ for a basis with no ACTION extra.
+
+    W is the identity, but for the sign of an excess, and for the −1 that a carried slack has in
+    the next epoch's row.
+    """
+    rows = len(binding)
+    inverse = np.eye(rows, padded(rows))
+    if arm.plain:
+        return inverse
+    inverse[exceeded] *= -1
+    resources = len(arm.carried)
+    carrying_rows = arm.carrying_rows()
+    for row in carrying_rows[~binding[carrying_rows]]:
+        inverse[row + resources] += inverse[row]
+    return inverse
 
 
 def working_copy(basis: Basis) -> Basis:
-    inverse, reduced = aligned(*basis.inverse.shape), aligned(*basis.reduced.shape)
-    inverse[:], reduced[:] = basis.inverse, basis.reduced
-    of_rows = basis.slack_reduced.copy(), basis.excess_reduced.copy()
-    return Basis(basis.key.copy(), basis.extras.copy(), inverse, reduced, *of_rows, basis.guess)
+    """Return a copy that pivots may change, with its large arrays aligned."""
+    inverse = aligned(*basis.inverse.shape)
+    inverse[:] = basis.inverse
+    reduced = aligned(*basis.reduced.shape)
+    reduced[:] = basis.reduced
+    return Basis(
+        key=basis.key.copy(),
+        extras=basis.extras.copy(),
+        inverse=inverse,
+        reduced=reduced,
+        slack_reduced=basis.slack_reduced.copy(),
+        excess_reduced=basis.excess_reduced.copy(),
+        artificial_prices=basis.artificial_prices,
+    )
 
 
 def new_work(arm: Arm) -> Work:
-    epochs, rows = len(arm.rewards), arm.budgets.size
+    """Allocate the arrays that a solve on this tiled arm works in."""
+    epochs = len(arm.rewards)
+    rows = arm.budgets.size
     mass, reached, flow, values = aligned(4, epochs, arm.states)
-    use, row = aligned(2, padded(rows))
-    firsts = np.zeros((epochs, arm.states // LANES), dtype=np.uint32)
+    use, weights = aligned(2, padded(rows))
+    first_states = np.zeros((epochs, arm.states // LANES), dtype=np.uint32)
     return Work(
         amounts=np.zeros(rows),
         mass=mass,
         reached=reached,
-        reach=Reach(firsts, np.zeros(epochs, dtype=np.uint32)),
+        reach=Reach(first_states, np.zeros(epochs, dtype=np.uint32)),
         flow=flow,
         values=values,
-        gain=aligned(*arm.rewards.shape),
-        split=np.zeros(arm.rewards.shape, dtype=bool),
-        trail=np.zeros(epochs * arm.states, dtype=np.uint32),
+        advantage=aligned(*arm.rewards.shape),
+        is_split=np.zeros(arm.rewards.shape, dtype=bool),
+        indices=np.zeros(epochs * arm.states, dtype=np.uint32),
         use=use,
-        row=row,
+        weights=weights,
     )
 
 
 @inline
-def inner(left: Floats, right: Floats) -> float:
-    """The dot product of two padded vectors."""
-    total = same(0.0)
-    for k in range(0, len(left), LANES):
-        total += load(left, k) * load(right, k)
-    return float(add_up(total))
+def extra_at(extras: Ints, i: int) -> Variable:
+    """Return the variable that is extra i."""
+    return Variable(extras[i, KIND], extras[i, EPOCH], extras[i, POSITION])
 
 
 @inline
-def add_column(arm: Arm, kind: int, row: int, amount: float, use: Floats) -> None:
-    """Add an amount of an extra that is no ACTION to the budget rows."""
-    use[row] += -amount if kind == EXCESS else amount
-    later = next_row(arm, row)
-    if kind == SLACK and later >= 0:
-        use[later] -= amount
+def padded_dot(left: Floats, right: Floats) -> float:
+    """Return the dot product of two vectors that are padded to whole lanes."""
+    total = broadcast(0.0)
+    for i in range(0, len(left), LANES):
+        total += load(left, i) * load(right, i)
+    return float(sum_lanes(total))
 
 
 @inline
-def slack_gain(arm: Arm, weights: Floats, row: int) -> float:
-    """weights · the column of a row's slack."""
-    later = next_row(arm, row)
-    return weights[row] - weights[later] if later >= 0 else weights[row]
+def add_column(arm: Arm, variable: Variable, amount: float, use: Floats) -> None:
+    """Add to `use[budget row]` an amount of a variable that is no ACTION."""
+    row = variable.position
+    use[row] += -amount if variable.kind == EXCESS else amount
+    later_row = next_row(arm, row)
+    if variable.kind == SLACK and later_row >= 0:
+        use[later_row] -= amount
 
 
-@step
-def settle(arm: Arm, tiles: Tiles, basis: Basis, start: Floats, work: Work) -> None:
-    """Find the primal solution, by iterative refinement from the extras' present amounts."""
-    amounts, mass, use = work.amounts, work.mass, work.use
-    for attempt in range(REFINEMENTS):
-        fill(mass, 0.0)
-        fill(use, 0.0)
-        copy(start, mass[0])
-        for e in range(len(amounts)):
-            epoch, index = basis.extras[e, 1], basis.extras[e, 2]
-            if basis.extras[e, 0] != ACTION:
-                add_column(arm, basis.extras[e, 0], index, amounts[e], use)
-            elif amounts[e] != 0.0:
-                mass[epoch, tiles.state_of[index]] -= amounts[e]
-                send(arm, epoch, index, amounts[e], mass, use)
-        follow(arm, basis.key, signed(0), mass, use, work.trail)
-        worst = 0.0
-        for k in range(len(amounts)):
-            use[k] = arm.budgets.flat[k] - use[k]
-            worst = max(worst, abs(use[k]))
-        if worst <= ROUND_OFF / 10 or attempt == REFINEMENTS - 1:
-            return
-        for e in range(len(amounts)):
-            amounts[e] += inner(basis.inverse[e], use)
+@inline
+def dot_slack_column(arm: Arm, weights: Floats, row: int) -> float:
+    """Return the dot product of `weights[budget row]` with the column of a row's slack."""
+    later_row = next_row(arm, row)
+    return weights[row] - weights[later_row] if later_row >= 0 else weights[row]
 
 
 @part
 def mark_reached(
-    plain: Arm, tiles: Tiles, warm: Basis, start: Floats, everywhere: bool, work: Work
+    untiled: Arm, tiles: Tiles, warm: Basis, start: Floats, everywhere: bool, work: Work
 ) -> None:
-    """Mark the states that `start` or an extra leads to. `plain` is the arm before tiling."""
+    """Mark in `work.reached` the states that `start` or an extra can lead to, or else all."""
     fill(work.reached, 1.0 if everywhere else 0.0)
     if everywhere:
         return
     copy(start, work.reached[0])
-    for e in range(len(warm.extras)):
-        if warm.extras[e, 0] == ACTION:
-            work.reached[warm.extras[e, 1], tiles.state_of[warm.extras[e, 2]]] = 1.0
-    spread(plain, work.reached, work.trail)
+    for i in range(len(warm.extras)):
+        extra = extra_at(warm.extras, i)
+        if extra.kind == ACTION:
+            work.reached[extra.epoch, tiles.state_of[extra.position]] = 1.0
+    mark_reachable(untiled, work.reached, work.indices)
 
 
 @step
-def restrict(arm: Arm, warm: Basis, basis: Basis, work: Work) -> None:
-    """Make `basis` a copy of `warm` whose pivots leave out the states that are not reached."""
+def copy_where_reached(arm: Arm, warm: Basis, basis: Basis, work: Work) -> None:
+    """Make `basis` a copy of `warm` in which no action of an unreached state may enter.
+
+    `work.reach` gets the tiles that have a reached state. The pivots look at no others.
+    """
     copy(warm.key, basis.key)
     copy(warm.extras, basis.extras)
     copy(warm.inverse, basis.inverse)
@@ -204,59 +238,15 @@ def restrict(arm: Arm, warm: Basis, basis: Basis, work: Work) -> None:
     copy(warm.excess_reduced, basis.excess_reduced)
     fill(work.values, 0.0)  # a NaN that an earlier solve left would survive a chance of zero
     for epoch in range(len(work.reached)):
-        size = 0
-        for state in range(0, arm.states, LANES):
-            reached = load(work.reached[epoch], state) != 0.0
-            if bits(reached):
-                work.reach.states[epoch, size], size = state, size + 1
-                for slot in range(state * arm.actions, (state + LANES) * arm.actions, LANES):
-                    kept = where(reached, load(warm.reduced[epoch], slot), np.inf)
-                    store(basis.reduced[epoch], slot, kept)
-        work.reach.sizes[epoch] = size
-
-
-@step
-def read_plan(tiles: Tiles, basis: Basis, work: Work, plan: Floats) -> None:
-    """Write the primal solution to `plan[epoch, pair]`."""
-    fill(plan, 0.0)
-    for epoch in range(len(plan)):
-        mass, key, row = work.mass[epoch], basis.key[epoch], plan[epoch]
-        for state in work.trail[: list_nonzero(mass, work.trail)]:
-            row[tiles.pair_of[key[state]]] = max(mass[state], 0.0)
-    for e in range(len(basis.extras)):
-        if basis.extras[e, 0] == ACTION:
-            plan[basis.extras[e, 1], tiles.pair_of[basis.extras[e, 2]]] = max(work.amounts[e], 0.0)
-
-
-@part
-def read_duals(arm: Arm, tiles: Tiles, basis: Basis, work: Work, prices: Floats) -> None:
-    """The basis's prices under the true rewards, free of the perturbation that broke the ties.
-
-    `work.values` gets the best response's values at those prices.
-    """
-    row, last, paid = work.row, len(work.gain) - 1, np.bool_(True)
-    fill(row, 0.0)
-    sweep(arm, tiles, work.reach, basis.key, paid, row, last, last, work.values, work.gain)
-    for e in range(len(prices)):
-        kind, epoch, index = basis.extras[e, 0], basis.extras[e, 1], basis.extras[e, 2]
-        if kind != SLACK:
-            worth = work.gain[epoch, index] if kind == ACTION else basis.guess[index]
-            add_row(row, -arm.penalties.flat[index] if kind == EXCESS else worth, basis.inverse[e])
-    for k in range(len(prices) - 1, -1, -1):
-        later, penalty = next_row(arm, k), arm.penalties.flat[k]
-        least = prices[later] if later >= 0 else 0.0
-        free = not arm.exact.flat[k] and (row[k] < least or basis.slack_reduced[k] == np.inf)
-        prices[k] = least if free else row[k]
-        if penalty < np.inf and (prices[k] > penalty or basis.excess_reduced[k] == np.inf):
-            prices[k] = penalty
-        row[k] = -prices[k]
-    sweep(arm, tiles, work.reach, basis.key[:0], paid, row, last, last, work.values, work.gain)
-
-
-@kernel
-def resource_use(arm: Arm, key: Indices, start: Floats, work: Work) -> None:
-    """Put in `work.use` what a policy uses from `start`."""
-    fill(work.mass, 0.0)
-    fill(work.use, 0.0)
-    copy(start, work.mass[0])
-    follow(arm, key, signed(0), work.mass, work.use, work.trail)
+        reached_tiles = 0
+        for first_state in range(0, arm.states, LANES):
+            reached = load(work.reached[epoch], first_state) != 0.0
+            if not mask_bits(reached):
+                continue
+            work.reach.states[epoch, reached_tiles] = first_state
+            reached_tiles += 1
+            first_slot = first_state * arm.actions
+            for slot in range(first_slot, first_slot + LANES * arm.actions, LANES):
+                reduced = where(reached, load(warm.reduced[epoch], slot), np.inf)
+                store(basis.reduced[epoch], slot, reduced)
+        work.reach.sizes[epoch] = reached_tiles

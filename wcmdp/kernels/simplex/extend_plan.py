@@ -1,8 +1,8 @@
-"""Carry a population on by the root's basis, until it has joined the root's plan.
+"""Extend a window's plan by the root's basis, until the population has joined the root's plan.
 
-Each state splits its arms as the root does, and the split states then restore the budgets that
-have a price. That uses no action and leaves no slack that the root's duals charge for, so it is
-optimal at those duals for as long as it is feasible.
+The basis is a linear feedback rule. Each state splits its arms as the root does, and the split
+states then restore the budgets that have a price. That uses no action and leaves no slack that the
+root's duals charge for, so it is optimal at those duals for as long as it is feasible.
 """
 
 from typing import NamedTuple
@@ -20,29 +20,31 @@ from wcmdp.kernels.passes import (
     copy,
     dot,
     everywhere,
-    expected,
+    expected_next,
     fill,
-    send,
+    take_pair,
 )
 from wcmdp.limits import CERTIFICATE, OVERDRAWN
 
-SETTLED = CERTIFICATE / 10  # a share or a budget that is this close to the root's is the root's
-PROBE_EPOCHS = 64
-PROBE_END = 1e-4  # a probe that has shrunk to this share of its size has died out
+# A share or a use this close to the root's counts as the root's. The certificate allows ten times
+# as much, so that a plan which jumps onto the root's from there still passes.
+JOIN_TOLERANCE = CERTIFICATE / 10
+GROWTH_EPOCHS = 64  # a disturbance is followed for so long, since there is one for every epoch
+DIED_OUT = 1e-4  # or until it has shrunk to this share of its first size
 
 
-class Course(NamedTuple):
-    """The root's solution, and its answer to a disturbance. Totals are from an epoch to the end."""
+class RootTrajectory(NamedTuple):
+    """The root's solution, its feedback rule, and its totals from each epoch to the end."""
 
     plan: Floats  # [epoch, pair]
     shares: Floats  # [epoch, state]
-    split: Floats  # [epoch, pair], the part of its state's arms that a pair takes
-    held: Bools  # [epoch, resource], whether the budget is exact or has a price
+    policy: Floats  # [epoch, pair], the part of its state's arms that a pair takes
+    binding: Bools  # [epoch, resource], whether the budget is exact or has a price
     directions: Floats  # [epoch, resource, pair], a move within states that spends one unit more
-    earned: Floats  # [epoch + 1], the total reward
-    size: Floats  # [epoch + 1], and that of its absolute terms
-    worth: Floats  # [epoch + 1], the total of prices · budgets
-    worth_size: Floats  # [epoch + 1], and that of its absolute terms
+    reward_to_go: Floats  # [epoch + 1]
+    reward_size_to_go: Floats  # [epoch + 1], the sum of its absolute terms
+    budget_worth_to_go: Floats  # [epoch + 1], the sum of prices · budgets
+    budget_size_to_go: Floats  # [epoch + 1], the sum of its absolute terms
 
 
 class Window(NamedTuple):
@@ -50,171 +52,214 @@ class Window(NamedTuple):
 
     arm: Arm
     first: int
-    level: float  # a constant that was taken out of those values
+    value_offset: float  # a constant that was taken out of those values
 
 
-class Trail(NamedTuple):
-    """Scratch space. A walk clears only the epochs that it comes to."""
+class Scratch(NamedTuple):
+    """The arrays that an extension works in. It clears only the epochs that it comes to."""
 
     mass: Floats  # [epoch, state]
-    use: Floats  # [epoch · resource]
-    row: Floats  # [pair]
+    use: Floats  # [budget row]
+    step: Floats  # [pair], of the epoch at hand
     reach: Reach  # every state
     values: Floats  # [epoch, state]
     reduced: Floats  # [epoch, pair]
 
 
-def new_trail(arm: Arm) -> Trail:
+class _Extension(NamedTuple):
+    reward: float  # up to the horizon; NaN if the extension is infeasible
+    size: float  # the sum of the reward's absolute terms
+    epochs: int  # until it joined the root's plan
+
+
+def new_scratch(arm: Arm) -> Scratch:
     epochs, pairs = arm.rewards.shape
-    return Trail(
+    return Scratch(
         mass=np.empty((epochs, arm.states)),
         use=np.empty(arm.budgets.size),
-        row=np.empty(pairs),
+        step=np.empty(pairs),
         reach=everywhere(arm),
         values=np.empty((epochs, arm.states)),
         reduced=np.empty((epochs, pairs)),
     )
 
 
-@inline
-def _respond(arm: Arm, course: Course, epoch: int, total: float, trail: Trail) -> None:
-    """Fill `trail.row` for a population, whose total is 1, or for a disturbance, whose is 0."""
-    row, here, split = trail.row, trail.mass[epoch], course.split[epoch]
-    for state in range(arm.states):
-        for pair in range(state * arm.actions, (state + 1) * arm.actions):
-            row[np.uint64(pair)] = here[state] * split[np.uint64(pair)]
-    costs, resources = arm.costs[arm.cost_layer[epoch]], arm.budgets.shape[1]
-    unspent = trail.use[epoch * resources : (epoch + 1) * resources]
-    for j in range(resources):
-        unspent[j] = total * arm.budgets[epoch, j] - dot(costs[j], row)
-    for j in range(resources):
-        add_scaled(row, unspent[j], course.directions[epoch, j])
-
-
-@step
-def _advance(arm: Arm, epoch: int, trail: Trail) -> None:
-    """Set the epoch's use and the next one's mass to what `trail.row` makes them."""
-    resources = arm.budgets.shape[1]
-    fill(trail.use[epoch * resources : (epoch + 1) * resources], 0.0)
-    fill(trail.mass[epoch + 1 : epoch + 2], 0.0)
-    for pair in range(len(trail.row)):
-        if trail.row[pair] != 0.0:
-            send(arm, epoch, pair, trail.row[pair], trail.mass, trail.use)
-
-
-@inline
-def _has_settled(shares: Floats, planned: Floats) -> bool:
-    settled = True
-    for state in range(len(shares)):
-        settled &= abs(shares[state] - planned[state]) <= SETTLED
-    return settled
-
-
-@inline
-def _is_feasible(arm: Arm, course: Course, epoch: int, trail: Trail) -> bool:
-    """Clear `trail.row` of round-off below zero, advance, and check it. A NaN fails."""
-    row, feasible = trail.row, True
-    for state in range(arm.states):
-        left = trail.mass[epoch, state]
-        for pair in range(state * arm.actions, (state + 1) * arm.actions):
-            feasible &= row[pair] >= -OVERDRAWN
-            row[pair] = max(row[pair], 0.0)
-            left -= row[pair]
-        feasible &= abs(left) <= SETTLED
-    _advance(arm, epoch, trail)
-    resources = arm.budgets.shape[1]
-    for j in range(resources):
-        excess = trail.use[epoch * resources + j] - arm.budgets[epoch, j]
-        feasible &= (abs(excess) if course.held[epoch, j] else excess) <= SETTLED
-    return feasible
-
-
-@step
-def _walk(
-    arm: Arm, course: Course, first: int, window: Floats, trail: Trail, plan: Floats
-) -> tuple[float, float, int]:
-    """Follow a window's certified plan, then carry on, and join the root's as soon as it is met.
-
-    Returns the reward, or NaN if the carry is infeasible; its terms' size; and the epochs taken.
-    """
-    epoch, earned, size = first, 0.0, 0.0
-    while epoch < len(arm.rewards):
-        if epoch > first and _has_settled(trail.mass[epoch], course.shares[epoch]):
-            break
-        if epoch - first < len(window):
-            copy(window[epoch - first], trail.row)
-            _advance(arm, epoch, trail)
-        else:
-            _respond(arm, course, epoch, 1.0, trail)
-            if not _is_feasible(arm, course, epoch, trail):
-                return np.nan, 0.0, 0
-        for pair in range(len(trail.row)):
-            if trail.row[pair] > 0.0:
-                earned += trail.row[pair] * arm.rewards[epoch, pair]
-                size += trail.row[pair] * abs(arm.rewards[epoch, pair])
-        if epoch - first < len(plan):
-            copy(trail.row, plan[epoch - first])
-        epoch += 1
-    copy(course.plan[epoch : first + len(plan)], plan[epoch - first :])
-    return earned + course.earned[epoch], size + course.size[epoch], epoch - first
-
-
 @kernel
 def extend_all(
     arm: Arm,
-    course: Course,
+    root: RootTrajectory,
     window: Window,
     starts: Floats,
-    windows: Floats,
-    prices: Floats,
-    trail: Trail,
+    window_plans: Floats,
+    window_prices: Floats,
+    scratch: Scratch,
     plans: Floats,
     lengths: Ints,
     proven: Bools,
 ) -> None:
     """Extend each start's plan for a window to the horizon, and test the whole duality gap.
 
-    The whole's prices are the window's `prices` and then the root's, so its backward induction is
-    the window's. `plans[i]` gets the first epochs, and from `lengths[i]` on they are the root's.
-    `proven` comes in as the windows' certificates, and goes out as the wholes'.
+    The prices of the whole are the window's and then the root's, so its backward induction is the
+    window's.
+
+    Args:
+        starts: [start, state].
+        window_plans: [start, epoch, pair].
+        window_prices: [start, budget row].
+        plans: [start, epoch, pair], filled with the first epochs of each whole plan.
+        lengths: [start], filled with the number of epochs after which the plan is the root's.
+        proven: [start]. It comes in as the windows' certificates, and goes out as the wholes'.
     """
-    first, width = window.first, len(window.arm.rewards)
+    end = window.first + len(window.arm.rewards)
+    rewards = window.arm.rewards
     budgets = window.arm.budgets
     for i in range(len(starts)):
         if not proven[i]:
             continue
-        copy(starts[i], trail.mass[first])
-        earned, size, lengths[i] = _walk(arm, course, first, windows[i], trail, plans[i])
-        best_response(
-            window.arm, window.arm.rewards, prices[i], trail.reach, trail.values, trail.reduced
-        )
-        bound = dot(starts[i], trail.values[0]) + window.level + course.worth[first + width]
-        size += course.worth_size[first + width] + arm.least_reward
-        for k in range(budgets.size):
-            bound += prices[i, k] * budgets.flat[k]
-            size += abs(prices[i, k]) * max(budgets.flat[k], LEAST_BUDGET)
-        proven[i] = abs(bound - earned) <= CERTIFICATE * size
+        copy(starts[i], scratch.mass[window.first])
+        extension = _extend(arm, root, window.first, window_plans[i], scratch, plans[i])
+        lengths[i] = extension.epochs
+
+        prices = window_prices[i]
+        values = scratch.values
+        best_response(window.arm, rewards, prices, scratch.reach, values, scratch.reduced)
+        bound = dot(starts[i], values[0]) + window.value_offset + root.budget_worth_to_go[end]
+        size = extension.size + (root.budget_size_to_go[end] + arm.least_reward)
+        for row in range(budgets.size):
+            bound += prices[row] * budgets.flat[row]
+            size += abs(prices[row]) * max(budgets.flat[row], LEAST_BUDGET)
+        proven[i] = abs(bound - extension.reward) <= CERTIFICATE * size
+
+
+@step
+def _extend(
+    arm: Arm, root: RootTrajectory, first: int, window_plan: Floats, scratch: Scratch, plan: Floats
+) -> _Extension:
+    """Follow a window's certified plan, then the feedback rule, until the root's plan is met.
+
+    The population starts as `scratch.mass[first]`. `plan[epoch − first, pair]` gets as many steps
+    as it has room for.
+    """
+    reward = 0.0
+    size = 0.0
+    epoch = first
+    while epoch < len(arm.rewards):
+        elapsed = epoch - first
+        if elapsed > 0 and _has_joined(scratch.mass[epoch], root.shares[epoch]):
+            break
+        if elapsed < len(window_plan):
+            copy(window_plan[elapsed], scratch.step)
+            _take_step(arm, epoch, scratch)
+        else:
+            _apply_feedback(arm, root, epoch, 1.0, scratch)
+            if not _take_checked_step(arm, root, epoch, scratch):
+                return _Extension(np.nan, 0.0, 0)
+        for pair in range(len(scratch.step)):
+            if scratch.step[pair] > 0.0:
+                reward += scratch.step[pair] * arm.rewards[epoch, pair]
+                size += scratch.step[pair] * abs(arm.rewards[epoch, pair])
+        if elapsed < len(plan):
+            copy(scratch.step, plan[elapsed])
+        epoch += 1
+    copy(root.plan[epoch : first + len(plan)], plan[epoch - first :])
+    reward += root.reward_to_go[epoch]
+    size += root.reward_size_to_go[epoch]
+    return _Extension(reward, size, epoch - first)
+
+
+@inline
+def _has_joined(shares: Floats, root_shares: Floats) -> bool:
+    joined = True
+    for state in range(len(shares)):
+        joined &= abs(shares[state] - root_shares[state]) <= JOIN_TOLERANCE
+    return joined
+
+
+@inline
+def _apply_feedback(
+    arm: Arm, root: RootTrajectory, epoch: int, total_mass: float, scratch: Scratch
+) -> None:
+    """Fill `scratch.step` with what the root's feedback rule does with `scratch.mass[epoch]`.
+
+    The rule is linear. So it takes a population, whose `total_mass` is 1, and also a disturbance,
+    the difference of two populations, whose is 0.
+    """
+    mass = scratch.mass[epoch]
+    policy = root.policy[epoch]
+    for state in range(arm.states):
+        for pair in range(state * arm.actions, (state + 1) * arm.actions):
+            scratch.step[np.uint64(pair)] = mass[state] * policy[np.uint64(pair)]
+    costs = arm.costs[arm.cost_layer[epoch]]
+    resources = arm.budgets.shape[1]
+    unspent = scratch.use[epoch * resources : (epoch + 1) * resources]
+    for resource in range(resources):
+        budget = total_mass * arm.budgets[epoch, resource]
+        unspent[resource] = budget - dot(costs[resource], scratch.step)
+    for resource in range(resources):
+        add_scaled(scratch.step, unspent[resource], root.directions[epoch, resource])
+
+
+@step
+def _take_step(arm: Arm, epoch: int, scratch: Scratch) -> None:
+    """Set the epoch's use, and the next epoch's mass, to what `scratch.step` makes them."""
+    resources = arm.budgets.shape[1]
+    fill(scratch.use[epoch * resources : (epoch + 1) * resources], 0.0)
+    fill(scratch.mass[epoch + 1 : epoch + 2], 0.0)  # empty after the last epoch
+    for pair in range(len(scratch.step)):
+        if scratch.step[pair] != 0.0:
+            take_pair(arm, epoch, pair, scratch.step[pair], scratch.mass, scratch.use)
+
+
+@inline
+def _take_checked_step(arm: Arm, root: RootTrajectory, epoch: int, scratch: Scratch) -> bool:
+    """Clear `scratch.step` of round-off below zero, take it, and return whether it is feasible.
+
+    It must also spend all of each binding budget. A NaN fails.
+    """
+    feasible = True
+    for state in range(arm.states):
+        unassigned = scratch.mass[epoch, state]
+        for pair in range(state * arm.actions, (state + 1) * arm.actions):
+            feasible &= scratch.step[pair] >= -OVERDRAWN
+            scratch.step[pair] = max(scratch.step[pair], 0.0)
+            unassigned -= scratch.step[pair]
+        feasible &= abs(unassigned) <= JOIN_TOLERANCE
+    _take_step(arm, epoch, scratch)
+    resources = arm.budgets.shape[1]
+    for resource in range(resources):
+        excess = scratch.use[epoch * resources + resource] - arm.budgets[epoch, resource]
+        violation = abs(excess) if root.binding[epoch, resource] else excess
+        feasible &= violation <= JOIN_TOLERANCE
+    return feasible
 
 
 @kernel
-def probe(arm: Arm, course: Course, noise: Floats, trail: Trail, growth: Floats) -> None:
-    """By what factor a disturbance from each epoch's moves grows in the next PROBE_EPOCHS.
+def measure_growth(
+    arm: Arm, root: RootTrajectory, noise: Floats, scratch: Scratch, growth: Floats
+) -> None:
+    """Fill `growth[epoch]` with the factor by which the feedback rule grows a disturbance.
 
-    The disturbance is the covariance of those moves times `noise[state]`, so that it lies where
-    real ones do. If the moves are certain, there is none.
+    The disturbance is the covariance of the epoch's moves times `noise[state]`, so that it lies
+    where real ones do. If the moves are certain there is none, and the factor is 0.
     """
-    for first in range(len(growth) - 1):
-        for pair in range(len(trail.row)):
-            trail.row[pair] = course.plan[first, pair] * expected(arm, first, pair, noise)
-        _advance(arm, first, trail)
-        here = trail.mass[first + 1]
+    last_epoch = len(growth) - 1
+    for first in range(last_epoch):
+        # The covariance is diag(next shares) − Pᵀ diag(step) P. The sign of the product is of no
+        # matter, so the second part comes first.
+        for pair in range(len(scratch.step)):
+            scratch.step[pair] = root.plan[first, pair] * expected_next(arm, first, pair, noise)
+        _take_step(arm, first, scratch)
+        disturbance = scratch.mass[first + 1]
         for state in range(arm.states):
-            here[state] -= course.shares[first + 1, state] * noise[state]
-        initial = size = np.sqrt(dot(here, here))
-        for epoch in range(first + 1, min(first + 1 + PROBE_EPOCHS, len(growth) - 1)):
-            if size <= PROBE_END * initial:
+            disturbance[state] -= root.shares[first + 1, state] * noise[state]
+
+        first_norm = np.sqrt(dot(disturbance, disturbance))
+        norm = first_norm
+        for epoch in range(first + 1, min(first + 1 + GROWTH_EPOCHS, last_epoch)):
+            if norm <= DIED_OUT * first_norm:
                 break
-            _respond(arm, course, epoch, 0.0, trail)
-            _advance(arm, epoch, trail)
-            size = np.sqrt(dot(trail.mass[epoch + 1], trail.mass[epoch + 1]))
-        growth[first] = size / initial if initial > CERTIFICATE else 0.0
+            _apply_feedback(arm, root, epoch, 0.0, scratch)
+            _take_step(arm, epoch, scratch)
+            disturbance = scratch.mass[epoch + 1]
+            norm = np.sqrt(dot(disturbance, disturbance))
+        growth[first] = norm / first_norm if first_norm > CERTIFICATE else 0.0

@@ -8,44 +8,100 @@ each state's planned actions, are linearly independent.
 
 from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
-from wcmdp.kernels import kernel, step
+from wcmdp.kernels import kernel, part, step
 from wcmdp.kernels.passes import add_scaled, dot, fill
 from wcmdp.limits import CERTIFICATE, MASS, OVERDRAWN, RANK
 
-USABLE, RANK_FAILS, UNPLANNED, INFEASIBLE = 0, 1, 2, 3
+# The verdicts on an update.
+USABLE = 0
+RANK_FAILS = 1  # C*(t) has no right inverse
+UNPLANNED = 2  # there are arms in a state where the plan has none
+INFEASIBLE = 3  # the update is negative somewhere, or passes a budget
+
+
+@kernel
+def adapt_all(
+    arm: Arm,
+    epoch: int,
+    plans: Floats,
+    plan_of: Ints,
+    shares: Floats,
+    budgets: Floats,
+    directions: Floats,
+    steps: Floats,
+    verdicts: Ints,
+) -> None:
+    """Adapt each replica's plan to its population, and say in `verdicts[replica]` how that went.
+
+    Args:
+        plans: [plan, epoch, pair].
+        plan_of: [replica], the plan that it follows.
+        shares: [replica, state], the populations.
+        budgets: [replica, 2, resource], the epoch's budgets with the plan's balance, and then with
+            the replica's.
+        directions: scratch space [resource, pair].
+        steps: [replica, pair], filled where the verdict is USABLE.
+    """
+    last_plan = -1
+    full_rank = False
+    for replica in range(len(shares)):
+        planned = plans[plan_of[replica], epoch]
+        if plan_of[replica] != last_plan:
+            last_plan = plan_of[replica]
+            planned_budgets = budgets[replica, 0]
+            full_rank = budget_directions(arm, epoch, planned, planned_budgets, directions) < 0
+        if full_rank:
+            available = budgets[replica, 1]
+            verdicts[replica] = _adapt(
+                arm, epoch, planned, shares[replica], available, directions, steps[replica]
+            )
+        else:
+            verdicts[replica] = RANK_FAILS
 
 
 @kernel
 def budget_directions(
     arm: Arm, epoch: int, planned: Floats, budgets: Floats, directions: Floats
 ) -> int:
-    """Fill `directions[resource, pair]` by Gram–Schmidt: zero, or orthogonal ways to spend more.
+    """Fill `directions[resource, pair]` with orthogonal ways to spend more, by Gram–Schmidt.
 
-    Returns the first saturated resource that depends on the earlier ones, or -1 at full rank.
+    A direction moves arms between the actions that `planned[pair]` uses in a state. It is zero for
+    a budget that is not saturated. Returns the first saturated resource that depends on the earlier
+    ones, or -1 at full rank.
     """
     costs = arm.costs[arm.cost_layer[epoch]]
-    for j in range(len(costs)):
-        direction = directions[j]
+    for resource in range(len(costs)):
+        cost = costs[resource]
+        direction = directions[resource]
         fill(direction, 0.0)
-        slack = budgets[j] - dot(costs[j], planned)
-        if slack > CERTIFICATE or dot(costs[j], costs[j]) == 0.0:  # 0 ≤ 0 constrains nothing
+        slack = budgets[resource] - dot(cost, planned)
+        if slack > CERTIFICATE or dot(cost, cost) == 0.0:  # 0 ≤ 0 constrains nothing
             continue
-        for first in range(0, len(planned), arm.actions):
-            used, cost = 0, 0.0
-            for pair in range(first, first + arm.actions):
-                if planned[pair] > MASS:
-                    used, cost = used + 1, cost + costs[j, pair]
-            for pair in range(first, first + arm.actions):
-                if used > 1 and planned[pair] > MASS:
-                    direction[pair] = costs[j, pair] - cost / used
-        for i in range(j):
-            earlier = directions[i]
-            length = dot(earlier, earlier)
-            if length > 0.0:
-                add_scaled(direction, -dot(direction, earlier) / length, earlier)
+        _centre_within_states(cost, planned, arm.actions, direction)
+        for earlier_resource in range(resource):
+            earlier = directions[earlier_resource]
+            squared_length = dot(earlier, earlier)
+            if squared_length > 0.0:
+                add_scaled(direction, -dot(direction, earlier) / squared_length, earlier)
         if dot(direction, direction) <= RANK * RANK:
-            return j
+            return resource
     return -1
+
+
+@part
+def _centre_within_states(cost: Floats, planned: Floats, actions: int, centred: Floats) -> None:
+    """In each split state, write to `centred[pair]` the planned actions' costs less their mean."""
+    for first in range(0, len(planned), actions):
+        planned_actions = 0
+        total_cost = 0.0
+        for pair in range(first, first + actions):
+            if planned[pair] > MASS:
+                planned_actions += 1
+                total_cost += cost[pair]
+        if planned_actions > 1:
+            for pair in range(first, first + actions):
+                if planned[pair] > MASS:
+                    centred[pair] = cost[pair] - total_cost / planned_actions
 
 
 @step
@@ -56,58 +112,49 @@ def _adapt(
     shares: Floats,
     budgets: Floats,
     directions: Floats,
-    result: Floats,
+    adapted: Floats,
 ) -> int:
-    for state in range(arm.states):
-        pairs = range(state * arm.actions, (state + 1) * arm.actions)
-        used, surplus = 0, shares[state]
-        for pair in pairs:
-            if planned[pair] > MASS:
-                used, surplus = used + 1, surplus - planned[pair]
-        if used == 0 and shares[state] > 0.0:
-            return UNPLANNED
-        for pair in pairs:
-            result[pair] = planned[pair] + surplus / used if planned[pair] > MASS else 0.0
+    """Write the update of `planned[pair]` for `shares[state]` to `adapted`; return its verdict."""
+    if not _share_out_surplus(arm, planned, shares, adapted):
+        return UNPLANNED
 
     costs = arm.costs[arm.cost_layer[epoch]]
-    for j in range(len(costs)):
-        length = dot(directions[j], directions[j])
-        if length > 0.0:
-            add_scaled(result, (budgets[j] - dot(costs[j], result)) / length, directions[j])
-    for pair in range(len(result)):
-        if result[pair] < -OVERDRAWN:
+    for resource in range(len(costs)):
+        direction = directions[resource]
+        squared_length = dot(direction, direction)
+        if squared_length > 0.0:
+            unspent = budgets[resource] - dot(costs[resource], adapted)
+            add_scaled(adapted, unspent / squared_length, direction)
+
+    for pair in range(len(adapted)):
+        if adapted[pair] < -OVERDRAWN:
             return INFEASIBLE
-        result[pair] = max(result[pair], 0.0)
-    for j in range(len(costs)):
-        if dot(costs[j], result) > budgets[j] + OVERDRAWN:
+        adapted[pair] = max(adapted[pair], 0.0)
+    for resource in range(len(costs)):
+        if dot(costs[resource], adapted) > budgets[resource] + OVERDRAWN:
             return INFEASIBLE
     return USABLE
 
 
-@kernel
-def adapt_all(
-    arm: Arm,
-    epoch: int,
-    plans: Floats,
-    which: Ints,
-    shares: Floats,
-    budgets: Floats,
-    directions: Floats,
-    steps: Floats,
-    verdicts: Ints,
-) -> None:
-    """Adapt `plans[which[r], epoch]` to `shares[r]`, into `steps[r]`, or say why not.
+@part
+def _share_out_surplus(arm: Arm, planned: Floats, shares: Floats, adapted: Floats) -> bool:
+    """Write to `adapted` the plan with each state's surplus shared among its planned actions.
 
-    `budgets[r]` holds the epoch's budgets with the plan's balance, and then with the replica's.
+    Returns False if a state has arms, but no planned action.
     """
-    current, full_rank = -1, False
-    for r in range(len(shares)):
-        planned = plans[which[r], epoch]
-        if which[r] != current:
-            current = which[r]
-            full_rank = budget_directions(arm, epoch, planned, budgets[r, 0], directions) < 0
-        verdicts[r] = RANK_FAILS
-        if full_rank:
-            verdicts[r] = _adapt(
-                arm, epoch, planned, shares[r], budgets[r, 1], directions, steps[r]
-            )
+    for state in range(arm.states):
+        pairs = range(state * arm.actions, (state + 1) * arm.actions)
+        planned_actions = 0
+        surplus = shares[state]
+        for pair in pairs:
+            if planned[pair] > MASS:
+                planned_actions += 1
+                surplus -= planned[pair]
+        if planned_actions == 0 and shares[state] > 0.0:
+            return False
+        for pair in pairs:
+            if planned[pair] > MASS:
+                adapted[pair] = planned[pair] + surplus / planned_actions
+            else:
+                adapted[pair] = 0.0
+    return True

@@ -4,6 +4,8 @@ Between two solves only the start changes, so an optimal basis stays dual feasib
 drives out one negative variable at the price of two forward passes and one backward pass.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wcmdp.arm import Arm
@@ -11,166 +13,61 @@ from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels import kernel, part, step
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.lanes import LANES, load, store
-from wcmdp.kernels.passes import add_row, copy, fill, follow, send
+from wcmdp.kernels.passes import add_row, copy, fill, forward_pass, take_pair
 from wcmdp.kernels.simplex.basis import (
     ACTION,
     ARTIFICIAL,
+    EPOCH,
     EXCESS,
+    KIND,
+    POSITION,
     SLACK,
     Basis,
+    Variable,
     Work,
     add_column,
-    inner,
+    copy_where_reached,
+    dot_slack_column,
+    extra_at,
     mark_reached,
-    read_duals,
-    read_plan,
-    restrict,
-    settle,
-    slack_gain,
+    padded_dot,
 )
 from wcmdp.kernels.simplex.ratio import choose_entering
-from wcmdp.kernels.simplex.tiles import Tiles, sweep
+from wcmdp.kernels.simplex.solution import read_duals, read_plan, solve_primal
+from wcmdp.kernels.simplex.tiles import Tiles, backward_pass
 from wcmdp.limits import OVERDRAWN
 
 
-@step
-def choose_leaving(tiles: Tiles, basis: Basis, work: Work) -> tuple[int, bool]:
-    """The extra to drive out, or -1; and whether it is the key of its state that is negative.
+class WarmStart(NamedTuple):
+    """A dual feasible basis, with the dual solution that serves if it needs no pivot."""
 
-    No other key needs a look: a negative mass elsewhere has a negative one upstream.
-    """
-    leaving, is_key, best = -1, False, -1.0
-    for e in range(len(basis.extras)):
-        kind, amount, key_mass = basis.extras[e, 0], work.amounts[e], 0.0
-        if kind == ACTION:
-            key_mass = work.mass[basis.extras[e, 1], tiles.state_of[basis.extras[e, 2]]]
-        worst = min(amount, key_mass) if kind != ARTIFICIAL else amount
-        if worst < -OVERDRAWN or kind == ARTIFICIAL:
-            score = worst * worst / inner(basis.inverse[e], basis.inverse[e])
-            if score > best:
-                leaving, is_key, best = e, kind == ACTION and key_mass < amount, score
-    return leaving, is_key
+    basis: Basis
+    prices: Floats  # [budget row]
+    values: Floats  # [state], the best response's in the first epoch, at those prices
 
 
-@part
-def swap_key(arm: Arm, tiles: Tiles, basis: Basis, work: Work, e: int) -> None:
-    """Exchange extra `e` with the key of its state. The solution stays as it is."""
-    epoch, slot = basis.extras[e, 1], basis.extras[e, 2]
-    state, row, chance = tiles.state_of[slot], work.row, work.values
-    # The new row of W⁻¹ sums each extra's row, times what a unit of it adds to this key's mass.
-    fill(row, 0.0)
-    fill(chance[epoch], 0.0)
-    chance[epoch, state] = 1.0
-    paid = np.bool_(False)
-    sweep(arm, tiles, work.reach, basis.key, paid, row, epoch - 1, epoch, chance, work.gain)
-    for f in range(len(basis.extras)):
-        when, other = basis.extras[f, 1], basis.extras[f, 2]
-        if basis.extras[f, 0] == ACTION and when <= epoch:
-            added = work.gain[when, other] if when < epoch else -chance[when, tiles.state_of[other]]
-            add_row(row, added, basis.inverse[f])
-    copy(row, basis.inverse[e])
-    basis.extras[e, 2], basis.key[epoch, state] = basis.key[epoch, state], slot
-    work.amounts[e], work.mass[epoch, state] = work.mass[epoch, state], work.amounts[e]
+class Solutions(NamedTuple):
+    """The arrays that `solve_all` fills."""
+
+    plans: Floats  # [start, epoch, pair], as many of the first epochs as there is room for
+    prices: Floats  # [start, budget row]
+    proven: Bools  # [start], whether the plan and the prices passed the certificate
+    pivots: Ints  # [start]
 
 
-@part
-def pivot_row(arm: Arm, tiles: Tiles, basis: Basis, work: Work, e: int, sign: float) -> int:
-    """Put ± row `e` of W⁻¹, scaled, in `work.row`, and each slot's entry in `work.gain`.
+class Leaving(NamedTuple):
+    """What the next pivot is to drive out of the basis."""
 
-    Returns the last epoch that can have a non-zero entry.
-    """
-    largest, last, row = 0.0, 0, work.row
-    for k in range(len(work.amounts)):
-        largest = max(largest, abs(basis.inverse[e, k]))
-        if basis.inverse[e, k] != 0.0:
-            last = k
-    for k in range(0, len(row), LANES):
-        store(row, k, load(basis.inverse[e], k) * (sign / largest))
-    last //= arm.budgets.shape[1]
-    paid = np.bool_(False)
-    sweep(arm, tiles, work.reach, basis.key, paid, row, last, last, work.values, work.gain)
-    return last
-
-
-@step
-def advance(arm: Arm, basis: Basis, work: Work, last: int, distance: float) -> None:
-    """Move the reduced costs along the pivot row."""
-    if arm.plain:
-        add_row(basis.slack_reduced, distance, work.row)
-    else:
-        add_row(basis.excess_reduced, -distance, work.row)
-        for k in range(len(work.amounts)):
-            basis.slack_reduced[k] += distance * slack_gain(arm, work.row, k)
-    for epoch in range(last + 1):
-        gain, reduced = work.gain[epoch], basis.reduced[epoch]
-        for state in work.reach.states[epoch, : work.reach.sizes[epoch]]:
-            for action in range(arm.actions):
-                slot = state * arm.actions + action * LANES
-                store(reduced, slot, load(reduced, slot) + distance * load(gain, slot))
-
-
-@part
-def replace_extra(
-    arm: Arm, tiles: Tiles, basis: Basis, work: Work, e: int, kind: int, epoch: int, index: int
-) -> None:
-    """Make (kind, epoch, index) extra `e`: a rank-one update of W⁻¹ and of the amounts."""
-    column, inverse = work.use, basis.inverse
-    fill(column, 0.0)
-    if kind != ACTION:
-        add_column(arm, kind, index, 1.0, column)
-        (basis.slack_reduced if kind == SLACK else basis.excess_reduced)[index] = np.inf
-    else:
-        fill(work.flow[epoch:], 0.0)
-        work.flow[epoch, tiles.state_of[index]] = -1.0
-        send(arm, epoch, index, 1.0, work.flow, column)
-        follow(arm, basis.key, epoch, work.flow, column, work.trail)
-        basis.reduced[epoch, index] = np.inf
-    first = epoch * arm.budgets.shape[1] // LANES * LANES  # the column is zero before its epoch
-    pivot = inner(inverse[e, first:], column[first:])
-    for k in range(0, len(column), LANES):
-        store(inverse[e], k, load(inverse[e], k) / pivot)
-    work.amounts[e] /= pivot
-    for f in range(len(inverse)):
-        entry = inner(inverse[f, first:], column[first:])
-        if f != e and entry != 0.0:
-            add_row(inverse[f], -entry, inverse[e])
-            work.amounts[f] -= entry * work.amounts[e]
-    basis.extras[e, 0], basis.extras[e, 1], basis.extras[e, 2] = kind, epoch, index
-
-
-@part
-def pivot(arm: Arm, tiles: Tiles, basis: Basis, work: Work, e: int) -> bool:
-    """Drive extra `e` to zero and out of the basis. False if nothing can take its place."""
-    sign = 1.0 if work.amounts[e] < 0.0 else -1.0
-    old_kind, old_epoch, old_index = basis.extras[e, 0], basis.extras[e, 1], basis.extras[e, 2]
-    for _ in range(2):
-        last = pivot_row(arm, tiles, basis, work, e, sign)
-        kind, epoch, index, distance = choose_entering(arm, tiles, basis, work, last)
-        advance(arm, basis, work, last, distance)
-        if index >= 0 or abs(work.amounts[e]) > OVERDRAWN:
-            break
-        sign = -sign  # an artificial at zero may leave in either direction
-    if index < 0:
-        return False
-
-    if old_kind == ACTION:
-        basis.reduced[old_epoch, old_index] = distance * work.gain[old_epoch, old_index]
-    elif old_kind == SLACK:
-        basis.slack_reduced[old_index] = distance * slack_gain(arm, work.row, old_index)
-    elif old_kind == EXCESS:
-        basis.excess_reduced[old_index] = -distance * work.row[old_index]
-    replace_extra(arm, tiles, basis, work, e, kind, epoch, index)
-    return True
+    extra: int  # -1 if the basis is primal feasible, and so optimal
+    is_key: bool  # whether it is not that extra, but the key of its state, which is more negative
 
 
 @kernel
 def solve_all(
-    plain: Arm,
+    untiled: Arm,
     arm: Arm,
     tiles: Tiles,
-    warm: Basis,
-    warm_prices: Floats,
-    warm_values: Floats,
+    warm: WarmStart,
     starts: Floats,
     first_budgets: Floats,
     max_pivots: int,
@@ -179,43 +76,242 @@ def solve_all(
     work: Work,
     plan: Floats,
     scratch: Floats,
-    plans: Floats,
-    prices: Floats,
-    proven: Bools,
-    pivots: Ints,
+    solutions: Solutions,
 ) -> None:
-    """Solve from each of `starts`, each time from the basis `warm`. `arm` is `plain`, tiled.
+    """Solve from each of `starts[start, state]`, each time from the basis of `warm`.
 
-    `plans[i]` gets the first epochs of the plan, and `proven[i]` its certificate. If the last
-    start needed pivots, `basis` is left as its final basis: dual feasible at the states that the
-    start can reach or, on request, `everywhere`. If there are `first_budgets`, each start's are
-    written into the budgets that both arms share.
+    Args:
+        untiled: the arm with its pairs, which the certificate takes.
+        arm: the same arm, tiled.
+        first_budgets: [start, resource], or empty. Each start's are written into the first epoch
+            of the budgets, which the two arms must then share.
+        everywhere: keep the basis dual feasible at all states, not just those that a start reaches.
+        basis: a working copy of the warm basis. If the last start needed pivots, it is left as
+            that start's final basis.
+        plan: scratch space [epoch, pair].
+        scratch: scratch space [epoch, state].
     """
     for i in range(len(starts)):
-        start, current, values, pivots[i] = starts[i], warm, warm_values, 0
-        fill(work.amounts, 0.0)
+        start = starts[i]
         if len(first_budgets):
             copy(first_budgets[i], arm.budgets[0])
-        while True:
-            settle(arm, tiles, current, start, work)
-            e, is_key = choose_leaving(tiles, current, work)
-            if e < 0 or pivots[i] == max_pivots:
-                break
-            if pivots[i] == 0:
-                mark_reached(plain, tiles, warm, start, everywhere, work)
-                restrict(arm, warm, basis, work)
-                current = basis
-            pivots[i] += 1
-            if is_key:
-                swap_key(arm, tiles, basis, work, e)
-            if not pivot(arm, tiles, basis, work, e):
-                break
+        fill(work.amounts, 0.0)
+        solve_primal(arm, tiles, warm.basis, start, work)
+        leaving = choose_leaving(tiles, warm.basis, work)
 
-        read_plan(tiles, current, work, plan)
-        if pivots[i] == 0:
-            copy(warm_prices, prices[i])
+        prices = solutions.prices[i]
+        if leaving.extra < 0 or max_pivots == 0:
+            solutions.pivots[i] = 0
+            read_plan(tiles, warm.basis, work, plan)
+            copy(warm.prices, prices)
+            values = warm.values
         else:
-            read_duals(arm, tiles, basis, work, prices[i])
+            mark_reached(untiled, tiles, warm.basis, start, everywhere, work)
+            copy_where_reached(arm, warm.basis, basis, work)
+            solutions.pivots[i] = dual_simplex(arm, tiles, basis, start, work, leaving, max_pivots)
+            read_plan(tiles, basis, work, plan)
+            read_duals(arm, tiles, basis, work, prices)
             values = work.values[0]
-        proven[i] = certified(plain, start, plan, prices[i], values, scratch, work.use)
-        copy(plan[: plans.shape[1]], plans[i])
+        solutions.proven[i] = certified(untiled, start, plan, prices, values, scratch, work.use)
+        copy(plan[: solutions.plans.shape[1]], solutions.plans[i])
+
+
+@part
+def dual_simplex(
+    arm: Arm,
+    tiles: Tiles,
+    basis: Basis,
+    start: Floats,
+    work: Work,
+    first_leaving: Leaving,
+    max_pivots: int,
+) -> int:
+    """Pivot until the basis is optimal, or no pivot is left. Return how many were made."""
+    leaving = first_leaving
+    pivots = 0
+    while leaving.extra >= 0 and pivots < max_pivots:
+        pivots += 1
+        if leaving.is_key:
+            swap_with_key(arm, tiles, basis, work, leaving.extra)
+        if not pivot(arm, tiles, basis, work, leaving.extra):
+            break
+        solve_primal(arm, tiles, basis, start, work)
+        leaving = choose_leaving(tiles, basis, work)
+    return pivots
+
+
+@step
+def choose_leaving(tiles: Tiles, basis: Basis, work: Work) -> Leaving:
+    """Return the most infeasible basic variable.
+
+    The candidates are the artificials, and the extras that are negative or whose key is. No other
+    key needs a look: a negative mass elsewhere has a negative one upstream. As in dual
+    steepest-edge pricing, each infeasibility is measured against the length of its row of W⁻¹.
+    """
+    leaving = -1
+    key_is_negative = False
+    best_score = -1.0
+    for i in range(len(basis.extras)):
+        extra = extra_at(basis.extras, i)
+        amount = work.amounts[i]
+        key_mass = 0.0
+        if extra.kind == ACTION:
+            key_mass = work.mass[extra.epoch, tiles.state_of[extra.position]]
+        infeasibility = amount if extra.kind == ARTIFICIAL else min(amount, key_mass)
+        if infeasibility < -OVERDRAWN or extra.kind == ARTIFICIAL:
+            squared_length = padded_dot(basis.inverse[i], basis.inverse[i])
+            score = infeasibility * infeasibility / squared_length
+            if score > best_score:
+                leaving = i
+                key_is_negative = extra.kind == ACTION and key_mass < amount
+                best_score = score
+    return Leaving(leaving, key_is_negative)
+
+
+@part
+def swap_with_key(arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int) -> None:
+    """Exchange an ACTION extra with the key of its state, so that a pivot can drive the key out.
+
+    The solution stays as it is. The key's row of W⁻¹ is the sum of the extras' rows, each times
+    what a unit of that extra adds to the key's mass.
+    """
+    swapped = extra_at(basis.extras, leaving)
+    epoch = swapped.epoch
+    state = tiles.state_of[swapped.position]
+
+    # With a value of 1 at this state and no other earnings, a value is a chance of arriving here.
+    chances = work.values
+    added_chances = work.advantage
+    fill(chances[epoch], 0.0)
+    chances[epoch, state] = 1.0
+    fill(work.weights, 0.0)
+    with_rewards = np.bool_(False)
+    backward_pass(
+        arm, tiles, work.reach, basis.key, with_rewards, work.weights, epoch - 1, epoch, chances,
+        added_chances,
+    )  # fmt: skip
+
+    key_row = work.weights  # still zero
+    for i in range(len(basis.extras)):
+        extra = extra_at(basis.extras, i)
+        if extra.kind != ACTION or extra.epoch > epoch:
+            continue
+        if extra.epoch < epoch:
+            added_mass = added_chances[extra.epoch, extra.position]
+        else:  # an extra of this very state takes its mass from the key
+            added_mass = -chances[epoch, tiles.state_of[extra.position]]
+        add_row(key_row, added_mass, basis.inverse[i])
+    copy(key_row, basis.inverse[leaving])
+
+    basis.extras[leaving, POSITION] = basis.key[epoch, state]
+    basis.key[epoch, state] = swapped.position
+    work.amounts[leaving], work.mass[epoch, state] = work.mass[epoch, state], work.amounts[leaving]
+
+
+@part
+def pivot(arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int) -> bool:
+    """Drive an extra to zero and out of the basis. Return False if nothing can take its place."""
+    old = extra_at(basis.extras, leaving)
+    sign = 1.0 if work.amounts[leaving] < 0.0 else -1.0
+    for _ in range(2):  # an artificial at zero may leave in either direction
+        last_epoch = compute_pivot_row(arm, tiles, basis, work, leaving, sign)
+        entering, length = choose_entering(arm, tiles, basis, work, last_epoch)
+        take_dual_step(arm, basis, work, last_epoch, length)
+        if entering.position >= 0 or abs(work.amounts[leaving]) > OVERDRAWN:
+            break
+        sign = -sign
+    if entering.position < 0:
+        return False
+
+    # While it was basic, the leaving variable's reduced cost was zero, and was kept as infinite.
+    position = old.position
+    if old.kind == ACTION:
+        basis.reduced[old.epoch, position] = length * work.advantage[old.epoch, position]
+    elif old.kind == SLACK:
+        basis.slack_reduced[position] = length * dot_slack_column(arm, work.weights, position)
+    elif old.kind == EXCESS:
+        basis.excess_reduced[position] = -length * work.weights[position]
+    replace_extra(arm, tiles, basis, work, leaving, entering)
+    return True
+
+
+@part
+def compute_pivot_row(
+    arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int, sign: float
+) -> int:
+    """Compute the pivot row, and return the last epoch in which it can have a non-zero entry.
+
+    `work.weights` gets the leaving extra's row of W⁻¹ times `sign`, scaled to a largest entry of 1.
+    `work.advantage[epoch, slot]` gets that row times each action's column.
+    """
+    inverse_row = basis.inverse[leaving]
+    largest = 0.0
+    last_row = 0
+    for row in range(len(work.amounts)):
+        largest = max(largest, abs(inverse_row[row]))
+        if inverse_row[row] != 0.0:
+            last_row = row
+    for row in range(0, len(work.weights), LANES):
+        store(work.weights, row, load(inverse_row, row) * (sign / largest))
+    last_epoch = last_row // arm.budgets.shape[1]
+    with_rewards = np.bool_(False)
+    backward_pass(
+        arm, tiles, work.reach, basis.key, with_rewards, work.weights, last_epoch, last_epoch,
+        work.values, work.advantage,
+    )  # fmt: skip
+    return last_epoch
+
+
+@step
+def take_dual_step(arm: Arm, basis: Basis, work: Work, last_epoch: int, length: float) -> None:
+    """Add `length` times the pivot row to the reduced costs."""
+    if arm.plain:  # each slack's column is then a unit vector, and there is no excess
+        add_row(basis.slack_reduced, length, work.weights)
+    else:
+        add_row(basis.excess_reduced, -length, work.weights)
+        for row in range(len(work.amounts)):
+            basis.slack_reduced[row] += length * dot_slack_column(arm, work.weights, row)
+    for epoch in range(last_epoch + 1):
+        slopes = work.advantage[epoch]
+        reduced = basis.reduced[epoch]
+        for first_state in work.reach.states[epoch, : work.reach.sizes[epoch]]:
+            for action in range(arm.actions):
+                slot = first_state * arm.actions + action * LANES
+                store(reduced, slot, load(reduced, slot) + length * load(slopes, slot))
+
+
+@part
+def replace_extra(
+    arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int, entering: Variable
+) -> None:
+    """Put `entering` in an extra's place, by a Gauss–Jordan step on W⁻¹ and the amounts."""
+    column = work.use
+    fill(column, 0.0)
+    if entering.kind == ACTION:  # one unit leaves its state's key, and takes this action instead
+        fill(work.flow[entering.epoch :], 0.0)
+        work.flow[entering.epoch, tiles.state_of[entering.position]] = -1.0
+        take_pair(arm, entering.epoch, entering.position, 1.0, work.flow, column)
+        forward_pass(arm, basis.key, entering.epoch, work.flow, column, work.indices)
+        basis.reduced[entering.epoch, entering.position] = np.inf
+    else:
+        add_column(arm, entering, 1.0, column)
+        reduced = basis.slack_reduced if entering.kind == SLACK else basis.excess_reduced
+        reduced[entering.position] = np.inf
+
+    # The column is zero before its epoch, so the dot products start at the vector that has it.
+    first_row = entering.epoch * arm.budgets.shape[1]
+    first = first_row // LANES * LANES
+    inverse = basis.inverse
+    pivot_entry = padded_dot(inverse[leaving, first:], column[first:])
+    for row in range(0, len(column), LANES):
+        store(inverse[leaving], row, load(inverse[leaving], row) / pivot_entry)
+    work.amounts[leaving] /= pivot_entry
+    for i in range(len(inverse)):
+        entry = padded_dot(inverse[i, first:], column[first:])
+        if i != leaving and entry != 0.0:
+            add_row(inverse[i], -entry, inverse[leaving])
+            work.amounts[i] -= entry * work.amounts[leaving]
+
+    basis.extras[leaving, KIND] = entering.kind
+    basis.extras[leaving, EPOCH] = entering.epoch
+    basis.extras[leaving, POSITION] = entering.position

@@ -1,136 +1,198 @@
 """The dual simplex's ratio test, with long steps.
 
-Along the pivot row, a variable's reduced cost is reduced + distance · gain, and the first to reach
-zero enters. Often that is an action in a state that no mass passes through. It then just becomes
-that state's key: neither W nor the primal solution changes, and the step goes on. Only the gains
-upstream of that state need mending, which is far less work than a pivot.
+A dual step of some length changes a variable's reduced cost to reduced + length · slope, where the
+slope is its entry in the pivot row. The first variable to reach zero enters. Often that is an
+action in a state that no mass passes through. It then just becomes that state's key: neither W nor
+the primal solution changes, and the step goes on. Only the slopes upstream of that state need
+mending, which is far less work than a pivot.
+
+The slopes of the actions are in `work.advantage`. Those of the other variables come from the row
+of W⁻¹ in `work.weights`. A *node* is epoch · states + state.
 """
 
 import numpy as np
 
 from wcmdp.arm import Arm
 from wcmdp.kernels import inline, step
-from wcmdp.kernels.lanes import LANES, bits, load, lowest_bit, without_lowest
+from wcmdp.kernels.lanes import LANES, load, lowest_bit, mask_bits, without_lowest
 from wcmdp.kernels.passes import fill, signed
-from wcmdp.kernels.simplex.basis import ACTION, EXCESS, SLACK, Basis, Work, slack_gain
+from wcmdp.kernels.simplex.basis import (
+    ACTION,
+    EXCESS,
+    SLACK,
+    Basis,
+    Variable,
+    Work,
+    dot_slack_column,
+    extra_at,
+)
 from wcmdp.kernels.simplex.tiles import Tiles
 
-PIVOT = 1e-9  # the smallest pivot, as a share of the row's largest entry in W⁻¹
-FLIPS = 1000  # in one step; round-off must not keep it going for ever
-
-
-@inline
-def _nearest(arm: Arm, basis: Basis, work: Work, last: int) -> tuple[int, int, int, float]:
-    """The variable whose reduced cost reaches zero first, and that distance."""
-    kind, when, index, distance = SLACK, 0, -1, np.inf
-    for k in range(len(work.amounts)):
-        fall = -slack_gain(arm, work.row, k)
-        if (fall > PIVOT) & (basis.slack_reduced[k] < distance * fall):
-            index, distance = k, basis.slack_reduced[k] / fall
-    for k in range(0 if arm.plain else len(work.amounts)):
-        if (work.row[k] > PIVOT) & (basis.excess_reduced[k] < distance * work.row[k]):
-            kind, index, distance = EXCESS, k, basis.excess_reduced[k] / work.row[k]
-    for epoch in range(last + 1):
-        gain, reduced = work.gain[epoch], basis.reduced[epoch]
-        for state in work.reach.states[epoch, : work.reach.sizes[epoch]]:
-            for action in range(arm.actions):
-                first = state * arm.actions + action * LANES
-                slope = load(gain, first)
-                nearer = bits((load(reduced, first) < -distance * slope) & (slope < -PIVOT))
-                while nearer:
-                    slot = first + lowest_bit(nearer)
-                    nearer = without_lowest(nearer)
-                    if reduced[slot] < distance * -gain[slot]:
-                        kind, when, index = ACTION, epoch, slot
-                        distance = max(reduced[slot], 0.0) / -gain[slot]
-    return kind, when, index, max(distance, 0.0)
-
-
-@inline
-def _trace(arm: Arm, tiles: Tiles, basis: Basis, work: Work, epoch: int, state: int) -> int:
-    """List in `work.trail` the nodes whose keys lead to a state, and return how many they are.
-
-    A node is epoch · states + state, and `work.flow` gets its chance of arriving. Returns 0 if an
-    extra's column passes through the state.
-    """
-    if work.split[epoch, basis.key[epoch, state]]:
-        return 0
-    work.trail[0], work.flow[epoch, state] = epoch * arm.states + state, 1.0
-    done, size = 0, 1
-    for t in range(epoch - 1, -1, -1):
-        if done == size:
-            break
-        arrivals, chance, end = tiles.arrivals[arm.layer[t]], work.flow[t], size
-        fill(chance, 0.0)
-        for node in work.trail[done:end]:
-            target = np.uint64(node - (t + 1) * arm.states)
-            for i in range(arrivals[target], arrivals[target + np.uint64(1)]):
-                slot = tiles.sources[i]
-                source = tiles.state_of[slot]
-                if work.split[t, slot]:
-                    return 0
-                if basis.key[t, source] == slot and work.reached[t, source] != 0.0:
-                    more = tiles.source_chances[i] * work.flow.flat[node]
-                    if chance[source] == 0.0 and more > 0.0:
-                        work.trail[size], size = t * arm.states + source, size + 1
-                    chance[source] += more
-        done = end
-    return size
-
-
-@inline
-def _flip(
-    arm: Arm, tiles: Tiles, basis: Basis, work: Work, t: int, slot: int, at: float, nodes: int
-) -> None:
-    """Make `slot` its state's key in epoch t, at distance `at`, and mend the traced `nodes`."""
-    state, rise = tiles.state_of[slot], work.gain[t, slot]
-    basis.reduced[t, basis.key[t, state]], work.gain[t, basis.key[t, state]] = 0.0, 0.0
-    basis.reduced[t, slot], basis.key[t, state] = np.inf, slot
-    for node in work.trail[:nodes]:
-        t -= node < t * arm.states  # the trail goes back epoch by epoch
-        here, change = np.uint64(node - t * arm.states), rise * work.flow.flat[node]
-        lane = here % np.uint64(LANES)
-        for action in range(arm.actions):
-            own = np.uint64(signed(here - lane) * arm.actions + action * LANES) + lane
-            work.gain[t, own] -= change
-            basis.reduced[t, own] += at * change
-        if t > 0:
-            arrivals = tiles.arrivals[arm.layer[t - 1]]
-            gain, reduced = work.gain[t - 1], basis.reduced[t - 1]
-            for i in range(arrivals[here], arrivals[here + np.uint64(1)]):
-                gain[tiles.sources[i]] += change * tiles.source_chances[i]
-                reduced[tiles.sources[i]] -= at * change * tiles.source_chances[i]
-
-
-@inline
-def _mark_split(tiles: Tiles, basis: Basis, work: Work, mark: np.bool_) -> None:
-    for e in range(len(basis.extras)):
-        if basis.extras[e, 0] == ACTION:
-            epoch, slot = basis.extras[e, 1], basis.extras[e, 2]
-            work.split[epoch, slot] = mark
-            work.split[epoch, basis.key[epoch, tiles.state_of[slot]]] = mark
+# As a share of the row's largest entry in W⁻¹. To divide by a smaller one would spoil the inverse.
+LEAST_PIVOT = 1e-9
+MAX_KEY_CHANGES = 1000  # in one step; round-off must not keep it going for ever
 
 
 @step
 def choose_entering(
-    arm: Arm, tiles: Tiles, basis: Basis, work: Work, last: int
-) -> tuple[int, int, int, float]:
-    """The kind, epoch and index (-1 for none) of the variable to enter, and the step's length."""
-    flips, passed = 0, 0.0
+    arm: Arm, tiles: Tiles, basis: Basis, work: Work, last_epoch: int
+) -> tuple[Variable, float]:
+    """Return the variable to enter, at position -1 if there is none, and the dual step's length.
+
+    The pivot row must be zero after `last_epoch`. Keys may change on the way.
+    """
+    attempts = 0
+    length_so_far = 0.0  # up to the last change of key
     while True:
-        kind, epoch, index, distance = _nearest(arm, basis, work, last)
-        if kind != ACTION or len(arm.dense) or flips == FLIPS:
+        entering, length = _first_to_reach_zero(arm, basis, work, last_epoch)
+        # A dense model's tiles have no lists of arrivals to trace.
+        if entering.kind != ACTION or len(arm.dense) or attempts == MAX_KEY_CHANGES:
             break
-        if work.mass[epoch, tiles.state_of[index]] != 0.0:
+        state = signed(tiles.state_of[entering.position])
+        if work.mass[entering.epoch, state] != 0.0:
             break
-        if flips == 0:
-            _mark_split(tiles, basis, work, np.bool_(True))
-        flips += 1
-        nodes = _trace(arm, tiles, basis, work, epoch, signed(tiles.state_of[index]))
+        if attempts == 0:
+            _mark_split_states(tiles, basis, work, np.bool_(True))
+        attempts += 1
+        nodes = _trace_upstream(arm, tiles, basis, work, entering.epoch, state)
         if nodes == 0:
             break
-        passed = max(distance, passed)
-        _flip(arm, tiles, basis, work, epoch, index, distance, nodes)
-    if flips:
-        _mark_split(tiles, basis, work, np.bool_(False))
-    return kind, epoch, index, max(distance, passed) if index >= 0 else passed
+        length_so_far = max(length, length_so_far)
+        _change_key(arm, tiles, basis, work, entering, length, nodes)
+    if attempts:
+        _mark_split_states(tiles, basis, work, np.bool_(False))
+    if entering.position < 0:
+        return entering, length_so_far
+    return entering, max(length, length_so_far)
+
+
+@inline
+def _first_to_reach_zero(
+    arm: Arm, basis: Basis, work: Work, last_epoch: int
+) -> tuple[Variable, float]:
+    """Return the variable whose reduced cost reaches zero first, and the length at which it does.
+
+    This is the textbook's minimum ratio test: over the slacks, the excesses, then the actions.
+    """
+    nearest = Variable(SLACK, 0, -1)
+    length = np.inf
+    for row in range(len(work.amounts)):
+        fall = -dot_slack_column(arm, work.weights, row)
+        if (fall > LEAST_PIVOT) & (basis.slack_reduced[row] < length * fall):
+            nearest = Variable(SLACK, 0, row)
+            length = basis.slack_reduced[row] / fall
+    if not arm.plain:
+        for row in range(len(work.amounts)):
+            fall = work.weights[row]
+            if (fall > LEAST_PIVOT) & (basis.excess_reduced[row] < length * fall):
+                nearest = Variable(EXCESS, 0, row)
+                length = basis.excess_reduced[row] / fall
+    for epoch in range(last_epoch + 1):
+        slopes = work.advantage[epoch]
+        reduced = basis.reduced[epoch]
+        for first_state in work.reach.states[epoch, : work.reach.sizes[epoch]]:
+            for action in range(arm.actions):
+                # Eight slots are screened at once. Few pass, and those are taken one by one.
+                first_slot = first_state * arm.actions + action * LANES
+                slope = load(slopes, first_slot)
+                is_nearer = load(reduced, first_slot) < -length * slope
+                candidates = mask_bits(is_nearer & (slope < -LEAST_PIVOT))
+                while candidates:
+                    slot = first_slot + lowest_bit(candidates)
+                    candidates = without_lowest(candidates)
+                    fall = -slopes[slot]
+                    if reduced[slot] < length * fall:
+                        nearest = Variable(ACTION, epoch, slot)
+                        length = max(reduced[slot], 0.0) / fall
+    return nearest, max(length, 0.0)
+
+
+@inline
+def _mark_split_states(tiles: Tiles, basis: Basis, work: Work, mark: np.bool_) -> None:
+    """Set `work.is_split` to `mark` at each ACTION extra, and at the key of its state."""
+    for i in range(len(basis.extras)):
+        extra = extra_at(basis.extras, i)
+        if extra.kind == ACTION:
+            key_slot = basis.key[extra.epoch, tiles.state_of[extra.position]]
+            work.is_split[extra.epoch, extra.position] = mark
+            work.is_split[extra.epoch, key_slot] = mark
+
+
+@inline
+def _trace_upstream(
+    arm: Arm, tiles: Tiles, basis: Basis, work: Work, last_epoch: int, last_state: int
+) -> int:
+    """List in `work.indices` the nodes whose keys lead to a state, and return how many they are.
+
+    This is a breadth-first search, back in time from the state's own node. `work.flow` gets each
+    node's chance of arriving there. It returns 0 if an extra's column passes through the state,
+    since a change of key would then change W.
+    """
+    if work.is_split[last_epoch, basis.key[last_epoch, last_state]]:
+        return 0
+    work.indices[0] = last_epoch * arm.states + last_state
+    work.flow[last_epoch, last_state] = 1.0
+    expanded = 0
+    listed = 1
+    for epoch in range(last_epoch - 1, -1, -1):
+        if expanded == listed:
+            break
+        frontier = work.indices[expanded:listed]  # the nodes of epoch + 1
+        expanded = listed
+        arrival_starts = tiles.arrival_starts[arm.layer[epoch]]
+        chances = work.flow[epoch]
+        fill(chances, 0.0)
+        for node in frontier:
+            next_state = np.uint64(node - (epoch + 1) * arm.states)
+            for i in range(arrival_starts[next_state], arrival_starts[next_state + np.uint64(1)]):
+                slot = tiles.arrival_slots[i]
+                state = tiles.state_of[slot]
+                if work.is_split[epoch, slot]:
+                    return 0
+                if basis.key[epoch, state] == slot and work.reached[epoch, state] != 0.0:
+                    chance_by_node = tiles.arrival_chances[i] * work.flow.flat[node]
+                    if chances[state] == 0.0 and chance_by_node > 0.0:
+                        work.indices[listed] = epoch * arm.states + state
+                        listed += 1
+                    chances[state] += chance_by_node
+    return listed
+
+
+@inline
+def _change_key(
+    arm: Arm, tiles: Tiles, basis: Basis, work: Work, new_key: Variable, length: float, nodes: int
+) -> None:
+    """Make an action its state's key, and mend the slopes at the `nodes` that were traced.
+
+    The value of each node changes by the new key's slope times the node's chance of arriving. That
+    is taken from the slopes of its own actions, and added to those of the actions that lead to it.
+    The reduced costs move the other way, so that they stay as they are at this `length`.
+    """
+    epoch = new_key.epoch
+    key_state = tiles.state_of[new_key.position]
+    old_slot = basis.key[epoch, key_state]
+    key_slope = work.advantage[epoch, new_key.position]
+    basis.reduced[epoch, old_slot] = 0.0
+    work.advantage[epoch, old_slot] = 0.0
+    basis.reduced[epoch, new_key.position] = np.inf
+    basis.key[epoch, key_state] = new_key.position
+
+    for node in work.indices[:nodes]:
+        if node < epoch * arm.states:  # the list goes back epoch by epoch
+            epoch -= 1
+        state = np.uint64(node - epoch * arm.states)
+        value_change = key_slope * work.flow.flat[node]
+        lane = state % np.uint64(LANES)
+        first_slot = signed(state - lane) * arm.actions
+        for action in range(arm.actions):
+            slot = np.uint64(first_slot + action * LANES) + lane
+            work.advantage[epoch, slot] -= value_change
+            basis.reduced[epoch, slot] += length * value_change
+        if epoch > 0:
+            arrival_starts = tiles.arrival_starts[arm.layer[epoch - 1]]
+            slopes = work.advantage[epoch - 1]
+            reduced = basis.reduced[epoch - 1]
+            for i in range(arrival_starts[state], arrival_starts[state + np.uint64(1)]):
+                source = tiles.arrival_slots[i]
+                slopes[source] += value_change * tiles.arrival_chances[i]
+                reduced[source] -= length * value_change * tiles.arrival_chances[i]

@@ -1,8 +1,11 @@
 """An arm laid out for the simplex, whose backward passes take eight states at a time.
 
 A *tile* is eight states in a row. A *slot* is a pair's place when the pairs are ordered by tile,
-then action, then state, so that one action of one tile fills the lanes. States of no mass fill up
-the last tile.
+then action, then state, so that one action of one tile fills the lanes of a vector. Such eight
+slots are a *slice*. States of no mass fill up the last tile.
+
+The transitions are in sliced ELLPACK form. A *term* holds one next state and its chance for each
+slot of a slice, and a slice has as many terms as its slot with the most next states.
 """
 
 from typing import NamedTuple
@@ -13,155 +16,221 @@ from scipy import sparse
 from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Indices, Ints
 from wcmdp.kernels import inline, step
-from wcmdp.kernels.lanes import LANES, Lanes, aligned, gather, load, padded, same, store, where
+from wcmdp.kernels.lanes import LANES, Lanes, aligned, broadcast, gather, load, padded, store, where
 from wcmdp.kernels.passes import Reach, signed
 
 
 class Tiles(NamedTuple):
-    """The transitions as *terms*: one next state and its chance for each of eight slots."""
+    """What each slot stands for, and the transitions from and to the slots."""
 
     state_of: Indices  # [slot]
     pair_of: Indices  # [slot]
-    terms: Indices  # [layer, slot / LANES + 1], where the terms of these slots begin
+    term_starts: Indices  # [layer, slice + 1], where the terms of each slice begin
     next_states: Indices  # [term, lane]; empty for a dense model, whose i-th term leads to state i
     chances: Floats  # [term, lane]
-    arrivals: Indices  # [layer, next + 1]; with the next two, a sparse model's transposed CSR
-    sources: Indices
-    source_chances: Floats
+    # The moves into each state, in CSR form; empty for a dense model.
+    arrival_starts: Indices  # [layer, next state + 1]
+    arrival_slots: Indices  # [move], the slot that it comes from
+    arrival_chances: Floats  # [move]
 
 
-def tile(arm: Arm) -> tuple[Arm, Tiles]:
-    """The arm with slots in place of its pairs, and its tiles."""
-    arm = _own_layers(arm)
-    width, layers, pairs = padded(arm.states), len(arm.starts), arm.states * arm.actions
-    slots = width * arm.actions
-    by_tile = np.arange(slots, dtype=np.uint32).reshape(-1, LANES, arm.actions)
-    pair_of = by_tile.swapaxes(1, 2).ravel()
-    slot_of = np.argsort(pair_of, kind="stable")[:pairs]
+class TiledArm(NamedTuple):
+    """An arm as the simplex takes it."""
 
-    def by_slot(values: Floats) -> Floats:
-        result = aligned(*values.shape[:-1], slots)
-        result[..., slot_of] = values
-        return result
+    arm: Arm  # with slots in place of its pairs
+    tiles: Tiles
 
-    lengths, firsts = np.zeros((2, layers, slots), dtype=np.int64)
-    lengths[:, slot_of], firsts[:, slot_of] = np.diff(arm.starts), arm.starts[:, :-1]
-    ends = np.append(0, np.cumsum(lengths))
-    entries = np.arange(ends[-1]) + np.repeat(firsts.ravel() - ends[:-1], lengths.ravel())
-    dense = aligned(len(arm.dense), slots, width)
+
+def tile(arm: Arm) -> TiledArm:
+    """Lay an arm out in tiles."""
+    arm = _without_unused_layers(arm)
+    layers = len(arm.starts)
+    padded_states = padded(arm.states)
+    slots = padded_states * arm.actions
+    pairs_by_tile = np.arange(slots, dtype=np.uint32).reshape(-1, LANES, arm.actions)
+    pair_of = pairs_by_tile.swapaxes(1, 2).ravel()
+    slot_of = np.argsort(pair_of, kind="stable")[: arm.states * arm.actions]
+
+    # The rows of the CSR form go into the order of the slots. Those of the padding are empty.
+    row_lengths = np.zeros((layers, slots), dtype=np.int64)
+    row_lengths[:, slot_of] = np.diff(arm.starts)
+    old_starts = np.zeros((layers, slots), dtype=np.int64)
+    old_starts[:, slot_of] = arm.starts[:, :-1]
+    row_starts = np.append(0, np.cumsum(row_lengths))
+    shifts = np.repeat(old_starts.ravel() - row_starts[:-1], row_lengths.ravel())
+    old_entries = np.arange(row_starts[-1]) + shifts
+
+    dense = aligned(len(arm.dense), slots, padded_states)
     if len(dense):
         dense[:, slot_of, : arm.states] = arm.dense
     tiled = arm._replace(
-        rewards=by_slot(arm.rewards),
-        costs=by_slot(arm.costs),
-        starts=_by_layer(ends, layers),
-        next_states=arm.next_states[entries],
-        chances=arm.chances[entries],
+        rewards=_by_slot(arm.rewards, slot_of, slots),
+        costs=_by_slot(arm.costs, slot_of, slots),
+        starts=_by_layer(row_starts, layers),
+        next_states=arm.next_states[old_entries],
+        chances=arm.chances[old_entries],
         dense=dense,
         dense_by_next=np.empty((0, 0, 0)),
-        states=width,
+        states=padded_states,
     )
-    terms = _dense_terms(tiled) if len(dense) else _sparse_terms(tiled, ends)
-    return tiled, Tiles(pair_of // np.uint32(arm.actions), pair_of, *terms)
+    if len(dense):
+        return TiledArm(tiled, _dense_tiles(tiled, pair_of))
+    return TiledArm(tiled, _sparse_tiles(tiled, pair_of, row_starts))
 
 
-def _own_layers(arm: Arm) -> Arm:
-    """Without the costs and transitions of other epochs, which a part of a long horizon carries."""
-    kept, layer = np.unique(arm.layer, return_inverse=True)
-    kept_costs, cost_layer = np.unique(arm.cost_layer, return_inverse=True)
+def _without_unused_layers(arm: Arm) -> Arm:
+    """Drop the costs and transitions of other epochs, which a part of a long horizon still has."""
+    used_layers, layer = np.unique(arm.layer, return_inverse=True)
+    used_cost_layers, cost_layer = np.unique(arm.cost_layer, return_inverse=True)
     return arm._replace(
-        costs=arm.costs[kept_costs],
+        costs=arm.costs[used_cost_layers],
         cost_layer=cost_layer.astype(np.uint32),
         layer=layer.astype(np.uint32),
-        starts=arm.starts[kept],
-        dense=arm.dense[kept] if len(arm.dense) else arm.dense,
+        starts=arm.starts[used_layers],
+        dense=arm.dense[used_layers] if len(arm.dense) else arm.dense,
     )
 
 
-_Terms = tuple[Indices, Indices, Floats, Indices, Indices, Floats]
+def _by_slot(values: Floats, slot_of: Ints, slots: int) -> Floats:
+    """Return `values[..., pair]` as [..., slot], with zeros in the padding."""
+    result = aligned(*values.shape[:-1], slots)
+    result[..., slot_of] = values
+    return result
 
 
-def _dense_terms(arm: Arm) -> _Terms:
-    count = len(arm.every_state) + len(arm.every_state) % 2  # `_worth` takes two at a time
-    rows = arm.dense.reshape(-1, LANES, arm.states)[:, :, :count].swapaxes(1, 2)
-    chances = aligned(len(rows) * count, LANES)
-    chances[:] = rows.reshape(-1, LANES)
-    terms, none = count * np.arange(len(rows) + 1), np.empty((0, LANES), dtype=np.uint32)
-    return _by_layer(terms, len(arm.dense)), none, chances, none, none.ravel(), np.empty(0)
+def _by_layer(row_starts: Ints, layers: int) -> Indices:
+    """Cut the row pointers of stacked CSR matrices into [layer, row + 1]."""
+    rows = (len(row_starts) - 1) // layers
+    first_rows = rows * np.arange(layers)
+    return np.asarray(row_starts[first_rows[:, None] + np.arange(rows + 1)], np.uint32)
 
 
-def _sparse_terms(arm: Arm, ends: Ints) -> _Terms:
-    """A slot with fewer next states than its seven neighbours has terms of no chance."""
-    layers, slots, lengths = len(arm.starts), arm.rewards.shape[1], np.diff(ends)
-    terms = np.append(0, np.cumsum(lengths.reshape(-1, LANES).max(axis=1)))
-    row = np.repeat(np.arange(len(lengths)), lengths)
-    place = (terms[row // LANES] + np.arange(len(row)) - ends[row], row % LANES)
-    targets, chances = np.zeros((terms[-1], LANES), dtype=np.uint32), aligned(terms[-1], LANES)
-    targets[place], chances[place] = arm.next_states, arm.chances
-    arrival = (row // slots * arm.states + arm.next_states, row % slots)
-    into = sparse.csr_array((arm.chances, arrival), (layers * arm.states, slots))
-    arrivals, sources = _by_layer(into.indptr, layers), into.indices.astype(np.uint32)
-    return _by_layer(terms, layers), targets, chances, arrivals, sources, into.data
+def _dense_tiles(tiled: Arm, pair_of: Indices) -> Tiles:
+    """Give every slice a term for each next state."""
+    true_states = len(tiled.every_state)
+    terms_per_slice = true_states + true_states % 2  # `_expected_next` takes two at a time
+    by_slice = tiled.dense.reshape(-1, LANES, tiled.states)  # [slice, lane, next state]
+    slices = len(by_slice)
+    chances = aligned(slices * terms_per_slice, LANES)
+    chances[:] = by_slice[:, :, :terms_per_slice].swapaxes(1, 2).reshape(-1, LANES)
+    return Tiles(
+        state_of=pair_of // np.uint32(tiled.actions),
+        pair_of=pair_of,
+        term_starts=_by_layer(terms_per_slice * np.arange(slices + 1), len(tiled.dense)),
+        next_states=np.empty((0, LANES), dtype=np.uint32),
+        chances=chances,
+        arrival_starts=np.empty((0, 0), dtype=np.uint32),
+        arrival_slots=np.empty(0, dtype=np.uint32),
+        arrival_chances=np.empty(0),
+    )
 
 
-def _by_layer(ends: Ints, layers: int) -> Indices:
-    """A CSR's row pointers, with a row for each layer that also holds its end."""
-    size = (len(ends) - 1) // layers
-    return np.asarray(ends[size * np.arange(layers)[:, None] + np.arange(size + 1)], np.uint32)
+def _sparse_tiles(tiled: Arm, pair_of: Indices, row_starts: Ints) -> Tiles:
+    """Deal each slot's next states out to its slice's terms. The lanes left over have no chance.
+
+    `row_starts` are the CSR row pointers of all layers, whose row is layer · slots + slot.
+    """
+    layers = len(tiled.starts)
+    slots = tiled.rewards.shape[1]
+    row_lengths = np.diff(row_starts)
+    terms_per_slice = row_lengths.reshape(-1, LANES).max(axis=1)
+    term_starts = np.append(0, np.cumsum(terms_per_slice))
+
+    row = np.repeat(np.arange(len(row_lengths)), row_lengths)  # of each move
+    place_in_row = np.arange(len(row)) - row_starts[row]
+    term = term_starts[row // LANES] + place_in_row
+    lane = row % LANES
+    next_states = np.zeros((term_starts[-1], LANES), dtype=np.uint32)
+    next_states[term, lane] = tiled.next_states
+    chances = aligned(term_starts[-1], LANES)
+    chances[term, lane] = tiled.chances
+
+    layer, slot = np.divmod(row, slots)
+    destination = layer * tiled.states + tiled.next_states
+    shape = (layers * tiled.states, slots)
+    arrivals = sparse.csr_array((tiled.chances, (destination, slot)), shape)
+    return Tiles(
+        state_of=pair_of // np.uint32(tiled.actions),
+        pair_of=pair_of,
+        term_starts=_by_layer(term_starts, layers),
+        next_states=next_states,
+        chances=chances,
+        arrival_starts=_by_layer(arrivals.indptr, layers),
+        arrival_slots=arrivals.indices.astype(np.uint32),
+        arrival_chances=arrivals.data,
+    )
 
 
 @inline
-def _worth(tiles: Tiles, terms: Indices, slot: int, ahead: Floats) -> Lanes:
-    """E[ahead(next state)] after the eight slots from `slot` on."""
-    row = np.uint64(slot) // np.uint64(LANES)
-    first, end, total = signed(terms[row]), signed(terms[row + np.uint64(1)]), same(0.0)
+def _expected_next(tiles: Tiles, term_starts: Indices, slot: int, next_values: Floats) -> Lanes:
+    """Return the expectation of `next_values[next state]` after the slice that begins at `slot`."""
+    slice_index = np.uint64(slot) // np.uint64(LANES)
+    first = signed(term_starts[slice_index])
+    end = signed(term_starts[slice_index + np.uint64(1)])
+    total = broadcast(0.0)
     if len(tiles.next_states):
-        for term in range(first * LANES, end * LANES, LANES):
-            total += load(tiles.chances, term) * gather(ahead, tiles.next_states, term)
+        for i in range(first * LANES, end * LANES, LANES):
+            total += load(tiles.chances, i) * gather(next_values, tiles.next_states, i)
         return total
-    odd = same(0.0)
-    for i in range(0, end - first, 2):
-        total += load(tiles.chances, (first + i) * LANES) * ahead[np.uint64(i)]
-        odd += load(tiles.chances, (first + i + 1) * LANES) * ahead[np.uint64(i + 1)]
-    return total + odd
+    # Even and odd states have a sum each, so that one addition need not wait for the other.
+    odd_total = broadcast(0.0)
+    for state in range(0, end - first, 2):
+        term = first + state
+        total += load(tiles.chances, term * LANES) * next_values[np.uint64(state)]
+        odd_total += load(tiles.chances, (term + 1) * LANES) * next_values[np.uint64(state + 1)]
+    return total + odd_total
 
 
 @step
-def sweep(
+def backward_pass(
     arm: Arm,
     tiles: Tiles,
     reach: Reach,
     key: Indices,
-    paid: np.bool_,
+    with_rewards: np.bool_,
     weights: Floats,
-    top: int,
-    last: int,
+    from_epoch: int,
+    last_epoch: int,
     values: Floats,
-    gain: Floats,
+    advantage: Floats,
 ) -> None:
-    """Backward induction from epoch `top`, over the tiles in `reach`; nothing counts after `last`.
+    """Evaluate the policy `key`, or the best one if `key` is empty, by backward induction.
 
-    A slot earns its costs times `weights`, and its reward if `paid`. `values[epoch, state]` gets
-    the worth of the policy `key`, or of the best one if `key` is empty, and `gain[epoch, slot]`
-    each slot's advantage over it.
+    A slot earns its costs times `weights[budget row]`, and its reward too if `with_rewards`. That
+    flag is NumPy's, since Numba would compile this once for each literal.
+
+    The pass goes from `from_epoch` down to 0, over the tiles in `reach`. Nothing counts after
+    `last_epoch`; if that is later than `from_epoch`, the caller supplies its values. It fills
+    `values[epoch, state]`, and `advantage[epoch, slot]` with a slot's Q-value less that value.
     """
-    resources, slots = arm.budgets.shape[1], gain.shape[1]
-    for epoch in range(top, -1, -1):
-        terms, costs = tiles.terms[arm.layer[epoch]], arm.costs[arm.cost_layer[epoch]]
-        ahead, row = values[min(epoch + 1, last)], gain[epoch]
-        weight = weights[epoch * resources : (epoch + 1) * resources]
-        for state in reach.states[epoch, : reach.sizes[epoch]]:
-            node, first = epoch * arm.states + state, state * arm.actions
-            own, keys = same(-np.inf), load(key, node) if len(key) else same(0.0)
+    resources = arm.budgets.shape[1]
+    slots = advantage.shape[1]
+    for epoch in range(from_epoch, -1, -1):
+        term_starts = tiles.term_starts[arm.layer[epoch]]
+        costs = arm.costs[arm.cost_layer[epoch]]
+        cost_weights = weights[epoch * resources : (epoch + 1) * resources]
+        next_values = values[min(epoch + 1, last_epoch)]
+        q_values = advantage[epoch]  # they become the advantages, in place
+        for first_state in reach.states[epoch, : reach.sizes[epoch]]:
+            node = epoch * arm.states + first_state
+            first_slot = first_state * arm.actions
+            key_slots = load(key, node) if len(key) else broadcast(0.0)
+            value = broadcast(-np.inf)
             for action in range(arm.actions):
-                slot = first + action * LANES
-                worth = _worth(tiles, terms, slot, ahead) if epoch < last else same(0.0)
-                if paid:
-                    worth += load(arm.rewards, epoch * slots + slot)
-                for j in range(resources):
-                    worth += weight[j] * load(costs, j * slots + slot)
-                store(row, slot, worth)
-                own = where(slot - 0.5 < keys if len(key) else own < worth, worth, own)
-            store(values, node, own)
+                slot = first_slot + action * LANES
+                if epoch < last_epoch:
+                    q_value = _expected_next(tiles, term_starts, slot, next_values)
+                else:
+                    q_value = broadcast(0.0)
+                if with_rewards:
+                    q_value += load(arm.rewards, epoch * slots + slot)
+                for resource in range(resources):
+                    q_value += cost_weights[resource] * load(costs, resource * slots + slot)
+                store(q_values, slot, q_value)
+                # Lanes have no ≤. The last slice with slot ≤ key is the one that holds the key.
+                replaces = slot - 0.5 < key_slots if len(key) else value < q_value
+                value = where(replaces, q_value, value)
+            store(values, node, value)
             for action in range(arm.actions):
-                store(row, first + action * LANES, load(row, first + action * LANES) - own)
+                slot = first_slot + action * LANES
+                store(q_values, slot, load(q_values, slot) - value)

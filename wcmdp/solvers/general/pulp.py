@@ -10,21 +10,30 @@ import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pulp
 
 from wcmdp.arm import Arm
-from wcmdp.arrays import Floats
+from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError, SolverError
 from wcmdp.solvers.general import highs
+from wcmdp.solvers.general.highs_solver import solve_cold
 from wcmdp.solvers.general.polish import polish
-from wcmdp.solvers.general.program import Program, read_solution, relaxation_program
-from wcmdp.solvers.interface import Answers, Balances, cases, empty_answers, proven
+from wcmdp.solvers.general.program import (
+    PrimalDual,
+    Program,
+    SearchResult,
+    read_solution,
+    relaxation_program,
+)
+from wcmdp.solvers.interface import Answers, Balances, Solution, cases, empty_answers, proven
 
 DEFAULT = "HiGHS"  # always installed, so `solver=pulp` means the same on every machine
 FEASIBLE = 1e-5  # backends accept a point this far from whole, or from a row's bound
+
+_Options = dict[str, object]
 
 
 class _Outcome(NamedTuple):
@@ -35,35 +44,41 @@ class _Outcome(NamedTuple):
 
 
 class PulpSolver:
+    """The relaxation by the backend of this name, with no warm starts."""
+
     def __init__(self, arm: Arm, name: str = "") -> None:
         self.arm = arm
         self.name = find_backend(name)
 
     def solve(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
-        arm = self.arm.between(epoch)
-        answers = empty_answers(arm, len(starts), depth)
-        for i, own, start in cases(arm, starts, balances):
-            answer = self._solve_one(own, start)
-            answers.handed_over[i] = answer is None
-            plan, answers.prices[i] = answer or highs.solve_cold(own, start)
-            answers.plans[i] = plan[:depth]
+        arm_from_epoch = self.arm.between(epoch)
+        answers = empty_answers(arm_from_epoch, len(starts), depth)
+        for i, arm, start in cases(arm_from_epoch, starts, balances):
+            solution = self._solve_one(arm, start)
+            if solution is None:
+                solution = solve_cold(arm, start)
+                answers.handed_over[i] = True
+            answers.put(i, solution)
         return answers
 
-    def _solve_one(self, arm: Arm, start: Floats) -> tuple[Floats, Floats] | None:
+    def _solve_one(self, arm: Arm, start: Floats) -> Solution | None:
         program = relaxation_program(arm, start)
-        point, row_duals, optimal, _ = _run(self.name, program, np.zeros(len(program.cost)))
-        if not (optimal and np.isfinite(point).all() and np.isfinite(row_duals).all()):
+        outcome = _run(self.name, program, np.zeros(len(program.cost)))
+        is_complete = np.isfinite(outcome.point).all() and np.isfinite(outcome.row_duals).all()
+        if not (outcome.optimal and is_complete):
             return None
+        printed = PrimalDual(outcome.point, outcome.row_duals)
         # Polishing comes first even if the answer would pass: rounding needs more than 9 digits.
-        polished = polish(program, point, row_duals)
-        return proven(arm, start, *read_solution(arm, *polished)) or proven(
-            arm, start, *read_solution(arm, point, row_duals)
-        )
+        for candidate in (polish(program, printed), printed):
+            plan, prices = read_solution(arm, candidate)
+            solution = proven(arm, start, plan, prices)
+            if solution is not None:
+                return solution
+        return None
 
 
-def solve_integer(
-    name: str, program: Program, incumbent: Floats, node_limit: int
-) -> tuple[Floats | None, bool]:
+def solve_integer(name: str, program: Program, incumbent: Floats, node_limit: int) -> SearchResult:
+    """Solve by the backend of this name. `incumbent` is a hint for the integer variables."""
     name = find_backend(name)
     # Counting from the incumbent keeps the integers small: CBC prints only 8 digits.
     origin = np.pad(incumbent, (0, len(program.cost) - len(incumbent)))
@@ -74,15 +89,15 @@ def solve_integer(
         raise SolverError(
             f"PuLP's {name} found no feasible point of an integer program; try solver=highs"
         )
-    return (outcome.point if found else None), not outcome.optimal
+    return SearchResult(outcome.point if found else None, cut_short=not outcome.optimal)
 
 
 @functools.cache
 def find_backend(name: str) -> str:
-    """PuLP's spelling of the name of an available backend."""
-    spelled = name.upper().replace("HIGHS", "HiGHS") or DEFAULT
+    """Return PuLP's spelling of the name of an available backend."""
+    usual_spelling = name.upper().replace("HIGHS", "HiGHS") or DEFAULT
     with _quiet():
-        for candidate in (spelled, name):
+        for candidate in (usual_spelling, name):
             with suppress(pulp.PulpSolverError):
                 if pulp.getSolver(candidate, msg=False).available():
                     return candidate
@@ -91,103 +106,147 @@ def find_backend(name: str) -> str:
 
 
 class _HiGHS(pulp.HiGHS):
-    def callSolver(self, lp: Any, **_: Any) -> None:
+    """PuLP's interface to HiGHS, run by `highs.run`, and able to stop at a node limit."""
+
+    def callSolver(self, lp: pulp.LpProblem, **_: object) -> None:
         highs.run(lp.solverModel)
 
-    def findSolutionValues(self, *arguments: Any, **options: Any) -> Any:
+    def findSolutionValues(self, *arguments: object, **options: object) -> object:
         try:
             return super().findSolutionValues(*arguments, **options)
         except KeyError:  # PuLP 3.3 reads the values, then has no word for the node limit
             return pulp.LpStatusNotSolved, pulp.LpSolutionNoSolutionFound
 
 
-def _backend(name: str, node_limit: int | None) -> Any:
-    """A silent backend on one thread. With a node limit, it is set for an integer program."""
-    kind = _HiGHS if name == "HiGHS" else type(pulp.getSolver(name, msg=False))
-    integer = node_limit is not None
-    # Each row: options for any program, and for a search. Some backends take gapRel=0 for unset.
-    always: dict[str, Any]
-    search: dict[str, Any]
+def _backend(name: str, node_limit: int | None) -> pulp.LpSolver:
+    """Return a silent backend. With a node limit, it is set for an integer program."""
+    backend_class = _HiGHS if name == "HiGHS" else type(pulp.getSolver(name, msg=False))
+    options = _general_options(name, backend_class)
+    if node_limit is not None:
+        options |= _search_options(name, backend_class, node_limit)
+        options |= _accepted(backend_class, warmStart=True)
+    return backend_class(msg=False, mip=node_limit is not None, **options)
+
+
+def _general_options(name: str, backend_class: type) -> _Options:
+    """Return a backend's options for any program. Above all, they keep it on one thread."""
     if name == "HiGHS":
-        always, search = highs.OPTIONS, {"mip_rel_gap": 0.0, "mip_max_nodes": node_limit}
-    elif name == "GUROBI":
-        always, search = {"Threads": 1, "manageEnv": True}, {"MIPGap": 0, "NodeLimit": node_limit}
-    elif name == "GUROBI_CMD":
-        always, search = {"threads": 1}, {"options": [("MIPGap", 0), ("NodeLimit", node_limit)]}
-    elif name == "CPLEX_PY":
-        always = {"threads": 1}
-        search = {"mip.tolerances.mipgap": 0, "mip.limits.nodes": node_limit}
-    elif name == "HiGHS_CMD":
-        always, search = {"threads": 1}, {"gapRel": 0, "options": [f"mip_max_nodes={node_limit}"]}
-    elif issubclass(kind, pulp.COIN_CMD):  # CBC starts no threads unless it is given a count
-        always, search = {}, {"gapRel": 0, "maxNodes": node_limit}
-    else:
-        known = inspect.signature(kind).parameters
-        always = {"threads": 1} if "threads" in known else {}
-        search = {k: v for k, v in (("gapRel", 0), ("maxNodes", node_limit)) if k in known}
-    if "warmStart" in inspect.signature(kind).parameters:
-        search["warmStart"] = True
-    return kind(msg=False, mip=integer, **always, **(search if integer else {}))
+        return dict(highs.OPTIONS)
+    if name == "GUROBI":
+        return {"Threads": 1, "manageEnv": True}
+    if name in ("GUROBI_CMD", "CPLEX_PY", "HiGHS_CMD"):
+        return {"threads": 1}
+    if issubclass(backend_class, pulp.COIN_CMD):
+        return {}  # CBC starts no threads unless it is given a count
+    return _accepted(backend_class, threads=1)
+
+
+def _search_options(name: str, backend_class: type, node_limit: int) -> _Options:
+    """Return a backend's options for no relative gap, and for a node limit.
+
+    Some backends take PuLP's gapRel=0 for unset, and so get the option under its native name.
+    """
+    if name == "HiGHS":
+        return {"mip_rel_gap": 0.0, "mip_max_nodes": node_limit}
+    if name == "GUROBI":
+        return {"MIPGap": 0, "NodeLimit": node_limit}
+    if name == "GUROBI_CMD":
+        return {"options": [("MIPGap", 0), ("NodeLimit", node_limit)]}
+    if name == "CPLEX_PY":
+        return {"mip.tolerances.mipgap": 0, "mip.limits.nodes": node_limit}
+    if name == "HiGHS_CMD":
+        return {"gapRel": 0, "options": [f"mip_max_nodes={node_limit}"]}
+    if issubclass(backend_class, pulp.COIN_CMD):
+        return {"gapRel": 0, "maxNodes": node_limit}
+    return _accepted(backend_class, gapRel=0, maxNodes=node_limit)
+
+
+def _accepted(backend_class: type, **options: object) -> _Options:
+    """Return those of the options that the backend's constructor names."""
+    parameters = inspect.signature(backend_class).parameters
+    return {name: value for name, value in options.items() if name in parameters}
 
 
 def _run(name: str, program: Program, origin: Floats, node_limit: int | None = None) -> _Outcome:
+    """Solve the program by a backend, which sees it in the variables x − origin."""
     with _quiet():
-        problem, variables, rows = _written_out(program, origin)
+        problem = pulp.LpProblem("wcmdp", pulp.LpMinimize)
+        variables = _add_variables(problem, program, origin)
+        problem += _linear_sum(variables, np.arange(len(variables)), program.cost)
+        row_names = _add_rows(problem, variables, program, origin)
         try:
             result = problem.solve(_backend(name, node_limit))
         except Exception as error:  # each backend has errors of its own, such as for a licence
             reason = " ".join(str(error).split())
             raise SolverError(f"PuLP's {name} failed: {reason}; try solver=highs") from error
-        if isinstance(result, int):  # PuLP 3.3 calls a search that was cut short optimal
+        if isinstance(result, int):  # PuLP 3.3, whose result calls a search cut short optimal
             optimal = problem.sol_status == pulp.LpSolutionOptimal
             infeasible = result == pulp.LpStatusInfeasible
         else:  # the gap asked for is zero, so reaching it is optimal
             optimal = result.status.name in ("Optimal", "GapLimit")
             infeasible = result.status.name == "Infeasible"
-        point = np.array([variable.varValue for variable in variables], dtype=float)
-        row_duals = [0.0 if row is None else problem.get_constraint_by_name(row).pi for row in rows]
-    return _Outcome(origin + point, np.array(row_duals, dtype=float), optimal, infeasible)
+        shift = np.array([variable.varValue for variable in variables], dtype=float)
+        row_duals = np.array([_dual(problem, row_name) for row_name in row_names], dtype=float)
+    return _Outcome(origin + shift, row_duals, optimal, infeasible)
 
 
-def _written_out(program: Program, origin: Floats) -> tuple[Any, list[Any], list[str | None]]:
-    """The problem in x − origin, its variables, and its rows' names. A row is `==` or `<=`."""
-    problem, variables = pulp.LpProblem("wcmdp", pulp.LpMinimize), []
-    bounds = zip((0.0 - origin).tolist(), (program.upper - origin).tolist(), strict=True)
-    for column, (lower, upper) in enumerate(bounds):
-        kind = pulp.LpInteger if column < program.integers else pulp.LpContinuous
-        variable = problem.add_variable(
-            f"x{column:09}", lower, None if upper == np.inf else upper, kind
-        )
-        if column < program.integers:
-            variable.varValue = 0.0  # the warm start
+def _add_variables(
+    problem: pulp.LpProblem, program: Program, origin: Floats
+) -> list[pulp.LpVariable]:
+    lower_bounds = (0.0 - origin).tolist()
+    upper_bounds = (program.upper - origin).tolist()
+    variables = []
+    for column, (lower, upper) in enumerate(zip(lower_bounds, upper_bounds, strict=True)):
+        is_integer = column < program.integers
+        category = pulp.LpInteger if is_integer else pulp.LpContinuous
+        finite_upper = None if upper == np.inf else upper
+        variable = problem.add_variable(f"x{column:09}", lower, finite_upper, category)
+        if is_integer:
+            variable.varValue = 0.0  # the warm start is the origin
         variables.append(variable)
+    return variables
 
-    def total(columns: Any, weights: Floats) -> Any:
-        terms = zip(columns.tolist(), weights.tolist(), strict=True)
-        return pulp.lpSum([weight * variables[column] for column, weight in terms])
 
-    problem += total(np.arange(len(variables)), program.cost)
-    matrix, rows = program.matrix, list[str | None]()
-    for row, limit in enumerate((program.row_upper - matrix @ origin).tolist()):
+def _add_rows(
+    problem: pulp.LpProblem, variables: list[pulp.LpVariable], program: Program, origin: Floats
+) -> list[str | None]:
+    """Add the rows, each `==` or `<=`. Return their names, with None for one that is left out."""
+    matrix = program.matrix
+    limits = (program.row_upper - matrix @ origin).tolist()
+    names: list[str | None] = []
+    for row, limit in enumerate(limits):
         entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        equal = program.row_lower[row] == program.row_upper[row]
-        if not matrix.data[entries].any() and (limit == 0 if equal else limit >= 0):
-            rows.append(None)  # some backends refuse an empty row
+        is_equation = program.row_lower[row] == program.row_upper[row]
+        holds_at_zero = limit == 0 if is_equation else limit >= 0
+        if holds_at_zero and not matrix.data[entries].any():
+            names.append(None)  # some backends refuse an empty row
             continue
-        left = total(matrix.indices[entries], matrix.data[entries])
-        rows.append(f"r{row:09}")
-        problem += (left == limit if equal else left <= limit), rows[-1]
-    return problem, variables, rows
+        activity = _linear_sum(variables, matrix.indices[entries], matrix.data[entries])
+        constraint = activity == limit if is_equation else activity <= limit
+        name = f"r{row:09}"
+        problem += constraint, name
+        names.append(name)
+    return names
+
+
+def _linear_sum(
+    variables: list[pulp.LpVariable], columns: Ints, weights: Floats
+) -> pulp.LpAffineExpression:
+    terms = zip(columns.tolist(), weights.tolist(), strict=True)
+    return pulp.lpSum([weight * variables[column] for column, weight in terms])
+
+
+def _dual(problem: pulp.LpProblem, row_name: str | None) -> float | None:
+    return 0.0 if row_name is None else problem.get_constraint_by_name(row_name).pi
 
 
 def _is_feasible(program: Program, point: Floats) -> bool:
-    whole, activity = point[: program.integers], program.matrix @ point
+    integers = point[: program.integers]
+    are_whole = (np.abs(integers - np.rint(integers)) <= FEASIBLE).all()
+    activity = program.matrix @ point
     margin = FEASIBLE * (1 + abs(program.matrix) @ np.abs(point))
-    return bool(
-        (np.abs(whole - np.rint(whole)) <= FEASIBLE).all()
-        and (program.row_lower - margin <= activity).all()
-        and (activity <= program.row_upper + margin).all()
-    )
+    rows_hold = (program.row_lower - margin <= activity) & (activity <= program.row_upper + margin)
+    return bool(are_whole and rows_hold.all())
 
 
 @contextmanager

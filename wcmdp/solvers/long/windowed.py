@@ -1,164 +1,248 @@
 """Re-solves of a long horizon, at a cost that does not grow with it.
 
 A disturbance usually dies out. So solve a short window that ends on the root's state values, and
-carry its last population on by the root's basis. If that stays feasible until it joins the root's
-plan, the three parts are a plan for the whole horizon, and the window's prices followed by the
-root's prove it optimal. If not, widen the window. The whole horizon is the last resort.
+extend its plan by the root's feedback rule. If that stays feasible until it joins the root's plan,
+the three parts are a plan for the whole horizon, and the window's prices followed by the root's
+prove it optimal. If not, widen the window. The whole horizon is the last resort.
 
-Where the root's basis makes a disturbance grow, no carry is feasible for long. But a wide window
-steers onto the root's plan, and can join it there.
+Where the feedback rule makes a disturbance grow, no extension is feasible for long. But a wide
+window steers onto the root's plan, and can join it there.
 """
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels.lanes import aligned
-from wcmdp.kernels.simplex.extend_plan import PROBE_EPOCHS, SETTLED, Window, extend_all, new_trail
-from wcmdp.kernels.simplex.tiles import Tiles, tile
-from wcmdp.solvers.interface import Answers, Balances, Guide, continued, duals, proven
-from wcmdp.solvers.long.course import course_of, growth_of
+from wcmdp.kernels.simplex.extend_plan import (
+    GROWTH_EPOCHS,
+    JOIN_TOLERANCE,
+    Window,
+    extend_all,
+    new_scratch,
+)
+from wcmdp.kernels.simplex.tiles import TiledArm, tile
+from wcmdp.solvers.interface import Answers, Balances, Guide, Solution, continued, duals, proven
+from wcmdp.solvers.long.trajectory import growth_of, trajectory_of
 from wcmdp.solvers.simplex import structured
 from wcmdp.solvers.simplex.structured import StructuredSolver
 
-WIDTHS = (8, 32, 128)  # in epochs; then the widest that the simplex takes
-TIME_TO_MEET = (20, 80)  # epochs
-CLEAR_CHANGE = 2.0  # where a probe neither shrinks nor grows by this factor, widening will not help
-SINGULAR = 1e6  # where it grows by this one, a warm start from the root's basis is of no use
-KEPT_NUMBERS = 12_000_000  # past this, a window's solver is built again for each call
+WIDTHS = (8, 32, 128)  # epochs, where a disturbance shrinks; then the widest that the simplex takes
+TIME_TO_MEET = (20, 80)  # epochs to allow for steering onto the root's plan, where it grows
+# Factors by which a disturbance grows in GROWTH_EPOCHS.
+CLEAR_CHANGE = 2.0  # if it neither shrinks nor grows by this one, widening will not help
+SINGULAR = 1e6  # past this one, a warm start from the root's basis is of no use
+LARGEST_GROWTH = 1e300  # stands in for an overflow, so that the rate of growth is finite
+
+CACHE_NUMBERS = 12_000_000  # about 100 MB; past this, a window's solver is built for each call
 SOLVER_NUMBERS = 1000  # what a solver's Python objects weigh
+NUMBERS_A_PAIR = 6  # and its arrays, for each epoch and pair
+
+
+class Group(NamedTuple):
+    """Some of a call's starts, which were solved in one way."""
+
+    places: Ints  # among the call's starts
+    answers: Answers
+
+
+class Attempt(NamedTuple):
+    """What the windows made of a call's starts."""
+
+    solved: list[Group]  # one for each width that served any
+    unsolved: Ints  # the places of the other starts
+
+
+class _WindowSolver(NamedTuple):
+    window: Window
+    solver: StructuredSolver
 
 
 def is_long(rows: int) -> bool:
-    """Whether so many budget rows are too many for the structured simplex."""
+    """Return whether so many budget rows are too many for the structured simplex."""
     return rows > structured.MAX_ROWS
 
 
 class WindowedSolver:
-    """Inside, epochs count from the guide's first."""
+    """A solver for a plain arm, whose guide is the root's solution.
+
+    `epoch` is the model's. `first` is the same epoch counted from the guide's first, as those of
+    `self.arm` are.
+    """
 
     def __init__(self, arm: Arm, guide: Guide) -> None:
-        self.arm, self.guide = arm.between(guide.first), guide
-        self._warm, self._cold = StructuredSolver(arm, guide), StructuredSolver(arm)
-        self._values, self._reduced = duals(self.arm, guide.prices.flatten())
-        self._course = course_of(self.arm, guide.plan, guide.prices, self._reduced)
-        self._growth = growth_of(self.arm, self._course)
+        self.arm = arm.between(guide.first)
+        self.guide = guide
+        self._warm_solver = StructuredSolver(arm, guide)
+        self._cold_solver = StructuredSolver(arm)
+
+        prices = guide.prices.flatten()
+        self._root_duals = duals(self.arm, prices)
+        self._root = trajectory_of(self.arm, guide.plan, guide.prices, self._root_duals.reduced)
+        self._growth = growth_of(self.arm, self._root)
         # Every answer ends in the guide's plan, and a caller may have supplied that.
-        start = self._course.shares[0]
-        self._sound = proven(self.arm, start, guide.plan, guide.prices.flatten()) is not None
-        self._trail = new_trail(self.arm)
-        self._kept: dict[tuple[int, int], tuple[Window, StructuredSolver]] = {}
-        self._room = KEPT_NUMBERS
+        root_start = self._root.shares[0]
+        self._guide_is_optimal = proven(self.arm, root_start, guide.plan, prices) is not None
+
+        self._scratch = new_scratch(self.arm)
+        self._cache: dict[tuple[int, int], _WindowSolver] = {}  # by first epoch and width
+        self._cache_room = CACHE_NUMBERS
 
     def solve(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
         """The arm must be plain, and so has no balances."""
-        parts, left = self.attempt(epoch, starts, depth)
-        plan, prices = (whole[epoch - self.guide.first :] for whole in self.guide[1:])
-        if len(left) or not parts:
-            singular = self._growth[epoch - self.guide.first] > SINGULAR and is_long(prices.size)
-            solver = self._cold if singular else self._warm
-            parts.append((left, solver.solve(epoch, starts[left], depth)))
-        if len(parts) == 1:
-            return parts[0][1]
-        rows, answers = zip(*parts, strict=True)
-        plans, own_prices, handed_over = zip(*answers, strict=True)
-        order = np.argsort(np.concatenate(rows))
-        return Answers(
-            _stacked(plans, plan)[order],
-            _stacked(own_prices, prices.ravel())[order],
-            np.concatenate(handed_over)[order],
-        )
+        groups, unsolved = self.attempt(epoch, starts, depth)
+        if len(unsolved) or not groups:  # with no starts at all, this gives the empty answers
+            whole = self._whole_horizon_solver(epoch).solve(epoch, starts[unsolved], depth)
+            groups.append(Group(unsolved, whole))
+        if len(groups) == 1:
+            return groups[0].answers
+        return _merged(groups, self.guide.tail(epoch))
 
-    def attempt(
-        self, epoch: int, starts: Floats, depth: int, widest: float = math.inf
-    ) -> tuple[list[tuple[Ints, Answers]], Ints]:
-        """For each width, the starts that it serves and their answers; and the starts left."""
-        first, left, parts = epoch - self.guide.first, np.arange(len(starts)), []
+    def attempt(self, epoch: int, starts: Floats, depth: int, widest: float = math.inf) -> Attempt:
+        """Try ever wider windows, each on the starts that the narrower ones did not solve."""
+        first = epoch - self.guide.first
+        groups = []
+        unsolved = np.arange(len(starts))
         for width in self._widths(first):
-            if width > widest or not len(left):
+            if width > widest or not len(unsolved):
                 break
-            answers = self._by_window(first, width, starts[left], depth)
-            if (passed := ~answers.handed_over).any():
-                parts.append((left[passed], Answers._make(field[passed] for field in answers)))
-            left = left[~passed]
-        return parts, left
+            answers = self._solve_by_window(first, width, starts[unsolved], depth)
+            passed = ~answers.handed_over
+            if passed.any():
+                passing_answers = Answers._make(field[passed] for field in answers)
+                groups.append(Group(unsolved[passed], passing_answers))
+            unsolved = unsolved[answers.handed_over]
+        return Attempt(groups, unsolved)
 
-    def _by_window(self, first: int, width: int, starts: Floats, depth: int) -> Answers:
-        """The starts that are marked as handed over have no answer."""
-        window, solver = self._window(first, width)
-        found = solver.attempt(0, starts, width)
-        passed, lengths = ~found.handed_over, np.zeros(len(starts), dtype=np.int64)
-
-        def extended(epochs: int) -> Floats:
-            plans = np.empty((len(starts), epochs, found.plans.shape[2]))
-            extend_all(
-                self.arm, self._course, window, starts, found.plans, found.prices, self._trail,
-                plans, lengths, passed,
-            )  # fmt: skip
-            return plans
-
-        plans = extended(1)
-        if (needed := min(depth, int(lengths.max()))) > 1:
-            plans = extended(needed)
-        return Answers(plans, found.prices, ~passed)
+    def _whole_horizon_solver(self, epoch: int) -> StructuredSolver:
+        first = epoch - self.guide.first
+        if self._growth[first] > SINGULAR and is_long(self.guide.prices[first:].size):
+            return self._cold_solver
+        return self._warm_solver
 
     def _widths(self, first: int) -> list[int]:
-        """The widths worth a try. They depend on the root alone, and so an answer on its start."""
+        """Return the widths worth a try.
+
+        They depend on the root alone, so that an answer depends on its start alone.
+        """
+        if not self._guide_is_optimal:
+            return []
         epochs, resources = self.guide.prices[first:].shape
-        growth, widest = self._growth[first], structured.MAX_ROWS // resources
-        most = min(widest, epochs - 1) if self._sound else 0
+        simplex_limit = structured.MAX_ROWS // resources
+        limit = min(simplex_limit, epochs - 1)
+        growth = self._growth[first]
         if growth > CLEAR_CHANGE:
             # The window's plan leaves the root's towards its end, at this rate. Before that, it
             # needs time to meet it.
-            rate = math.log(min(growth, 1e300)) / PROBE_EPOCHS
-            widths = [math.ceil(-math.log(SETTLED) / rate) + more for more in TIME_TO_MEET]
+            rate = math.log(min(growth, LARGEST_GROWTH)) / GROWTH_EPOCHS
+            time_to_leave = math.ceil(-math.log(JOIN_TOLERANCE) / rate)
+            widths = [time_to_leave + time_to_meet for time_to_meet in TIME_TO_MEET]
         elif growth > 1 / CLEAR_CHANGE:
-            widths = [min(WIDTHS[0], widest)]
+            widths = [min(WIDTHS[0], simplex_limit)]
         else:
-            widths = [width for width in WIDTHS if 2 * width <= widest] + [widest]
-            if epochs <= widest:  # the simplex can take the whole, so a try must be far cheaper
-                most //= 2
-        return [width for width in widths if 1 <= width <= most]
+            widths = [width for width in WIDTHS if 2 * width <= simplex_limit]
+            widths.append(simplex_limit)
+            if epochs <= simplex_limit:  # the simplex takes the whole, so a try must be far cheaper
+                limit //= 2
+        return [width for width in widths if 1 <= width <= limit]
 
-    def _window(self, first: int, width: int) -> tuple[Window, StructuredSolver]:
-        if (first, width) in self._kept:
-            return self._kept[first, width]
-        course, end = self._course, first + width
-        arm, last = self.arm.between(first, end), end - 1
-        level = float((self._values[end] * course.shares[end]).sum())
-        charged = (self.guide.prices[last, :, None] * arm.costs[arm.cost_layer[-1]]).sum(axis=0)
-        rewards = arm.rewards.copy()
+    def _solve_by_window(self, first: int, width: int, starts: Floats, depth: int) -> Answers:
+        """Solve a window, and extend its plans. Starts marked as handed over have no answer."""
+        window, solver = self._window_solver(first, width)
+        in_window = solver.attempt(0, starts, width)
+        passed = ~in_window.handed_over
+        lengths = np.zeros(len(starts), dtype=np.int64)
+
+        def extend(epochs: int) -> Floats:
+            """Return so many epochs of each whole plan, and update `passed` and `lengths`."""
+            plans = np.empty((len(starts), epochs, self.arm.rewards.shape[1]))
+            extend_all(
+                arm=self.arm,
+                root=self._root,
+                window=window,
+                starts=starts,
+                window_plans=in_window.plans,
+                window_prices=in_window.prices,
+                scratch=self._scratch,
+                plans=plans,
+                lengths=lengths,
+                proven=passed,
+            )
+            return plans
+
+        # An answer stops where it has joined the root's plan, and a first pass tells where that is.
+        plans = extend(1)
+        needed_epochs = min(depth, int(lengths.max()))
+        if needed_epochs > 1:
+            plans = extend(needed_epochs)
+        return Answers(plans, in_window.prices, handed_over=~passed)
+
+    def _window_solver(self, first: int, width: int) -> _WindowSolver:
+        """Return a window and its solver, from the cache if they are there."""
+        if (first, width) in self._cache:
+            return self._cache[first, width]
+        end = first + width
+        window = self._window(first, end)
+        guide = Guide(0, self._root.plan[first:end], self.guide.prices[first:end])
+        solver = StructuredSolver(window.arm, guide, self._tile(window))
+        window_solver = _WindowSolver(window, solver)
+
+        inverse_numbers = window.arm.budgets.size**2
+        numbers = inverse_numbers + NUMBERS_A_PAIR * window.arm.rewards.size + SOLVER_NUMBERS
+        # Nothing is evicted: the epochs come round in order, so that would keep none useful.
+        if numbers <= self._cache_room:
+            self._cache[first, width] = window_solver
+            self._cache_room -= numbers
+        return window_solver
+
+    def _window(self, first: int, end: int) -> Window:
+        """Return the epochs first, …, end − 1, with the root's next values as a last reward."""
+        arm = self.arm.between(first, end)
+        last = end - 1
+        values, reduced = self._root_duals
+        value_offset = float((values[end] * self._root.shares[end]).sum())
+
         # reward + next value = the state's value − the reduced cost + the cost at the root's prices
-        rewards[-1] = (
-            (self._values[last] - level).repeat(arm.actions) - self._reduced[last] + charged
-        )
-        # Without `level`, the rewards may be mere round-off; the gap is judged against the whole's.
-        least = max(arm.least_reward, min(course.size[end], arm.reward_scale[0]) / 2)
-        arm = arm._replace(rewards=rewards, least_reward=float(least))
-        guide = Guide(0, course.plan[first:end], self.guide.prices[first:end])
-        made = Window(arm, first, level), StructuredSolver(arm, guide, self._tile(arm, first))
-        numbers = arm.budgets.size**2 + 6 * rewards.size + SOLVER_NUMBERS
-        if numbers <= self._room:  # epochs come round in order, so to evict would keep none useful
-            self._kept[first, width], self._room = made, self._room - numbers
-        return made
+        state_values = (values[last] - value_offset).repeat(arm.actions)
+        priced_costs = self.guide.prices[last, :, None] * arm.costs[arm.cost_layer[-1]]
+        rewards = arm.rewards.copy()
+        rewards[-1] = state_values - reduced[last] + priced_costs.sum(axis=0)
 
-    def _tile(self, window: Arm, first: int) -> tuple[Arm, Tiles]:
-        """`tile(window)`, with the transitions that all windows share."""
+        # Without the offset, the rewards may be mere round-off. So the window's duality gap is
+        # judged against the size of the whole plan's terms.
+        later_size = min(self._root.reward_size_to_go[end], arm.reward_scale[0])
+        least_reward = float(max(arm.least_reward, later_size / 2))
+        return Window(arm._replace(rewards=rewards, least_reward=least_reward), first, value_offset)
+
+    def _tile(self, window: Window) -> TiledArm:
+        """Return `tile(window.arm)`, with the transitions that all windows share."""
         whole, tiles = self._tiled
-        by_pair = np.zeros((len(window.rewards), whole.rewards.shape[1]))
-        by_pair[:, : window.rewards.shape[1]] = window.rewards
-        rewards = np.take(by_pair, tiles.pair_of, axis=1, out=aligned(*by_pair.shape))
-        return whole.between(first, first + len(rewards))._replace(rewards=rewards), tiles
+        width, pairs = window.arm.rewards.shape
+        slots = whole.rewards.shape[1]
+        by_pair = np.zeros((width, slots))
+        by_pair[:, :pairs] = window.arm.rewards
+        by_slot = np.take(by_pair, tiles.pair_of, axis=1, out=aligned(width, slots))
+        tiled = whole.between(window.first, window.first + width)
+        return TiledArm(tiled._replace(rewards=by_slot), tiles)
 
     @cached_property
-    def _tiled(self) -> tuple[Arm, Tiles]:
+    def _tiled(self) -> TiledArm:
         return tile(self.arm)
 
 
-def _stacked(parts: Sequence[Floats], guide: Floats) -> Floats:
+def _merged(groups: list[Group], root: Solution) -> Answers:
+    """Return the groups' answers in the order of the starts. The root's pads the shorter ones."""
+    order = np.argsort(np.concatenate([group.places for group in groups]))
+    plans = _stacked([group.answers.plans for group in groups], root.plan)
+    prices = _stacked([group.answers.prices for group in groups], root.prices)
+    handed_over = np.concatenate([group.answers.handed_over for group in groups])
+    return Answers(plans[order], prices[order], handed_over[order])
+
+
+def _stacked(parts: list[Floats], guide: Floats) -> Floats:
     length = max(part.shape[1] for part in parts)
     return np.concatenate([continued(part, guide, length) for part in parts])

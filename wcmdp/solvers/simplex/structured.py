@@ -1,5 +1,11 @@
 """The default solver: the structured dual simplex, with HiGHS behind it.
 
+A start is tried in these ways, until one passes the certificate:
+
+1. from a warm start, which is its epoch's optimal basis at the guide's population;
+2. from prices alone, with restarts;
+3. by HiGHS.
+
 Past MAX_ROWS the simplex keeps no warm starts. It then takes a wide model, from prices alone, and
 the interior-point method takes a narrow one.
 """
@@ -10,148 +16,182 @@ from typing import NamedTuple
 import numpy as np
 
 from wcmdp.arm import Arm
-from wcmdp.arrays import Bools, Floats
+from wcmdp.arrays import Floats
 from wcmdp.errors import TooLargeError
-from wcmdp.kernels.simplex.basis import Basis, basis_at, new_work, resource_use, working_copy
-from wcmdp.kernels.simplex.pivots import solve_all
-from wcmdp.kernels.simplex.tiles import Tiles, tile
-from wcmdp.solvers.general.highs import LONG_HORIZON, HighsSolver
-from wcmdp.solvers.interface import Answers, Balances, Guide, among, cases, duals, empty_answers
-from wcmdp.solvers.long.banded import fits
+from wcmdp.kernels.simplex.basis import Basis, basis_at, new_work, working_copy
+from wcmdp.kernels.simplex.pivots import Solutions, WarmStart, solve_all
+from wcmdp.kernels.simplex.tiles import TiledArm, tile
+from wcmdp.solvers.general.highs_solver import LONG_HORIZON, HighsSolver
+from wcmdp.solvers.interface import (
+    Answers,
+    Balances,
+    Guide,
+    Solution,
+    among,
+    cases,
+    duals,
+    empty_answers,
+)
+from wcmdp.solvers.long.banded import band_fits
 from wcmdp.solvers.long.interior import solve_interior
-from wcmdp.solvers.prices import feasible, pressure
+from wcmdp.solvers.prices import feasible
+from wcmdp.solvers.simplex.first_prices import first_prices
 
 MAX_ROWS = 320  # budget rows; the dense inverses of all epochs take about epochs · rows² · 3 bytes
 MAX_SINGLE_ROWS = 3000  # for one solve, which takes about rows³ operations
 MAX_HANDED_OVER = 500_000  # variables of a long LP; HiGHS would take hours on more
 WARM_HORIZON = 1000  # from here, the interior-point method beats HiGHS's warm start
+INTERIOR_WORK = 5  # that method's work over epochs · states³, where a row's is one pivot's
 PERTURBATION = 1e-10  # of the reward scale: enough to break ties, too little to cost reward
 PIVOTS_A_ROW = 100  # then the solve starts afresh from the prices it has reached
-RESTARTS = 20
-SEARCH_NODES = 2000  # epochs × states from which a search for prices pays before a cold solve
-SEARCH_STEPS = 100
+RESTARTS = 20  # at most; they end sooner if the dual bound stops falling
 
 
-class WarmStart(NamedTuple):
-    basis: Basis
-    prices: Floats
-    values: Floats  # [state], the best response's at those prices
+class _Outcome(NamedTuple):
+    """What a call of the simplex leaves."""
+
+    answers: Answers  # marked as handed over where they failed the certificate
+    basis: Basis  # the last start's final basis
+
+    @property
+    def solution(self) -> Solution:
+        """The first start's solution, certified or not."""
+        return Solution(self.answers.plans[0], self.answers.prices[0])
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether the first start's solution passed the certificate."""
+        return not self.answers.handed_over[0]
 
 
 class StructuredSolver:
-    """Each solve starts from its epoch's optimal basis at the guide's population.
+    """The structured dual simplex. Pass `tiled` if `tile(arm)` is already known.
 
-    Pass `tiled` if `tile(arm)` is already known.
+    Attributes:
+        perturbation: the size of the penalties that break ties. Set it before the first solve.
+        pivots: the number made so far, for profiling.
     """
 
-    def __init__(
-        self, arm: Arm, guide: Guide | None = None, tiled: tuple[Arm, Tiles] | None = None
-    ) -> None:
+    def __init__(self, arm: Arm, guide: Guide | None = None, tiled: TiledArm | None = None) -> None:
         self.arm = arm
         self.guide = guide
         self.perturbation = PERTURBATION
-        self.pivots = 0  # so far, for profiling
+        self.pivots = 0
         self._highs = HighsSolver(arm, guide)
-        self._tail = tiled
-        self._warm: dict[int, WarmStart] = {}
+        self._tiled_tail = tiled  # from the earliest epoch that was asked for
+        self._warm_starts: dict[int, WarmStart] = {}  # by epoch
 
     def solve(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
         answers = self.attempt(epoch, starts, depth, balances)
-        if (left := answers.handed_over).any():
+        failed = answers.handed_over
+        if failed.any():
             arm = self.arm.between(epoch)
             if arm.budgets.size > MAX_ROWS and arm.rewards.size > MAX_HANDED_OVER:
                 raise _too_large(arm)
-            rest = self._highs.solve(epoch, starts[left], depth, among(balances, left))
-            answers.plans[left], answers.prices[left] = rest.plans, rest.prices
+            by_highs = self._highs.solve(epoch, starts[failed], depth, among(balances, failed))
+            answers.plans[failed] = by_highs.plans
+            answers.prices[failed] = by_highs.prices
         return answers
 
     def attempt(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
         """`solve` without HiGHS: the starts that are marked as handed over have no answer."""
         arm = self.arm.between(epoch)
-        answers, proven = empty_answers(arm, len(starts), depth), np.zeros(len(starts), dtype=bool)
         if arm.budgets.size > MAX_ROWS:
-            for_highs = len(arm.rewards) <= (WARM_HORIZON if self.guide else LONG_HORIZON)
-            if _suits_simplex(arm) or (arm.plain and not for_highs):
+            if _suits_simplex(arm) or self._suits_interior(arm):
                 return self.attempt_long(epoch, starts, depth, balances)
-            return answers._replace(handed_over=~proven)
+            return _no_answers(arm, len(starts), depth)
+
         if self.guide:
-            answers, proven, _ = self._run(epoch, self._warm_start(epoch), starts, balances, depth)
-        for i in np.flatnonzero(~proven).tolist():
-            start, balance = starts[i], among(balances, i)
-            prices = answers.prices[i] if self.guide else self._first_prices(epoch, start)
-            single, proven[i], _ = self._solve_from(epoch, prices, start, balance, depth)
-            answers.plans[i], answers.prices[i] = single.plans[0], single.prices[0]
-        return answers._replace(handed_over=~proven)
+            answers = self._run(epoch, self._warm_start(epoch), starts, balances, depth).answers
+        else:
+            answers = _no_answers(arm, len(starts), depth)
+        for i in np.flatnonzero(answers.handed_over).tolist():
+            # A warm solve that failed has still brought the prices nearer.
+            prices = answers.prices[i] if self.guide else self._first_prices(epoch, starts[i])
+            outcome = self._solve_from(epoch, prices, starts[i], among(balances, i), depth)
+            answers.put(i, outcome.solution)
+            answers.handed_over[i] = not outcome.is_proven
+        return answers
 
     def attempt_long(
         self, epoch: int, starts: Floats, depth: int, balances: Balances = None
     ) -> Answers:
-        """`attempt` past MAX_ROWS."""
+        """`attempt` past MAX_ROWS: by the simplex if it suits, then by interior points."""
         arm = self.arm.between(epoch)
-
-        def by_simplex(start: Floats, balance: Balances) -> tuple[Floats, Floats] | None:
-            prices = self.guide.tail(epoch)[1] if self.guide else self._first_prices(epoch, start)
-            answer, proven, _ = self._solve_from(epoch, prices, start, balance, depth)
-            return (answer.plans[0], answer.prices[0]) if proven else None
-
         answers = empty_answers(arm, len(starts), depth)
-        for i, own, start in cases(arm, starts, balances):
-            found = by_simplex(start, among(balances, i)) if _suits_simplex(arm) else None
-            found = found or solve_interior(own, start)
-            if found:
-                answers.plans[i], answers.prices[i] = found[0][:depth], found[1]
-            answers.handed_over[i] = not found
+        for i, arm_with_balance, start in cases(arm, starts, balances):
+            solution = None
+            if _suits_simplex(arm):
+                solution = self._solve_without_basis(epoch, start, among(balances, i), depth)
+            if solution is None:
+                solution = solve_interior(arm_with_balance, start)
+            if solution is None:
+                answers.handed_over[i] = True
+            else:
+                answers.put(i, solution)
         return answers
 
-    @cached_property
-    def _perturbed(self) -> Floats:
-        """Rewards with a tiny fixed penalty on every action but 0: ties go to doing nothing."""
-        arm, epochs = self.arm, len(self.arm.rewards)
-        penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
-        penalty[:, :, 0] = 0.0
-        sizes = self.perturbation * arm.reward_scale[:, None]
-        return arm.rewards - sizes * penalty.reshape(epochs, -1)
+    def _suits_interior(self, arm: Arm) -> bool:
+        """Return whether the interior-point method takes the arm, and should beat HiGHS on it."""
+        longest_for_highs = WARM_HORIZON if self.guide else LONG_HORIZON
+        return arm.plain and len(arm.rewards) > longest_for_highs
+
+    def _solve_without_basis(
+        self, epoch: int, start: Floats, balance: Floats | None, depth: int
+    ) -> Solution | None:
+        """Solve from the guide's prices, or from rough ones. Return None if that fails."""
+        prices = self.guide.tail(epoch).prices if self.guide else self._first_prices(epoch, start)
+        outcome = self._solve_from(epoch, prices, start, balance, depth)
+        return outcome.solution if outcome.is_proven else None
 
     def _warm_start(self, epoch: int) -> WarmStart:
+        if epoch not in self._warm_starts:
+            self._warm_starts[epoch] = self._find_warm_start(epoch)
+        return self._warm_starts[epoch]
+
+    def _find_warm_start(self, epoch: int) -> WarmStart:
+        """Return the optimal basis at the guide's population, or else the basis at its prices."""
         assert self.guide is not None
-        if epoch not in self._warm:
-            arm = self.arm.between(epoch)
-            plan, prices = self.guide.tail(epoch)
-            planned = plan[0].reshape(arm.states, arm.actions).sum(axis=1)
-            balance = self.guide.balance(self.arm, epoch)
-            answer, proven, basis = self._solve_from(epoch, prices, planned, balance, 1, True)
-            warm = WarmStart(basis, answer.prices[0], duals(arm, answer.prices[0])[0][0])
-            if not proven:
-                warm = self._start_at(epoch, prices, self._perturbed[epoch:])
-            self._warm[epoch] = warm
-        return self._warm[epoch]
+        guide_prices = self.guide.tail(epoch).prices
+        shares = self.guide.shares(self.arm, epoch)
+        balance = self.guide.balance(self.arm, epoch)
+        outcome = self._solve_from(epoch, guide_prices, shares, balance, depth=1, everywhere=True)
+        if not outcome.is_proven:
+            return self._start_at(epoch, guide_prices, self._perturbed_rewards[epoch:])
+        prices = outcome.solution.prices
+        values = duals(self.arm.between(epoch), prices).values[0]
+        return WarmStart(outcome.basis, prices, values)
 
     def _solve_from(
         self,
         epoch: int,
         prices: Floats,
         start: Floats,
-        balance: Balances,
+        balance: Floats | None,
         depth: int,
         everywhere: bool = False,
-    ) -> tuple[Answers, bool, Basis]:
+    ) -> _Outcome:
         """Solve from prices alone. A restart builds W⁻¹ anew, which clears its round-off.
 
-        If some rewards differ by less than the perturbation, only the true ones can pass.
+        The true rewards are tried after the perturbed ones. If some differ by less than the
+        perturbation, only they can pass.
         """
-        arm, held = self.arm.between(epoch).with_balance(balance), among(balance, None)
-        for rewards in (self._perturbed[epoch:], arm.rewards):
-            best = np.inf
+        arm = self.arm.between(epoch).with_balance(balance)
+        balances = None if balance is None else balance[None]
+        for rewards in (self._perturbed_rewards[epoch:], arm.rewards):
+            best_bound = np.inf
             for _ in range(RESTARTS):
-                warm = self._start_at(epoch, np.nan_to_num(prices, posinf=0.0, neginf=0.0), rewards)
-                answer, proven, basis = self._run(epoch, warm, start[None], held, depth, everywhere)
-                if proven[0]:
-                    return answer, True, basis
+                finite_prices = np.nan_to_num(prices, posinf=0.0, neginf=0.0)
+                warm = self._start_at(epoch, finite_prices, rewards)
+                outcome = self._run(epoch, warm, start[None], balances, depth, everywhere)
+                if outcome.is_proven:
+                    return outcome
                 bound = float(warm.values @ start + warm.prices @ arm.budgets.ravel())
-                if not bound < best:
+                if not bound < best_bound:  # a NaN ends the restarts too
                     break
-                prices, best = answer.prices[0], bound
-        return answer, False, basis
+                best_bound = bound
+                prices = outcome.solution.prices
+        return outcome
 
     def _run(
         self,
@@ -161,72 +201,97 @@ class StructuredSolver:
         balances: Balances,
         depth: int,
         everywhere: bool = False,
-    ) -> tuple[Answers, Bools, Basis]:
-        arm, (tiled, tiles) = self.arm.between(epoch), self._tiled(epoch)
-        answers, basis = empty_answers(arm, len(starts), depth), working_copy(warm.basis)
-        proven, pivots = np.empty(len(starts), dtype=bool), np.empty(len(starts), dtype=np.int64)
-        limit = PIVOTS_A_ROW * (arm.budgets.size + 1)
-        plan, scratch = np.empty(arm.rewards.shape), np.empty((len(arm.rewards), arm.states))
-        firsts = arm.budgets[:0] if balances is None else arm.budgets[0] + balances
-        if len(firsts):
+    ) -> _Outcome:
+        """Allocate what the kernel `solve_all` needs, and call it."""
+        arm = self.arm.between(epoch)
+        tiled, tiles = self._tiled(epoch)
+        first_budgets = arm.budgets[:0] if balances is None else arm.budgets[0] + balances
+        if len(first_budgets):  # the kernel writes them into the budgets, which must be a copy
             arm = arm._replace(budgets=arm.budgets.copy())
             tiled = tiled._replace(budgets=arm.budgets)
+        epochs, pairs = arm.rewards.shape
+        solutions = Solutions(
+            plans=np.empty((len(starts), depth, pairs)),
+            prices=np.empty((len(starts), arm.budgets.size)),
+            proven=np.empty(len(starts), dtype=bool),
+            pivots=np.empty(len(starts), dtype=np.int64),
+        )
+        basis = working_copy(warm.basis)
         solve_all(
-            arm, tiled, tiles, *warm, starts, firsts, limit, everywhere, basis, new_work(tiled),
-            plan, scratch, answers.plans, answers.prices, proven, pivots,
-        )  # fmt: skip
-        self.pivots += int(pivots.sum())
-        return answers, proven, basis
-
-    def _tiled(self, epoch: int) -> tuple[Arm, Tiles]:
-        """The arm from `epoch` on, as the simplex takes it. Later epochs share the layout."""
-        left = len(self.arm.rewards) - epoch
-        if self._tail is None or len(self._tail[0].rewards) < left:
-            self._tail = tile(self.arm.between(epoch))
-        return self._tail[0].between(-left), self._tail[1]
+            untiled=arm,
+            arm=tiled,
+            tiles=tiles,
+            warm=warm,
+            starts=starts,
+            first_budgets=first_budgets,
+            max_pivots=PIVOTS_A_ROW * (arm.budgets.size + 1),
+            everywhere=everywhere,
+            basis=basis,
+            work=new_work(tiled),
+            plan=np.empty((epochs, pairs)),
+            scratch=np.empty((epochs, arm.states)),
+            solutions=solutions,
+        )
+        self.pivots += int(solutions.pivots.sum())
+        answers = Answers(solutions.plans, solutions.prices, handed_over=~solutions.proven)
+        return _Outcome(answers, basis)
 
     def _start_at(self, epoch: int, prices: Floats, rewards: Floats) -> WarmStart:
+        """Return the basis of the best response to the prices, under these rewards."""
         arm = self.arm.between(epoch)
-        prices = prices if arm.plain else feasible(arm, prices)
-        basis = basis_at(*self._tiled(epoch), prices, duals(arm, prices, rewards)[1])
-        return WarmStart(basis, prices, duals(arm, prices)[0][0])
+        if not arm.plain:
+            prices = feasible(arm, prices)
+        tiled, tiles = self._tiled(epoch)
+        basis = basis_at(tiled, tiles, prices, duals(arm, prices, rewards).reduced)
+        true_values = duals(arm, prices).values[0]
+        return WarmStart(basis, prices, true_values)
 
     def _first_prices(self, epoch: int, start: Floats) -> Floats:
-        """Prices to start a cold solve from.
+        return first_prices(self.arm.between(epoch), self._tiled(epoch), start)
 
-        From zero, the simplex takes about one pivot for each state and epoch. On a large model it
-        is cheaper to get close first: raise the price of what is overspent, lower the others, and
-        halve a price's step when it turns round.
-        """
-        arm, (tiled, tiles) = self.arm.between(epoch), self._tiled(epoch)
-        prices = np.zeros(arm.budgets.size)
-        if len(arm.rewards) * arm.states < SEARCH_NODES:
-            return prices
-        steps = 0.1 * np.repeat(arm.reward_scale, arm.budgets.shape[1])
-        lowest = np.where(arm.exact.ravel(), -np.inf, 0.0)
-        work, before = new_work(tiled), np.zeros(len(prices))
-        for _ in range(SEARCH_STEPS):
-            key = basis_at(tiled, tiles, prices, duals(arm, prices)[1]).key
-            resource_use(tiled, key, start, work)
-            excess = work.use[: len(prices)].reshape(arm.budgets.shape) - arm.budgets
-            excess = pressure(arm, prices.reshape(excess.shape), excess).ravel()
-            direction = np.sign(excess) * ((prices > lowest) | (excess > 0))
-            steps *= np.select([direction * before > 0, direction * before < 0], [1.2, 0.5], 1.0)
-            prices, before = feasible(arm, prices + steps * direction), direction
-        return prices
+    def _tiled(self, epoch: int) -> TiledArm:
+        """Return the arm from `epoch` on, as the simplex takes it. Later epochs share the tiles."""
+        epochs_left = len(self.arm.rewards) - epoch
+        if self._tiled_tail is None or len(self._tiled_tail.arm.rewards) < epochs_left:
+            self._tiled_tail = tile(self.arm.between(epoch))
+        return TiledArm(self._tiled_tail.arm.between(-epochs_left), self._tiled_tail.tiles)
+
+    @cached_property
+    def _perturbed_rewards(self) -> Floats:
+        """The rewards with a tiny fixed penalty on every action but 0: ties go to doing nothing."""
+        arm = self.arm
+        epochs = len(arm.rewards)
+        penalty = np.random.default_rng(0).uniform(0.5, 1.0, (epochs, arm.states, arm.actions))
+        penalty[:, :, 0] = 0.0
+        sizes = self.perturbation * arm.reward_scale[:, None]
+        return arm.rewards - sizes * penalty.reshape(epochs, -1)
 
 
 def check_rows(arm: Arm) -> None:
-    """Refuse at once what neither method takes."""
-    if arm.budgets.size > MAX_SINGLE_ROWS and not fits(arm) and arm.rewards.size > MAX_HANDED_OVER:
+    """Refuse at once what is too large for the simplex, for interior points, and for HiGHS."""
+    if arm.budgets.size <= MAX_SINGLE_ROWS or band_fits(arm):
+        return
+    if arm.rewards.size > MAX_HANDED_OVER:
         raise _too_large(arm)
 
 
+def _no_answers(arm: Arm, starts: int, depth: int) -> Answers:
+    """Allocate the answers for so many starts, all marked as handed over."""
+    answers = empty_answers(arm, starts, depth)
+    answers.handed_over[:] = True
+    return answers
+
+
 def _suits_simplex(arm: Arm) -> bool:
-    """Whether its pivots, a few for each row, should cost less than the banded factors."""
-    epochs, rows = len(arm.rewards), arm.budgets.size
-    pivot = epochs * int(arm.starts[0, -1] - arm.starts[0, 0]) + rows**2
-    return rows <= MAX_SINGLE_ROWS and (rows * pivot < 5 * epochs * arm.states**3 or not fits(arm))
+    """Return whether its pivots, a few for each row, should cost less than the banded factors."""
+    epochs = len(arm.rewards)
+    rows = arm.budgets.size
+    if rows > MAX_SINGLE_ROWS:
+        return False
+    moves = int(arm.starts[0, -1] - arm.starts[0, 0])  # the non-zero transitions of one epoch
+    pivot_work = epochs * moves + rows**2  # a pass, and the update of W⁻¹
+    interior_work = INTERIOR_WORK * epochs * arm.states**3
+    return rows * pivot_work < interior_work or not band_fits(arm)
 
 
 def _too_large(arm: Arm) -> TooLargeError:
