@@ -31,7 +31,9 @@ def feasible(arm: Arm, prices: Floats) -> Floats:
     return np.clip(nearest, lowest_prices(arm), arm.penalties).reshape(prices.shape)
 
 
-def pressure(arm: Arm, prices: Floats, excess: Floats, near: Floats | float = 0.0) -> Floats:
+def projected_excess(
+    arm: Arm, prices: Floats, excess: Floats, near: Floats | float = 0.0
+) -> Floats:
     """Project the excess [epoch, resource] onto the directions that carry and targets allow.
 
     The excess is the direction in which the dual bound falls fastest. A price at its penalty cannot
@@ -66,7 +68,7 @@ def with_known_prices(arm: Arm, start: Floats, prices: Floats) -> Floats:
     return prices
 
 
-def solve_within(arm: Arm, prices: Floats, band: Floats, sides: Floats) -> Floats:
+def solve_with_bounds(arm: Arm, prices: Floats, band: Floats, sides: Floats) -> Floats:
     """Solve a banded system for each of `sides`, so that the first solution is a feasible step.
 
     This is an active-set method. The constraints that the last solution broke are held by stiff

@@ -14,7 +14,7 @@ from wcmdp.kernels.simplex.basis import basis_at, new_work
 from wcmdp.kernels.simplex.solution import resource_use
 from wcmdp.kernels.simplex.tiles import TiledArm
 from wcmdp.solvers.interface import duals
-from wcmdp.solvers.prices import feasible, lowest_prices, pressure
+from wcmdp.solvers.prices import feasible, lowest_prices, projected_excess
 
 SEARCH_NODES = 2000  # epochs × states from which the search saves more time than it takes
 SEARCH_STEPS = 100  # the prices need not converge, as the simplex finishes the work
@@ -37,7 +37,7 @@ def first_prices(arm: Arm, tiled: TiledArm, start: Floats) -> Floats:
         best_policy = basis_at(tiled.arm, tiled.tiles, prices, duals(arm, prices).reduced).key
         resource_use(tiled.arm, best_policy, start, work)
         use = work.use[: len(prices)].reshape(arm.budgets.shape)
-        excess = pressure(arm, prices.reshape(use.shape), use - arm.budgets).ravel()
+        excess = projected_excess(arm, prices.reshape(use.shape), use - arm.budgets).ravel()
 
         can_move = (prices > lowest) | (excess > 0)
         direction = np.sign(excess) * can_move

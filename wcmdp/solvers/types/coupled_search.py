@@ -37,7 +37,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcmdp.arrays import Floats
-from wcmdp.solvers.prices import feasible, pressure, with_known_prices
+from wcmdp.solvers.prices import feasible, projected_excess, with_known_prices
 from wcmdp.solvers.types.price_search import MAX_STEPS, Measurement, PriceSearch, as_band
 
 # Slope ratios
@@ -271,7 +271,7 @@ class CoupledSearch(PriceSearch):
         """
         # Epochs whose carried prices are equal move together, so they pool their excess.
         equal_within = self._price_unit * self.tie_width
-        pooled_excess = pressure(self.arm, self.prices, measured.excess, equal_within)
+        pooled_excess = projected_excess(self.arm, self.prices, measured.excess, equal_within)
         free_of_lower_bound = (self.prices > self._lowest_prices) | (pooled_excess > 0)
         free_of_upper_bound = (self.prices < self.arm.penalties) | (measured.excess < 0)
         is_free = free_of_lower_bound & free_of_upper_bound

@@ -40,7 +40,7 @@ from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels.types.one_type import SPAN, new_scratch
 from wcmdp.kernels.types.responses import Probe, Response, follow_types, respond
-from wcmdp.solvers.prices import solve_within
+from wcmdp.solvers.prices import solve_with_bounds
 
 MAX_STEPS = 100  # a search that has not ended by then leaves more of the work to the simplex
 
@@ -231,7 +231,7 @@ class PriceSearch(ABC):
         diagonal = (damping + LEAST_DAMPING) / self._price_unit
         band[:, 0] = band[:, 0] * DIAGONAL_FACTOR + diagonal.ravel()
         right_hand_sides = np.array([measured.excess.ravel(), measured.drift_rhs]) * free_rows
-        step, drift = solve_within(self.arm, self.prices, band, right_hand_sides)
+        step, drift = solve_with_bounds(self.arm, self.prices, band, right_hand_sides)
         return step.reshape(self.prices.shape), drift.reshape(self.prices.shape)
 
     def _curvature_among(self, free_rows: Bools) -> Floats:
