@@ -149,7 +149,7 @@ def _for_workbook(cells: Cells, from_text_file: bool) -> Sequence[object]:
         texts, codes = encoded(cells)
         if all(_SHORT_NUMBER.fullmatch(text) for text in texts if text):
             numbers = [float(text) if text else None for text in texts]
-            return np.array(numbers, object)[codes]
+            return cast(Sequence[object], np.array(numbers, object)[codes])
     return as_shown(cells).to_pylist()
 
 
