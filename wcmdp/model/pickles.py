@@ -9,7 +9,7 @@ from wcmdp.model.evidence import read_evidence
 
 def in_todays_form(state: dict[str, Any]) -> dict[str, Any]:
     """A pickled model's attributes, with those that its release did not have."""
-    defaults = {
+    defaults: dict[str, Any] = {
         "terminal": None,
         "types": (),
         "type_sizes": np.zeros(0, dtype=np.int64),

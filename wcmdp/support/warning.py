@@ -13,7 +13,8 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     library_frames = 0
     for frame, _ in traceback.walk_stack(sys._getframe()):
         package = str(frame.f_globals.get("__package__"))
-        if package.partition(".")[0] != "wcmdp":
+        is_replace = frame.f_globals.get("__name__") == "dataclasses"  # which builds a Model
+        if package.partition(".")[0] != "wcmdp" and not is_replace:
             break
         library_frames += 1
     warnings.warn(message, category, stacklevel=1 + library_frames)

@@ -57,8 +57,9 @@ def test_other_transitions_are_refused_if_a_target_needs_the_true_states():
     with pytest.raises(wcmdp.ModelError, match="target 'bad' cannot be judged on the true states"):
         replace(SEEN, transitions=frozen)
     assert replace(SEEN, transitions=frozen, underlying=None).underlying is None
-    with pytest.warns(UserWarning, match="the states are now plain ones"):
+    with pytest.warns(UserWarning, match="the states are now plain ones") as caught:
         assert replace(SEEN, transitions=frozen, targets={}).underlying is None
+    assert caught[0].filename == __file__
 
 
 def test_a_measure_that_is_set_on_the_beliefs_warns_if_it_hides_a_true_one():
