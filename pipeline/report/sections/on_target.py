@@ -11,7 +11,7 @@ from pipeline.analysis.pooling import CellKey, by_target, cell_key
 from pipeline.analysis.results import Curve, Instance
 from pipeline.report.axes import centred_shifts, draw_estimates, set_chance_axis, shifted
 from pipeline.report.canvas import Canvas
-from pipeline.report.parts import Chart, Section, Table, TextRow
+from pipeline.report.parts import Chart, Section, Table, TextRow, truncated
 from pipeline.report.styles import styles_of
 from pipeline.rows import Row, distinct, grouped
 
@@ -46,17 +46,19 @@ def section(
     """Draw the first instances that have targets at their largest N, and list all their cells."""
     rows_by_cell = grouped(target_rows, cell_key)
     limit = MAX_INSTANCES_IN_SWEEP if is_swept else MAX_INSTANCES
-    charts: list[Chart] = []
+    with_targets = []
     text_rows = []
     for instance in instances:
         cells = _target_cells(instance, rows_by_cell)
-        if cells and len(charts) < limit:
-            charts.append(_chart(instance, cells))
+        if cells:
+            with_targets.append((instance, cells))
         text_rows += _text_rows(instance, cells)
+    drawn, note = truncated(with_targets, limit, "instances", "the table below")
+    charts = [_chart(instance, cells) for instance, cells in drawn]
 
     result = Section("Targets")
     if text_rows:
-        result.add(ABOUT, UNSEEN if has_unseen_states else "", *charts)
+        result.add(ABOUT, UNSEEN if has_unseen_states else "", *charts, note)
         table = Table(text_rows, word_columns=("Policy",), group_columns=("Instance", "Target"))
         result.add_table(table, "targets.parquet")
     return result

@@ -47,7 +47,7 @@ def section(
         if worth.is_budget(view.axis.parameter, target):
             tables.append(worth.worth_table(view, fit_warnings.on_names(view.instance_names)))
     if next(all_views, None) is not None:
-        result.add(f"Only the first {MAX_CHARTS} charts are shown; all is in summary.parquet.")
+        result.add(f"Only the first {MAX_VIEWS} views are drawn; all is in summary.parquet.")
     if any(table.rows for table in tables):
         result.add(worth.ABOUT, *tables)
 
