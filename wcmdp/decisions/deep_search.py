@@ -1,145 +1,114 @@
-"""The whole actions that MILP-update would take, or nearly, without its integer program.
+"""Knapsack rounding's deep search: nearly MILP-update's actions, by Benders decomposition.
 
-Its objective is the loss by the solve's duals, plus θ: how much less the later epochs can earn than
-those duals promise. A solve from where an action leads gives that action's θ, and a cut that bounds
-θ for all others. Branch and bound proposes the best action under the cuts so far, and so on for a
-few rounds. It frees only the *core*: some of the arms, in the states that are nearest to a tie.
-It never misses a target by more than the action that it began from.
+The objective is the loss by the solve's duals, plus θ: how much less the later epochs can earn than
+those duals promise. The *master problem* proposes the best whole actions under the cuts on θ so
+far. The *subproblem* is a solve from where those actions lead. It gives their θ, and a cut that
+bounds θ for all others. The two alternate for a few rounds.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.duals import Duals
-from wcmdp.decisions.losses import Losses, total
-from wcmdp.kernels.cuts import branching, cut_lp
-from wcmdp.limits import PROPOSED, ceiling
+from wcmdp.decisions.losses import Losses, pair_sum
+from wcmdp.decisions.master_problem import Cuts, propose
 
-ROUNDS = 4
-CORE_STATES = 60
-CORE_ARMS = 100  # of each state and action
-WORTH_SEEKING = 0.05  # share of the loss
-SMALL_LOSS = 0.015  # of what acting gains in a last epoch; a larger one gets all of `node_limit`
-MOST_NODES, FEWEST_NODES = 1500, 50  # of a search
-FULL_EFFORT = 200  # arms; among more, rounding matters less and the nodes fall in proportion
-
-
-class Cuts(NamedTuple):
-    """θ ≥ slopes · actions − limits. The first is θ ≥ 0."""
-
-    slopes: Floats  # [case, cut, state, action]
-    limits: Floats  # [case, cut]
-
-    def take(self, cases: Bools) -> "Cuts":
-        return Cuts(self.slopes[cases], self.limits[cases])
-
-    def at(self, actions: Ints) -> Floats:
-        return total(actions[:, None], self.slopes) - self.limits
+ROUNDS = 4  # each costs a branch and bound and a re-solve for every case
+LEAST_GAIN = 0.05  # of the loss; asking a proposal for this much lets its search prune early
+# In the last epoch, a loss is small below this share of what acting gains. A larger one is worth
+# all of `node_limit`.
+SMALL_LOSS = 0.015
+# The nodes of one branch and bound. Among more arms than FULL_EFFORT_ARMS rounding matters less,
+# and the nodes fall in proportion.
+MOST_NODES = 1500
+FEWEST_NODES = 50
+FULL_EFFORT_ARMS = 200
 
 
-def deepened(losses: Losses, duals: Duals, actions: Ints, node_limit: int) -> Ints:
-    """Each case's `actions`, or ones that lose less."""
-    effort = np.clip(MOST_NODES * FULL_EFFORT // actions[0].sum(), FEWEST_NODES, MOST_NODES)
-    nodes = int(min(effort, node_limit))
-    cuts = Cuts(np.zeros((len(actions), 1, *actions.shape[1:])), np.zeros((len(actions), 1)))
+def search_deeply(losses: Losses, duals: Duals, actions: Ints, node_limit: int) -> Ints:
+    """Return each case's feasible `actions` [case, state, action], or ones that lose less."""
+    n = actions[0].sum()
+    usual_nodes = np.clip(MOST_NODES * FULL_EFFORT_ARMS // n, FEWEST_NODES, MOST_NODES)
+    nodes = int(min(usual_nodes, node_limit))
     if duals.epoch + 1 == len(duals.arm.rewards):
-        loss, best = losses.of(actions), actions.copy()
-        small = small_loss(duals, actions)
-        large, wanted = loss > small, loss - np.minimum(WORTH_SEEKING * loss, small / 2)
-        for group, limit in ((large, int(node_limit)), (~large, nodes)):
-            if group.any():
-                some = losses.take(group), cuts.take(group)
-                best[group] = _propose(*some, duals, actions[group], wanted[group], limit)
-        return np.where((losses.of(best) <= loss)[:, None, None], best, actions)
-    cases, cuts = np.arange(len(actions)), _with_cut(cuts, losses, duals, actions)
-    best, least = actions.copy(), losses.of(actions) + cuts.at(actions).max(axis=1)
-    for _ in range(ROUNDS):
-        wanted = (1 - WORTH_SEEKING) * least[cases]
-        actions = _propose(losses.take(cases), cuts, duals, best[cases], wanted, nodes)
-        new = (actions != best[cases]).any(axis=(1, 2))
-        if not len(cases := cases[new]):
-            break
-        actions = actions[new]
-        cuts = _with_cut(cuts.take(new), losses.take(cases), duals.take(cases), actions)
-        ahead = cuts.at(actions)
-        loss = losses.take(cases).of(actions) + ahead.max(axis=1)
-        better = loss < least[cases]
-        best[cases[better]], least[cases[better]] = actions[better], loss[better]
-        misled = ahead[:, -1] - ahead[:, :-1].max(axis=1) > WORTH_SEEKING * loss
-        if not len(cases := cases[misled]):
-            break
-        cuts = cuts.take(misled)
-    return best
+        return _search_last_epoch(losses, duals, actions, nodes, int(node_limit))
+    return _search_with_cuts(losses, duals, actions, nodes)
 
 
 def small_loss(duals: Duals, actions: Ints) -> Floats:
+    """Return the loss [case] that is small beside what these actions gain over resting."""
     rewards = duals.arm.rewards[duals.epoch].reshape(actions.shape[1:])
-    return SMALL_LOSS * np.abs(total(actions, rewards - rewards[:, :1]))
+    gains = rewards - rewards[:, :1]
+    return SMALL_LOSS * np.abs(pair_sum(actions, gains))
 
 
-def _with_cut(cuts: Cuts, losses: Losses, duals: Duals, actions: Ints) -> Cuts:
-    """Any prices bound what an action can earn: by their dual value, less its loss by them."""
-    first, counts = duals.after(actions).first_epoch(), actions.sum(axis=2)
-    old, new = np.split(first.which, 2)
-    reduced = np.where(np.isfinite(first.reduced), first.reduced, 0.0)
-    limits = (counts * (first.values[new] - first.values[old])).sum(axis=1)
-    limits += counts.sum(axis=1) * (first.worth[new] - first.worth[old])
-    slopes = reduced[new] - reduced[old]
-    for j in np.flatnonzero(duals.arm.carried):  # what is left has another worth too
-        rise = first.onward[new, j] - first.onward[old, j]
+def _search_last_epoch(
+    losses: Losses, duals: Duals, actions: Ints, nodes: int, node_limit: int
+) -> Ints:
+    """Solve one master problem for each case. Nothing follows this epoch, so θ is 0."""
+    loss = losses.of(actions)
+    small = small_loss(duals, actions)
+    cutoffs = loss - np.minimum(LEAST_GAIN * loss, small / 2)
+    is_large = loss > small
+    cuts = Cuts.first(actions)
+    proposals = actions.copy()
+    for cases, limit in ((is_large, node_limit), (~is_large, nodes)):
+        if cases.any():
+            proposals[cases] = propose(
+                losses.take(cases), cuts.take(cases), duals, actions[cases], cutoffs[cases], limit
+            )
+    is_no_worse = losses.of(proposals) <= loss
+    return np.where(is_no_worse[:, None, None], proposals, actions)
+
+
+def _search_with_cuts(losses: Losses, duals: Duals, actions: Ints, nodes: int) -> Ints:
+    """Alternate the master problem and the subproblem, and return the best actions seen."""
+    cuts = _add_cut(Cuts.first(actions), losses, duals, actions)
+    best = actions.copy()
+    best_loss = losses.of(actions) + cuts.at(actions).max(axis=1)
+    cases = np.arange(len(actions))  # those that go on; `cuts` has a row for each
+    for _ in range(ROUNDS):
+        cutoffs = (1 - LEAST_GAIN) * best_loss[cases]
+        proposals = propose(losses.take(cases), cuts, duals, best[cases], cutoffs, nodes)
+        is_new = (proposals != best[cases]).any(axis=(1, 2))
+        if not is_new.any():
+            break
+        cases = cases[is_new]
+        proposals = proposals[is_new]
+
+        case_losses = losses.take(cases)
+        cuts = _add_cut(cuts.take(is_new), case_losses, duals.take(cases), proposals)
+        thetas = cuts.at(proposals)
+        loss = case_losses.of(proposals) + thetas.max(axis=1)
+        is_better = loss < best_loss[cases]
+        best[cases[is_better]] = proposals[is_better]
+        best_loss[cases[is_better]] = loss[is_better]
+
+        # Another round can pay only where the earlier cuts put the proposal's θ much too low.
+        underestimate = thetas[:, -1] - thetas[:, :-1].max(axis=1)
+        goes_on = underestimate > LEAST_GAIN * loss
+        if not goes_on.any():
+            break
+        cases = cases[goes_on]
+        cuts = cuts.take(goes_on)
+    return best
+
+
+def _add_cut(cuts: Cuts, losses: Losses, duals: Duals, actions: Ints) -> Cuts:
+    """Solve the subproblem at each case's actions, and return the cuts with the new one last.
+
+    Any prices bound what an action can earn: by their dual value, less its loss by them. The cut is
+    the bound by the old prices, less the bound by the subproblem's.
+    """
+    first = duals.with_resolves(actions).first_epoch()
+    old, new = np.split(first.rows, 2)
+    reduced_costs = np.where(np.isfinite(first.reduced_costs), first.reduced_costs, 0.0)
+    slopes = reduced_costs[new] - reduced_costs[old]
+    counts = actions.sum(axis=2)
+    limits = (counts * (first.state_values[new] - first.state_values[old])).sum(axis=1)
+    limits += counts.sum(axis=1) * (first.budget_value[new] - first.budget_value[old])
+    for j in np.flatnonzero(duals.arm.carried):  # what is carried over has a new price too
+        rise = first.carried_prices[new, j] - first.carried_prices[old, j]
         slopes += rise[:, None, None] * losses.rules.costs[j]
         limits += rise * losses.rules.available[:, j]
-    return Cuts(np.hstack([cuts.slopes, slopes[:, None]]), np.c_[cuts.limits, limits])
-
-
-def _propose(
-    losses: Losses, cuts: Cuts, duals: Duals, actions: Ints, wanted: Floats, nodes: int
-) -> Ints:
-    """Actions that lose less than `wanted` under the cuts, or else the same `actions`."""
-    rules, case = losses.rules, np.arange(len(actions))[:, None]
-    unit, scale = duals.arm.reward_scale[duals.epoch], losses.scale
-    core, free = _core(losses, actions, wanted)
-    reduced, slack = losses.reduced[case, core], losses.slack(actions)
-    costs = np.ascontiguousarray(rules.costs[:, core].swapaxes(0, 1))
-    slopes = cuts.slopes.swapaxes(1, 2)[case, core].swapaxes(1, 2)
-    limits = total(free[:, None], costs) + slack + PROPOSED * rules.available * ~rules.exact
-    fixed = actions.copy()
-    fixed[case, core] -= free
-
-    prices = losses.prices * (losses.excess(actions) == 0)
-    net = reduced - (prices[:, :, None, None] * costs).sum(axis=1)
-    constant = losses.of(actions) - total(free, net)
-    net[(costs > ceiling(limits)[:, :, None, None]).any(axis=1) & (free == 0)] = np.inf
-    noise = cut_lp.PERTURBATION * np.random.default_rng(0).uniform(size=free[0].size)
-    rows = np.hstack([costs / scale[:, None, None], slopes / unit]).reshape(
-        len(free), -1, len(noise)
-    )
-    lps = cut_lp.CutLP(
-        loss=net.reshape(len(free), -1) / unit + noise,
-        rows=np.ascontiguousarray(rows.swapaxes(1, 2)),
-        limits=np.hstack([limits / scale, -cuts.at(fixed) / unit]),
-        exact=rules.exact.copy(),
-        tolerance=rules.snap,
-        actions=free.shape[2],
-    )
-    work = cut_lp.new_work(lps._replace(loss=lps.loss[0], limits=lps.limits[0]))
-    branching.improve_each(
-        lps, cut_lp.new_branches(nodes), branching.new_search(work, lps.actions, nodes, 0.0, 0.0),
-        rules._replace(costs=costs, each=limits), free.sum(axis=2),
-        (wanted - constant) / unit - branching.LEAST_GAIN, work, free,
-    )  # fmt: skip
-    fixed[case, core] += free
-    return fixed
-
-
-def _core(losses: Losses, actions: Ints, wanted: Floats) -> tuple[Ints, Ints]:
-    """Its states [case, i], and its arms [case, i, action]."""
-    reduced, case = losses.reduced, np.arange(len(actions))[:, None]
-    paid = (actions * np.where(actions > 0, reduced, 0.0)).sum(axis=2)
-    runner_up = np.sort(reduced)[:, :, 1:].min(axis=2, initial=np.inf)
-    margin = np.where(actions.any(axis=2), runner_up - paid, np.inf)
-    core = np.argsort(margin, axis=1, kind="stable")[:, :CORE_STATES]
-    in_reach = margin[case, core] < wanted[:, None]
-    return core, np.minimum(actions[case, core], CORE_ARMS) * in_reach[:, :, None]
+    return cuts.with_cut(slopes, limits)

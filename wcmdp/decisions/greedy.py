@@ -7,8 +7,6 @@ gain for each unit of added cost, and moves as many arms as fit. A cost is the s
 the budgets that it uses. With one resource this is the greedy solution of the knapsack problem.
 """
 
-from typing import Any
-
 import numpy as np
 
 from wcmdp.arm import Rules
@@ -23,56 +21,83 @@ Turns = Ints  # rows of a state, the action that its arms leave, the one that th
 
 
 def resting(rules: Rules, counts: Ints) -> Ints:
+    """Return the actions [replica, state, action] in which all arms rest."""
     actions = np.zeros((len(counts), *rules.allowed.shape), dtype=np.int64)
     actions[:, :, 0] = counts
     return actions
 
 
-def in_order(states: Ints, old: Any = 0, new: Any = 1) -> Turns:
-    turns = np.full((len(states), 4), MAX_ARMS)
-    turns[:, 0], turns[:, 1], turns[:, 2] = states, old, new
+def in_order(states: Ints, old: int | Ints = 0, new: int | Ints = 1) -> Turns:
+    """Return a turn for each of `states`, in which any number of arms go from `old` to `new`."""
+    turns = np.empty((len(states), 4), dtype=np.int64)
+    turns[:, 0] = states
+    turns[:, 1] = old
+    turns[:, 2] = new
+    turns[:, 3] = MAX_ARMS
     return turns
 
 
 def take_turns(rules: Rules, turns: Turns, counts: Ints) -> Ints:
+    """Return the actions [replica, state, action] after these turns, from all arms at rest."""
     actions = resting(rules, counts)
     change_in_order(rules, turns, np.empty(len(rules.limits)), actions)
     return actions
 
 
 def greedy_turns(problem: Problem, epoch: int) -> Turns:
-    """They are to be taken under the rules of `reserve`."""
+    """Return this epoch's turns in the greedy order. Take them under the rules of `reserve`."""
     if not problem.model.stationary:
-        return _turns(problem, epoch)
-    alike = epoch if epoch >= problem.model.horizon - 2 else 0  # only the last two see the end
-    return problem.once(("myopic", alike), lambda: _turns(problem, alike))
+        return _greedy_turns(problem, epoch)
+    # Only the last two epochs see the end, so all others share the turns of epoch 0.
+    like_epoch = epoch if epoch >= problem.model.horizon - 2 else 0
+    return problem.once(("myopic", like_epoch), lambda: _greedy_turns(problem, like_epoch))
+
+
+def _greedy_turns(problem: Problem, epoch: int) -> Turns:
+    allowed = problem.rules(epoch).allowed
+    worth, round_off = _worth(problem.model, epoch)
+    cost = _budget_shares(problem, epoch)
+
+    # These have the axes [state, old action, new action].
+    gain = worth[:, None] - worth[:, :, None]
+    added_cost = cost[:, None] - cost[:, :, None]
+    is_better = gain > round_off[:, None] + round_off[:, :, None]
+    is_better &= allowed[:, None] & allowed[:, :, None]
+
+    gains = gain[is_better]
+    added_costs = added_cost[is_better]
+    efficiency = np.full(len(gains), np.inf)  # a change that adds no cost comes first
+    np.divide(gains, added_costs, out=efficiency, where=added_costs > 0)
+    order = np.lexsort((-gains, -efficiency))  # by efficiency, and then by gain
+    states, old, new = np.nonzero(is_better)
+    turns = [in_order(states, old, new)[order]]
+
+    # What is left of an exact budget goes where it loses least.
+    for duty in reserve(problem, epoch).duties:
+        states, fillers = np.nonzero(duty.fillers)
+        order = np.argsort(-gain[states, 0, fillers], kind="stable")
+        turns.append(in_order(states, 0, fillers)[order])
+    return np.vstack(turns)
 
 
 def _worth(model: Model, epoch: int) -> tuple[Floats, Floats]:
-    """The worth [state, action], and the size of its round-off."""
-    data, last = model.at(epoch), epoch == model.horizon - 1
-    ahead = np.zeros(model.n_states) if last else model.at(epoch + 1).rewards[:, 0]
-    worth = data.rewards + (data.transitions @ ahead).reshape(data.rewards.shape)
-    size = np.abs(data.rewards) + (data.transitions @ np.abs(ahead)).reshape(worth.shape)
-    return worth, ROUND_OFF * size
+    """Return the worth [state, action], and the size of its round-off."""
+    data = model.at(epoch)
+    is_last = epoch == model.horizon - 1
+    next_rewards = np.zeros(model.n_states) if is_last else model.at(epoch + 1).rewards[:, 0]
+    shape = data.rewards.shape
+    worth = data.rewards + (data.transitions @ next_rewards).reshape(shape)
+    magnitude = np.abs(data.rewards) + (data.transitions @ np.abs(next_rewards)).reshape(shape)
+    return worth, ROUND_OFF * magnitude
 
 
-def _turns(problem: Problem, epoch: int) -> Turns:
-    rules, (worth, noise) = problem.rules(epoch), _worth(problem.model, epoch)
-    usual = problem.n * np.atleast_2d(problem.model.budgets).mean(axis=0)
-    limits = np.where(problem.model.carry, usual, rules.limits)
+def _budget_shares(problem: Problem, epoch: int) -> Floats:
+    """Return the sum of the shares of the budgets that one arm uses, [state, action].
+
+    A budget that carries over counts at its mean over the epochs. One of 0 does not count.
+    """
+    rules = problem.rules(epoch)
+    mean_limits = problem.n * np.atleast_2d(problem.model.budgets).mean(axis=0)
+    limits = np.where(problem.model.carry, mean_limits, rules.limits)
     limits = np.where(limits > 0, limits, np.inf)
-    cost = (rules.costs / limits[:, None, None]).sum(axis=0)
-    gain = worth[:, None] - worth[:, :, None]  # [state, old, new]
-    better = gain > noise[:, None] + noise[:, :, None]
-    better &= rules.allowed[:, None] & rules.allowed[:, :, None]
-    changes, gains = np.argwhere(better), gain[better]
-    added = (cost[:, None] - cost[:, :, None])[better]
-    index = np.divide(gains, added, out=np.full(len(gains), np.inf), where=added > 0)
-    turns = [in_order(*changes[np.lexsort((-gains, -index))].T)]
-    # What is left of an exact budget goes where it loses least.
-    for duty in reserve(problem, epoch).duties:
-        states, actions = np.nonzero(duty.fillers)
-        order = np.argsort(-gain[states, 0, actions], kind="stable")
-        turns.append(in_order(states, 0, actions)[order])
-    return np.vstack(turns)
+    return np.asarray((rules.costs / limits[:, None, None]).sum(axis=0))

@@ -14,16 +14,18 @@ from wcmdp.decisions import knapsack
 KNAPSACK = wcmdp.LPUpdate(rounding="knapsack")
 
 
-def nearby(problem, target):
+def nearby(problem, fractional):
     """Every whole action with the plan's own entries within 2 of it, and up to 3 arms off it."""
     options = []
-    for arms, wanted in zip(problem.start, target, strict=True):
-        ways = np.array([w for w in product(range(arms + 1), repeat=len(wanted)) if sum(w) == arms])
-        split = (wanted > 1e-7) & (np.arange(len(wanted)) != wanted.argmax())
-        inside = (ways >= np.floor(wanted + 1e-7) - 2) & (ways <= np.ceil(wanted - 1e-7) + 2)
+    for arms, planned in zip(problem.start, fractional, strict=True):
+        ways = np.array(
+            [w for w in product(range(arms + 1), repeat=len(planned)) if sum(w) == arms]
+        )
+        split = (planned > 1e-7) & (np.arange(len(planned)) != planned.argmax())
+        inside = (ways >= np.floor(planned + 1e-7) - 2) & (ways <= np.ceil(planned - 1e-7) + 2)
         options.append(ways[inside[:, split].all(axis=1)])
     every = np.array(list(product(*options)))
-    return every[(every * (target <= 1e-7)).sum(axis=(1, 2)) <= 3]
+    return every[(every * (fractional <= 1e-7)).sum(axis=(1, 2)) <= 3]
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -34,10 +36,11 @@ def test_it_loses_least_of_all_nearby_whole_actions(seed, monkeypatch):
         model = replace(model, costs=costs, budgets=[0.5], senses=["=="], resources=None)
     monkeypatch.setattr(knapsack, "FEW_ARMS", 0)  # the deep search looks past these duals
     problem = wcmdp.Problem(model, 9)
-    root, every = problem.root, nearby(problem, 9 * problem.root.plan[0])
-    ours = KNAPSACK.start(wcmdp.Block(problem)).act(0, problem.start[None])
-    slack = 9 * problem.model.budgets - np.einsum("isa,jsa->ij", np.r_[ours, every], model.costs)
-    losses = (np.r_[ours, every] * root.reduced_costs[0]).sum(axis=(1, 2)) + slack @ root.prices[0]
+    root = problem.root
+    chosen = KNAPSACK.start(wcmdp.Block(problem)).act(0, problem.start[None])
+    actions = np.concatenate([chosen, nearby(problem, 9 * root.plan[0])])
+    slack = 9 * problem.model.budgets - np.einsum("isa,jsa->ij", actions, model.costs)
+    losses = (actions * root.reduced_costs[0]).sum(axis=(1, 2)) + slack @ root.prices[0]
     feasible = (np.where(model.exact, -np.abs(slack), slack) >= -1e-12).all(axis=1)
     assert feasible[0] and losses[0] <= losses[1:][feasible[1:]].min() + 1e-9
 
@@ -50,11 +53,11 @@ def test_among_equals_it_keeps_to_the_plan():
 
 def test_its_exact_gap_is_near_milp_updates_and_far_below_the_floors():
     model = families.random(2, 3, 2, 3, seed=7)
-    ours, milp, floor = (
+    rounded, milp, floor = (
         wcmdp.Problem(model, 8).root.value - wcmdp.exact_value(model, 8, policy)
         for policy in (KNAPSACK, wcmdp.MILPUpdate(), wcmdp.LPUpdate())
     )
-    assert ours <= 1.25 * milp < floor
+    assert rounded <= 1.25 * milp < floor
 
 
 def test_cheap_actions_fill_what_a_dear_one_leaves():
@@ -72,7 +75,7 @@ def test_it_earns_the_published_optimum_of_three_products():
 @pytest.mark.parametrize("seed", range(60))
 def test_a_last_epoch_is_near_milp_updates_and_never_below_myopic(seed):
     problem = wcmdp.Problem(*uneven_model(seed, horizon=1))
-    ours, hurried, milp, myopic = (
+    rounded, hurried, milp, myopic = (
         wcmdp.run_replicas(problem, policy, 0, 1, 0).reward[0]
         for policy in (
             KNAPSACK,
@@ -81,17 +84,17 @@ def test_a_last_epoch_is_near_milp_updates_and_never_below_myopic(seed):
             wcmdp.Myopic(),
         )
     )
-    assert ours >= 0.98 * milp and min(ours, hurried) >= myopic - 1e-9
+    assert rounded >= 0.98 * milp and min(rounded, hurried) >= myopic - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_its_gap_is_near_milp_updates_where_costs_are_uneven(seed):
     problem = wcmdp.Problem(*uneven_model(seed, horizon=3, most_arms=30))
-    ours, milp = (
+    rounded, milp = (
         wcmdp.run_replicas(problem, policy, 0, 6, 0).gap
         for policy in (KNAPSACK, wcmdp.MILPUpdate())
     )
-    excess = ours - 1.25 * milp
+    excess = rounded - 1.25 * milp
     assert excess.mean() <= 3 * excess.std(ddof=1) / np.sqrt(len(excess)) + 1e-9
 
 
@@ -130,8 +133,16 @@ def test_the_deep_search_does_not_depend_on_the_block(policy, seed, horizon):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_it_is_feasible_on_awkward_models_at_any_size(seed):
+    model = awkward_model(seed, 1e3, 0.1)
     for policy, n in zip([KNAPSACK, *OTHERS], (10**8 + 1, 7, 23), strict=True):
-        assert wcmdp.simulate(awkward_model(seed, 1e3, 0.1), policy, n, 4).gap.min() >= -1e-9
+        recorded = wcmdp.simulate(model, policy, n, 4, record=True).actions
+        for epoch in range(model.horizon):
+            data = model.at(epoch)
+            actions = recorded[:, epoch]
+            assert (actions >= 0).all() and (actions.sum(axis=(1, 2)) == n).all()
+            assert not actions[:, ~data.allowed].any()
+            used = np.einsum("rsa,jsa->rj", actions, data.costs)
+            assert (used <= n * data.budgets * (1 + 1e-11)).all()
 
 
 def test_a_search_that_is_cut_short_says_so():

@@ -1,3 +1,5 @@
+"""The roundings, against enumeration and their own laws."""
+
 import itertools
 from dataclasses import replace
 
@@ -17,20 +19,22 @@ def nested_model(senses=None):
     return replace(families.random(3, 3, 2, 2), costs=costs, budgets=[1.2, 0.2], senses=senses)
 
 
-def feasible_target(problem, rng):
+def feasible_point(problem, rng):
     """A random point of Y(x), pushed up against some budget."""
     rules = problem.rules(0)
-    target = rng.dirichlet(np.ones(rules.allowed.shape[1]), len(problem.start)) * rules.allowed
-    target *= problem.start[:, None]
-    use = (rules.costs * target).sum(axis=(1, 2))
-    target *= np.min(rules.limits[use > 0] / use[use > 0], initial=1)
-    target[:, 0] = problem.start - target[:, 1:].sum(axis=1)
-    return target
+    fractional = rng.dirichlet(np.ones(rules.allowed.shape[1]), len(problem.start)) * rules.allowed
+    fractional *= problem.start[:, None]
+    use = (rules.costs * fractional).sum(axis=(1, 2))
+    fractional *= np.min(rules.limits[use > 0] / use[use > 0], initial=1)
+    fractional[:, 0] = problem.start - fractional[:, 1:].sum(axis=1)
+    return fractional
 
 
-def rounded(rounding, problem, target, times=1):
+def rounded(rounding, problem, fractional, times=1):
     block, counts = wcmdp.Block(problem, times), np.tile(problem.start, (times, 1))
-    actions = round_steps(rounding, block, 0, counts, np.tile(target / problem.n, (times, 1, 1)))
+    actions = round_steps(
+        rounding, block, 0, counts, np.tile(fractional / problem.n, (times, 1, 1))
+    )
     check_actions(problem, 0, counts, actions, block.balances)
     return actions, block.tally
 
@@ -50,26 +54,26 @@ def all_feasible_actions(problem):
 def test_randomized_rounding_is_unbiased_where_it_is_perfect(seed):
     problem = wcmdp.Problem(nested_model(), 10)
     assert wcmdp.perfect_rounding(problem.model, 10)
-    target = feasible_target(problem, np.random.default_rng(seed))
-    law = list(rounding_law("randomized", problem, 0, problem.start, target / 10))
-    assert np.allclose(sum(chance * actions for chance, actions in law), target)
-    actions, tally = rounded("randomized", problem, target, 2000)
+    fractional = feasible_point(problem, np.random.default_rng(seed))
+    law = list(rounding_law("randomized", problem, 0, problem.start, fractional / 10))
+    assert np.allclose(sum(chance * actions for chance, actions in law), fractional)
+    actions, tally = rounded("randomized", problem, fractional, 2000)
     assert not tally["imperfect_roundings"].any()
-    assert np.abs(actions - target).max() < 1
-    for state, action in np.ndindex(target.shape):
-        assert_mean(actions[:, state, action], target[state, action], expected_se=1 / 2000)
+    assert np.abs(actions - fractional).max() < 1
+    for state, action in np.ndindex(fractional.shape):
+        assert_mean(actions[:, state, action], fractional[state, action], expected_se=1 / 2000)
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_every_rounding_is_feasible_and_nearest_is_nearest(seed):
     problem = wcmdp.Problem(awkward_model(seed), 5)
-    target = feasible_target(problem, np.random.default_rng(seed))
-    rounded("randomized", problem, target, 50)
-    floored, _ = rounded("floor", problem, target)
-    assert np.array_equal(floored[0, :, 1:], np.floor(target[:, 1:] + 1e-9))
-    nearest, _ = rounded("nearest", problem, target)
-    least = np.abs(all_feasible_actions(problem) - target).sum(axis=(1, 2)).min()
-    assert np.abs(nearest - target).sum() == pytest.approx(least, abs=1e-6)
+    fractional = feasible_point(problem, np.random.default_rng(seed))
+    rounded("randomized", problem, fractional, 50)
+    floored, _ = rounded("floor", problem, fractional)
+    assert np.array_equal(floored[0, :, 1:], np.floor(fractional[:, 1:] + 1e-9))
+    nearest, _ = rounded("nearest", problem, fractional)
+    least = np.abs(all_feasible_actions(problem) - fractional).sum(axis=(1, 2)).min()
+    assert np.abs(nearest - fractional).sum() == pytest.approx(least, abs=1e-6)
 
 
 def test_an_imperfect_randomized_rounding_says_so():

@@ -9,8 +9,8 @@ from scipy.optimize import LinearConstraint, milp
 import wcmdp
 from tests.models import awkward_model
 from wcmdp import families
-from wcmdp.policies.lookahead import cuts as module
-from wcmdp.policies.lookahead.cuts import without_cuts
+from wcmdp.policies.lookahead import cuts
+from wcmdp.policies.lookahead.cuts import stages_without_cuts
 
 
 def optimum(lp, counts, whole):
@@ -33,22 +33,25 @@ def optimum(lp, counts, whole):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_values_slopes_and_whole_actions_are_optimal(seed, monkeypatch):
-    monkeypatch.setattr(module, "GOOD_ENOUGH", 0.0)
+    monkeypatch.setattr(cuts, "RELATIVE_GAP", 0.0)
     rng = np.random.default_rng(seed)
     model = awkward_model(seed) if seed % 5 else families.three_state(3)
-    problem, pairs = wcmdp.Problem(model, 12), model.n_states * model.n_actions
-    slopes, none = rng.normal(size=(pairs, 12)), np.zeros((12, model.n_resources))
-    cuts = without_cuts(problem)[0].adding(slopes, rng.normal(size=12), none, 1)
-    cuts = replace(cuts, reach=np.arange(model.n_states))
+    problem = wcmdp.Problem(model, 12)
+    slopes = rng.normal(size=(model.n_states * model.n_actions, 12))
+    intercepts = rng.normal(size=12)
+    balance_slopes = np.zeros((12, model.n_resources))
+    stage = stages_without_cuts(problem)[0].with_cuts(slopes, intercepts, balance_slopes, draws=1)
+    stage = replace(stage, reachable=np.arange(model.n_states))
+    balances = np.zeros((3, model.n_resources))
     counts = rng.multinomial(12, rng.dirichlet(np.ones(model.n_states), 3))
 
-    found = cuts.sample(counts[:, None], none[:3])
-    expected = [cuts.unit * (optimum(cuts.lp, x, 0) + cuts.constant) for x in counts]
-    assert found.losses == pytest.approx(expected, abs=1e-6)
-    assert (found.losses[0] + (counts - counts[0]) @ found.slopes[0] <= found.losses + 1e-6).all()
+    means = stage.sample_means(counts[:, None], balances)
+    expected = [stage.reward_scale * (optimum(stage.lp, x, 0) + stage.constant) for x in counts]
+    assert means.losses == pytest.approx(expected, abs=1e-6)
+    assert (means.losses[0] + (counts - counts[0]) @ means.slopes[0] <= means.losses + 1e-6).all()
 
-    actions, cut_short, _ = cuts.decide(wcmdp.Block(problem, 3), 0, counts, 20_000)
-    values = actions.reshape(3, -1) @ np.nan_to_num(cuts.lp.loss, posinf=0)
-    values += cuts.ahead(actions, none[:3]).max(axis=1)
+    actions, cut_short, _ = stage.decide(wcmdp.Block(problem, 3), 0, counts, 20_000)
+    values = actions.reshape(3, -1) @ np.nan_to_num(stage.lp.loss, posinf=0)
+    values += stage.cut_values(actions, balances).max(axis=1)
     assert not cut_short.any()
-    assert values == pytest.approx([optimum(cuts.lp, x, 1) for x in counts], abs=1e-5)
+    assert values == pytest.approx([optimum(stage.lp, x, 1) for x in counts], abs=1e-5)

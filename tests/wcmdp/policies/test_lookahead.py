@@ -17,7 +17,7 @@ QUICK = wcmdp.Lookahead(effort=0.003)
 @pytest.fixture
 def cuts_alone(monkeypatch):
     monkeypatch.setattr(lookahead, "ENUMERATION", 0)
-    monkeypatch.setattr(lookahead, "CHECK_REPLICAS", (32, 512))
+    monkeypatch.setattr(lookahead, "MOST_CHECK_REPLICAS", 512)
 
 
 def test_it_finds_the_margin_of_yan_wang_and_ying():
@@ -30,11 +30,11 @@ def test_it_finds_the_margin_of_yan_wang_and_ying():
 
 def test_cuts_close_nine_tenths_of_the_distance_with_a_discount_and_a_terminal_reward(cuts_alone):
     model = replace(families.degenerate_two_state(4), discount=0.9, terminal=[0.02, 0])
-    optimum, floor, ours = (
+    optimum, floor, learned = (
         wcmdp.exact_value(model, 60, policy)
         for policy in (None, wcmdp.LPUpdate(), wcmdp.Lookahead())
     )
-    assert 0 <= optimum - ours + 1e-12 <= 0.1 * (optimum - floor)
+    assert 0 <= optimum - learned + 1e-12 <= 0.1 * (optimum - floor)
 
 
 def test_with_few_populations_it_is_optimal_from_any_epoch():
@@ -51,23 +51,23 @@ def test_with_few_populations_it_is_optimal_from_any_epoch():
 def test_the_cuts_beat_the_knapsack_where_noise_costs_most(seed, cuts_alone):
     model = families.random(4, 3, 2, 6, seed=seed)
     assert not wcmdp.diagnose(model).non_degenerate
-    ours, rival = (
+    learned, knapsack = (
         wcmdp.simulate(model, policy, 200, 500)
         for policy in (wcmdp.Lookahead(effort=0.02), wcmdp.LPUpdate(rounding="knapsack"))
     )
-    lead = rival.gap - ours.gap
-    assert not ours.fallbacks.any() and lead.mean() > 4 * lead.std() / np.sqrt(len(lead))
+    lead = knapsack.gap - learned.gap
+    assert not learned.fallbacks.any() and lead.mean() > 4 * lead.std() / np.sqrt(len(lead))
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
 def test_the_cuts_lead_in_any_unit_of_reward(scale, cuts_alone):
     model = families.degenerate_two_state(3)
     model = replace(model, rewards=scale * model.rewards)
-    optimum, rival, ours = (
+    optimum, knapsack, learned = (
         wcmdp.exact_value(model, 60, policy)
         for policy in (None, wcmdp.LPUpdate(rounding="knapsack"), wcmdp.Lookahead(effort=0.1))
     )
-    assert optimum - ours <= 0.2 * (optimum - rival) > 0
+    assert optimum - learned <= 0.2 * (optimum - knapsack) > 0
 
 
 @pytest.mark.filterwarnings("ignore:some integer programs")
@@ -85,8 +85,8 @@ def test_a_policy_that_loses_its_check_falls_back_and_says_so(monkeypatch, cuts_
     model = families.bernoulli_bandit(8)
     with pytest.warns(UserWarning, match="did not beat lp_update_knapsack"):
         result = wcmdp.simulate(model, wcmdp.Lookahead(), 100, 20)
-    rival = wcmdp.simulate(model, wcmdp.LPUpdate(rounding="knapsack"), 100, 20)
-    assert result.fallbacks.all() and np.array_equal(result.gap, rival.gap)
+    knapsack = wcmdp.simulate(model, wcmdp.LPUpdate(rounding="knapsack"), 100, 20)
+    assert result.fallbacks.all() and np.array_equal(result.gap, knapsack.gap)
 
 
 def test_rows_depend_on_neither_the_blocks_nor_where_it_was_trained(cuts_alone):

@@ -1,1 +1,1 @@
-"""An epoch's LP with cuts on what follows, and its whole optimum."""
+"""One epoch's LP with Benders cuts on the later epochs' loss, and its optimum in whole arms."""

@@ -1,1 +1,1 @@
-"""From real numbers of arms to whole actions."""
+"""From *fractional actions*, which are real numbers of arms [state, action], to whole ones."""

@@ -1,8 +1,12 @@
 """Lookahead: learn what the noise will cost, and keep a margin where that pays.
 
 LP-update plans as if the next population were its mean. This policy first learns, for one model and
-N, each epoch's expected loss to go. To decide, it solves one epoch in whole actions, with that loss
-added. Where the populations are few it enumerates them instead, and is then optimal.
+N, each epoch's expected loss to go, by stochastic dual dynamic programming. To decide, it solves
+one epoch in whole actions, with that loss added. Where the populations are few it enumerates them
+instead, and is then optimal.
+
+Learned cuts are checked against LP-update with knapsack rounding, the *fallback*, which runs in
+their place if it does better.
 """
 
 from collections.abc import Sequence
@@ -19,18 +23,23 @@ from wcmdp.decisions.policy import Memoryless, ready
 from wcmdp.errors import NotApplicableError, TooLargeError
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.policies.lookahead.cuts import Cuts
-from wcmdp.policies.lookahead.training import Source, learn
+from wcmdp.policies.lookahead.cuts import StageProblem
+from wcmdp.policies.lookahead.training import TrainingStreams, learn_cuts
 from wcmdp.policies.lp_update import LPUpdate
 from wcmdp.simulation.epochs import gaps_on_model
 
-MAX_EPOCHS, MAX_VARIABLES = 300, 20_000  # of the LP that it trains on, at `effort=1`
-MAX_BY_ACTION = 5  # each such target doubles the rows of an epoch's LP
-ENUMERATION = 3e8  # the most work at `effort=1`, as `exact_value` counts it
+# The largest model at `effort=1`. Every round of training solves many LPs in each epoch.
+MAX_EPOCHS = 300
+MAX_VARIABLES = 20_000  # epochs × states × actions
+MAX_BY_ACTION = 5  # targets whose measure depends on the action; each doubles an epoch's rows
+ENUMERATION = 3e8  # the most work that it may take at `effort=1`, as `exact_value` counts it
+
+# The check against the fallback doubles its replicas until the result is clear, or these end it.
+FEWEST_CHECK_REPLICAS = 32
+MOST_CHECK_REPLICAS = 8192
 CHECK_WORK = 1e7  # replicas × epochs × the LP's variables
-CHECK_REPLICAS = (32, 8192)
-CLEAR = 4  # standard errors that end the check early
-SMALL_GAIN = 0.25  # of the fallback's gap
+CLEAR_ERRORS = 4  # standard errors; many, since the check looks again after each doubling
+SMALL_GAIN = 0.25  # of the fallback's gap; with targets, a rare miss could outweigh a smaller gain
 
 
 @dataclass(frozen=True)
@@ -53,28 +62,31 @@ class Lookahead(Memoryless):
         checks.whole("node_limit", self.node_limit, 1, 100_000)
 
     def check(self, model: Model) -> None:
-        variables, scale = model.horizon * model.n_states * model.n_actions, max(self.effort, 1)
+        variables = model.horizon * model.n_states * model.n_actions
+        scale = max(self.effort, 1)
         if model.horizon > scale * MAX_EPOCHS or variables > scale * MAX_VARIABLES:
             raise NotApplicableError(
                 f"lookahead trains on at most {scale * MAX_EPOCHS:,.0f} epochs and "
                 f"{scale * MAX_VARIABLES:,.0f} epochs × states × actions, but the model has "
                 f"{model.horizon:,} and {variables:,}; use lp_update_knapsack, or raise effort"
             )
-        if (count := model.caps.by_action.sum()) > MAX_BY_ACTION:
+        by_action = model.caps.by_action.sum()
+        if by_action > MAX_BY_ACTION:
             raise NotApplicableError(
                 f"lookahead takes at most {MAX_BY_ACTION} targets whose measure depends on the "
-                f"action, but the model has {count}; use lp_update_knapsack"
+                f"action, but the model has {by_action}; use lp_update_knapsack"
             )
 
     def train(self, problem: Problem) -> "Trained":
-        """The policy for this problem alone. It depends on nothing but that and the settings."""
+        """Return the policy for this problem alone. It depends only on that and the settings."""
         self.check(problem.model)
         try:
             return Trained(optimal_actions(problem, Meter("", self.effort * ENUMERATION)))
         except TooLargeError:
-            source = Source(problem, int(self.seed))
-        trained = Trained(learn(source, self.effort), int(self.node_limit))
-        return Trained(()) if _loses(trained, source) else trained
+            pass  # too many populations to enumerate
+        source = TrainingStreams(problem, int(self.seed))
+        trained = Trained(learn_cuts(source, self.effort), int(self.node_limit))
+        return Trained(epochs=()) if _loses(trained, source) else trained
 
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
         return ready(self, block.problem).start(block).act(epoch, counts)
@@ -85,42 +97,50 @@ _FALLBACK = LPUpdate(rounding="knapsack")
 
 @dataclass(frozen=True, eq=False)
 class Trained(Memoryless):
-    """What was learned for each epoch; nothing if it lost to LP-update with the knapsack."""
+    """What was learned for each epoch. It has no epochs if it lost to the fallback."""
 
-    epochs: Sequence[Cuts | BestActions] = field(repr=False)
+    epochs: Sequence[StageProblem | BestActions] = field(repr=False)
     node_limit: int = 1
 
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
         if not self.epochs:
             block.tally["fallbacks"][:] = 1
             return _FALLBACK.start(block).act(epoch, counts)
-        learned, problem = self.epochs[epoch - block.problem.epoch], block.problem
-        actions = np.empty((*counts.shape, problem.model.n_actions), dtype=np.int64)
-        foreseen = learned.covers(counts, block.balances)
-        if not foreseen.all():  # real arms did what the model rules out
-            spare = block.spare(~foreseen)
-            actions[~foreseen] = _FALLBACK.start(spare).act(epoch, counts[~foreseen])
-        if foreseen.any() and isinstance(learned, BestActions):
-            actions[foreseen] = learned.at(counts[foreseen], block.balances[foreseen])
-        elif foreseen.any() and isinstance(learned, Cuts):
-            found = learned.decide(block.spare(foreseen), epoch, counts[foreseen], self.node_limit)
-            actions[foreseen] = found.actions
-            block.tally["node_limit_hits"][foreseen] += found.cut_short
+        learned = self.epochs[epoch - block.problem.epoch]
+        actions = np.empty((*counts.shape, block.problem.model.n_actions), dtype=np.int64)
+        covered = learned.covers(counts, block.balances)
+        if not covered.all():  # real arms did what the model rules out
+            fallback = _FALLBACK.start(block.spare(~covered))
+            actions[~covered] = fallback.act(epoch, counts[~covered])
+        if not covered.any():
+            return actions
+        if isinstance(learned, BestActions):
+            actions[covered] = learned.at(counts[covered], block.balances[covered])
+        else:
+            decision = learned.decide(block.spare(covered), epoch, counts[covered], self.node_limit)
+            actions[covered] = decision.actions
+            block.tally["node_limit_hits"][covered] += decision.cut_short
         return actions
 
 
-def _loses(trained: Trained, source: Source) -> bool:
-    """Whether its gap is above the fallback's, on shared streams that it has not learned from."""
-    plan, losses = source.problem.root.plan, np.empty(0)
-    most = min(CHECK_WORK / (len(plan) * plan.size), CHECK_REPLICAS[1])
+def _loses(trained: Trained, source: TrainingStreams) -> bool:
+    """Return whether its mean gap is above the fallback's.
+
+    This is a sequential paired test, on common random numbers that it has not learned from.
+    """
+    plan = source.problem.root.plan
+    most_replicas = min(CHECK_WORK / (len(plan) * plan.size), MOST_CHECK_REPLICAS)
+    differences = np.empty(0)
     while True:
-        streams = source.streams(max(len(losses), CHECK_REPLICAS[0]))
-        gap, rival = (
-            gaps_on_model(source.block(streams), policy) for policy in (trained, _FALLBACK)
-        )
-        losses = np.append(losses, gap - rival)
-        clear = abs(losses.sum()) > CLEAR * losses.std() * np.sqrt(len(losses))
-        if source.problem.model.targets:  # a rare miss can outweigh a small, steady gain
-            clear &= not 0 < -losses.mean() < SMALL_GAIN * rival.mean()
-        if len(losses) >= most or clear:
-            return bool(losses.sum() > 0)
+        streams = source.take(max(len(differences), FEWEST_CHECK_REPLICAS))
+        gaps = gaps_on_model(source.block(streams), trained)
+        fallback_gaps = gaps_on_model(source.block(streams), _FALLBACK)
+        differences = np.append(differences, gaps - fallback_gaps)
+
+        margin = CLEAR_ERRORS * differences.std() * np.sqrt(len(differences))
+        is_clear = abs(differences.sum()) > margin
+        gain = -differences.mean()
+        if source.problem.model.targets and 0 < gain < SMALL_GAIN * fallback_gaps.mean():
+            is_clear = False
+        if is_clear or len(differences) >= most_replicas:
+            return bool(differences.sum() > 0)
