@@ -13,8 +13,8 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.arms import Arms, Names
 from wcmdp.controller.barred import among_eligible, plan_with_barred
 from wcmdp.controller.continuation import LastCall, continue_from
-from wcmdp.controller.orders import Orders, explained
-from wcmdp.controller.request import Given, Request, read_request
+from wcmdp.controller.orders import Orders, explain_orders
+from wcmdp.controller.request import Options, Request, read_request
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import Decider, Policy, check_policy, ready
@@ -114,7 +114,7 @@ class Controller:
             NotApplicableError: these arms cannot spend an exact budget.
         """
         arms = Arms(states, by, types, since, last_actions)
-        request = self._read(epoch, arms, Given(totals, balances, eligible, weights, sizes))
+        request = self._read(epoch, arms, Options(totals, balances, eligible, weights, sizes))
         return self._allocate(request).actions
 
     def orders(
@@ -134,7 +134,7 @@ class Controller:
     ) -> Orders:
         """As `act`, but with each arm's gain and rank, and each budget's use and price."""
         arms = Arms(states, by, types, since, last_actions)
-        request = self._read(epoch, arms, Given(totals, balances, eligible, weights, sizes))
+        request = self._read(epoch, arms, Options(totals, balances, eligible, weights, sizes))
         actions, lots, problem, barred_plan = self._allocate(request)
         # An empty resource that carries over has many prices. Show that of its first unit.
         is_empty = np.logical_and(problem.rules(request.epoch).limits == 0, self.model.carry)
@@ -143,11 +143,13 @@ class Controller:
             for resource in np.flatnonzero(is_empty).tolist()
         }
         plan = next(iter(funded_plans.values())) if funded_plans else barred_plan or problem.root
-        return explained(request, problem.model, plan, funded_plans, actions, lots, self._solver)
+        return explain_orders(
+            request, problem.model, plan, funded_plans, actions, lots, self._solver
+        )
 
-    def _read(self, epoch: int | None, arms: Arms, given: Given) -> Request:
-        request = read_request(self.model, epoch, arms, given)
-        if given.balances is None and request.epoch in self._balances and not request.ongoing:
+    def _read(self, epoch: int | None, arms: Arms, options: Options) -> Request:
+        request = read_request(self.model, epoch, arms, options)
+        if options.balances is None and request.epoch in self._balances and not request.ongoing:
             request = replace(request, balances=self._balances[request.epoch])
         has_weights_or_sizes = request.arms.model.types != self.model.types
         if has_weights_or_sizes:

@@ -64,7 +64,7 @@ def _follows(last: LastCall, request: Request) -> bool:
 
 
 def _describe_restart(last: LastCall, request: Request, ruled_out: Ints) -> str:
-    model = request.given
+    model = request.base_model
     arm = ruled_out[0]
     state = model.states[request.arms.origin[last.request.states[arm]]]
     next_state = model.states[request.arms.origin[request.states[arm]]]

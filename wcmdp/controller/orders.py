@@ -1,30 +1,19 @@
-"""One epoch's actions, with the reasons that the plan's duals give for them.
-
-With λ the plan's state values, which charge later epochs' actions at those epochs' prices,
-
-    gain[s, a] = rewards[s, a] − rewards[s, 0] + Σ_s' (P[a, s, s'] − P[0, s, s']) · λ(t + 1)[s']
-
-The plan takes an action where its gain covers its costs at this epoch's prices.
-
-Any high price suits a budget of 0, so the solver's says nothing. The actions that use such a budget
-are forbidden instead, and its price is the most that one of them would gain for each unit. If
-it carries over, the plan is given a tiny balance, whose price is then that of a first unit.
-"""
+"""One epoch's actions, with the reasons that the plan's duals give for them."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from wcmdp.arm import pack
 from wcmdp.arrays import Floats, Ints
+from wcmdp.controller.gains import Gains, gains_of
 from wcmdp.controller.outlook import Outlook
 from wcmdp.controller.request import Request
-from wcmdp.limits import MAX_MAGNITUDE, ROUND_OFF
+from wcmdp.limits import MAX_MAGNITUDE
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
-from wcmdp.model.beliefs import beliefs_of
-from wcmdp.solvers.interface import duals
+
+PRINTED_DIGITS = 14  # of a budget: about all that a product of floats leaves exact
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,12 +38,17 @@ class Orders:
     prices: Floats
     _labels: tuple[str, ...]  # of the actions
     chances: dict[str, Floats] = field(default_factory=dict)
-    _outlook: Any = None
+    _outlook: Outlook | None = None
+
+    @property
+    def _ahead(self) -> Outlook:
+        assert self._outlook is not None  # a controller always gives one
+        return self._outlook
 
     @property
     def balances(self) -> Floats:
         """[resource], what these orders leave to the next epoch."""
-        return np.asarray(self._outlook.left)
+        return self._ahead.balances
 
     def forecast(self) -> dict[str, Any]:
         """A table with a row for each epoch: these orders, and then what the plan expects.
@@ -62,104 +56,106 @@ class Orders:
         Its columns are `epoch`, `arms_ACTION`, `spent_RESOURCE`, `balance_RESOURCE`, `share_STATE`,
         and for each target `mean_TARGET` and `at_most_TARGET` or `at_least_TARGET`.
         """
-        return dict(self._outlook.forecast())
+        return self._ahead.forecast()
 
     def least_total(self, resource: int | str = 0) -> float:
         """`least_budget` for all these arms together, from this epoch on and with their balance."""
-        return float(self._outlook.least_total(resource))
+        return float(self._ahead.least_total(resource))
 
     def columns(self) -> dict[str, Any]:
         """A table with a row for each arm: `action` as a label, `rank`, `gain` and any chances."""
         actions = np.array(self._labels, dtype=object)[self.actions].tolist()
-        chances = {f"chance_{state}": own for state, own in self.chances.items()}
+        chances = {f"chance_{state}": chance for state, chance in self.chances.items()}
         return {"action": actions, "rank": self.rank, "gain": self.gain} | chances
 
     def __repr__(self) -> str:
         return f"<Orders: {np.count_nonzero(self.actions)} of {len(self.actions)} arms act>"
 
 
-def explained(
+def explain_orders(
     request: Request,
     model: Model,
     plan: Relaxation,
-    funded: dict[int, Relaxation],
+    first_unit_plans: dict[int, Relaxation],
     actions: Ints,
     lots: Ints,
     solver: str,
 ) -> Orders:
-    """Among equal arms the highest lots were chosen, so the next highest lead the reserve.
+    """Return the orders for `actions` [arm], with the reasons that the plan gives.
 
-    `model` is the one that these arms face, with the exact budgets that they can spend. `funded`
-    has a plan for each carried resource that is empty.
+    Args:
+        request: the call that the actions answer.
+        model: the one that these arms face, with the exact budgets that they can spend.
+        plan: its relaxation, from this epoch on.
+        first_unit_plans: for each carried resource that is empty, the plan with a tiny balance of
+            it. That plan's price is the price of a first unit.
+        actions: [arm].
+        lots: [arm], the order that was drawn. Among equal arms, the highest were chosen.
+        solver: for the forecast.
     """
-    states, data = request.states, model.at(request.epoch)
-    reduced, prices = plan.reduced_costs[0], plan.prices[0]
-    if (model.budgets == 0).any():
-        reduced, prices = _with_empty_budgets(request, model, plan)
-    surplus = reduced[:, :1] - reduced  # the gain less the price; −∞ where forbidden
-    gains = surplus + np.tensordot(prices, data.costs, 1)
-    gains[np.abs(gains) < ROUND_OFF * np.abs(surplus)] = 0.0
-    surplus[:, 0], gains[:, 0] = -np.inf, np.nan  # action 0 is meant only where no other is allowed
-    best = np.lexsort((-gains, -surplus))[:, 0] * data.allowed[:, 1:].any(axis=1)
-    meant = np.where(actions > 0, actions, best[states])
-    gain = gains[states, meant]
+    states = request.states
+    gains = gains_of(request, model, plan)
+    # An arm that rests is judged by the action that it would get next.
+    judged_actions = np.where(actions > 0, actions, gains.best_actions[states])
+    prices = gains.prices.copy()
+    for j, first_unit_plan in first_unit_plans.items():
+        prices[j] = first_unit_plan.prices[0, j]
+    discount = model.discount**request.epoch or 1.0  # if it is 0, so are all gains
 
-    sizes = np.maximum(request.arms.sizes[states], 1 / MAX_MAGNITUDE)  # a large arm also takes much
-    order = np.lexsort((-lots, -gain / sizes, -surplus[states, meant] / sizes, actions == 0))
-    listed = order[(request.eligible & (meant > 0))[order]]
-    rank = np.full(len(states), np.nan)
-    rank[listed] = 1 + np.arange(len(listed))
-    weight = model.discount**request.epoch or 1.0  # with no weight left, all gains are 0
-    budgets = _tidy(len(states) * data.budgets)
-    if request.totals is not None:
-        budgets = np.where(model.exact, budgets, request.totals + request.balances)
-    used = _tidy(data.costs[:, states, actions].sum(axis=1))
-    left = np.maximum(budgets - used, 0.0) * model.carry
-    prices = np.array([funded[j].prices[0, j] if j in funded else p for j, p in enumerate(prices)])
+    budgets = _total_budgets(request, model)
+    costs = model.at(request.epoch).costs[:, states, actions]  # [resource, arm]
+    used = _without_round_off(costs.sum(axis=1))
+    balances = np.maximum(budgets - used, 0.0) * model.carry
     return Orders(
         actions=actions,
-        rank=rank,
-        gain=gain / weight,
+        rank=_ranks(request, gains, actions, judged_actions, lots),
+        gain=gains.gross[states, judged_actions] / discount,
         budgets=budgets,
         used=np.where(model.exact, budgets, np.minimum(used, budgets)),  # any excess is round-off
-        prices=prices / weight,
+        prices=prices / discount,
         _labels=model.actions,
-        chances=_chances(request.given, request.arms.origin[states]),
-        _outlook=Outlook(request, model, actions, left, solver),
+        chances=_chances(request.base_model, request.arms.origin[states]),
+        _outlook=Outlook(request, model, actions, balances, solver),
     )
+
+
+def _ranks(
+    request: Request, gains: Gains, actions: Ints, judged_actions: Ints, lots: Ints
+) -> Floats:
+    """Return each arm's rank from 1, or NaN if it must rest.
+
+    The chosen arms come first. Then the order is by net gain for each unit of size, by gain for
+    each unit of size, and by lot.
+    """
+    states = request.states
+    sizes = np.maximum(request.arms.sizes[states], 1 / MAX_MAGNITUDE)  # a size may be 0
+    net_per_size = gains.net[states, judged_actions] / sizes
+    gross_per_size = gains.gross[states, judged_actions] / sizes
+    order = np.lexsort((-lots, -gross_per_size, -net_per_size, actions == 0))
+    may_act = request.eligible & (judged_actions > 0)
+    ranked = order[may_act[order]]
+    ranks = np.full(len(states), np.nan)
+    ranks[ranked] = 1 + np.arange(len(ranked))
+    return ranks
+
+
+def _total_budgets(request: Request, model: Model) -> Floats:
+    """Return all arms' budgets [resource], with any balance. Totals stay as they were typed."""
+    budgets = _without_round_off(len(request.states) * model.at(request.epoch).budgets)
+    if request.totals is None:
+        return budgets
+    return np.where(model.exact, budgets, request.totals + request.balances)
 
 
 def _chances(model: Model, states: Ints) -> dict[str, Floats]:
-    if not (beliefs := beliefs_of(model)):
+    """Return each true state's chance [arm], if `states` are beliefs."""
+    beliefs = model.beliefs
+    if not beliefs:
         return {}
-    return dict(
-        zip(beliefs.states, beliefs.chances.reshape(model.n_states, -1)[states].T, strict=True)
-    )
+    chances = beliefs.chances.reshape(model.n_states, -1)[states]  # [arm, true state]
+    return dict(zip(beliefs.states, chances.T, strict=True))
 
 
-def _tidy(amounts: Floats) -> Floats:
-    """Without the round-off of a product, which makes 49 × (1 / 49) less than 1."""
-    return np.array([float(f"{amount:.14g}") for amount in amounts])
-
-
-def _with_empty_budgets(request: Request, model: Model, plan: Relaxation) -> tuple[Floats, Floats]:
-    """This epoch's reduced costs [state, action] and prices [resource]."""
-    arm, data = pack(model).between(request.epoch), model.at(request.epoch)
-    own, rewards = slice(model.n_resources), arm.rewards.copy()
-    empty = (arm.budgets == 0) & ~arm.carried
-    empty[:, own.stop :] = False
-    for epoch in range(1, len(rewards)):
-        rewards[epoch, arm.costs[arm.cost_layer[epoch], empty[epoch]].any(axis=0)] = -np.inf
-    prices = np.where(empty, 0.0, plan.all_prices)
-    losses = duals(arm, (prices * arm.cost_scale).ravel(), rewards)[1][0].reshape(arm.states, -1)
-
-    empty, prices = empty[:, own], prices[:, own]
-    needs = data.costs[empty[0]] > 0  # [empty resource, state, action]
-    gains = losses.min(axis=1, where=~needs.any(axis=0), initial=np.inf)[:, None] - losses
-    present = data.allowed & (request.counts(request.eligible) > 0)[:, None]
-    lacks = (data.costs[data.budgets == 0] > 0).sum(axis=0)
-    for j, users in zip(np.flatnonzero(empty[0]), needs, strict=True):
-        if (takers := users & present & (lacks == 1)).any():
-            best = (gains[takers] / data.costs[j][takers]).max()
-            prices[0, j] = best if model.exact[j] else max(best, 0.0)
-    return losses + np.tensordot(prices[0] * empty[0], data.costs, 1), prices[0]
+def _without_round_off(amounts: Floats) -> Floats:
+    """Round away the error of a product, which makes 49 × (1 / 49) less than 1."""
+    return np.array([float(f"{amount:.{PRINTED_DIGITS}g}") for amount in amounts])

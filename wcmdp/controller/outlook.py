@@ -1,7 +1,6 @@
-"""What follows from an epoch's orders: the years ahead, and the budget that the targets need."""
+"""What follows from an epoch's orders: the epochs ahead, and the budget that the targets need."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,80 +10,123 @@ from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.lp.relaxation import relax
 from wcmdp.lp.targets import least_from, resource_of
 from wcmdp.model import Model, replace_unchecked
-from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.budgets import with_balances
 from wcmdp.model.transforms.barred import with_barred
+
+Columns = dict[str, Floats]  # of the forecast, each [epoch]
 
 
 @dataclass(frozen=True)
 class Outlook:
+    """What `Orders` needs to look ahead. Nothing is solved until it is asked for."""
+
     request: Request
     model: Model  # that these arms face
     actions: Ints  # [arm]
-    left: Floats  # [resource], the balances after them
+    balances: Floats  # [resource], after these actions
     solver: str
 
-    def forecast(self) -> dict[str, Any]:
-        request, model, n = self.request, self.model, len(self.actions)
-        plan, epochs = self._plan(), np.arange(request.epoch, model.horizon)
-        spent = np.array(
-            [(model.at(t).costs * y).sum(axis=(1, 2)) for t, y in enumerate(plan, request.epoch)]
-        )
-        budgets = np.broadcast_to(model.budgets, (model.horizon, model.n_resources))[epochs]
+    @property
+    def n(self) -> int:
+        return len(self.actions)
+
+    @property
+    def epochs(self) -> Ints:
+        """The present epoch, and all later ones."""
+        return np.arange(self.request.epoch, self.model.horizon)
+
+    def forecast(self) -> dict[str, Ints | Floats]:
+        """Return the table of `Orders.forecast`."""
+        plan = self._plan()
+        shares = self._shares_by_weight(plan)
+        return {
+            "epoch": self.epochs,
+            **self._action_columns(plan),
+            **self._resource_columns(plan),
+            **_state_columns(self.request.base_model, shares),
+            **self._target_columns(shares),
+        }
+
+    def least_total(self, resource: int | str) -> float:
+        """Return the least total of a resource for each epoch that lets a plan meet the targets."""
+        request = self.request
+        j = resource_of(self.model, resource)
+        targets = dict(self.model.targets)
+        for name, target in self.model.targets.items():
+            if not target.by_action:  # nothing can change the present states
+                targets[name] = replace(target, start=max(target.start, request.epoch + 1))
+        model = replace_unchecked(self.model, targets=targets)
+        if not request.eligible.all():
+            eligible = request.counts(request.eligible)
+            barred = request.counts(~request.eligible)
+            model, _ = with_barred(model, eligible, barred)
+        balance = request.balances[j] / self.n
+        return self.n * least_from(model, j, request.epoch, balance, self.solver)
+
+    def _plan(self) -> Floats:
+        """Return the orders as a first step, and then the plan from the mean next population."""
+        model = self.model
+        epoch = self.request.epoch
+        pairs = self.request.states * model.n_actions + self.actions
+        step = np.bincount(pairs, minlength=model.n_states * model.n_actions) / self.n
+        first_step = step.reshape(1, model.n_states, model.n_actions)
+        if epoch + 1 == model.horizon:
+            return first_step
+        next_model = with_balances(model, epoch + 1, self.balances / self.n)
+        next_shares = step @ model.at(epoch).transitions
+        later_steps = relax(next_model, next_shares, epoch + 1, solver=self.solver).plan
+        without_round_off = later_steps * (later_steps > MASS / self.n)
+        return np.vstack([first_step, without_round_off])
+
+    def _shares_by_weight(self, plan: Floats) -> Floats:
+        """Return the plan as shares of the weight, [epoch, the base model's state, action]."""
+        base_model = self.request.base_model
+        arms = self.request.arms
+        weighted_plan = plan * arms.weights[:, None]
+        shares = np.zeros((len(plan), base_model.n_states, base_model.n_actions))
+        np.add.at(shares.swapaxes(0, 1), arms.origin, weighted_plan.swapaxes(0, 1))
+        return shares
+
+    def _action_columns(self, plan: Floats) -> Columns:
+        columns = {}
+        for action, label in enumerate(self.model.actions[1:], start=1):
+            columns[f"arms_{label}"] = self.n * plan[:, :, action].sum(axis=1)
+        return columns
+
+    def _resource_columns(self, plan: Floats) -> Columns:
+        model = self.model
+        spent = np.empty((len(plan), model.n_resources))
+        for t, step in enumerate(plan):
+            spent[t] = (model.at(self.request.epoch + t).costs * step).sum(axis=(1, 2))
+        budgets = np.broadcast_to(model.budgets, (model.horizon, model.n_resources))[self.epochs]
         balances = (budgets - spent).cumsum(axis=0)
-        balances[balances <= CERTIFICATE * budgets.cumsum(axis=0)] = 0.0
-        columns: dict[str, Any] = {"epoch": epochs}
-        for action, label in list(enumerate(model.actions))[1:]:
-            columns[f"arms_{label}"] = n * plan[:, :, action].sum(axis=1)
+        balances[balances <= CERTIFICATE * budgets.cumsum(axis=0)] = 0.0  # the solver's round-off
+
+        columns = {}
         for j, label in enumerate(model.resources):
-            columns[f"spent_{label}"] = n * spent[:, j]
+            columns[f"spent_{label}"] = self.n * spent[:, j]
             if model.carry[j]:
-                columns[f"balance_{label}"] = n * balances[:, j]
-        # By weight, on the states of the model that the controller was given.
-        given, arms = request.given, request.arms
-        shares = np.zeros((len(plan), given.n_states, given.n_actions))
-        np.add.at(shares.swapaxes(0, 1), arms.origin, (plan * arms.weights[:, None]).swapaxes(0, 1))
-        columns |= {f"share_{state}": own for state, own in _condition(given, shares).items()}
-        for name, target in given.targets.items():
+                columns[f"balance_{label}"] = self.n * balances[:, j]
+        return columns
+
+    def _target_columns(self, shares: Floats) -> Columns:
+        epochs = self.epochs
+        columns = {}
+        for name, target in self.request.base_model.targets.items():
+            levels = np.broadcast_to(target.level, self.model.horizon)[epochs]
             columns[f"mean_{name}"] = (shares * target.measure).sum(axis=(1, 2))
-            levels = np.broadcast_to(target.level, model.horizon)[epochs]
             columns[f"{target.side}_{name}"] = np.where(epochs >= target.start, levels, np.nan)
         return columns
 
-    def least_total(self, resource: int | str) -> float:
-        request, n = self.request, len(self.actions)
-        j = resource_of(self.model, resource)
-        ahead = {  # nothing can change the present states
-            name: own if own.by_action else replace(own, start=max(own.start, request.epoch + 1))
-            for name, own in self.model.targets.items()
-        }
-        model = replace_unchecked(self.model, targets=ahead)
-        if not request.eligible.all():
-            model, _ = with_barred(
-                model, *map(request.counts, (request.eligible, ~request.eligible))
-            )
-        return n * least_from(model, j, request.epoch, request.balances[j] / n, self.solver)
 
-    def _plan(self) -> Floats:
-        """The orders, and then the plan from where they are expected to lead."""
-        model, epoch, n = self.model, self.request.epoch, len(self.actions)
-        pairs = self.request.states * model.n_actions + self.actions
-        step = np.bincount(pairs, minlength=model.n_states * model.n_actions) / n
-        plan = step.reshape(1, model.n_states, model.n_actions)
-        if epoch + 1 == model.horizon:
-            return plan
-        funded = with_balances(model, epoch + 1, self.left / n)
-        shares = step @ model.at(epoch).transitions
-        later = relax(funded, shares, epoch + 1, solver=self.solver).plan
-        return np.vstack([plan, later * (later > MASS / n)])
-
-
-def _condition(model: Model, shares: Floats) -> dict[str, Floats]:
-    """The shares [epoch] of each true state, over all types."""
-    if beliefs := beliefs_of(model):
-        model, shares = beliefs.model, beliefs.mixed(shares)
+def _state_columns(model: Model, shares: Floats) -> Columns:
+    """Return the share of each true state, over all types, from shares [epoch, state, action]."""
+    if model.beliefs:
+        shares = model.beliefs.mixed(shares)
+        model = model.beliefs.model
     labels = model.slices.bare_labels(model.states) or model.states
-    condition: dict[str, Floats] = {}
-    for label, series in zip(labels, shares.sum(axis=2).T, strict=True):
-        condition[label] = condition.get(label, 0.0) + series
-    return condition
+    columns: Columns = {}
+    for label, state_shares in zip(labels, shares.sum(axis=2).T, strict=True):
+        name = f"share_{label}"
+        columns[name] = columns.get(name, 0.0) + state_shares
+    return columns

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
@@ -19,19 +19,22 @@ from wcmdp.support.spelling import listing
 from wcmdp.support.warning import warn
 
 
-class Given(NamedTuple):
-    """The arguments that say what the arms share, and how they differ."""
+@dataclass(frozen=True)
+class Options:
+    """The other arguments of `Controller.act`, not yet checked."""
 
-    totals: Any
-    balances: Any
-    eligible: Any
-    weights: Any
-    sizes: Any
+    totals: ArrayLike | None  # [resource]
+    balances: ArrayLike | None  # [resource]
+    eligible: ArrayLike | None  # [arm]
+    weights: ArrayLike | None  # [arm]
+    sizes: ArrayLike | None  # [arm]
 
 
 @dataclass(frozen=True)
 class Request:
-    given: Model  # the controller's
+    """One call of a controller."""
+
+    base_model: Model  # the controller's, without these arms' weights, sizes and totals
     arms: Weighted  # whose model starts from these arms, and has their budgets
     epoch: int
     ongoing: bool  # whether no epoch was given
@@ -41,6 +44,7 @@ class Request:
 
     @property
     def states(self) -> Ints:
+        """[arm], its state in `model`."""
         return self.arms.states
 
     @property
@@ -49,35 +53,53 @@ class Request:
         return with_balances(self.arms.model, self.epoch, self.balances / len(self.states))
 
     def counts(self, among: Bools) -> Ints:
+        """Return how many of these arms [arm] are in each state."""
         return np.bincount(self.states[among], minlength=self.arms.model.n_states)
 
 
-def read_request(model: Model, epoch: int | None, arms: Arms, given: Given) -> Request:
-    first = 0 if epoch is None else checks.whole("epoch", epoch, 0, model.horizon - 1)
-    each = {key: like(key, getattr(given, key), "states", arms.states) for key in Given._fields[2:]}
-    indices = arms.among(model, first)
-    if not (n := len(indices)):
+def read_request(model: Model, epoch: int | None, arms: Arms, options: Options) -> Request:
+    """Check one call's arguments, and build the model that its arms face."""
+    first_epoch = 0 if epoch is None else checks.whole("epoch", epoch, 0, model.horizon - 1)
+    eligible = like("eligible", options.eligible, "states", arms.states)
+    weights = like("weights", options.weights, "states", arms.states)
+    sizes = like("sizes", options.sizes, "states", arms.states)
+    states = arms.states_in(model, first_epoch)
+    n = len(states)
+    if n == 0:
         raise ModelError("states is empty; give the state of each arm")
-    weights, sizes = (_factors(key, each[key], n) for key in ("weights", "sizes"))
-    wide = weighted(with_penalties(model), indices, weights, sizes)
-    totals = None if given.totals is None else _amounts("totals", model, given.totals)
-    if totals is not None:
-        _warn_if_too_small(wide.model, totals)
-    budgets = model.budgets if totals is None else totals / n
-    initial = np.bincount(wide.states, minlength=wide.model.n_states) / n
-    wide = wide._replace(model=replace_unchecked(wide.model, initial=initial, budgets=budgets))
-    if epoch is None and not wide.model.stationary:
+
+    weights = _read_factors("weights", weights, n)
+    sizes = _read_factors("sizes", sizes, n)
+    weighted_arms = weighted(with_penalties(model), states, weights, sizes)
+    totals = None
+    budgets = model.budgets
+    if options.totals is not None:
+        totals = _read_amounts("totals", model, options.totals)
+        _warn_if_too_small(weighted_arms.model, totals)
+        budgets = totals / n
+    initial = np.bincount(weighted_arms.states, minlength=weighted_arms.model.n_states) / n
+    arms_model = replace_unchecked(weighted_arms.model, initial=initial, budgets=budgets)
+    if epoch is None and not arms_model.stationary:
         raise ModelError(
             f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"
         )
-    eligible, balances = _flags(each["eligible"], n), _balances(model, given.balances)
-    return Request(model, wide, first, epoch is None, eligible, totals, balances)
+    return Request(
+        base_model=model,
+        arms=weighted_arms._replace(model=arms_model),
+        epoch=first_epoch,
+        ongoing=epoch is None,
+        eligible=_read_eligible(eligible, n),
+        totals=totals,
+        balances=_read_balances(model, options.balances),
+    )
 
 
-def _amounts(name: str, model: Model, value: Any) -> Floats:
-    axes, value = ("resource",), [value] if isinstance(value, Real) else value
-    given, _ = aligned({name: (value, axes)}, {"resources": model.resources})
-    amounts = checks.array(name, given[name], axes)
+def _read_amounts(name: str, model: Model, value: ArrayLike) -> Floats:
+    """Return an amount of each resource. A single number stands for a list of one."""
+    axes = ("resource",)
+    as_list = [value] if isinstance(value, Real) else value
+    in_order, _ = aligned({name: (as_list, axes)}, {"resources": model.resources})
+    amounts = checks.array(name, in_order[name], axes)
     if len(amounts) != model.n_resources:
         raise ModelError(
             f"{name} has {len(amounts)} amounts; expected one for each of the resources "
@@ -87,16 +109,19 @@ def _amounts(name: str, model: Model, value: Any) -> Floats:
     return amounts
 
 
-def _balances(model: Model, value: Any) -> Floats:
+def _read_balances(model: Model, value: ArrayLike | None) -> Floats:
     if value is None:
         return np.zeros(model.n_resources)
-    balances = _amounts("balances", model, value)
-    lost = (balances > 0) & np.logical_not(model.carry)
-    checks.forbid("balances", ("resource",), balances, lost, "but that resource has no carry")
+    balances = _read_amounts("balances", model, value)
+    lacks_carry = (balances > 0) & np.logical_not(model.carry)
+    checks.forbid(
+        "balances", ("resource",), balances, lacks_carry, "but that resource has no carry"
+    )
     return balances
 
 
-def _factors(name: str, value: Any, n: int) -> Floats:
+def _read_factors(name: str, value: ArrayLike | None, n: int) -> Floats:
+    """Return the weights or the sizes [arm]."""
     if value is None:
         return np.ones(n)
     factors = checks.array(name, value, ("arm",))
@@ -108,18 +133,7 @@ def _factors(name: str, value: Any, n: int) -> Floats:
     return factors
 
 
-def _warn_if_too_small(model: Model, totals: Floats) -> None:
-    for j, total in enumerate(totals):
-        costs = model.costs[..., j, :, :] * model.allowed
-        least = costs.min(where=costs > 0, initial=np.inf)
-        if 0 < total * (model.horizon if model.carry[j] else 1) < least < np.inf:
-            warn(
-                f"the total of resource {model.resources[j]!r} is {total:g}, and no action that "
-                f"uses it costs less than {least:g}; totals are amounts for all arms together"
-            )
-
-
-def _flags(value: Any, n: int) -> Bools:
+def _read_eligible(value: ArrayLike | None, n: int) -> Bools:
     flags = np.ones(n, dtype=bool) if value is None else np.asarray(value)
     if flags.shape != (n,):
         raise ModelError(
@@ -130,3 +144,16 @@ def _flags(value: Any, n: int) -> Bools:
             if not isinstance(flag, Real | np.bool_) or flag not in (0, 1):
                 raise ModelError(f"eligible[{arm}] is {flag!r:.60}; expected True or False")
     return flags.astype(bool)
+
+
+def _warn_if_too_small(model: Model, totals: Floats) -> None:
+    """Warn of a total that could never buy one action. It may have been meant per arm."""
+    for j, total in enumerate(totals):
+        costs = model.costs[..., j, :, :] * model.allowed
+        least_cost = costs.min(where=costs > 0, initial=np.inf)
+        most_saved = total * model.horizon if model.carry[j] else total
+        if 0 < most_saved < least_cost < np.inf:
+            warn(
+                f"the total of resource {model.resources[j]!r} is {total:g}, and no action that "
+                f"uses it costs less than {least_cost:g}; totals are amounts for all arms together"
+            )

@@ -13,12 +13,14 @@ STATES = np.repeat(np.arange(4), [8, 6, 3, 3])
 
 
 @pytest.mark.parametrize("policy", [wcmdp.LPUpdate(), wcmdp.LPUpdate(True), wcmdp.Lookahead(0.002)])
-def test_a_course_keeps_its_balance(policy):
+def test_consecutive_epochs_keep_their_balance(policy):
     model, balance, saved = bridges(0.23), 0.0, False
-    keeping, told = (wcmdp.Controller(model, policy) for _ in range(2))
+    remembering, reminded = (wcmdp.Controller(model, policy) for _ in range(2))
     for epoch in range(6):
-        orders = keeping.orders(epoch, STATES)
-        assert np.array_equal(orders.actions, told.act(epoch, STATES, balances=[max(balance, 0)]))
+        orders = remembering.orders(epoch, STATES)
+        assert np.array_equal(
+            orders.actions, reminded.act(epoch, STATES, balances=[max(balance, 0)])
+        )
         assert orders.budgets == pytest.approx([balance + 4.6])
         balance += 4.6 - model.costs[0, STATES, orders.actions].sum()
         assert balance >= -1e-9 and orders.balances == pytest.approx([balance])
@@ -26,7 +28,7 @@ def test_a_course_keeps_its_balance(policy):
     assert saved
 
 
-def test_no_balance_comes_from_another_course():
+def test_a_balance_comes_only_from_the_latest_call_for_the_epoch_before():
     controller, good = wcmdp.Controller(bridges(), KNAPSACK), [0] * 20
     for epoch, total in [(0, 5), (1, 5), (0, 2), (None, 500)]:
         controller.orders(epoch, good, totals=total)
@@ -54,7 +56,7 @@ def test_orders_need_no_resource():
 
 def test_faults_are_named():
     act = wcmdp.Controller(bridges(carry=False), KNAPSACK).act
-    for given, message in [
+    for options, message in [
         ({"balances": [3]}, "has no carry"),
         ({"balances": [-3]}, "negative"),
         ({"balances": [3, 4]}, "one for each of the resources"),
@@ -63,7 +65,7 @@ def test_faults_are_named():
         ({"weights": [0] * 20}, "0 for every arm"),
     ]:
         with pytest.raises(wcmdp.ModelError, match=message):
-            act(0, STATES, **given)
+            act(0, STATES, **options)
 
 
 @pytest.mark.parametrize("carry", [False, True])
@@ -76,11 +78,11 @@ def test_weights_and_sizes_are_a_type_for_each_arm(carry):
     typed = wcmdp.Model.of_types(
         one.transitions, rewards, costs, [60], start, 15, carry=carry, targets={"poor": poor}
     )
-    given = {"totals": [1200], "balances": [300 * carry]}
+    options = {"totals": [1200], "balances": [300 * carry]}
     orders = wcmdp.Controller(one, KNAPSACK).orders(
-        2, STATES, weights=weights, sizes=sizes, **given
+        2, STATES, weights=weights, sizes=sizes, **options
     )
-    expected = wcmdp.Controller(typed, KNAPSACK).orders(2, STATES, types=range(20), **given)
+    expected = wcmdp.Controller(typed, KNAPSACK).orders(2, STATES, types=range(20), **options)
     assert np.array_equal(orders.actions, expected.actions) and orders.actions.any()
     assert orders.gain == pytest.approx(expected.gain)
     assert orders.prices == pytest.approx(expected.prices)
@@ -108,13 +110,13 @@ def test_a_first_unit_may_wait():
 def test_the_forecast_adds_up():
     model, sizes = bridges(penalty=None), np.random.default_rng(1).integers(1, 30, 200)
     controller, states = wcmdp.Controller(model, KNAPSACK), STATES.repeat(10)
-    given = {
+    options = {
         "weights": sizes,
         "sizes": sizes,
         "balances": [100],
         "eligible": np.arange(200) % 7 > 0,
     }
-    orders = controller.orders(1, states, totals=[800], **given)
+    orders = controller.orders(1, states, totals=[800], **options)
     years = orders.forecast()
     assert years["epoch"].tolist() == list(range(1, 15))
     assert years["arms_replace"][0] == pytest.approx((orders.actions == 2).sum())
