@@ -53,7 +53,7 @@ def _state_indices(
         return typed_positions(states, like("types", types, "states", states), model, by)
     labels = model.states
     if model.types:  # the states of a single type may be named in full, or without the type
-        first_state = next(iter(np.ravel(states)), "")
+        first_state = next(iter(np.asarray(states).flat), "")
         if str(first_state) not in model.states:
             labels = shared_states(model) or ()
     return positions("states", states, labels, by)

@@ -48,7 +48,7 @@ class Cuts(NamedTuple):
 class _Core(NamedTuple):
     """Each case's actions, parted into those that the search may change and the others."""
 
-    index: tuple[Ints, Ints]  # it takes an array [case, state] to [case, core state]
+    states: tuple[Ints, Ints]  # an index that takes an array [case, state] to [case, core state]
     free: Ints  # [case, core state, action]
     fixed: Ints  # [case, state, action]
     costs: Floats  # [case, resource, core state, action]
@@ -76,7 +76,7 @@ def propose(
     branch_and_bound.improve_all(lps, tree, search, rules, counts, lp_cutoffs, work, core.free)
 
     proposals = core.fixed
-    proposals[core.index] += core.free
+    proposals[core.states] += core.free
     return proposals
 
 
@@ -109,7 +109,7 @@ def _linear_loss(losses: Losses, core: _Core, actions: Ints) -> tuple[Floats, Fl
     """
     slack_prices = losses.prices * (losses.excess(actions) == 0)
     saved = (slack_prices[:, :, None, None] * core.costs).sum(axis=1)
-    coefficients = losses.reduced_costs[core.index] - saved
+    coefficients = losses.reduced_costs[core.states] - saved
     constant = losses.of(actions) - pair_sum(core.free, coefficients)
     is_too_costly = (core.costs > ceiling(core.limits)[:, :, None, None]).any(axis=1)
     coefficients[is_too_costly & (core.free == 0)] = np.inf
@@ -124,7 +124,7 @@ def _scaled_lps(
     pairs = states * actions
     perturbation = cut_lp.PERTURBATION * np.random.default_rng(0).uniform(size=pairs)
     budget_rows = core.costs / losses.cost_scale[:, None, None]
-    cut_rows = cuts.slopes.swapaxes(1, 2)[core.index].swapaxes(1, 2) / reward_scale
+    cut_rows = cuts.slopes.swapaxes(1, 2)[core.states].swapaxes(1, 2) / reward_scale
     rows = np.hstack([budget_rows, cut_rows]).reshape(cases, -1, pairs)
     return cut_lp.CutLP(
         loss=coefficients.reshape(cases, pairs) / reward_scale + perturbation,
