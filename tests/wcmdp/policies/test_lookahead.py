@@ -97,6 +97,15 @@ def test_rows_depend_on_neither_the_blocks_nor_where_it_was_trained(cuts_alone):
     assert np.array_equal(wcmdp.run_replicas(problem, trained, 11, 19, 3).gap, whole.gap[11:])
 
 
+def test_a_stage_takes_the_pickled_fields_of_release_0_3():
+    old_names = "lp lift constant idle of_states missed unit reach warm draws"
+    stage = object.__new__(lookahead.cuts.Cuts)
+    stage.__setstate__({name: name for name in old_names.split()})
+    assert (stage.limit_per_balance, stage.constant_per_balance) == ("lift", "idle")
+    assert (stage.state_penalties, stage.set_penalties) == ("of_states", "missed")
+    assert (stage.reward_scale, stage.reachable, stage.warm_start) == ("unit", "reach", "warm")
+
+
 def test_real_arms_may_go_where_the_model_rules_out():
     stay = np.array([np.eye(2)] * 2)
     model = wcmdp.Model(stay, [[0, 1], [0, 5]], [[[0, 1], [0, 1]]], [0.5], [1, 0], 3)

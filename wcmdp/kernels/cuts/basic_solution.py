@@ -3,7 +3,7 @@
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
-from wcmdp.kernels import inline, part, step
+from wcmdp.kernels import inline, part
 from wcmdp.kernels.cuts.cut_lp import THETA, Branches, CutLP, Work, basis_coefficient, row_limit
 from wcmdp.kernels.passes import add_scaled, fill
 
@@ -11,7 +11,7 @@ LEAST_PIVOT = 1e-8  # the simplex takes no smaller one, which may be round-off
 SINGULAR = LEAST_PIVOT * LEAST_PIVOT  # an inversion gives up only at a far smaller pivot
 
 
-@step
+@inline
 def combine_tight_rows(
     lp: CutLP, tree: Branches, work: Work, states: Ints, factors: Floats, result: Floats
 ) -> None:
@@ -68,7 +68,7 @@ def choose_keys(lp: CutLP, work: Work, states: Ints) -> None:
         work.key[work.basis.non_keys[unknown] // lp.actions] = work.basis.keys[unknown]
 
 
-@step
+@part
 def invert_basis(lp: CutLP, tree: Branches, work: Work) -> bool:
     """Invert the working basis by Gauss–Jordan elimination. Return False if it is singular."""
     size = work.basis.size[0]
@@ -109,7 +109,7 @@ def compute_duals(lp: CutLP, work: Work) -> None:
         add_scaled(work.duals[:size], -cost, work.inverse[unknown, size : 2 * size])
 
 
-@step
+@part
 def compute_point(lp: CutLP, tree: Branches, work: Work, states: Ints, counts: Ints) -> None:
     """Set the basis's `point` and `unknowns`, and its `use` of every row but the branches'."""
     basis = work.basis

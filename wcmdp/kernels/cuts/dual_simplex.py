@@ -6,6 +6,9 @@ tight. Harris's ratio test chooses what enters in its place: a pair, or the slac
 
 A basis stays dual feasible when the counts or limits change and when rows are added. So each solve
 starts from the basis of an earlier one.
+
+Many solves then need no pivot, and on a small LP passing `Work` to a function costs as much as its
+arithmetic. So all that `solve` calls is compiled into it, but for `_pivot`.
 """
 
 from typing import NamedTuple
@@ -35,6 +38,7 @@ from wcmdp.kernels.cuts.cut_lp import (
 from wcmdp.kernels.passes import add_scaled, fill
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)  # how a solve ends
+PIVOTED = 3  # it goes on
 NONE = -1  # in place of an index
 
 MAX_PIVOTS = 500  # of a solve, so that one which cycles still ends
@@ -64,20 +68,27 @@ def solve(lp: CutLP, tree: Branches, node: int, counts: Ints, work: Work) -> int
         violation = _largest_violation(lp, tree, node, work)
         if violation.unknown == NONE and violation.row == NONE:
             return OPTIMAL
-
-        key_leaves = _key_leaves(work, violation)
-        _compute_multipliers(lp, tree, work, violation, key_leaves)
-        _compute_pivot_row(lp, tree, work, states, violation, key_leaves)
-        longest_step = _longest_dual_step(lp, work, states)
-        entering, released = _largest_pivot(lp, work, states, longest_step)
-        if entering == NONE and released == NONE:
-            return INFEASIBLE
-        if not _exchange(lp, work, violation, key_leaves, entering, released):
-            return FAILED
+        status = _pivot(lp, tree, work, states, violation)
+        if status != PIVOTED:
+            return status
     return FAILED
 
 
 @step
+def _pivot(lp: CutLP, tree: Branches, work: Work, states: Ints, violation: Violation) -> int:
+    """Mend the violation by one change of the basis. Return PIVOTED, or else how the solve ends."""
+    key_leaves = _key_leaves(work, violation)
+    _compute_multipliers(lp, tree, work, violation, key_leaves)
+    _compute_pivot_row(lp, tree, work, states, violation, key_leaves)
+    longest_step = _longest_dual_step(lp, work, states)
+    entering, released = _largest_pivot(lp, work, states, longest_step)
+    if entering == NONE and released == NONE:
+        return INFEASIBLE
+    has_room = _exchange(lp, work, violation, key_leaves, entering, released)
+    return PIVOTED if has_room else FAILED
+
+
+@part
 def _largest_violation(lp: CutLP, tree: Branches, node: int, work: Work) -> Violation:
     """Return the constraint that the point violates most, if any by more than the tolerance."""
     basis = work.basis
