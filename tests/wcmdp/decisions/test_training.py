@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import wcmdp
-from wcmdp import families, simulation
+from wcmdp import families
+from wcmdp.simulation import blocks
 
 MODEL = families.two_state(0.5)
 
@@ -40,7 +41,7 @@ class Network(Quota):
 
 
 def test_it_is_trained_once_however_many_blocks_and_calls(monkeypatch):
-    monkeypatch.setattr(simulation, "BLOCK_REPLICAS", 3)
+    monkeypatch.setattr(blocks, "BLOCK_REPLICAS", 3)
     policy, problem = Learner(), wcmdp.Problem(MODEL, 10)
     parts = [wcmdp.run_replicas(problem, policy, first, 10, 0).gap for first in (0, 10)]
     assert policy.sizes == [10]
