@@ -7,7 +7,7 @@ from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import Decision
 from wcmdp.environments.interface import Step, TargetOutcome
-from wcmdp.kernels.simulation.dynamics import accumulate, move, new_moving
+from wcmdp.kernels.simulation.dynamics import accumulate, move, new_move_scratch
 from wcmdp.lp.problem import Problem
 from wcmdp.model.targets import Caps, past
 
@@ -74,5 +74,6 @@ def next_counts(
     n_transitions = row_starts[-1] - row_starts[0]
     counts = np.zeros(actions.shape[:2], dtype=np.int64)
     moves = np.zeros((replicas if with_moves else 0, n_transitions), dtype=np.int64)
-    move(arm, epoch, streams, actions.reshape(replicas, -1), counts, moves, new_moving(arm))
+    scratch = new_move_scratch(arm)
+    move(arm, epoch, streams, actions.reshape(replicas, -1), counts, moves, scratch)
     return counts, moves

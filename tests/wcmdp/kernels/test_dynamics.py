@@ -4,8 +4,9 @@ import pytest
 from wcmdp import families
 from wcmdp.arm import pack
 from wcmdp.environments.model import next_counts
-from wcmdp.kernels.simulation.dynamics import ONE_BY_ONE, TOGETHER
-from wcmdp.kernels.simulation.sampling import binomial, new_streams
+from wcmdp.kernels.simulation.binomial import binomial
+from wcmdp.kernels.simulation.dynamics import BATCH, ONE_BY_ONE
+from wcmdp.kernels.simulation.sampling import new_streams
 
 
 def uniforms(stream, count):
@@ -33,11 +34,11 @@ def landings(stream, arms, chances):
     "model", [families.random(5), families.screening(max_questions=2)], ids=["dense", "sparse"]
 )
 def test_replicas_move_together_as_each_would_alone(model):
-    arm, matrix, replicas = pack(model), model.at(0).transitions, TOGETHER + 3
+    arm, matrix, replicas = pack(model), model.at(0).transitions, BATCH + 3
     rng, shape = np.random.default_rng(0), (replicas, model.n_states, model.n_actions)
     actions = (10 ** rng.uniform(-1, rng.choice([2, 4, 8], shape))).astype(np.int64)
     streams, alone = new_streams(0, 1, 0, replicas), new_streams(0, 1, 0, replicas)
-    counts, moves = next_counts(arm, 0, streams, actions, record=True)
+    counts, moves = next_counts(arm, 0, streams, actions, with_moves=True)
     rows = np.split(matrix.data, matrix.indptr[1:-1])
     for r in range(replicas):
         pairs = zip(actions[r].ravel().tolist(), rows, strict=True)

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wcmdp.kernels.simulation.sampling import binomial, hypergeometric, new_streams
+from wcmdp.kernels.simulation.binomial import binomial
+from wcmdp.kernels.simulation.hypergeometric import hypergeometric
+from wcmdp.kernels.simulation.sampling import new_streams
 
 DRAWS = 30_000
 
