@@ -1,1 +1,1 @@
-"""Populations as numbered lattice points, backward induction over them, and its limits."""
+"""Populations as ranked lattice points, backward induction over them, and its limits."""

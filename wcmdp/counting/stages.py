@@ -1,17 +1,21 @@
 """An epoch, restricted to the states that an arm can be in, and the law of its moves.
 
-The arms of one state and action land by a multinomial law. The next population is the sum of those
-independent draws, so its law is their convolution.
+A *landing* of some arms is how many of them go to each next state, and a *split* of a state's arms
+is how many take each action. The arms of one state and action land by a multinomial law. The next
+population is the sum of those independent landings, so its law is their convolution.
 """
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
-from wcmdp.counting.work import CALL_WORK, LOG_WORK, MAX_KEPT, Meter
+from wcmdp.counting.lattice import ArmsByType, Lattice
+from wcmdp.counting.work import CALL_WORK, LOG_WORK, MAX_CACHED, Meter
 from wcmdp.lp.problem import Problem
 from wcmdp.model.graph import reached
 
@@ -20,128 +24,159 @@ class Cache:
     """Arrays by key, all dropped when they grow too many."""
 
     def __init__(self) -> None:
-        self.arrays: dict[Hashable, Any] = {}
-        self.numbers = 0
+        self.arrays: dict[Hashable, np.ndarray] = {}
+        self.entries = 0
 
-    def get(self, key: Hashable, compute: Callable[[], Any]) -> Any:
-        if (array := self.arrays.get(key)) is None:
+    def get(self, key: Hashable, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        array = self.arrays.get(key)
+        if array is None:
             array = compute()
-            if self.numbers + array.size > MAX_KEPT:
-                self.arrays, self.numbers = {}, 0
-            self.arrays[key], self.numbers = array, self.numbers + array.size
+            if self.entries + array.size > MAX_CACHED:
+                self.arrays = {}
+                self.entries = 0
+            self.arrays[key] = array
+            self.entries += array.size
         return array
 
 
-Arms = tuple[int, ...]  # a number for each type that has arms
+class Support:
+    """The states that can hold arms in an epoch, and the ranking of the populations on them."""
+
+    def __init__(self, states: Ints, type_of_state: Ints) -> None:
+        """`type_of_state[model's state]` numbers only the types that have arms."""
+        self.states = states
+        self.types = type_of_state[states]
+        self.lattice = Lattice(tuple(np.bincount(self.types).tolist()))
+
+    def arms_by_type(self, counts: Ints) -> Ints:
+        """[..., type], from `counts[..., state of the support]`."""
+        first_states = np.flatnonzero(np.diff(self.types, prepend=-1))
+        return np.add.reduceat(counts, first_states, axis=-1)
 
 
-class Reach:
-    """The states that can hold arms in an epoch, and the numbering of the populations on them."""
-
-    def __init__(self, states: Ints, kinds: Ints) -> None:
-        """`kinds[state]` is its type's place among those that have arms."""
-        self.states, self.kinds = states, kinds[states]
-        self.lattice = lattice.Lattice(tuple(np.bincount(self.kinds).tolist()))
-
-    def arms(self, counts: Ints) -> Ints:
-        """[..., type], from `counts[..., state in reach]`."""
-        return np.add.reduceat(counts, np.flatnonzero(np.diff(self.kinds, prepend=-1)), axis=-1)
-
-
+@dataclass(frozen=True, eq=False)
 class Stage:
     """Epochs with the same moves share one stage.
 
     Attributes:
-        sources, targets: where arms can be before and after. The last epoch's moves do not matter,
-            so it has no `matrix`, and each type's arms land in one box.
-        everyone: all the arms.
+        transitions: [pair, next]. The last epoch's moves do not matter, so it has None.
+        sources: where arms can be before they move.
+        destinations: where they can be after. In the last epoch, each type's arms land in one box.
+        all_arms: the N arms, by type.
     """
 
-    def __init__(
-        self,
-        matrix: Any,
-        sources: Reach,
-        targets: Reach,
-        everyone: Arms,
-        cache: Cache,
-        meter: Meter,
-    ) -> None:
-        self.matrix, self.sources, self.targets = matrix, sources, targets
-        self.everyone, self.cache, self.meter = everyone, cache, meter
-        self._kinds = dict(zip(sources.states.tolist(), sources.kinds.tolist(), strict=True))
+    transitions: sparse.csr_array | None
+    sources: Support
+    destinations: Support
+    all_arms: ArmsByType
+    cache: Cache
+    meter: Meter
 
-    def joined(self, state: int, arms: int, others: Arms | None = None) -> Arms:
-        """So many arms of a state's type, alone or with `others`."""
-        result = list(others or [0] * len(self.everyone))
-        result[self._kinds[state]] += int(arms)
+    @cached_property
+    def _type_of_source(self) -> dict[int, int]:
+        return dict(zip(self.sources.states.tolist(), self.sources.types.tolist(), strict=True))
+
+    def by_type(self, state: int, arms: int, others: ArmsByType | None = None) -> ArmsByType:
+        """So many arms of a state's type, alone or added to `others`."""
+        result = list(others or [0] * len(self.all_arms))
+        result[self._type_of_source[state]] += int(arms)
         return tuple(result)
 
-    def landings(self, arms: Arms) -> Ints:
-        """[way, target]: where these arms can land."""
-        own = self.targets.lattice
-        return self.cache.get(("ways", arms, own), lambda: own.points(arms))
+    def landings(self, arms: ArmsByType) -> Ints:
+        """[landing, destination]: all the landings of these arms, by rank."""
+        next_lattice = self.destinations.lattice
+        return self.cache.get(("landings", arms, next_lattice), lambda: next_lattice.points(arms))
 
-    def sums(self, others: Arms, state: int, arms: int) -> Ints:
-        """[i, j]: the landing of all that is the sum of the `others`' i and a state's arms' j."""
+    def ranks_of_sums(self, others: ArmsByType, state: int, arms: int) -> Ints:
+        """[i, j]: the rank of the `others`' landing i plus the landing j of a state's arms."""
+        next_lattice = self.destinations.lattice
+        added = self.by_type(state, arms)
 
         def compute() -> Ints:
-            size = float(own.count(others) * own.count(added))
-            self.meter.spend(CALL_WORK + size * sum(own.boxes), size)
-            return own.numbers_of_sums(self.landings(others), self.landings(added))
+            size = next_lattice.size(others) * next_lattice.size(added)
+            self.meter.spend(CALL_WORK + size * sum(next_lattice.boxes), entries=size)
+            return next_lattice.ranks_of_sums(self.landings(others), self.landings(added))
 
-        own, added = self.targets.lattice, self.joined(state, arms)
-        return self.cache.get(("sums", others, added, own), compute)
+        return self.cache.get(("sums", others, added, next_lattice), compute)
 
     def laws(self, state: int, splits: Ints) -> Floats:
         """[split, landing], for a state's arms under each of `splits[split, action]`."""
-        return np.array([self._law(state, tuple(split)) for split in splits.tolist()])
+        return np.array([self._split_law(state, tuple(split)) for split in splits.tolist()])
 
-    def _law(self, state: int, split: tuple[int, ...]) -> Floats:
+    def _split_law(self, state: int, split: tuple[int, ...]) -> Floats:
+        """[landing], the convolution of the laws of each action's arms."""
+
         def compute() -> Floats:
-            law, placed = np.ones(1), 0
+            law = np.ones(1)
+            n_placed = 0
             for action, arms in enumerate(split):
-                if arms:
-                    draw = self._draw(state, state * len(split) + action, arms)
-                    self.meter.spend(CALL_WORK + len(law) * len(draw))
-                    if placed:
-                        sums = self.sums(self.joined(state, placed), state, arms)
-                        draw = lattice.collect(sums, np.outer(law, draw))
-                    law, placed = draw, placed + arms
+                if not arms:
+                    continue
+                pair_law = self._pair_law(state, state * len(split) + action, arms)
+                self.meter.spend(CALL_WORK + len(law) * len(pair_law))
+                if n_placed:
+                    ranks = self.ranks_of_sums(self.by_type(state, n_placed), state, arms)
+                    law = lattice.collect(ranks, np.outer(law, pair_law))
+                else:
+                    law = pair_law
+                n_placed += arms
             return law
 
         return self.cache.get((self, state, split), compute)
 
-    def _draw(self, state: int, pair: int, arms: int) -> Floats:
+    def _pair_law(self, state: int, pair: int, arms: int) -> Floats:
+        """[landing], the multinomial law of so many arms in one pair of this state."""
+
         def compute() -> Floats:
-            ways = self.landings(self.joined(state, arms))
-            self.meter.spend(CALL_WORK + ways.size * LOG_WORK)
-            return lattice.multinomial(ways, self.matrix[[pair]].toarray()[0, self.targets.states])
+            assert self.transitions is not None
+            landings = self.landings(self.by_type(state, arms))
+            self.meter.spend(CALL_WORK + landings.size * LOG_WORK)
+            chances = self.transitions[[pair]].toarray()[0, self.destinations.states]
+            return lattice.multinomial(landings, chances)
 
         return self.cache.get((self, pair, arms), compute)
 
 
 def make_stages(problem: Problem, meter: Meter) -> list[Stage]:
     """One for each epoch. It stops at the first sign that the populations are too many."""
-    model, cache, case = problem.model, Cache(), meter.case
-    owners, held = model.slices.owners if model.types else 0 * problem.start, problem.start > 0
-    kinds = np.searchsorted(np.unique(owners[held]), owners)
-    sources = Reach(np.flatnonzero(held), kinds)
-    everyone = tuple(sources.arms(problem.start[held]).tolist())
-    known: dict[Hashable, Stage] = {}
-    stages, most, total = [], 0.0, 0.0
+    model = problem.model
+    occupied = problem.start > 0
+    owners = model.slices.owners if model.types else np.zeros_like(problem.start)
+    type_of_state = np.searchsorted(np.unique(owners[occupied]), owners)
+    sources = Support(np.flatnonzero(occupied), type_of_state)
+    all_arms = tuple(sources.arms_by_type(problem.start[occupied]).tolist())
+
+    cache = Cache()
+    distinct_stages: dict[Hashable, Stage] = {}
+    stages = []
+    case = meter.case
+    most_populations = 0.0
+    total_populations = 0.0
     for epoch in range(problem.epoch, model.horizon - 1):
         data = model.at(epoch)
         key = (id(data.transitions), sources.states.tobytes(), data.allowed.tobytes())
-        if key not in known:
-            targets = Reach(reached(data, sources.states), kinds)
-            known[key] = Stage(data.transitions, sources, targets, everyone, cache, meter)
-        stages.append(known[key])
-        sources = known[key].targets
-        populations = float(sources.lattice.count(everyone))
-        if populations > most:
-            most = populations
-            meter.case = f"{case}, with {most:.3g} populations at epoch {epoch + 1}"
-        total += populations
-        meter.foresee(total * CALL_WORK, populations * len(sources.states))
-    boxes = np.arange(len(everyone))
-    return [*stages, Stage(None, sources, Reach(boxes, boxes), everyone, cache, meter)]
+        if key not in distinct_stages:
+            destinations = Support(reached(data, sources.states), type_of_state)
+            distinct_stages[key] = Stage(
+                data.transitions, sources, destinations, all_arms, cache, meter
+            )
+        stages.append(distinct_stages[key])
+        sources = distinct_stages[key].destinations
+
+        populations = sources.lattice.size(all_arms)
+        if populations > most_populations:  # any later refusal names the largest epoch
+            most_populations = populations
+            meter.case = f"{case}, with {populations:.3g} populations at epoch {epoch + 1}"
+        total_populations += populations
+        meter.check(total_populations * CALL_WORK, entries=populations * len(sources.states))
+
+    types = np.arange(len(all_arms))
+    last_stage = Stage(None, sources, Support(types, types), all_arms, cache, meter)
+    return [*stages, last_stage]
+
+
+def populations_at(problem: Problem, stage: Stage, epoch: int) -> Ints:
+    """[population, source]: all that the epoch can begin with, by rank. The first has only one."""
+    if epoch == problem.epoch:
+        return problem.start[None, stage.sources.states]
+    return stage.sources.lattice.points(stage.all_arms)

@@ -3,8 +3,8 @@
 from wcmdp.errors import TooLargeError
 
 MAX_WORK = 1e10  # operations on array entries; up to about a minute
-MAX_NUMBERS = 3e7  # in one array
-MAX_KEPT = 3e7  # numbers in the cache of tables and laws
+MAX_ENTRIES = 3e7  # in one array
+MAX_CACHED = 3e7  # entries in the cache of tables and laws
 CALL_WORK = 1e4  # the fixed cost of a few calls to NumPy
 DECISION_WORK = 1e5  # of asking a policy about one population
 LOG_WORK = 10  # of one term in the logarithm of a chance
@@ -13,21 +13,28 @@ NEGLIGIBLE = 1e-18  # a case of smaller chance is dropped; together they stay be
 
 
 class Meter:
-    """Refuses a case from an estimate of its work, or failing that as the work is done."""
+    """Refuses a case from an estimate of its work, or failing that as the work is done.
+
+    Args:
+        case: how a refusal begins.
+        limit: the most work that may be spent.
+    """
 
     def __init__(self, case: str, limit: float = MAX_WORK) -> None:
-        self.case, self.limit = case, limit
+        self.case = case
+        self.limit = limit
         self.spent = 0.0
 
-    def foresee(self, work: float, numbers: float = 0.0) -> None:
-        """Refuse if this much more work, or an array of this size, would pass a limit."""
-        if numbers > MAX_NUMBERS:
-            raise self._refusal(f"an array of {numbers:.3g} numbers", MAX_NUMBERS)
+    def check(self, work: float = 0.0, entries: float = 0.0) -> None:
+        """Refuse if this much more work, or an array of so many entries, would pass a limit."""
+        if entries > MAX_ENTRIES:
+            raise self._refusal(f"an array of {entries:.3g} numbers", MAX_ENTRIES)
         if self.spent + work > self.limit:
             raise self._refusal(f"{self.spent + work:.3g} operations or more", self.limit)
 
-    def spend(self, work: float, numbers: float = 0.0) -> None:
-        self.foresee(work, numbers)
+    def spend(self, work: float, entries: float = 0.0) -> None:
+        """`check`, and then count the work as done."""
+        self.check(work, entries)
         self.spent += work
 
     def _refusal(self, need: str, limit: float) -> TooLargeError:

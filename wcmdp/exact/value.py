@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +10,15 @@ from wcmdp.arrays import Ints
 from wcmdp.counting.optimum import optimal_value
 from wcmdp.counting.stages import make_stages
 from wcmdp.counting.work import Meter
-from wcmdp.decisions.policy import Choice, Policy, check_policy, ready, trains, whole_actions
+from wcmdp.decisions.policy import (
+    Choice,
+    Policy,
+    PopulationPolicy,
+    check_policy,
+    ready,
+    trains,
+    whole_actions,
+)
 from wcmdp.errors import NotApplicableError
 from wcmdp.exact.evaluation import Chooser, policy_value
 from wcmdp.lp.problem import Problem
@@ -48,42 +56,45 @@ def exact_value(
     if policy is None:
         return optimal_value(problem, meter)
     if not trains(policy):
-        _chooser(policy)
+        _chooser(policy)  # raises if its decisions have no known law
     stages = make_stages(problem, meter)
     check_policy(policy, model)  # after the quick refusals, since this and training take seconds
-    return policy_value(problem, _chooser(ready(policy, problem).policy), stages, meter)
+    trained = ready(policy, problem).policy
+    return policy_value(problem, _chooser(trained), stages, meter)
 
 
-def _chooser(policy: Any) -> Chooser:
+def _chooser(policy: Policy) -> Chooser:
+    """The function that lists a policy's decisions with their chances."""
     if hasattr(policy, "choices"):
         return policy.choices
     if hasattr(policy, "start"):
         raise _unknown_law(policy, "does not list its decisions")
-    return partial(_sure_choice, policy)
+    return partial(_sure_choice, cast(PopulationPolicy, policy))
 
 
 def _sure_choice(
-    policy: Any, problem: Problem, epoch: int, counts: Ints, memory: Hashable
+    policy: PopulationPolicy, problem: Problem, epoch: int, counts: Ints, memory: Hashable
 ) -> Iterator[Choice]:
     """The one decision of a policy that shows no sign of chance or memory."""
-    seeds, shape = np.random.SeedSequence(0), (len(counts), problem.model.n_actions)
-    rng = np.random.default_rng(seeds)
     model = with_balances(problem.model, epoch, problem.balances / problem.n)
-    untouched = rng.bit_generator.state
+    shape = (len(counts), problem.model.n_actions)
+    seeds = np.random.SeedSequence(0)
+    rng = np.random.default_rng(seeds)
+    state_before = rng.bit_generator.state
 
     def decide() -> Ints:
         decision = policy.decide(model, epoch, counts.copy(), rng)
         return whole_actions(decision, shape, epoch).copy()
 
     actions = decide()
-    if rng.bit_generator.state != untouched or seeds.n_children_spawned:
+    if rng.bit_generator.state != state_before or seeds.n_children_spawned:
         raise _unknown_law(policy, f"draws from its rng at epoch {epoch}")
     if not np.array_equal(actions, decide()):
         raise _unknown_law(policy, f"gave two answers for one population at epoch {epoch}")
     yield Choice(1.0, actions)
 
 
-def _unknown_law(policy: Any, why: str) -> NotApplicableError:
+def _unknown_law(policy: Policy, why: str) -> NotApplicableError:
     return NotApplicableError(
         f"exact_value needs the law of each decision, but {type(policy).__name__} {why}; "
         "add a method `choices(problem, epoch, counts, memory)` to it, or simulate"

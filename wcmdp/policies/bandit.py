@@ -22,31 +22,40 @@ def require_bandit(
         )
     if stationary and not model.stationary:
         raise NotApplicableError(f"{policy} needs a model that does not vary in time")
-    costs = model.costs[..., 1]
-    if one_cost and not (model.allowed.all() and (costs == costs[..., :1]).all() and costs.all()):
+    if one_cost and not _has_one_cost(model):
         raise NotApplicableError(
             f"{policy} needs action 1 to be allowed in every state, at the same positive cost"
         )
 
 
+def _has_one_cost(model: Model) -> bool:
+    costs = model.costs[..., 1]
+    same_in_all_states = (costs == costs[..., :1]).all()
+    return bool(model.allowed.all() and same_in_all_states and costs.all())
+
+
 def require_plain(model: Model, policy: str, *, sees_targets: bool = False) -> None:
     """Raise NotApplicableError for carry or targets, which the policy would silently ignore."""
-    lacks = ["keep a balance (carry)"] * any(model.carry)
-    lacks += ["see a target"] * (bool(model.targets) and not sees_targets)
+    lacks = []
+    if any(model.carry):
+        lacks.append("keep a balance (carry)")
+    if model.targets and not sees_targets:
+        lacks.append("see a target")
     if lacks:
         raise NotApplicableError(
             f"{policy} cannot {' or '.join(lacks)}; use lp_update_knapsack or lookahead"
         )
 
 
-def places(rules: Rules) -> int:
+def max_active(rules: Rules) -> int:
     """How many arms can be active, when all cost the same."""
     return min(units_within(rules.limits[0], rules.costs[0, 0, 1]), MAX_ARMS)
 
 
-def draw(streams: Streams, groups: Ints, wanted: Ints) -> Ints:
-    """For each replica, up to `wanted` arms at random from `groups[replica, ...]`."""
-    flat = np.ascontiguousarray(groups.reshape(len(groups), -1))
-    taken = np.empty_like(flat)
-    draw_arms(streams, flat, np.minimum(wanted, flat.sum(axis=1)), taken)
+def sample_arms(streams: Streams, groups: Ints, wanted: Ints) -> Ints:
+    """Draw up to `wanted[replica]` of the arms in `groups[replica, ...]`, without replacement."""
+    flat_groups = np.ascontiguousarray(groups.reshape(len(groups), -1))
+    draws = np.minimum(wanted, flat_groups.sum(axis=1))
+    taken = np.empty_like(flat_groups)
+    draw_arms(streams, flat_groups, draws, taken)
     return taken.reshape(groups.shape)

@@ -1,13 +1,12 @@
 """Follow the virtual advice, of Hong, Xie, Chen and Wang (arXiv 2306.00196).
 
 Each arm has a virtual twin that follows the stationary LP's policy and ignores the budget. The
-real arms copy their twins as far as the budget goes. An arm and a twin that agree in state and
-action move together; otherwise they move independently. Only the counts of (real, virtual) pairs
-of states are kept.
+arms copy their twins as far as the budget goes. An arm and a twin that agree in state and action
+move together; otherwise they move independently. The arms are only counted, by their state and
+their twin's.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -22,7 +21,7 @@ from wcmdp.lp.stationary import steady_chances
 from wcmdp.model import Model
 from wcmdp.model.graph import links
 from wcmdp.model.states import READINGS, positions, typed_positions
-from wcmdp.policies.bandit import draw, places, require_bandit, require_plain
+from wcmdp.policies.bandit import max_active, require_bandit, require_plain, sample_arms
 
 MAX_STATES = 300  # each replica keeps (2 × states)² counts
 
@@ -49,54 +48,74 @@ class FTVA:
             raise NotApplicableError(
                 f"ftva takes {MAX_STATES} states at most, not {model.n_states}"
             )
-        self._starts(model)
+        self._start_law(model)
 
     def start(self, block: Block) -> Decider:
         problem = block.problem
-        starts = problem.once(self, lambda: self._starts(problem.model))
-        twins = np.array([rng.multinomial(problem.start, starts) for rng in block.generators()])
+        start_law = problem.once(self, lambda: self._start_law(problem.model))
+        twins = np.array([rng.multinomial(problem.start, start_law) for rng in block.generators()])
         chances = problem.once("steady chances", lambda: steady_chances(problem.model))
         return _Decider(block, chances[:, 1].copy(), twins)
 
-    def _starts(self, model: Model) -> Floats:
-        """[real state, virtual state]: the law of a twin's start. It is of its arm's own type."""
+    def _start_law(self, model: Model) -> Floats:
+        """[state, twin's state]: the chance that a twin starts there. It has its arm's type."""
         if self.virtual_start is None:
-            reached = np.isfinite(shortest_path(links(model.at(0))))
-            return np.asarray(reached / reached.sum(axis=1, keepdims=True))
-        if not model.types:
-            states = positions("virtual_start", [self.virtual_start], model.states, self.by)
-            return np.eye(model.n_states)[states.repeat(model.n_states)]
-        kinds: Any = range(len(model.types)) if self.by == "index" else model.types
-        states = typed_positions([self.virtual_start] * len(kinds), kinds, model, self.by)
-        return np.eye(model.n_states)[states[model.slices.owners]]
+            reachable = np.isfinite(shortest_path(links(model.at(0))))
+            return np.asarray(reachable / reachable.sum(axis=1, keepdims=True))
+        if model.types:
+            types = range(len(model.types)) if self.by == "index" else model.types
+            by_type = typed_positions([self.virtual_start] * len(types), types, model, self.by)
+            twin_states = by_type[model.slices.owners]
+        else:
+            start = positions("virtual_start", [self.virtual_start], model.states, self.by)
+            twin_states = start.repeat(model.n_states)
+        return np.eye(model.n_states)[twin_states]
 
 
 class _Decider:
-    def __init__(self, block: Block, advice: Floats, twins: Ints) -> None:
-        self.block, self.advice = block, advice
-        self.twins = twins  # [replica, real state, virtual state]
+    groups: Ints  # [replica, state, action, twin's state, twin's action], once the arms have acted
+
+    def __init__(self, block: Block, activation_chances: Floats, twins: Ints) -> None:
+        self.block = block
+        self.activation_chances = activation_chances  # [twin's state]
+        self.twins = twins  # [replica, state, twin's state]
 
     def act(self, epoch: int, counts: Ints) -> Ints:
-        rules, streams = self.block.problem.rules(epoch), self.block.streams
+        rules = self.block.problem.rules(epoch)
+        streams = self.block.streams
         asking = np.empty_like(self.twins)
-        draw_advice(streams, self.twins, self.advice, asking)
-        advised = np.stack([self.twins - asking, asking], axis=-1)  # [..., twin's action]
+        draw_advice(streams, self.twins, self.activation_chances, asking)
+        # [replica, state, twin's state, twin's action]
+        advised = np.stack([self.twins - asking, asking], axis=-1)
 
-        together = np.eye(counts.shape[1], dtype=bool)
-        turns = [(1, together), (1, ~together), (0, ~together), (0, together)]
-        active, left = np.zeros_like(advised), np.full(len(counts), places(rules))
-        for advice, among in turns if rules.exact[0] else turns[:2]:
-            taken = draw(streams, advised[..., advice] * among, left)
-            active[..., advice] += taken
-            left -= taken.sum(axis=(1, 2))
-        # [replica, real state, real action, virtual state, twin's action]
+        # The budget goes to these classes in turn, so that arms stay with their twins if they can.
+        with_twin = np.eye(counts.shape[1], dtype=bool)
+        classes = [(1, with_twin), (1, ~with_twin)]
+        if rules.exact[0]:  # arms may have to act against the advice
+            classes += [(0, ~with_twin), (0, with_twin)]
+        active = np.zeros_like(advised)
+        room = np.full(len(counts), max_active(rules))
+        for advice, in_class in classes:
+            activated = sample_arms(streams, advised[..., advice] * in_class, room)
+            active[..., advice] += activated
+            room -= activated.sum(axis=(1, 2))
+
         self.groups = np.stack([advised - active, active], axis=2)
         return np.asarray(self.groups.sum(axis=(3, 4)))
 
     def observe(self, epoch: int, moves: Ints) -> None:
-        block, states = self.block, self.twins.shape[1]
-        groups = self.groups.reshape(block.size, 2 * states, 2 * states)
-        share, drawn = np.empty((2, states), dtype=np.int64)
+        block = self.block
+        n_states = self.twins.shape[1]
+        by_pairs = self.groups.reshape(block.size, 2 * n_states, 2 * n_states)
+        scratch = np.empty((2, n_states), dtype=np.int64)
         self.twins = np.zeros_like(self.twins)
-        world, arm = block.world.arm, block.problem.arm
-        move_twins(world, arm, block.streams, groups, moves, share, drawn, self.twins)
+        move_twins(
+            true_arm=block.world.arm,
+            model_arm=block.problem.arm,
+            streams=block.streams,
+            groups=by_pairs,
+            moves=moves,
+            group_moves=scratch[0],
+            drawn=scratch[1],
+            twins=self.twins,
+        )

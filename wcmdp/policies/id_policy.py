@@ -14,10 +14,10 @@ from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError, TooLargeError
-from wcmdp.kernels.simulation.identities import follow_moves, serve_prefix, shuffle_arms
+from wcmdp.kernels.simulation.identities import ANY_NUMBER, follow_moves, serve_prefix, shuffle_arms
 from wcmdp.lp.stationary import steady_chances
 from wcmdp.model import Model
-from wcmdp.policies.bandit import places, require_bandit, require_plain
+from wcmdp.policies.bandit import max_active, require_bandit, require_plain
 
 MAX_ARMS = 10**7  # it follows every arm, so its cost grows with N
 
@@ -42,21 +42,26 @@ class IDPolicy:
 
 
 class _Decider:
+    unmoved: Ints  # [replica, pair], the arms that have acted and are yet to move
+
     def __init__(self, block: Block) -> None:
-        self.block, problem = block, block.problem
+        problem = block.problem
+        self.block = block
         self.chances = problem.once("steady chances", lambda: steady_chances(problem.model))
         states = np.repeat(np.arange(len(problem.start), dtype=np.int32), problem.start)
-        self.arms = np.tile(states, (block.size, 1))  # each one's state; once it acts, its pair
+        # [replica, place]: each arm's state; once it has acted, its pair.
+        self.arms = np.tile(states, (block.size, 1))
         shuffle_arms(block.streams, self.arms)
 
     def act(self, epoch: int, counts: Ints) -> Ints:
-        rules, streams = self.block.problem.rules(epoch), self.block.streams
-        acting, used = places(rules) if rules.exact.any() else -1, np.empty(len(rules.limits))
+        rules = self.block.problem.rules(epoch)
+        must_act = max_active(rules) if rules.exact.any() else ANY_NUMBER
+        used = np.empty(len(rules.limits))
         actions = np.zeros((len(counts), *self.chances.shape), dtype=np.int64)
-        serve_prefix(rules, self.chances, acting, streams, self.arms, used, actions)
-        self.waiting = actions.reshape(len(counts), -1).copy()
+        serve_prefix(rules, self.chances, must_act, self.block.streams, self.arms, used, actions)
+        self.unmoved = actions.reshape(len(counts), -1).copy()
         return actions
 
     def observe(self, epoch: int, moves: Ints) -> None:
         block = self.block
-        follow_moves(block.world.arm, block.streams, moves.copy(), self.waiting, self.arms)
+        follow_moves(block.world.arm, block.streams, moves.copy(), self.unmoved, self.arms)

@@ -18,5 +18,6 @@ class LPIndex(PriorityPolicy):
         require_bandit(model, "lp_index")
 
     def turns(self, problem: Problem, epoch: int) -> Turns:
-        root, t = problem.root, epoch - problem.epoch
+        root = problem.root
+        t = epoch - problem.epoch
         return water_filling(problem, epoch, root.plan[t], root.reduced_costs[t], root.prices[t, 0])

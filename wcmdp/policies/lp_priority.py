@@ -42,24 +42,29 @@ class LPPriority(PriorityPolicy):
             require_plain(model, "lp_priority")
         require_bandit(model, "lp_priority", stationary=self.order is None)
         if self.order is not None:
-            self._listed(model)
+            self._listed_states(model)
 
     def turns(self, problem: Problem, epoch: int) -> Turns:
         return problem.once(self, lambda: self._turns(problem))
 
     def _turns(self, problem: Problem) -> Turns:
         if self.order is not None:
-            return in_order(self._listed(problem.model))
-        steady = relax_stationary(problem.model)
-        return water_filling(problem, 0, steady.plan, steady.reduced_costs, steady.prices[0])
+            return in_order(self._listed_states(problem.model))
+        stationary = relax_stationary(problem.model)
+        price = stationary.prices[0]
+        return water_filling(problem, 0, stationary.plan, stationary.reduced_costs, price)
 
-    def _listed(self, model: Model) -> Ints:
+    def _listed_states(self, model: Model) -> Ints:
+        """The states that `order` names. With an exact budget, it must name them all."""
         try:
             states = positions("order", self.order, model.states, self.by)
         except ModelError as error:
             raise NotApplicableError(str(error)) from None
         times = np.bincount(states, minlength=model.n_states)
-        if (faulty := (times > 1) | ((times == 0) & model.exact[0])).any():
+        repeated = times > 1
+        missing = (times == 0) & model.exact[0]
+        faulty = repeated | missing
+        if faulty.any():
             state = faulty.argmax()
             raise NotApplicableError(
                 f"order lists state {model.states[state]!r} {times[state]} times, not once"

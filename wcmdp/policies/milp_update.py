@@ -1,4 +1,8 @@
-"""MILP-update: LP-update whose relaxation keeps the first epoch's actions whole."""
+"""MILP-update: LP-update whose relaxation keeps the first epoch's actions whole.
+
+It solves the LP first. Where N times the LP's step is whole, that solves the integer program too.
+Elsewhere a branch and bound starts from the step's floor.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,6 +13,7 @@ from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Memoryless
 from wcmdp.decisions.rounding import NODE_LIMIT, round_steps, whole_optimum
+from wcmdp.policies.lp_update import MAX_NODE_LIMIT
 from wcmdp.solvers.general.program import relaxation_program
 from wcmdp.solvers.interface import among
 
@@ -24,22 +29,25 @@ class MILPUpdate(Memoryless):
     node_limit: int = NODE_LIMIT
 
     def __post_init__(self) -> None:
-        checks.whole("node_limit", self.node_limit, 1, 2**31 - 1)
+        checks.whole("node_limit", self.node_limit, 1, MAX_NODE_LIMIT)
 
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
-        problem, rules = block.problem, block.rules(epoch)
+        problem = block.problem
+        rules = block.rules(epoch)
+        balances = problem.scaled(block.balances)
         steps = block.resolve(epoch, counts)[:, 0]
         actions = round_steps("floor", block, epoch, counts, steps)
-        # Where the LP's step is whole already, it solves the integer program too.
         fractional = np.abs(actions - problem.n * steps).max(axis=(1, 2)) > rules.snap
-        (rows, inverse), balances = block.distinct(counts), problem.scaled(block.balances)
+
+        firsts, places = block.distinct(counts)  # equal replicas are solved once
         cut_short = np.zeros(len(counts), dtype=bool)
-        for r in rows[fractional[rows]]:
+        for r in firsts[fractional[firsts]]:
             arm = problem.arm.between(epoch).with_balance(among(balances, r))
-            relaxed = relaxation_program(arm, counts[r] / problem.n, problem.n)
-            program = replace(relaxed, integers=actions[r].size)
+            relaxation = relaxation_program(arm, counts[r] / problem.n, problem.n)
+            program = replace(relaxation, integers=actions[r].size)
             actions[r], cut_short[r] = whole_optimum(
                 problem, rules.of(r), counts[r], program, actions[r], self.node_limit
             )
-        block.tally["node_limit_hits"] += cut_short[rows[inverse]]
-        return actions[rows[inverse]]
+        first_equal = firsts[places]
+        block.tally["node_limit_hits"] += cut_short[first_equal]
+        return actions[first_equal]

@@ -17,9 +17,11 @@ class PriorityPolicy(Memoryless):
     """At each turn, arms change action while they fit. A state may have several turns."""
 
     @abstractmethod
-    def turns(self, problem: Problem, epoch: int) -> Turns: ...
+    def turns(self, problem: Problem, epoch: int) -> Turns:
+        """The turns of this epoch, in their order."""
 
     def rules(self, problem: Problem, epoch: int) -> Rules:
+        """What the turns must respect, before any balance."""
         return problem.rules(epoch)
 
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints:
@@ -28,7 +30,7 @@ class PriorityPolicy(Memoryless):
 
 
 def water_filling(
-    problem: Problem, epoch: int, step: Floats, reduced: Floats, price: float
+    problem: Problem, epoch: int, step: Floats, reduced_costs: Floats, price: float
 ) -> Turns:
     """The states that `step` activates fully, then those it splits, then the rest.
 
@@ -37,14 +39,24 @@ def water_filling(
     activated beyond the plan only where acting beats resting once the budget is free.
     """
     rules = problem.rules(epoch)
-    advantage, cost = reduced[:, 0] - reduced[:, 1], rules.costs[0, :, 1]
-    index = np.divide(advantage, cost, out=np.where(advantage > 0, np.inf, -np.inf), where=cost > 0)
+    cost = rules.costs[0, :, 1]
+    advantage = reduced_costs[:, 0] - reduced_costs[:, 1]
+    index_if_free = np.where(advantage > 0, np.inf, -np.inf)
+    index = np.divide(advantage, cost, out=index_if_free, where=cost > 0)
     order = np.argsort(-index, kind="stable")
+
+    # These masks are in the order of the index.
     passive, active = (step[order] > MASS).T
     gain = advantage + price * cost  # of acting, if the budget were free
-    spare = rules.exact[0] | (gain > MASS * abs(price) * cost)[order]
-    full, split = order[active & ~passive], order[active & passive]
-    rest = [order[active & passive & spare], order[~active & spare]]
-    turns = in_order(np.concatenate([full, split, *rest]))
-    turns[len(full) : len(full) + len(split), -1] = problem.n * step[split, 1] + rules.snap
+    gains = (gain > MASS * abs(price) * cost)[order]
+    may_pass_plan = rules.exact[0] | gains
+
+    fully_active = order[active & ~passive]
+    split = order[active & passive]
+    split_again = order[active & passive & may_pass_plan]
+    inactive = order[~active & may_pass_plan]
+    turns = in_order(np.concatenate([fully_active, split, split_again, inactive]))
+    caps = turns[:, -1]
+    first_split = len(fully_active)
+    caps[first_split : first_split + len(split)] = problem.n * step[split, 1] + rules.snap
     return turns

@@ -7,20 +7,29 @@ that fits whatever they are, are one hypergeometric draw.
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
 from wcmdp.arm import Rules
-from wcmdp.arrays import Floats, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.work import NEGLIGIBLE, Meter
 from wcmdp.limits import ceiling
-from wcmdp.policies.bandit import places
+from wcmdp.policies.bandit import max_active
 
 MAX_WORK = 3e7  # for one population; an exact value needs this for each of them
 
-Law = tuple[Floats, Ints]  # chances [outcome], and outcomes [outcome, ...]
+
+class _Law(NamedTuple):
+    """Outcomes with their chances. The chances of a part of a law sum to less than 1."""
+
+    chances: Floats  # [outcome]
+    outcomes: Ints  # [outcome, kind or state], numbers of arms
+
+    def where(self, mask: Bools) -> "_Law":
+        return _Law(self.chances[mask], self.outcomes[mask])
 
 
 def served_law(rules: Rules, chances: Floats, counts: Ints) -> Iterable[tuple[float, Ints]]:
@@ -30,97 +39,116 @@ def served_law(rules: Rules, chances: Floats, counts: Ints) -> Iterable[tuple[fl
     """
     case = f"too large for an exact value: the orders of {counts.sum():,} arms' wishes"
     meter = Meter(case, MAX_WORK)
-    states, actions = np.nonzero(chances[:, 1:] * counts[:, None])
+    states, actions = np.nonzero(chances[:, 1:] * counts[:, None])  # of each kind
     actions += 1
-    costs, room = rules.costs[:, states, actions], ceiling(rules.limits)
-    weights, wishes = _wishes(chances, counts, meter)
+    costs = rules.costs[:, states, actions]  # [resource, kind]
+    limits = ceiling(rules.limits)
 
-    fit = (wishes @ costs.T <= room).all(axis=1)
-    parts = [(weights[fit], wishes[fit])]
-    if not fit.all():
-        parts += _rationed(weights[~fit], wishes[~fit], costs, room, meter)
-    weights, granted = _merged(parts)
+    wishes = _wish_law(chances, counts, meter)
+    all_fit = (wishes.outcomes @ costs.T <= limits).all(axis=1)
+    parts = [wishes.where(all_fit)]
+    if not all_fit.all():
+        parts += _rationed(wishes.where(~all_fit), costs, limits, meter)
+    table_chances, granted = _merged(parts)
 
-    meter.foresee(0.0, len(granted) * chances.size)
+    meter.check(entries=len(granted) * chances.size)
     tables = np.zeros((len(granted), *chances.shape), dtype=np.int64)
     tables[:, states, actions] = granted
     if rules.exact.any():
-        weights, active = _topped_up(weights, tables[:, :, 1], counts, places(rules), meter)
-        tables = active[:, :, None] * np.array([0, 1])
+        active_law = _Law(table_chances, tables[:, :, 1])
+        table_chances, active = _topped_up(active_law, counts, max_active(rules), meter)
+        tables = np.stack([np.zeros_like(active), active], axis=2)
     tables[:, :, 0] = counts - tables.sum(axis=2)
-    return zip(weights.tolist(), tables, strict=True)
+    return zip(table_chances.tolist(), tables, strict=True)
 
 
-def _wishes(chances: Floats, counts: Ints, meter: Meter) -> Law:
-    """The law of the numbers of wishes [outcome, kind]."""
-    weights, wishes = np.ones(1), np.zeros((1, 0), dtype=np.int64)
+def _wish_law(chances: Floats, counts: Ints, meter: Meter) -> _Law:
+    """The law of the number of wishes of each kind: a product of one multinomial for each state."""
+    law = _Law(np.ones(1), np.zeros((1, 0), dtype=np.int64))
     for state in np.flatnonzero(counts):
         actions = np.flatnonzero(chances[state])
-        size = len(weights) * lattice.count(counts[state], len(actions))
-        meter.foresee(0.0, size * (wishes.shape[1] + len(actions)))
-        ways = lattice.compositions(int(counts[state]), len(actions))
-        joint = np.outer(weights, lattice.multinomial(ways, chances[state, actions]))
-        before, own = np.nonzero(joint > NEGLIGIBLE)
-        weights, wishes = joint[before, own], np.hstack([wishes[before], ways[own][:, actions > 0]])
-    return weights, wishes
+        n_outcomes = len(law.chances) * lattice.count(counts[state], len(actions))
+        meter.check(entries=n_outcomes * (law.outcomes.shape[1] + len(actions)))
+        splits = lattice.compositions(int(counts[state]), len(actions))
+        joint = np.outer(law.chances, lattice.multinomial(splits, chances[state, actions]))
+        outcome, split = np.nonzero(joint > NEGLIGIBLE)
+        new_kinds = splits[split][:, actions > 0]
+        law = _Law(joint[outcome, split], np.hstack([law.outcomes[outcome], new_kinds]))
+    return law
 
 
-def _rationed(
-    weights: Floats, wishes: Ints, costs: Floats, room: Floats, meter: Meter
-) -> list[Law]:
+def _rationed(wish_law: _Law, costs: Floats, limits: Floats, meter: Meter) -> list[_Law]:
     """What is granted of wishes that do not all fit, in parts by the number granted."""
+    wishes = wish_law.outcomes  # [wishes, kind]
+    n_kinds = wishes.shape[1]
     dearest = costs.max(axis=1)
-    sure = int((room[dearest > 0] / dearest[dearest > 0]).min())
-    granted, mass = draw_law(wishes, min(sure, int(wishes.sum(axis=1).min())), meter)
-    mass *= weights  # [granted, wishes]
+    n_sure_to_fit = int((limits[dearest > 0] / dearest[dearest > 0]).min())
+    fewest_wishes = int(wishes.sum(axis=1).min())
+    # `joint[granted, wishes]` is the chance of these wishes, and of these being the first granted.
+    granted, joint = hypergeometric_law(wishes, min(n_sure_to_fit, fewest_wishes), meter)
+    joint *= wish_law.chances
+
     parts = []
-    while len(granted):
-        excess = (granted @ costs.T)[:, :, None] + costs - room[:, None]
-        fits = excess.max(axis=1) <= 0  # [granted, kind]
-        meter.spend(mass.size * fits.shape[1], mass.size * fits.shape[1])
-        waiting = np.maximum(wishes - granted[:, None], 0) * fits[:, None]  # by kind too
-        total = waiting.sum(axis=2)
-        parts.append(((mass * (total == 0)).sum(axis=1), granted))
-        flows = (mass / np.maximum(total, 1))[:, :, None] * waiting
-        rows, kinds = np.nonzero(flows.any(axis=1))
-        more = granted[rows] + np.eye(fits.shape[1], dtype=np.int64)[kinds]
-        granted, where = np.unique(more, axis=0, return_inverse=True)
-        mass = np.zeros((len(granted), len(wishes)))
-        np.add.at(mass, where.ravel(), flows[rows, :, kinds])
+    while len(granted):  # each pass grants one more wish
+        used = granted @ costs.T
+        excess = used[:, :, None] + costs - limits[:, None]
+        fits = excess.max(axis=1) <= 0  # [granted, kind], whether one more would
+        meter.spend(joint.size * n_kinds, entries=joint.size * n_kinds)
+        waiting = (
+            np.maximum(wishes - granted[:, None], 0) * fits[:, None]
+        )  # [granted, wishes, kind]
+        n_waiting = waiting.sum(axis=2)
+        finished = (joint * (n_waiting == 0)).sum(axis=1)
+        parts.append(_Law(finished, granted))
+
+        next_chances = (joint / np.maximum(n_waiting, 1))[:, :, None] * waiting
+        rows, kinds = np.nonzero(next_chances.any(axis=1))
+        with_next = granted[rows] + np.eye(n_kinds, dtype=np.int64)[kinds]
+        granted, places = np.unique(with_next, axis=0, return_inverse=True)
+        joint = np.zeros((len(granted), len(wishes)))
+        np.add.at(joint, places.ravel(), next_chances[rows, :, kinds])
     return parts
 
 
-def _topped_up(weights: Floats, active: Ints, counts: Ints, wanted: int, meter: Meter) -> Law:
-    """Fill the places left with resting arms, drawn at random."""
-    parts, held = [], np.flatnonzero(counts)
-    missing = wanted - active.sum(axis=1)
-    for draws in np.unique(missing):
-        short = np.flatnonzero(missing == draws)
-        woken, chances = draw_law((counts - active[short])[:, held], int(draws), meter)
-        ways, rows = np.nonzero(chances)
-        filled = active[short[rows]]
-        filled[:, held] += woken[ways]
-        parts.append((chances[ways, rows] * weights[short[rows]], filled))
+def _topped_up(active_law: _Law, counts: Ints, must_act: int, meter: Meter) -> _Law:
+    """The law of the active arms [state], once random resting arms bring them up to `must_act`."""
+    occupied = np.flatnonzero(counts)
+    shortfalls = must_act - active_law.outcomes.sum(axis=1)
+    parts = []
+    for shortfall in np.unique(shortfalls):
+        part = active_law.where(shortfalls == shortfall)
+        resting = (counts - part.outcomes)[:, occupied]
+        samples, sample_chances = hypergeometric_law(resting, int(shortfall), meter)
+        sample, outcome = np.nonzero(sample_chances)
+        active = part.outcomes[outcome]
+        active[:, occupied] += samples[sample]
+        parts.append(_Law(sample_chances[sample, outcome] * part.chances[outcome], active))
     return _merged(parts)
 
 
-def draw_law(groups: Ints, draws: int, meter: Meter) -> tuple[Ints, Floats]:
-    """The ways [way, kind] to draw from `groups[case, kind]`, and their chances [way, case]."""
+def hypergeometric_law(groups: Ints, draws: int, meter: Meter) -> tuple[Ints, Floats]:
+    """The law of so many draws without replacement, from each case of `groups[case, group]`.
+
+    Returns the samples [sample, group], and their chances [sample, case].
+    """
     size = lattice.count(draws, groups.shape[1]) * groups.size + groups.max()
-    meter.spend(size, size)
-    ways = lattice.compositions(draws, groups.shape[1])
-    ways = ways[(ways <= groups.max(axis=0)).all(axis=1)]
-    left = groups - ways[:, None]
+    meter.spend(size, entries=size)
+    samples = lattice.compositions(draws, groups.shape[1])
+    samples = samples[(samples <= groups.max(axis=0)).all(axis=1)]
+    undrawn = groups - samples[:, None]  # [sample, case, group]
+    # Within a case, a sample's chance is proportional to 1 / Π drawn! · undrawn!.
     log_factorials = gammaln(np.arange(groups.max() + 1) + 1)
-    logs = -(log_factorials[ways][:, None] + log_factorials[np.maximum(left, 0)]).sum(axis=2)
-    logs[(left < 0).any(axis=2)] = -np.inf
-    weights = np.exp(logs - logs.max(axis=0))
-    return ways, weights / weights.sum(axis=0)
+    log_terms = log_factorials[samples][:, None] + log_factorials[np.maximum(undrawn, 0)]
+    log_weights = -log_terms.sum(axis=2)
+    log_weights[(undrawn < 0).any(axis=2)] = -np.inf
+    weights = np.exp(log_weights - log_weights.max(axis=0))
+    return samples, weights / weights.sum(axis=0)
 
 
-def _merged(parts: list[Law]) -> Law:
-    """One law, with each outcome once."""
-    weights, outcomes = (np.concatenate(column) for column in zip(*parts, strict=True))
-    outcomes, where = np.unique(outcomes, axis=0, return_inverse=True)
-    weights = lattice.collect(where, weights)
-    return weights[weights > 0], outcomes[weights > 0]
+def _merged(parts: list[_Law]) -> _Law:
+    """One law, with each possible outcome once."""
+    chances = np.concatenate([part.chances for part in parts])
+    outcomes = np.concatenate([part.outcomes for part in parts])
+    outcomes, places = np.unique(outcomes, axis=0, return_inverse=True)
+    law = _Law(lattice.collect(places, chances), outcomes)
+    return law.where(law.chances > 0)

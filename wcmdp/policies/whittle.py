@@ -14,7 +14,7 @@ from wcmdp.model.graph import separate_arms
 from wcmdp.model.offsets import without_offsets
 from wcmdp.policies.bandit import require_bandit, require_plain
 from wcmdp.policies.priority import PriorityPolicy
-from wcmdp.policies.whittle_path import Bandit, Indices, arm_indices
+from wcmdp.policies.whittle_path import Bandit, WhittleIndices, arm_indices
 
 MAX_STATES = 3000  # the algorithm is dense and cubic
 
@@ -47,37 +47,49 @@ def whittle_indices(model: Model) -> Floats:
 
 
 @lru_cache(maxsize=16)  # each block checks that the policy applies
-def _indices(model: Model) -> Indices:
+def _indices(model: Model) -> WhittleIndices:
     require_bandit(model, "whittle", stationary=True)
-    data = without_offsets(replace_unchecked(model, terminal=None))[0].at(0)
-    allowed = data.allowed[:, 1]
-    costs = data.costs[0, allowed, 1]
+    centred, _ = without_offsets(replace_unchecked(model, terminal=None))
+    data = centred.at(0)
+    costs = data.costs[0, data.allowed[:, 1], 1]
     if not (costs.all() and (costs == costs[:1]).all()):
         raise NotApplicableError("whittle needs action 1 to have the same positive cost everywhere")
-    values, ties = np.empty((2, model.n_states))
+    values = np.empty(model.n_states)
+    tie_breakers = np.empty(model.n_states)
     for states in separate_arms(data):
         try:
-            values[states], ties[states] = arm_indices(_bandit(data, states), model.discount)
+            indices = arm_indices(_bandit(data, states), model.discount)
         except NotApplicableError as error:
-            kind = f"type {model.types[model.slices.owners[states[0]]]!r}: " if model.types else ""
-            raise NotApplicableError(f"{kind}{error}") from None
-    return Indices(values, ties)
+            prefix = (
+                f"type {model.types[model.slices.owners[states[0]]]!r}: " if model.types else ""
+            )
+            raise NotApplicableError(f"{prefix}{error}") from None
+        values[states] = indices.values
+        tie_breakers[states] = indices.tie_breakers
+    return WhittleIndices(values, tie_breakers)
 
 
 def _bandit(data: Epoch, states: Ints) -> Bandit:
+    """The arm on these states, which no action leaves, with dense transitions."""
     if len(states) > MAX_STATES:
         raise NotApplicableError(
             f"whittle takes {MAX_STATES} states an arm at most, not {len(states)}"
         )
-    matrix, allowed = data.transitions, data.allowed[states]
-    moves = np.zeros((2, len(states), len(states)))
+    matrix = data.transitions
+    allowed = data.allowed[states]
+    transitions = np.zeros((2, len(states), len(states)))
     for row, action in np.argwhere(allowed).tolist():  # far faster than slicing a sparse matrix
-        own = slice(*matrix.indptr[2 * states[row] + action :][:2])
-        moves[action, row, states.searchsorted(matrix.indices[own])] = matrix.data[own]
-    return Bandit(moves, data.rewards[states], allowed[:, 1])
+        pair = 2 * states[row] + action
+        entries = slice(matrix.indptr[pair], matrix.indptr[pair + 1])
+        columns = states.searchsorted(matrix.indices[entries])
+        transitions[action, row, columns] = matrix.data[entries]
+    return Bandit(transitions, data.rewards[states], may_act=allowed[:, 1])
 
 
 def _turns(model: Model) -> Turns:
-    values, ties = _indices(model)
-    order = np.lexsort((-np.where(np.isinf(values), ties, 0.0), -values))
-    return in_order(order if model.exact[0] else order[values[order] > 0])
+    values, tie_breakers = _indices(model)
+    among_infinite = np.where(np.isinf(values), tie_breakers, 0.0)
+    order = np.lexsort((-among_infinite, -values))
+    if not model.exact[0]:
+        order = order[values[order] > 0]
+    return in_order(order)

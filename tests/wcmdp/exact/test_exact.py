@@ -231,7 +231,7 @@ def test_with_types_the_optimum_and_the_policies_agree_with_single_arms(sizes, a
 def test_populations_are_counted_within_each_type():
     model = families.heterogeneous(4, states=9, horizon=2, budget=0.25)
     (stage, _) = make_stages(Problem(model, 4), Meter(""))
-    assert len(stage.landings(stage.everyone)) == 9**4
+    assert len(stage.landings(stage.all_arms)) == 9**4
     with pytest.raises(wcmdp.TooLargeError, match=r"3\.49e\+09 populations"):  # 9¹⁰
         exact_value(families.heterogeneous(10, states=9), 10)
 

@@ -33,9 +33,10 @@ def long_run_rewards(name, policy, n, replicas):
 
 @pytest.mark.parametrize("name", ["three_state", "eight_state", "degenerate_two_state"])
 def test_families_are_the_published_instances(name):
-    ours, theirs = getattr(families, name)(), published(name)
+    family = getattr(families, name)()
+    instance = published(name)
     for field in ("transitions", "rewards", "costs", "budgets", "initial", "horizon", "exact"):
-        assert np.allclose(getattr(ours, field), getattr(theirs, field), rtol=0, atol=1e-15)
+        assert np.allclose(getattr(family, field), getattr(instance, field), rtol=0, atol=1e-15)
 
 
 @pytest.mark.parametrize(

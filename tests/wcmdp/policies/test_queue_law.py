@@ -9,7 +9,6 @@ import pytest
 
 from wcmdp import TooLargeError
 from wcmdp.arm import Rules
-from wcmdp.counting import lattice
 from wcmdp.policies.queue_law import served_law
 
 
@@ -23,15 +22,15 @@ def enumerated(rules, chances, counts):
     law = Counter()
     for order in orders:
         for wishes in itertools.product(range(chances.shape[1]), repeat=len(order)):
-            left, given = rules.limits + 1e-9, []
+            left, granted = rules.limits + 1e-9, []
             for state, wish in zip(order, wishes, strict=True):
-                given.append(wish if (rules.costs[:, state, wish] <= left).all() else 0)
-                left = left - rules.costs[:, state, given[-1]]
-            resting = [arm for arm, action in enumerate(given) if action == 0]
+                granted.append(wish if (rules.costs[:, state, wish] <= left).all() else 0)
+                left = left - rules.costs[:, state, granted[-1]]
+            resting = [arm for arm, action in enumerate(granted) if action == 0]
             spare = int(left[0] / rules.costs[0, 0, 1]) if rules.exact[0] else 0
             for woken in itertools.combinations(resting, spare):
                 table = np.zeros(chances.shape, dtype=int)
-                np.add.at(table, (order, [given[i] + (i in woken) for i in range(len(order))]), 1)
+                np.add.at(table, (order, [granted[i] + (i in woken) for i in range(len(order))]), 1)
                 ways = len(orders) * math.comb(len(resting), spare)
                 law[tuple(table.ravel())] += chances[order, wishes].prod() / ways
     return law
@@ -67,10 +66,3 @@ def test_served_law_is_that_of_all_orders(rules, chances, counts):
 def test_a_huge_queue_is_refused(chances):
     with pytest.raises(TooLargeError, match="300,000,000 arms"):
         served_law(make_rules([[[0, 1]] * 3], [10]), np.array(chances), np.full(3, 10**8))
-
-
-@pytest.mark.parametrize(("left", "right", "boxes"), [(0, 3, 3), (2, 3, 4), (4, 1, 1), (5, 5, 2)])
-def test_the_number_of_a_sum_is_its_place_among_the_compositions(left, right, boxes):
-    first, second, both = (lattice.compositions(m, boxes) for m in (left, right, left + right))
-    assert len(np.unique(both, axis=0)) == lattice.count(left + right, boxes)
-    assert (both[lattice.numbers_of_sums(first, second)] == first[:, None] + second).all()

@@ -66,8 +66,10 @@ def verdict(model):
 
 @pytest.mark.parametrize("discount", [0.95, 1])
 def test_indices_follow_the_unit_and_ignore_offsets_and_unpaid_penalties(discount):
+    n_indexable = 0
     for seed in range(20):
         model = drawn(seed, discount=discount)
+        n_indexable += not np.isnan(verdict(model)).any()
         clean = pytest.approx(verdict(model), rel=1e-6, abs=1e-9, nan_ok=True)
         for unit in (1e-14, 1e4, 1e30):
             assert verdict(replace(model, rewards=model.rewards * unit)) / unit == clean
@@ -76,6 +78,7 @@ def test_indices_follow_the_unit_and_ignore_offsets_and_unpaid_penalties(discoun
         penalised = verdict(replace(model, rewards=model.rewards - [[0, 1e18], *[[0, 0]] * 3]))
         penalised[penalised < -1e9] = -np.inf
         assert penalised == pytest.approx(barred, rel=1e-6, nan_ok=True)
+    assert n_indexable >= 10  # a refusal equals a refusal, so they alone would show nothing
 
 
 def test_a_penalised_state_that_no_other_leads_to_changes_nothing():
@@ -114,3 +117,10 @@ def test_many_states_give_what_solving_each_policy_gives():
         values = np.linalg.solve(np.eye(100) - 0.9 * model.transitions[acts, every], paid)
         rest, act = model.rewards[state] + 0.9 * model.transitions[:, state] @ values
         assert act - rest == pytest.approx(indices[state])
+
+
+def test_whittle_leaves_numpy_and_the_terminal_alone(capsys):
+    before = np.geterr()
+    wcmdp.whittle_indices(drawn(1000, discount=0.5))  # a new model, as the indices are cached
+    assert np.geterr() == before
+    assert capsys.readouterr().out == ""
