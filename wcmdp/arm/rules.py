@@ -16,7 +16,7 @@ class Rules(NamedTuple):
     """The allowed actions, their costs, and how much of each resource may be spent.
 
     All replicas of a block have the same `limits`, unless they have carried balances over. Then
-    `each` has a row of limits for each replica, and takes the place of `limits`.
+    `replica_limits` has a row for each replica, and takes the place of `limits`.
     """
 
     allowed: Bools  # [state, action]
@@ -24,12 +24,12 @@ class Rules(NamedTuple):
     limits: Floats  # [resource], N × budgets
     exact: Bools  # [resource], whether the limit must be spent in full
     snap: float  # a number of arms this close to an integer counts as that integer
-    each: Floats = _NO_REPLICA_LIMITS  # [replica, resource], `limits` plus that replica's balance
+    replica_limits: Floats = _NO_REPLICA_LIMITS  # [replica, resource], `limits` plus its balance
 
     @property
     def available(self) -> Floats:
         """The limits [replica, resource] that apply; just one row if all replicas share it."""
-        return self.each if len(self.each) else self.limits[None]
+        return self.replica_limits if len(self.replica_limits) else self.limits[None]
 
     def with_balances(self, balances: Floats) -> "Rules":
         """Return the rules for replicas that may also spend these balances [replica, resource].
@@ -41,7 +41,7 @@ class Rules(NamedTuple):
         replicas, resources = balances.shape
         replica_limits = np.tile(self.limits, (replicas, 1))
         replica_limits[:, :resources] += balances
-        return self._replace(each=replica_limits)
+        return self._replace(replica_limits=replica_limits)
 
     def at_balance(self, balance: Floats) -> "Rules":
         """Return the rules for one population, with its balance [resource] added to `limits`."""
@@ -49,12 +49,12 @@ class Rules(NamedTuple):
 
     def among(self, replicas: Ints | Bools | slice) -> "Rules":
         """Return the rules for some of the replicas."""
-        if not len(self.each):
+        if not len(self.replica_limits):
             return self
-        return self._replace(each=self.each[replicas])
+        return self._replace(replica_limits=self.replica_limits[replicas])
 
     def of(self, replica: int | np.integer) -> "Rules":
         """Return the rules for one replica, with what it may spend in `limits`."""
-        if not len(self.each):
+        if not len(self.replica_limits):
             return self
-        return Rules(self.allowed, self.costs, self.each[replica], self.exact, self.snap)
+        return Rules(self.allowed, self.costs, self.replica_limits[replica], self.exact, self.snap)

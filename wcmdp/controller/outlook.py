@@ -8,7 +8,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.request import Request
 from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.lp.relaxation import relax
-from wcmdp.lp.targets import least_from, resource_of
+from wcmdp.lp.targets import least_budget_from, resource_of
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import with_balances
 from wcmdp.model.transforms.barred import with_barred
@@ -61,7 +61,7 @@ class Outlook:
             barred = request.counts(~request.eligible)
             model, _ = with_barred(model, eligible, barred)
         balance = request.balances[j] / self.n
-        return self.n * least_from(model, j, request.epoch, balance, self.solver)
+        return self.n * least_budget_from(model, j, request.epoch, balance, self.solver)
 
     def _plan(self) -> Floats:
         """Return the orders as a first step, and then the plan from the mean next population."""

@@ -100,7 +100,7 @@ def _with_targets(rules: Rules, measures: Floats, levels: Floats, counts: Ints) 
         costs=np.vstack([rules.costs, target_costs]),
         limits=limits[0],
         exact=np.pad(rules.exact, (0, len(levels))),
-        each=limits,
+        replica_limits=limits,
     )
 
 

@@ -71,7 +71,7 @@ def propose(
     work = cut_lp.new_work(lps._replace(loss=lps.loss[0], limits=lps.limits[0]))
     tree = cut_lp.new_branches(nodes)
     search = branch_and_bound.new_search(work, lps.actions, nodes)
-    rules = losses.rules._replace(costs=core.costs, each=core.limits)
+    rules = losses.rules._replace(costs=core.costs, replica_limits=core.limits)
     counts = core.free.sum(axis=2)
     branch_and_bound.improve_all(lps, tree, search, rules, counts, lp_cutoffs, work, core.free)
 

@@ -49,8 +49,8 @@ def signed(index: int | np.integer) -> int:
 @inline
 def rules_of(rules: Rules, replica: int) -> Rules:
     """Return the rules with one replica's limits. Kernels cannot call the method that does so."""
-    limits = rules.each[replica] if len(rules.each) else rules.limits
-    return Rules(rules.allowed, rules.costs, limits, rules.exact, rules.snap, rules.each)
+    limits = rules.replica_limits[replica] if len(rules.replica_limits) else rules.limits
+    return Rules(rules.allowed, rules.costs, limits, rules.exact, rules.snap, rules.replica_limits)
 
 
 @inline

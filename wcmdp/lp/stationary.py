@@ -84,7 +84,7 @@ def relax_stationary(model: Model) -> StationaryRelaxation:
     return replace(solved, value=solved.value + float(offsets[0]))
 
 
-def steady_chances(model: Model) -> Floats:
+def stationary_policy(model: Model) -> Floats:
     """Return the stationary LP's policy, as the chance [state, action] of each action.
 
     In a state without mass, all allowed actions are equally likely.

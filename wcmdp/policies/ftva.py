@@ -17,7 +17,7 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.twins import draw_advice, move_twins
-from wcmdp.lp.stationary import steady_chances
+from wcmdp.lp.stationary import stationary_policy
 from wcmdp.model import Model
 from wcmdp.model.graph import links
 from wcmdp.model.states import READINGS, positions, typed_positions
@@ -54,7 +54,7 @@ class FTVA:
         problem = block.problem
         start_law = problem.once(self, lambda: self._start_law(problem.model))
         twins = np.array([rng.multinomial(problem.start, start_law) for rng in block.generators()])
-        chances = problem.once("steady chances", lambda: steady_chances(problem.model))
+        chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
         return _Decider(block, chances[:, 1].copy(), twins)
 
     def _start_law(self, model: Model) -> Floats:

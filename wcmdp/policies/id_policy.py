@@ -15,7 +15,7 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError, TooLargeError
 from wcmdp.kernels.simulation.identities import ANY_NUMBER, follow_moves, serve_prefix, shuffle_arms
-from wcmdp.lp.stationary import steady_chances
+from wcmdp.lp.stationary import stationary_policy
 from wcmdp.model import Model
 from wcmdp.policies.bandit import max_active, require_bandit, require_plain
 
@@ -47,7 +47,7 @@ class _Decider:
     def __init__(self, block: Block) -> None:
         problem = block.problem
         self.block = block
-        self.chances = problem.once("steady chances", lambda: steady_chances(problem.model))
+        self.chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
         states = np.repeat(np.arange(len(problem.start), dtype=np.int32), problem.start)
         # [replica, place]: each arm's state; once it has acted, its pair.
         self.arms = np.tile(states, (block.size, 1))

@@ -104,7 +104,12 @@ def improve_all(
     for r in range(len(counts)):
         lp = CutLP(lps.loss[r], lps.rows[r], lps.limits[r], lps.exact, lps.tolerance, lps.actions)
         case_rules = Rules(
-            rules.allowed, rules.costs[r], rules.each[r], rules.exact, rules.snap, rules.each
+            rules.allowed,
+            rules.costs[r],
+            rules.replica_limits[r],
+            rules.exact,
+            rules.snap,
+            rules.replica_limits,
         )
         reset_basis(lp, work)
         _search(lp, case_rules, tree, search, counts[r], work, actions[r], cutoffs[r])

@@ -35,7 +35,8 @@ def least_budget(model: Model, resource: int | str = 0, *, solver: str = "struct
         >>> round(wcmdp.least_budget(wcmdp.families.bridges()), 6)
         0.198854
     """
-    return least_from(model, resource_of(model, resource), epoch=0, balance=0.0, solver=solver)
+    index = resource_of(model, resource)
+    return least_budget_from(model, index, epoch=0, balance=0.0, solver=solver)
 
 
 def resource_of(model: Model, resource: int | str) -> int:
@@ -46,7 +47,9 @@ def resource_of(model: Model, resource: int | str) -> int:
     return int(positions("resource", [resource], model.resources, by)[0])
 
 
-def least_from(model: Model, resource: int, epoch: int, balance: float, solver: str) -> float:
+def least_budget_from(
+    model: Model, resource: int, epoch: int, balance: float, solver: str
+) -> float:
     """Return `least_budget` from an epoch on, with a balance per arm of that resource in hand."""
     arm = _pack_with_unit_penalties(model).between(epoch)
     one_unit = np.zeros(arm.budgets.shape)  # of this resource in every epoch, scaled

@@ -20,7 +20,7 @@ from wcmdp.policies.bandit import sample_arms
 def serve_tiers(rules: Rules, tiers: Ints, streams: Streams, counts: Ints) -> Ints:
     """The actions of `counts[replica, state]`, when the states are served by `tiers[state]`."""
     actions = resting(rules, counts * (tiers == 0))
-    if len(rules.each):  # what an arm may wish for depends on its replica's balance
+    if len(rules.replica_limits):  # what an arm may wish for depends on its replica's balance
         for r in range(len(counts)):
             replica = slice(r, r + 1)
             _serve_tiers(rules.of(r), tiers, streams[replica], counts[replica], actions[replica])
