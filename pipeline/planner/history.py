@@ -15,7 +15,6 @@ from pipeline.planner.sheets import Column, Sheet
 from pipeline.planner.sheets.sheet import places_of
 from wcmdp.estimation.arms import record_of
 from wcmdp.estimation.steps import epochs_since
-from wcmdp.model.beliefs import beliefs_of
 from wcmdp.model.evidence import ROLES
 
 Ints = NDArray[np.int64]
@@ -59,7 +58,7 @@ class History:
         return replace(self, ids=[names[row] for row in rows], **own)
 
     def states(self, kinds: Any, model: wcmdp.Model) -> Ints:
-        if beliefs := beliefs_of(model):
+        if beliefs := model.beliefs:
             return beliefs.place(kinds, self.state, np.maximum(self.since, 0), self.action)
         size = model.n_states // (len(model.types) or 1)
         return np.where(self.state < 0, -1, kinds * size + self.state)

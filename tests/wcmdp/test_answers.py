@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 import wcmdp
-from wcmdp import families, simulation
+from wcmdp import families
+from wcmdp.simulation import blocks
 from wcmdp.support.counters import COUNTERS
 
 COIN = families.two_state(0.5)
@@ -60,7 +61,7 @@ def test_the_worst_gap_is_that_of_the_worst_policy_without_budgets():
 def test_a_record_holds_the_actions_that_earned_the_rewards(monkeypatch):
     model, policy = families.random(4, 3, horizon=5), wcmdp.OccupationMeasure()
     plain = wcmdp.simulate(model, policy, 30, 10)
-    monkeypatch.setattr(simulation, "BLOCK_REPLICAS", 4)
+    monkeypatch.setattr(blocks, "BLOCK_REPLICAS", 4)
     actions = wcmdp.simulate(model, policy, 30, 10, record=True).actions
     assert plain.actions is None and actions.shape == (10, 5, 4, 3)
     assert (actions * model.rewards).sum(axis=(1, 2, 3)) / 30 == pytest.approx(plain.reward)

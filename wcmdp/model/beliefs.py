@@ -238,7 +238,3 @@ def first_beliefs(model: Model) -> tuple[Floats, Floats]:
 def moved(beliefs: Floats, moves: Floats) -> Floats:
     """Beliefs [type, origin, state] an epoch on. Not `@`, whose round-off varies by processor."""
     return np.asarray(np.einsum("kbs,ksn->kbn", beliefs, moves))
-
-
-def beliefs_of(model: Model) -> Beliefs | None:
-    return model.beliefs

@@ -21,7 +21,7 @@ from wcmdp.decisions.reserve import reserve
 from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
-from wcmdp.model.beliefs import NEVER_SEEN, beliefs_of
+from wcmdp.model.beliefs import NEVER_SEEN
 from wcmdp.policies.baselines.rounds import serve_tiers, top_up
 from wcmdp.policies.baselines.rounds_law import law_after_rounds, law_after_top_up
 from wcmdp.policies.queue_law import MAX_WORK
@@ -84,13 +84,13 @@ class InTurn(_Blind):
     _spends = True
 
     def check(self, model: Model) -> None:
-        if not beliefs_of(model):
+        if not model.beliefs:
             raise NotApplicableError(
                 "in_turn needs arms that are seen only when acted on, without weights or sizes"
             )
 
     def _tiers(self, problem: Problem) -> Ints:
-        beliefs = beliefs_of(problem.model)
+        beliefs = problem.model.beliefs
         assert beliefs
         sightings = beliefs.origins
         recency = beliefs.memory + 1 - sightings.since
