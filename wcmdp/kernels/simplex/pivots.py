@@ -2,6 +2,9 @@
 
 Between two solves only the start changes, so an optimal basis stays dual feasible. Each pivot
 drives out one negative variable at the price of two forward passes and one backward pass.
+
+What `solve_all` calls for every start is `@inline`. A real call copies each field of the arm, the
+basis and the work to the stack, and on a small model that costs more than the solve.
 """
 
 from typing import NamedTuple
@@ -10,7 +13,7 @@ import numpy as np
 
 from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.kernels import kernel, part, step
+from wcmdp.kernels import inline, kernel, part, step
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.lanes import LANES, load, store
 from wcmdp.kernels.passes import add_row, copy, fill, forward_pass, take_pair
@@ -140,7 +143,7 @@ def dual_simplex(
     return pivots
 
 
-@step
+@inline
 def choose_leaving(tiles: Tiles, basis: Basis, work: Work) -> Leaving:
     """Return the most infeasible basic variable.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Indices
-from wcmdp.kernels import kernel, part, step
+from wcmdp.kernels import inline, kernel, part
 from wcmdp.kernels.passes import (
     add_row,
     copy,
@@ -34,7 +34,7 @@ MAX_PASSES = 4
 SMALL_RESIDUAL = ROUND_OFF / 10
 
 
-@step
+@inline
 def solve_primal(arm: Arm, tiles: Tiles, basis: Basis, start: Floats, work: Work) -> None:
     """Find `work.amounts` and `work.mass`, by iterative refinement from the present amounts.
 
@@ -65,7 +65,7 @@ def solve_primal(arm: Arm, tiles: Tiles, basis: Basis, start: Floats, work: Work
             amounts[i] += padded_dot(basis.inverse[i], residual)
 
 
-@step
+@inline
 def read_plan(tiles: Tiles, basis: Basis, work: Work, plan: Floats) -> None:
     """Write the primal solution to `plan[epoch, pair]`, with zero for what is negative."""
     fill(plan, 0.0)
