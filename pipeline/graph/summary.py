@@ -48,7 +48,7 @@ def target_rows(cell: Cell, totals: Totals) -> Iterator[Row]:
     if MISSES not in totals.sums:
         return
     problem = wcmdp.Problem(cell.model, cell.n)
-    if cell.instance.world.shared:  # a drawn truth has the planned model's targets
+    if cell.instance.world.has_one_truth:  # a drawn truth has the planned model's targets
         problem = cell.instance.world.true_problem(problem, seed=0, replica=0)
     model = problem.model
     count = totals.gap.count

@@ -62,7 +62,7 @@ def simulate_block(
     began = time.monotonic()
     replicas = _run(problem, order, trained)
     # A replica's own time leaves out set-up, but a drawn truth needs that anew for each replica.
-    seconds = replicas.seconds.sum() if order.world.shared else time.monotonic() - began
+    seconds = replicas.seconds.sum() if order.world.has_one_truth else time.monotonic() - began
     check_sources(order.sources)
     table = block_table(order.label, replicas)
     return BlockResult(to_parquet(table), totals_of(table), float(seconds))

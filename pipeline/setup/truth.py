@@ -15,7 +15,7 @@ def with_truth(instances: list[Instance], config: Config) -> list[Instance]:
     if config.truth is None:
         return instances
     world = world_of(config.truth if config.truth == "posterior" else _model(config.truth))
-    if config.optimum and not world.shared:
+    if config.optimum and not world.has_one_truth:
         raise UsageError("optimum=true needs one true model, but truth=posterior draws many")
     result = []
     for instance in instances:

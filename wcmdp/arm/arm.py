@@ -2,8 +2,9 @@
 
 - A *pair* is a state and an action, numbered state · actions + action.
 - A *budget row* is an epoch and a resource, numbered epoch · resources + resource.
-- A *layer* is a table that several epochs may share. Transitions and costs are stored once for each
-  distinct table, and an index says which layer each epoch uses.
+- A *layer* is a table that several epochs may share. Costs are stored once for each distinct
+  table, and transitions once for each matrix that the model holds. An index says which layer each
+  epoch uses.
 - A *target* stands among the resources, after those of the model. Its measure is its cost, and its
   level is a budget that may be passed, at a penalty.
 - A *balance* is what earlier epochs have left unspent of a resource that carries over.
@@ -35,7 +36,7 @@ _FIELDS_BY_EPOCH = (
 class Arm(NamedTuple):
     """The data of the relaxation, but for the start. `pack` makes one from a `Model`."""
 
-    # The rewards, discounted to epoch 0
+    # The rewards, discounted to epoch 0. The last epoch's include the expected terminal reward.
     rewards: Floats  # [epoch, pair]; -inf where forbidden, so that no maximum picks it
     offsets: Floats  # [epoch], a constant that was taken out of all the epoch's rewards
     reward_scale: Floats  # [epoch], the size of the rewards from there on, for tolerances

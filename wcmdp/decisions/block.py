@@ -23,7 +23,7 @@ class Block:
         first: the number of the first replica.
 
     Attributes:
-        world: the problem whose model moves and pays the arms. A policy plans without it.
+        truth: the problem whose model moves and pays the arms. A policy plans without it.
         streams: the state of each replica's random stream, for the kernels.
         balances: [replica, resource], what all arms carry into the present epoch.
         misses: [replica, epoch, target], filled in as the epochs pass.
@@ -32,13 +32,18 @@ class Block:
 
     def __init__(self, problem: Problem, size: int = 1, seed: int = 0, first: int = 0) -> None:
         self.problem = problem
-        self.world = problem
+        self.truth = problem
         self.size = size
         self.streams = new_streams(seed, problem.n, first, size)
         self.balances: Floats = np.tile(problem.balances, (size, 1))
         self.misses = np.zeros((size, 0, 0), dtype=bool)
         self.tally: dict[str, Ints] = {name: np.zeros(size, dtype=np.int64) for name in COUNTERS}
         self.tally["handovers"] += problem.root.handed_over
+
+    @property
+    def world(self) -> Problem:
+        """Another name for `truth`."""
+        return self.truth
 
     def generators(self) -> list[np.random.Generator]:
         """A NumPy generator for each replica. Ask once, at the start."""

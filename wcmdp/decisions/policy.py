@@ -38,7 +38,7 @@ class Observer(Protocol):
     """A decider that follows individual moves."""
 
     def observe(self, epoch: int, moves: Ints) -> None:
-        """`moves[replica, i]` arms took the i-th non-zero of the world's transitions."""
+        """`moves[replica, i]` arms took the i-th non-zero of the transitions of `block.truth`."""
 
 
 @runtime_checkable

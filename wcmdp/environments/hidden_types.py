@@ -32,8 +32,8 @@ class HiddenTypes(ModelEnvironment):
 
     def count_moves(self) -> None:
         raise NotApplicableError(
-            "this policy follows single arms, so truth=posterior cannot deal its actions among "
-            "hidden types"
+            "this policy observes the moves, which truth=posterior cannot show without giving away "
+            "the hidden types"
         )
 
     def taken(self, decision: Decision) -> Ints:

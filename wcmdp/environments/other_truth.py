@@ -30,13 +30,13 @@ class OtherTruth(World):
     def fitted_to(self, model: Model) -> tuple[Model, World]:
         """The truth takes the model's budgets and time, so that a run can sweep those."""
         chosen = {name: getattr(model, name) for name in PLANNERS_CHOICE}
-        truth = replace(_seen_like(self.truth, model), **chosen)
+        truth = replace(_on_beliefs_of(self.truth, model), **chosen)
         check_truth(model, truth)
         return replace(model, initial=truth.initial), OtherTruth(truth)
 
     def planned_model(self, model: Model, n: int) -> Model:
         """A policy sees where the arms really start."""
-        truth = _seen_like(self.truth, model)
+        truth = _on_beliefs_of(self.truth, model)
         check_truth(model, truth)
         # Penalties are found before the start is rounded, so that they are the same at every N.
         model = with_penalties(replace_unchecked(model, initial=truth.initial))
@@ -45,7 +45,7 @@ class OtherTruth(World):
 
     def true_problem(self, problem: Problem, seed: int, replica: int) -> Problem:
         def build() -> Problem:
-            truth = _seen_like(self.truth, problem.model)
+            truth = _on_beliefs_of(self.truth, problem.model)
             return under_truth(problem, _held_to_targets(truth, problem.model))
 
         return problem.once(("truth", self.truth.digest), build)
@@ -89,8 +89,11 @@ def under_truth(problem: Problem, truth: Model) -> Problem:
     return true_problem
 
 
-def _seen_like(truth: Model, model: Model) -> Model:
-    """The truth, seen as rarely as the model's arms are, and remembered as long."""
+def _on_beliefs_of(truth: Model, model: Model) -> Model:
+    """If the model is a belief MDP, the truth as one with the same memory, and so the same states.
+
+    The arms of a truth that was given by its true states all start unseen.
+    """
     if not model.beliefs:
         return truth
     memory = model.beliefs.memory
@@ -100,6 +103,7 @@ def _seen_like(truth: Model, model: Model) -> Model:
         return truth
 
     # Its arms start with the same last sightings, which have other places under this memory.
+    # A sighting that was as old as the former memory is taken to be just that old.
     beliefs = checked_beliefs(true_model(truth, "be the truth for another memory"), memory)
     kind, belief = np.divmod(np.arange(truth.n_states), truth.beliefs.size)
     last = truth.beliefs.origins

@@ -27,7 +27,7 @@ class Draw(NamedTuple):
 
 
 class PosteriorTruth(World):
-    shared = False
+    has_one_truth = False
 
     def key(self, model: Model) -> str:
         true_states_digest = model.beliefs.model.digest if model.beliefs else ""

@@ -9,20 +9,25 @@ from wcmdp.model import Model
 
 
 class World:
-    """Settings only, so that it can be sent to a worker. Nothing outside asks which world it is."""
+    """Settings only, so that it can be sent to a worker.
 
-    shared = True  # whether all replicas meet one true model; if not, a block has one replica
+    A world can change the planned model at two points. A run calls `fitted_to` once, before it
+    knows N. `simulate` and `compare` call `planned_model` instead, with their N. `run_replicas` is
+    given a finished problem, and calls neither. So a world that changes the model needs both.
+    """
+
+    has_one_truth = True  # for all replicas; if not, a block has one replica
 
     def key(self, model: Model) -> str:
         """What this model's replicas depend on besides its digest, for the key of their rows."""
         return ""
 
     def fitted_to(self, model: Model) -> tuple[Model, "World"]:
-        """A run's model and its world, made to fit each other. Raises ModelError if they cannot."""
+        """For a run: its model and its world, made to fit each other, or else a ModelError."""
         return model, self
 
     def planned_model(self, model: Model, n: int) -> Model:
-        """The model that a policy plans on."""
+        """For the library: the model that a policy plans on."""
         return model
 
     def true_problem(self, problem: Problem, seed: int, replica: int) -> Problem:

@@ -38,7 +38,7 @@ def reading_remarks(read: Read) -> list[str]:
     n_longer = np.count_nonzero(paired.pairs.length > 1)
     counts = {
         "Gaps in an arm's epochs, with no move counted across": paired.dropped,
-        "Pairs of rows that are further apart, and were fitted too": n_longer,
+        "Pairs of rows that are more than a step apart, and were fitted too": n_longer,
         "Rows that repeat an arm's epoch, and count once": histories.repeated,
         "Rows without a state": np.count_nonzero(histories.rows.state < 0),
         "Empty actions, read as rest": histories.blank_actions(reading.recorded),

@@ -61,10 +61,10 @@ class _Panel:
     """A log's distinct pairs, either type by type or pooled, and the moves that it may have."""
 
     likelihood: Likelihood
-    times: Floats  # [pair], how often each was seen
+    times: Floats  # [distinct pair], how often each was seen
     naive_counts: Floats  # the moves, if each pair were a single move under its first action
     possible: Bools  # the moves that a draw may have
-    in_play: Bools  # [next], the states to which the fit may lead
+    in_play: Bools  # [next], the states to which the mode may lead; a draw may lead to any
 
     def expected_moves(self, transitions: Floats) -> Floats:
         moves, _ = self.likelihood.e_step(self.times[None], transitions[None])
@@ -81,24 +81,24 @@ class _Panel:
         sticky_start[:, 0] = normalized(staying * possible[:, 0])
 
         starts = np.array([sticky_start, naive_start])
-        weights = np.repeat(self.times[None], len(starts), axis=0)
-        modes = self.likelihood.find_modes(weights, pseudo_counts[None], starts, tolerance)
-        _, log_likelihoods = self.likelihood.e_step(weights, modes)
+        pair_weights = np.repeat(self.times[None], len(starts), axis=0)
+        modes = self.likelihood.find_modes(pair_weights, pseudo_counts[None], starts, tolerance)
+        _, log_likelihoods = self.likelihood.e_step(pair_weights, modes)
         sticky_value, naive_value = log_likelihoods + log_prior(pseudo_counts, modes)
         sticky_mode, naive_mode = modes
         naive_wins = naive_value > sticky_value + STICKY_MARGIN
         return np.where(for_each_entry(naive_wins), naive_mode, sticky_mode)
 
     def refit(
-        self, weights: Floats, pseudo_counts: Floats, mode: Floats, rng: np.random.Generator
+        self, pair_weights: Floats, pseudo_counts: Floats, mode: Floats, rng: np.random.Generator
     ) -> Floats:
         """Fit a batch of draws, starting near the `mode`, with the pseudo-counts reweighted too.
 
-        `weights` is [draw, pair], and `pseudo_counts` leads with an axis of draws.
+        `pair_weights` is [draw, pair], and `pseudo_counts` leads with an axis of draws.
         """
         reweighted = rng.standard_gamma(pseudo_counts * self.possible)
         start = _smoothed(mode, self.possible)
-        return self.likelihood.find_modes(weights, reweighted, start, DRAW_TOLERANCE)
+        return self.likelihood.find_modes(pair_weights, reweighted, start, DRAW_TOLERANCE)
 
 
 @dataclass(frozen=True)
@@ -109,13 +109,14 @@ class _Bootstrap:
     times: Floats  # [pair]
     pooled_pair: Ints  # [pair], its place among the pooled pairs
 
-    def weights(self, batch: _Batch) -> Floats:
+    def pair_weights(self, batch: _Batch) -> Floats:
         """Return the weights [draw, pair]. They are drawn again each time, to save memory."""
         rng = np.random.default_rng([1, batch.first])
         return rng.standard_gamma(self.times, (batch.size, len(self.times)))
 
     def pooled_weights(self, batch: _Batch) -> Floats:
-        return np.array([np.bincount(self.pooled_pair, row) for row in self.weights(batch)])
+        by_draw = self.pair_weights(batch)
+        return np.array([np.bincount(self.pooled_pair, weights) for weights in by_draw])
 
 
 class _PooledFit(NamedTuple):
@@ -158,7 +159,8 @@ def _fit_pooled(
     mode = pooled.fit()
     moves = pooled.expected_moves(mode)
 
-    # A draw's prior is one observation for each row.
+    # A draw's prior is one observation for each row. Its mean goes by which moves were seen, so
+    # the tiny expected numbers that EM leaves of the others are rounded away.
     mean_template = None if template is None else template.mean(axis=0, keepdims=True)
     action_rows = rows_by_action(moves.round(), mean_template)
     prior_mean = np.stack([rows.prior_mean for rows in action_rows], axis=1)
@@ -180,7 +182,7 @@ def _fit_each_type(
     rng: np.random.Generator,
 ) -> PanelFit:
     """Fit each type on its own to choose the prior's weights, and then again with that prior."""
-    unshrunk = by_type.fit(tolerance=DRAW_TOLERANCE)
+    unshrunk = by_type.fit(tolerance=DRAW_TOLERANCE)  # rough will do, to choose the weights
     effective_counts = by_type.expected_moves(unshrunk) * pooled_fit.worth[..., None]
     action_rows = rows_by_action(effective_counts, template)
     weights = np.array([rows.fit(weight)[1] for rows in action_rows])
@@ -196,7 +198,7 @@ def _fit_each_type(
         pseudo_counts = np.array(
             [_draw_pseudo_counts(action_rows, weight, drawn, rng) for drawn in drawn_centres]
         )
-        refits.append(by_type.refit(bootstrap.weights(batch), pseudo_counts, transitions, rng))
+        refits.append(by_type.refit(bootstrap.pair_weights(batch), pseudo_counts, transitions, rng))
     return PanelFit(
         transitions=transitions,
         weights=weights,
@@ -244,6 +246,7 @@ def _panels(paired: Paired, template: Floats | None) -> tuple[_Panel, _Panel, In
 
     places = (pairs.kind, pairs.sequence, pairs.state, pairs.next_state)
     all_keys = np.ravel_multi_index(places, (n_types, *paired.law_shape))
+    # Each pair counts once: `pairs.times` is more only under gaps="same", which leaves no gap.
     keys, times = np.unique(all_keys, return_counts=True)
     pooled_keys, pooled_pair = np.unique(keys % np.prod(paired.law_shape), return_inverse=True)
 

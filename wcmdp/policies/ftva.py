@@ -110,7 +110,7 @@ class _Decider:
         scratch = np.empty((2, n_states), dtype=np.int64)
         self.twins = np.zeros_like(self.twins)
         move_twins(
-            true_arm=block.world.arm,
+            true_arm=block.truth.arm,
             model_arm=block.problem.arm,
             streams=block.streams,
             groups=by_pairs,

@@ -64,4 +64,4 @@ class _Decider:
 
     def observe(self, epoch: int, moves: Ints) -> None:
         block = self.block
-        follow_moves(block.world.arm, block.streams, moves.copy(), self.unmoved, self.arms)
+        follow_moves(block.truth.arm, block.streams, moves.copy(), self.unmoved, self.arms)

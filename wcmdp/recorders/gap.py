@@ -21,7 +21,7 @@ from wcmdp.statistics.columns import Column
 
 class Gap:
     def __init__(self, block: Block) -> None:
-        truth = block.world
+        truth = block.truth
         self._root = truth.root
         self._first_epoch = truth.epoch
         self._n = truth.n

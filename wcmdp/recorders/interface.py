@@ -16,7 +16,7 @@ class Listener(Protocol):
 
 
 class Recorder(Listener, Protocol):
-    """It keeps one thing of each epoch of a block, whose `world` is the problem that pays."""
+    """It keeps one thing of each epoch of a block, whose `truth` is the problem that pays."""
 
     def columns(self) -> Mapping[Column, np.ndarray]:
         """After the last epoch, each of its columns, with the replica as the first axis."""

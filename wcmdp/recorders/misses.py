@@ -12,7 +12,7 @@ class Misses:
     """It keeps them in `block.misses`, where a policy may look at those so far."""
 
     def __init__(self, block: Block) -> None:
-        truth = block.world
+        truth = block.truth
         self._first_epoch = truth.epoch
         shape = (block.size, len(truth.epochs), len(truth.model.targets))
         block.misses = self._misses = np.zeros(shape, dtype=bool)

@@ -12,8 +12,8 @@ from wcmdp.statistics.columns import Column
 
 class Reward:
     def __init__(self, block: Block) -> None:
-        self._model = block.world.model
-        self._n = block.world.n
+        self._model = block.truth.model
+        self._n = block.truth.n
         self._earned = np.zeros(block.size)
 
     def add(self, step: Step) -> None:

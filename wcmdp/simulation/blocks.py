@@ -31,13 +31,13 @@ def run_blocks(
     world: World,
     recorders: Sequence[RecorderFactory],
 ) -> Replicas:
-    size = _block_size(problem, policy) if world.shared else 1
+    size = _block_size(problem, policy) if world.has_one_truth else 1
     recorded: dict[Column, np.ndarray] = {}
     for done in range(0, len(replicas), size):
         numbers = replicas[done : done + size]
         block = Block(problem, len(numbers), seed, numbers.start)
         environment = world.start(block, seed, numbers.start)
-        block.world = environment.truth
+        block.truth = environment.truth
         started = [start(block) for start in recorders]
         play(block, policy, environment, started)
         for recorder in started:
@@ -46,9 +46,9 @@ def run_blocks(
                     recorded[column] = np.empty((len(replicas), *values.shape[1:]), values.dtype)
                 recorded[column][done : done + size] = values
 
-    if world.shared:  # then the bound is the cell's, and no column
+    if world.has_one_truth:  # then the bound is the cell's, and no column
         del recorded[BOUND]
-        truth = block.world
+        truth = block.truth
         scale = Scale(truth.root.value, truth.arm_loss, truth.worst_gap, policy.training_seconds)
     else:
         scale = Scale(arm_loss=problem.arm_loss, training_seconds=policy.training_seconds)

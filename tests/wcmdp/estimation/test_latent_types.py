@@ -114,5 +114,5 @@ def test_the_claim_is_the_real_gain_and_not_that_of_sure_types(fit):
     assert whole.gap.min() > 3 * wcmdp.simulate(model, policy, 1000, 50).gap.mean()
     part = wcmdp.run_replicas(wcmdp.Problem(model, 1000), policy, 3, 2, 0, truth="posterior")
     assert np.array_equal(part.reward, whole.reward[3:])
-    with pytest.raises(wcmdp.NotApplicableError, match="follows single arms"):
+    with pytest.raises(wcmdp.NotApplicableError, match="observes the moves"):
         wcmdp.simulate(model, wcmdp.IDPolicy(), 10, 1, truth="posterior")

@@ -9,25 +9,27 @@ all epochs share one tie width, and a step d is measured in two ways:
 
 - Its *length* is how far it moves the margins of the nodes near a tie: the root mean square, in tie
   widths. H holds only for lengths of a few.
-- The *trust radius* bounds how far it moves any price, in price units.
+- The *trust radius* bounds how far Newton's part of it moves any price, in price units.
 
 One iteration of `CoupledSearch.run` has these parts.
 
 1. **Measure** the excess and H, by a pass over the types.
 2. **Judge the last step** d by its *slope ratio* r = (excess now · d) / (excess before · d). It is
    0 if d ended at the minimum along its line, and near 1 if d fell far short. By the secant rule
-   that minimum is at d / (1 − r). If d overshot, go back there, and shrink the trust radius.
+   that minimum is at d / (1 − r). If d overshot, go back there, and reduce the trust radius.
 3. **Find the step**, with the damping of Levenberg and Marquardt, and project it on the feasible
    prices:
 
        (H + diag(|excess| + mean |excess|) / trust radius) · d = excess.
 
-   Where H is 0, this moves each price by less than the trust radius.
+   Where H is 0, this moves each price by less than the trust radius. If the last step fell far
+   short, up to three more of it are added, outside the radius.
 4. **Choose the next tie width and smoothing.** The tie width narrows when the steps are short, but
    stays wide enough for a steady H. In the *final phase* the smoothing alone fades.
-5. **Stop** once the final phase's step would change the action of few nodes. Otherwise take it.
+5. **Stop** once the final phase's step would change the action of few nodes. Otherwise take it,
+   with the drift that makes up for any smoothing that was lost.
 
-Near the minimum, a step size below 1 takes the trust radius's place. The radius would shrink to
+Near the minimum, a step size below 1 takes the trust radius's place. The radius would fall to
 suit the direction in which g curves most, and the prices would stall in the flat ones.
 """
 
@@ -111,7 +113,7 @@ class _StepControl:
         elif slope_ratio > 0:
             self.step_size = min(self.step_size * CAUTIOUS_GROWTH, 1.0)
 
-    def shrink_trust_radius(self, radius: float) -> None:
+    def reduce_trust_radius(self, radius: float) -> None:
         """Set the trust radius after an overshoot."""
         self.trust_radius = radius
         self.growth = GROWTH if self.is_final_phase else CAUTIOUS_GROWTH
@@ -146,7 +148,9 @@ class CoupledSearch(PriceSearch):
     def run(self, quota: int) -> None:
         """Minimise the smoothed dual by trust-region Newton steps, in the five parts given above.
 
-        It ends when a further step would change the action of under half a quota of nodes.
+        It ends when a further step would change the action of under half a quota of nodes, or when
+        the final phase or the whole search is out of steps. No type is frozen by then, so it never
+        needs to run again.
         """
         self._prepare()
         control = _StepControl()
@@ -196,9 +200,8 @@ class CoupledSearch(PriceSearch):
     def _prepare(self) -> None:
         """Set the prices that are known beforehand, and fit the first tie width to the prices."""
         self.prices = with_known_prices(self.arm, self.start, self.prices)
-        if self._is_first_run:
-            self.tie_width = self.tie_width * self._price_inflation()
-            self._smoothing = self.tie_width
+        self.tie_width = self.tie_width * self._price_inflation()
+        self._smoothing = self.tie_width
 
     # The scale of the prices
 
@@ -234,7 +237,7 @@ class CoupledSearch(PriceSearch):
 
         The trust radius becomes the part of the step that remains. This returns the move back.
         """
-        control.shrink_trust_radius(self._largest_move(last_step.change) / (1 - slope_ratio))
+        control.reduce_trust_radius(self._largest_move(last_step.change) / (1 - slope_ratio))
         move_back = last_step.change * slope_ratio / (1 - slope_ratio)
         self.prices = feasible(self.arm, self.prices + move_back)
         return _LastStep(move_back, slope=0.0)
@@ -306,6 +309,8 @@ class CoupledSearch(PriceSearch):
         smoothing = self.tie_width * width_factor
         if is_final_phase:
             smoothing = smoothing / (FADING * QUOTAS_AIMED_AT)
+        # The least smoothing grows with its quota and with the prices. Here it must let the
+        # smoothing fade, and must not grow with prices that only a penalty has raised.
         least = self._least_smoothing(quota / FADING / self._price_inflation())
         return np.maximum(smoothing, least)
 
@@ -321,18 +326,21 @@ class CoupledSearch(PriceSearch):
     def _update_frozen_types(self, step: Floats, unfreeze: bool) -> None:
         """After a step, unfreeze all types if asked to or if the prices have left the box.
 
-        Otherwise, if none is frozen yet, freeze those that a few more such steps cannot change.
+        Otherwise, if none is frozen yet, freeze those that a few more such steps are unlikely to
+        change. That is a guess, from the margins before this step, so `run` confirms its result
+        with no type frozen.
         """
         if unfreeze or self._is_outside_box(self.prices):
             self._unfreeze_all()
-        elif self._is_first_run and not self._has_frozen_types():
-            room = SAFE_STEPS * self._largest_move(step)
-            # A move of one price unit shifts the costliest action's margin by this much.
-            largest_over_typical_cost = (self._price_unit / self.arm.reward_scale[:, None]).max()
-            self._freeze_beyond(self.tie_width + largest_over_typical_cost * room)
-            if self._has_frozen_types():  # narrow the box to the moves that were allowed for
-                self._box_low = self.prices - room * self._price_unit
-                self._box_high = self.prices + room * self._price_unit
+        elif not self._has_frozen_types():
+            allowed_move = SAFE_STEPS * self._largest_move(step)  # in price units
+            # A price unit is the reward scale over a typical cost, and the largest cost is 1. So a
+            # move of one unit shifts the costliest action's margin by this many reward scales.
+            margin_per_unit = (self._price_unit / self.arm.reward_scale[:, None]).max()
+            self._freeze_beyond(self.tie_width + margin_per_unit * allowed_move)
+            if self._has_frozen_types():  # its box suits typical costs, and is too wide for these
+                self._box_low = self.prices - allowed_move * self._price_unit
+                self._box_high = self.prices + allowed_move * self._price_unit
 
 
 def _tie_width_factor(newton_length: float, quotas_near_tie: float, fell_short: bool) -> float:

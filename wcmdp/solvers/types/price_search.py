@@ -286,9 +286,9 @@ class PriceSearch(ABC):
             return
         self._active = self._active[stays_active]
         self._frozen_use = self._use - self.use_of(self._active)
-        room = safe_margin * self._price_unit
-        self._box_low = np.maximum(self._box_low, self.prices - room)
-        self._box_high = np.minimum(self._box_high, self.prices + room)
+        safe_change = safe_margin * self._price_unit
+        self._box_low = np.maximum(self._box_low, self.prices - safe_change)
+        self._box_high = np.minimum(self._box_high, self.prices + safe_change)
 
 
 def as_band(vector: np.ndarray, width: int) -> np.ndarray:
