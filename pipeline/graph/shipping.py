@@ -8,6 +8,7 @@ spare-plugins.json        the hash of each one's source
 import json
 import sys
 import zipfile
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -28,11 +29,13 @@ def pack(archive: Path, modules: set[str]) -> Path:
             digests[module] = plugins.source_digest(module)
             for name, path in plugin_files.items():
                 files[f"{PLUGINS_FOLDER}/{module}/{name}"] = path
+    contents = {name: path.read_bytes() for name, path in files.items()}
+    contents |= _compiled_kernels(files["wcmdp/kernels/__init__.py"].parent)
     with zipfile.ZipFile(archive, "w") as packed:
         # Undated entries give the same code the same hash, so nodes keep their copy.
         packed.writestr(zipfile.ZipInfo(PLUGINS_LISTING), json.dumps(digests))
-        for name, path in sorted(files.items()):
-            packed.writestr(zipfile.ZipInfo(name), path.read_bytes(), zipfile.ZIP_DEFLATED)
+        for name, content in sorted(contents.items()):
+            packed.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return archive
 
 
@@ -52,11 +55,16 @@ def _project_files() -> dict[str, Path]:
     files: dict[str, Path] = {}
     for package in plugins.PROJECT_PACKAGES:
         files |= plugins.module_files(package)
-    # A node with a like CPU can use the kernels that lie compiled in this install.
-    kernels = files["wcmdp/kernels/__init__.py"].parent
-    for path in kernels.glob("__pycache__/*/*.nb[ic]"):
-        files[f"wcmdp/kernels/{path.relative_to(kernels).as_posix()}"] = path
     return files
+
+
+def _compiled_kernels(folder: Path) -> dict[str, bytes]:
+    """Return the kernels that lie compiled here, which a node with a like CPU can use."""
+    contents = {}
+    for path in folder.glob("__pycache__/*/*.nb[ic]"):
+        with suppress(FileNotFoundError):  # a process that compiles deletes the outdated ones
+            contents[f"wcmdp/kernels/{path.relative_to(folder).as_posix()}"] = path.read_bytes()
+    return contents
 
 
 def _plugin_files(module: str) -> dict[str, Path]:

@@ -14,6 +14,13 @@ def test_libraries_are_not_shipped(tmp_path):
     assert tops == {"wcmdp", "pipeline", "spare-plugins.json"}
 
 
+def test_a_kernel_that_is_deleted_meanwhile_is_left_out(tmp_path):
+    write(tmp_path, {"__pycache__/simplex/current.nbi": "index"})
+    (tmp_path / "__pycache__/simplex/outdated.nbc").symlink_to(tmp_path / "gone")
+    expected = {"wcmdp/kernels/__pycache__/simplex/current.nbi": b"index"}
+    assert shipping._compiled_kernels(tmp_path) == expected
+
+
 def test_a_node_keeps_its_own_copy_unless_the_source_differs(tmp_path, monkeypatch):
     names = ("same_there", "older_there", "absent_there")
     write(tmp_path / "driver", {f"{name}/__init__.py": "X = 2" for name in names})
