@@ -21,6 +21,7 @@ LAYERS = {
         "decisions counting",
         "lp",
         "solvers families estimation",
+        "logs",
         "kernels files",
         "arm",
         "model",
@@ -52,7 +53,7 @@ SHARED = (
     "wcmdp.estimation.arms.",
     "wcmdp.model.evidence.",
     "wcmdp.estimation.describe.",
-    "wcmdp.estimation.steps.",
+    "wcmdp.logs.",
     "wcmdp.lp.out_of_reach.",
     "wcmdp.model.beliefs.",
 )

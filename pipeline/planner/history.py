@@ -14,7 +14,7 @@ from pipeline.planner.log import Labels, naming, read_log
 from pipeline.planner.sheets import Column, Sheet
 from pipeline.planner.sheets.sheet import places_of
 from wcmdp.estimation.arms import record_of
-from wcmdp.estimation.steps import epochs_since
+from wcmdp.logs.clock import epochs_since
 from wcmdp.model.evidence import ROLES
 
 Ints = NDArray[np.int64]

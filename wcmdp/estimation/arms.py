@@ -6,9 +6,9 @@ import numpy as np
 
 from wcmdp.errors import ModelError
 from wcmdp.estimation.reading import read_log
-from wcmdp.estimation.steps import epochs_since
-from wcmdp.estimation.table import Log
 from wcmdp.files.template import Template
+from wcmdp.logs.clock import epochs_since
+from wcmdp.logs.table import Log
 from wcmdp.model import Model
 from wcmdp.model.evidence import ROLES, FitRecord, ReadOptions
 
@@ -65,7 +65,7 @@ def read_arms(log: Any, model: Model, today: Any = None, **options: Any) -> dict
     if today is not None and read.columns["epoch"]:
         times = Log(log, None).epochs(read.columns["epoch"][0])
         since = epochs_since(
-            times, Log({"today": [today]}, None).epochs("today"), read.histories.clock.step
+            times, Log({"today": [today]}, None).epochs("today"), read.panel.clock.step
         )
         arms = arms._replace(since=np.where(arms.row >= 0, since[arms.row], -1))
     if record.mixture is not None:

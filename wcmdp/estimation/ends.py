@@ -10,7 +10,7 @@ import numpy as np
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
-from wcmdp.estimation.histories import Histories, Reading, Rows
+from wcmdp.logs.panel import Panel, Reading, Rows
 
 # An arm has stopped once it is unseen for as long as this quantile of the gaps between sightings.
 # So only a rare gap of an arm that is still there is taken for a stop.
@@ -38,25 +38,23 @@ class Ends:
     mean_gap: float  # between an arm's sightings, in epochs
 
 
-def read_ends(
-    histories: Histories, reading: Reading, declared: Sequence[int], may_absorb: Bools
-) -> Ends:
+def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absorb: Bools) -> Ends:
     """Find the absorbing states and the arms that stop early, and where the log leaves each arm.
 
     The `declared` states are absorbing, and so is one that `may_absorb` if no sighting follows it.
     """
-    rows = histories.rows
+    rows = panel.rows
     sightings = _sightings(rows)
     if not len(sightings.arm):
         raise ModelError("no row of the log has a state")
-    absorbing = _absorbing_states(histories, sightings, declared, may_absorb)
+    absorbing = _absorbing_states(panel, sightings, declared, may_absorb)
     last = sightings.take(np.append(~sightings.same_arm, True))  # of each arm that was seen
     gaps = _gaps_between(sightings)
     patience = int(np.quantile(gaps, PATIENCE_QUANTILE, method="higher"))
 
     # With gaps="same", a row without a state tells the state too.
     final = rows.take(_last_row_of(rows, last.arm)) if reading.gaps == "same" else last
-    if histories.is_timed:
+    if panel.is_timed:
         silence = _epochs_to_the_end(rows, final).astype(np.int64)
         # A state that is first reached in the last epoch may only seem absorbing.
         early_ends = np.unique(last.state[silence > 0])
@@ -74,7 +72,7 @@ def read_ends(
     else:
         has_stopped = silence >= patience
     if reading.leavers is not None:
-        last.state[has_stopped] = histories.states.index(reading.leavers)
+        last.state[has_stopped] = panel.states.index(reading.leavers)
         # A leaver is found gone at the visit that it misses, whose gap is drawn from the log's.
         missed_gaps = np.random.default_rng(0).choice(gaps, len(has_stopped)).astype(np.int64)
         exits = last._replace(tick=last.tick + missed_gaps).take(has_stopped)
@@ -85,10 +83,10 @@ def read_ends(
     if reading.gaps == "same":
         since = np.ones(len(latest.arm))
     else:
-        since = _epochs_to_the_end(histories.rows, latest) + 1
+        since = _epochs_to_the_end(panel.rows, latest) + 1
 
     def by_arm(arms: Ints, values: Ints | Floats) -> Ints:
-        result = np.full(len(histories.arms), -1)
+        result = np.full(len(panel.arms), -1)
         result[arms] = values  # of an arm's several values, the last stands
         return result
 
@@ -99,7 +97,7 @@ def read_ends(
         latest_action=by_arm(latest.arm, np.maximum(latest.action, lowest_action)),
         latest_row=by_arm(latest.arm, latest.origin),
         since=by_arm(latest.arm, since),
-        last_counts=_counts_by_type_and_state(histories, last),
+        last_counts=_counts_by_type_and_state(panel, last),
         absorbing=absorbing,
         departed=departed,
         stopped=int(has_stopped.sum()),
@@ -120,10 +118,10 @@ def _sightings(rows: Rows) -> Rows:
 
 
 def _absorbing_states(
-    histories: Histories, sightings: Rows, declared: Sequence[int], may_absorb: Bools
+    panel: Panel, sightings: Rows, declared: Sequence[int], may_absorb: Bools
 ) -> Bools:
     """Return the declared states, and those that may absorb and are only ever an arm's last."""
-    n_states = len(histories.states)
+    n_states = len(panel.states)
     is_pair = sightings.same_arm
     state = sightings.state[:-1][is_pair]
     next_state = sightings.state[1:][is_pair]
@@ -132,10 +130,10 @@ def _absorbing_states(
     escapes = np.flatnonzero(is_declared[state] & (next_state != state))
     if len(escapes):
         pair = escapes[0]
-        row = histories.log.row(sightings.origin[1:][is_pair][pair])
+        row = panel.log.row(sightings.origin[1:][is_pair][pair])
         raise ModelError(
-            f"row {row}: an arm goes from {histories.states[state[pair]]!r}, which is absorbing, "
-            f"to {histories.states[next_state[pair]]!r}"
+            f"row {row}: an arm goes from {panel.states[state[pair]]!r}, which is absorbing, "
+            f"to {panel.states[next_state[pair]]!r}"
         )
     ends_a_pair = np.bincount(next_state, minlength=n_states) > 0
     begins_a_pair = np.bincount(state, minlength=n_states) > 0
@@ -157,9 +155,9 @@ def _epochs_to_the_end(log_rows: Rows, some_rows: Rows) -> Floats:
     return np.asarray(np.floor(log_rows.age.max() - some_rows.age + 0.5))
 
 
-def _counts_by_type_and_state(histories: Histories, rows: Rows) -> Ints:
-    n_types = len(histories.types) or 1
-    n_states = len(histories.states)
+def _counts_by_type_and_state(panel: Panel, rows: Rows) -> Ints:
+    n_types = len(panel.types) or 1
+    n_states = len(panel.states)
     counts = np.bincount(rows.kind * n_states + rows.state, minlength=n_types * n_states)
     return counts.reshape(n_types, n_states)
 

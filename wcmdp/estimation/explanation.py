@@ -25,7 +25,7 @@ CAUTION = (
 
 def reading_remarks(read: Read) -> list[str]:
     """Say how the log was read, where that is not plain."""
-    histories = read.histories
+    panel = read.panel
     reading = read.reading
     paired = read.paired
 
@@ -39,14 +39,14 @@ def reading_remarks(read: Read) -> list[str]:
     counts = {
         "Gaps in an arm's epochs, with no move counted across": paired.dropped,
         "Pairs of rows that are more than a step apart, and were fitted too": n_longer,
-        "Rows that repeat an arm's epoch, and count once": histories.repeated,
-        "Rows without a state": np.count_nonzero(histories.rows.state < 0),
-        "Empty actions, read as rest": histories.blank_actions(reading.recorded),
+        "Rows that repeat an arm's epoch, and count once": panel.repeated,
+        "Rows without a state": np.count_nonzero(panel.rows.state < 0),
+        "Empty actions, read as rest": panel.blank_actions(reading.recorded),
         stopped_arms: n_stopped,
     }
     remarks = [f"{what}: {count:,}." for what, count in counts.items() if count]
 
-    absorbing = [histories.states[state] for state in np.flatnonzero(paired.ends.absorbing)]
+    absorbing = [panel.states[state] for state in np.flatnonzero(paired.ends.absorbing)]
     if absorbing:
         remarks.append(
             f"These states are absorbing, so no arm leaves them: {listing(absorbing)}. "

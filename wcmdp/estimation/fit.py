@@ -12,10 +12,10 @@ from wcmdp.estimation.explanation import reading_remarks
 from wcmdp.estimation.reading import Names, Read, read_log
 from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.review import review
-from wcmdp.estimation.table import Log
 from wcmdp.estimation.transitions import with_absorbing
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
+from wcmdp.logs.table import Log
 from wcmdp.model import Model
 from wcmdp.model.evidence import Findings, FitRecord, record_to_mapping
 from wcmdp.support.paths import File
@@ -187,7 +187,7 @@ def _known_labels(
 def _refuse_without_pairs(read: Read) -> None:
     if len(read.paired.pairs.arm):
         return
-    step = read.histories.clock.step
+    step = read.panel.clock.step
     advice = "; give gaps=rest to use those further apart" if read.paired.dropped else ""
     raise ModelError(f"no arm has rows at two epochs in a row, with a step of {step}{advice}")
 
@@ -195,7 +195,7 @@ def _refuse_without_pairs(read: Read) -> None:
 def _fit_recorded_types(read: Read, template: Template | None, prior: float | None) -> Estimate:
     """Fit the transitions of the log's own types. The result is not checked yet."""
     paired = read.paired
-    histories = read.histories
+    panel = read.panel
     template_rows = template.transitions if template else None
     if (paired.pairs.length > 1).any():
         from wcmdp.estimation.panel_em import fit_panel  # only a log with gaps loads the kernels
@@ -209,10 +209,10 @@ def _fit_recorded_types(read: Read, template: Template | None, prior: float | No
     return Estimate(
         counts=paired.counts,
         last=paired.ends.last_counts,
-        types=histories.types,
-        states=histories.states,
-        actions=histories.actions,
-        step=histories.clock.step,
+        types=panel.types,
+        states=panel.states,
+        actions=panel.actions,
+        step=panel.clock.step,
         breaks=paired.dropped,
         transitions=with_absorbing(transitions, paired.ends.absorbing),
         weights=weights,

@@ -12,7 +12,7 @@ from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import TooLargeError
 from wcmdp.estimation.action_sequences import ActionSequences
 from wcmdp.estimation.ends import Ends
-from wcmdp.estimation.histories import Histories, Reading, Rows
+from wcmdp.logs.panel import Panel, Reading, Rows
 
 # The most that types × actions × states² may be, and sequences × states² too. A fit holds several
 # arrays of those sizes, each of up to 160 MB.
@@ -54,11 +54,11 @@ class Paired:
         return len(self.sequences), n_states, n_states
 
 
-def pair_up(histories: Histories, reading: Reading, ends: Ends) -> Paired:
+def pair_up(panel: Panel, reading: Reading, ends: Ends) -> Paired:
     """Cut the histories into pairs, and count the moves among them."""
-    n_types = len(histories.types) or 1
-    n_actions = len(histories.actions)
-    n_states = len(histories.states)
+    n_types = len(panel.types) or 1
+    n_actions = len(panel.actions)
+    n_states = len(panel.states)
     shape = (n_types, n_actions, n_states, n_states)
     if np.prod(shape, dtype=float) > MAX_COUNTS:
         raise TooLargeError(

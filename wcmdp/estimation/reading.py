@@ -10,10 +10,10 @@ from wcmdp import checks
 from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.ends import read_ends
-from wcmdp.estimation.histories import Columns, Histories, Reading, read_histories
 from wcmdp.estimation.pairs import Paired, pair_up
-from wcmdp.estimation.table import Log
 from wcmdp.files.template import Template
+from wcmdp.logs.panel import Columns, Panel, Reading, read_panel
+from wcmdp.logs.table import Log
 from wcmdp.model.evidence import ColumnNames, LogFormat, ReadOptions
 from wcmdp.model.states import positions
 from wcmdp.support.bins import check_bins
@@ -52,18 +52,18 @@ class Logged(NamedTuple):
 class Read:
     columns: Columns
     reading: Reading
-    histories: Histories
+    panel: Panel
     paired: Paired
 
     def arms(self) -> Logged:
-        rows, ends = self.histories.rows, self.paired.ends
-        kinds = np.zeros(len(self.histories.arms), np.int64)
+        rows, ends = self.panel.rows, self.paired.ends
+        kinds = np.zeros(len(self.panel.arms), np.int64)
         kinds[rows.arm] = rows.kind
         present = ~np.append(ends.departed, not self.reading.seen_when_acted)[ends.latest_state]
         if not present.any():
             present = ends.latest_state >= 0
         return Logged(
-            self.histories.arms,
+            self.panel.arms,
             kinds,
             ends.latest_state,
             ends.latest_action,
@@ -83,7 +83,7 @@ class Read:
                 gaps=reading.gaps,
                 repeats=reading.repeats,
                 leavers=reading.leavers,
-                step=self.histories.clock.step,
+                step=self.panel.clock.step,
             ),
             bins=reading.bins or (),
             absorbing=tuple(np.flatnonzero(self.paired.ends.absorbing).tolist()),
@@ -115,8 +115,8 @@ def read_log(
         seen_when_acted=seen,
     )
     _check(reading, columns, known["state"])
-    histories = read_histories(log, columns, known, reading)
-    return Read(columns, reading, histories, _paired(histories, reading, template, absorbing))
+    panel = read_panel(log, columns, known, reading)
+    return Read(columns, reading, panel, _paired(panel, reading, template, absorbing))
 
 
 def _names(given: Any) -> tuple[Any, ...]:
@@ -169,10 +169,8 @@ def _check(reading: Reading, columns: Columns, states: Sequence[str] | None) -> 
         )
 
 
-def _paired(
-    histories: Histories, reading: Reading, template: Template | None, absorbing: Names
-) -> Paired:
-    states = histories.states
+def _paired(panel: Panel, reading: Reading, template: Template | None, absorbing: Names) -> Paired:
+    states = panel.states
     if absorbing is None and template:
         absorbing = template.absorbing
     may_absorb = np.full(len(states), absorbing is None)
@@ -181,4 +179,4 @@ def _paired(
     labels = list(_names(absorbing))
     labels += [reading.leavers] if reading.leavers is not None else []
     declared = positions("absorbing", labels, states, "label").tolist() if labels else []
-    return pair_up(histories, reading, read_ends(histories, reading, declared, may_absorb))
+    return pair_up(panel, reading, read_ends(panel, reading, declared, may_absorb))

@@ -25,7 +25,7 @@ def pairs_used(read: Read) -> Check:
     if share <= MOST_DROPPED:
         return Check(name, True, f"{fact}.")
     advice = "gaps=rest if arms rested between rows, or gaps=same if they also kept their states"
-    if read.histories.clock.skips_weekends:
+    if read.panel.clock.skips_weekends:
         advice = f"step=workday if weekends do not count, {advice}"
     return Check(name, False, f"{fact}; give {advice}.")
 
@@ -57,7 +57,7 @@ def absorbing_states(read: Read) -> Check:
     is_unconfirmed = ends.absorbing & ~ends.departed
     if ends.last_counts[:, is_unconfirmed].sum() <= MOST_IN_UNCONFIRMED * ends.last_counts.sum():
         return Check(name, True, "Few arms or none are in a state that only seems so.")
-    labels = listing([read.histories.states[state] for state in np.flatnonzero(is_unconfirmed)])
+    labels = listing([read.panel.states[state] for state in np.flatnonzero(is_unconfirmed)])
     fact = f"These states were seen only in the last epoch, and so keep their arms: {labels}"
     return Check(name, False, f"{fact}; log more epochs, or give absorbing=.")
 

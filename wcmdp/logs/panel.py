@@ -8,8 +8,8 @@ import numpy as np
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
-from wcmdp.estimation.steps import Clock, read_clock
-from wcmdp.estimation.table import Coded, Log
+from wcmdp.logs.clock import Clock, read_clock
+from wcmdp.logs.table import Coded, Log
 from wcmdp.support.spelling import NOT_GIVEN, NOT_SEEN
 
 Columns = Mapping[str, Sequence[str]]  # each role's names in the log; a role may have none
@@ -57,7 +57,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Histories:
+class Panel:
     log: Log
     rows: Rows
     arms: tuple[str, ...]
@@ -77,9 +77,9 @@ class Histories:
         return int(np.count_nonzero(acting[rows.same_arm] < 0))
 
 
-def read_histories(
+def read_panel(
     log: Log, columns: Columns, known: Mapping[str, Sequence[str] | None], reading: Reading
-) -> Histories:
+) -> Panel:
     """`known` has the labels of the roles that have any."""
     lengths = {name: len(log.column(name)) for names in columns.values() for name in names}
     if len(set(lengths.values())) > 1 or not all(lengths.values()):
@@ -122,10 +122,10 @@ def read_histories(
             f"or give repeats=last or repeats=first{more}"
         )
     rows = _merged(_ends_kept(rows) if repeats == "first" else rows, repeats or "last")
-    histories = Histories(
+    panel = Panel(
         log, rows, arms, types, states, actions, clock, size - len(rows.arm), "epoch" in name
     )
-    return histories if known["action"] else _with_rest_first(histories, reading)
+    return panel if known["action"] else _with_rest_first(panel, reading)
 
 
 def _one_row_an_epoch(
@@ -241,15 +241,15 @@ def _merged(rows: Rows, keep: str) -> Rows:
     return merged
 
 
-def _with_rest_first(histories: Histories, reading: Reading) -> Histories:
+def _with_rest_first(panel: Panel, reading: Reading) -> Panel:
     """Without a template, which label is rest matters only if a gap or an empty action needs it."""
-    rows, actions = histories.rows, histories.actions
-    has_blanks = histories.blank_actions(reading.recorded)
+    rows, actions = panel.rows, panel.actions
+    has_blanks = panel.blank_actions(reading.recorded)
     if actions and not has_blanks and reading.gaps == "skip":
-        return histories
+        return panel
     rests = [label for label in actions if label.casefold() in RESTS]
     if not (rests or has_blanks or len(actions) < 2):
         raise ModelError("gaps needs to know which action is rest; give actions=, with rest first")
     labels = tuple(dict.fromkeys([*(rests or ["rest"])[:1], *actions]))
     places = np.array([*map(labels.index, actions), -1])
-    return replace(histories, actions=labels, rows=rows._replace(action=places[rows.action]))
+    return replace(panel, actions=labels, rows=rows._replace(action=places[rows.action]))
