@@ -48,6 +48,7 @@ nav:
       - targets.md
       - fitting.md
       - logs.md
+      - checks.md
       - hidden.md
       - diagnosis.md
       - exact-values.md
