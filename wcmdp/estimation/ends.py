@@ -10,6 +10,7 @@ import numpy as np
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
+from wcmdp.estimation.arm_order import arms_by_history
 from wcmdp.logs.panel import Panel, Reading, Rows
 
 # An arm has stopped once it is unseen for as long as this quantile of the gaps between sightings.
@@ -73,9 +74,8 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
         has_stopped = silence >= patience
     if reading.leavers is not None:
         last.state[has_stopped] = panel.states.index(reading.leavers)
-        # A leaver is found gone at the visit that it misses, whose gap is drawn from the log's.
-        missed_gaps = np.random.default_rng(0).choice(gaps, len(has_stopped)).astype(np.int64)
-        exits = last._replace(tick=last.tick + missed_gaps).take(has_stopped)
+        leavers = last.take(has_stopped)
+        exits = leavers._replace(tick=leavers.tick + _missed_gaps(panel, leavers.arm, gaps))
         rows = _with_exits(rows, exits)
 
     latest = _latest_visits(sightings, last, absorbing) if reading.seen_when_acted else last
@@ -144,6 +144,15 @@ def _gaps_between(sightings: Rows) -> Ints:
     """Return the epochs between each arm's sightings, or one gap of 1 if there are none."""
     gaps = np.diff(sightings.tick)[sightings.same_arm]
     return gaps[gaps > 0] if gaps.any() else np.ones(1, np.int64)
+
+
+def _missed_gaps(panel: Panel, leavers: Ints, gaps: Ints) -> Ints:
+    """Draw a gap from the log's for each of these arms: to the visit at which it is found gone."""
+    by_history = arms_by_history(panel)
+    in_order = by_history[np.isin(by_history, leavers)]
+    missed = np.zeros(len(panel.arms), np.int64)
+    missed[in_order] = np.random.default_rng(0).choice(np.sort(gaps), len(leavers))
+    return missed[leavers]
 
 
 def _last_row_of(rows: Rows, arms: Ints) -> Ints:

@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.estimation.arm_order import order_by_content
 from wcmdp.estimation.likelihood import Likelihood, log_prior, sequence_laws
 from wcmdp.estimation.pairs import Paired, Pairs
 from wcmdp.estimation.squarem import squarem
@@ -94,6 +95,13 @@ class ArmPairs:
             first_state=self.first_state[places],
             times=self.times[:, places],
         )
+
+    def by_history(self) -> Ints:
+        """Return the arms' places, in an order that does not go by their names."""
+        entries = sparse.coo_array(self.times)
+        cells = self.likelihood.pairs.cells[entries.row]
+        by_pairs = order_by_content(entries.col, (cells, entries.data.astype(np.int64)), len(self))
+        return np.asarray(by_pairs[np.argsort(self.first_state[by_pairs], kind="stable")])
 
     def memberships(self, mixture: Floats) -> Floats:
         """Return each arm's posterior chance of each class of one mixture, [class, arm]."""

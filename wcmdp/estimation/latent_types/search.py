@@ -48,7 +48,7 @@ def fit_classes(
 
     `pseudo_counts` is [row, state], packed, and is the prior of each class.
     """
-    sample = arms.take(np.sort(rng.permutation(len(arms))[:sample_size]))
+    sample = arms.take(arms.by_history()[np.sort(rng.permutation(len(arms))[:sample_size])])
     rough = _grow_mixture(sample, pseudo_counts, n_classes, rng)
     if len(rough) == 1:
         return None
