@@ -89,7 +89,7 @@ def trial(name: str, epochs: int, replicas: int, seed: int) -> list[float]:
     real = gain(model, given)
     claim = wcmdp.compare(model, POLICIES, ARMS, replicas, seed, truth="posterior")
     mean, high, low = (-ARMS * claim[key][0] for key in ("difference", "spread_low", "spread_high"))
-    found, warned = max(len(fit.types) - 1, 1), not all(fit.checks()["passed"])
+    found, warned = max(len(fit.types) - 1, 1), False in fit.checks()["passed"]
     return [
         gain(pooled.model(**RULES), None),
         real,

@@ -141,8 +141,10 @@ def trial(shape: str, replicas: int, seed: int) -> list[float]:
         real = wcmdp.compare(model, POLICIES, PLANNED, 400, truth=truth)["difference"][0]
         claim = wcmdp.compare(model, POLICIES, PLANNED, replicas, seed, truth="posterior")
         covered = claim["spread_low"][0] <= real <= claim["spread_high"][0]
+        findings = fit.record.findings
+        warned = bool(unseen or findings.doubts or findings.cannot_tell)
         # Two hidden types have no one true model, so only a warning counts.
-        return covered and shape != "hidden_types", bool(unseen) or not all(fit.checks()["passed"])
+        return covered and shape != "hidden_types", warned
 
     right = (np.nan, np.nan) if options is None else outcome(options)
     try:

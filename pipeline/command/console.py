@@ -65,6 +65,11 @@ def _show_fit_warnings(fits: list[Row]) -> None:
     failed_checks = dict.fromkeys(row["note"] for row in fits if row["quantity"] == "doubt")
     for check in failed_checks:
         say(printable(f"The fit failed a check: {check}"))
+    blind_spots = dict.fromkeys(row["note"] for row in fits if row["quantity"] == "cannot_tell")
+    for sentence in blind_spots:
+        say(printable(sentence))
+    if failed_checks or blind_spots:
+        say("So a gain's interval is only its range if the model were right.")
     if any(row["quantity"].startswith("unseen") for row in fits):
         say("A gain rests on rows that the log never saw; the report names them.")
 

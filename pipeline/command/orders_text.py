@@ -114,6 +114,7 @@ def notes(
     """Say what may surprise the reader, given the options that the command had."""
     for doubt in record_of(model).findings.doubts or ():
         yield console.printable(f"The fit failed a check: {doubt}")
+    yield from map(console.printable, record_of(model).findings.cannot_tell or ())
     if totals is None and model.n_resources:
         yield "These budgets are per arm, so they grow with the roster; totals= fixes them."
     if epoch is None and any(target.start for target in model.targets.values()):

@@ -40,6 +40,7 @@ def describe_fit(model: Model, plan: Floats) -> list[Row]:
     states = shared_states(model) or model.states[: evidence.counts.shape[-1]]
     return [
         *({"quantity": "doubt", "note": doubt} for doubt in findings.doubts or ()),
+        *({"quantity": "cannot_tell", "note": note} for note in findings.cannot_tell or ()),
         *({"quantity": "hidden_type", "note": note} for note in findings.hidden_types or ()),
         *_unseen_rows(model, evidence, plan, states),
         *_moves(model, evidence, states),

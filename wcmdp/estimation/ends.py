@@ -33,10 +33,10 @@ class Ends:
     since: Ints  # [arm], the epochs from then to the one after the log's last
     last_counts: Ints  # [type, state], the arms by their last state
     absorbing: Bools  # [state]
+    declared: Bools  # [state], the absorbing ones that were named, and not inferred from the log
     departed: Bools  # [state], the absorbing ones whose arms are no part of the start
     stopped: int  # the arms whose rows stop before the log does, in no absorbing state
     patience: int  # the epochs without a row after which an arm has stopped
-    mean_gap: float  # between an arm's sightings, in epochs
 
 
 def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absorb: Bools) -> Ends:
@@ -99,10 +99,10 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
         since=by_arm(latest.arm, since),
         last_counts=_counts_by_type_and_state(panel, last),
         absorbing=absorbing,
+        declared=np.isin(np.arange(len(absorbing)), declared),
         departed=departed,
         stopped=int(has_stopped.sum()),
         patience=patience,
-        mean_gap=float(gaps.mean()),
     )
 
 

@@ -1,4 +1,4 @@
-"""An estimate in words: what its log showed, and which rows it left thin."""
+"""An estimate in words: what its log showed, and which transition rows it left thin."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wcmdp.arrays import Bools, Ints
+from wcmdp.estimation.ends import Ends
 from wcmdp.estimation.reading import Read
 from wcmdp.files.template import Template
 from wcmdp.support.spelling import listing
@@ -29,7 +30,7 @@ def reading_remarks(read: Read) -> list[str]:
     reading = read.reading
     paired = read.paired
 
-    stopped_arms = "Arms whose rows stop before the log does"
+    stopped_arms = "Arms whose log rows stop before the log does"
     n_stopped = paired.ends.stopped
     if reading.leavers is not None:
         stopped_arms += f", and so went to {reading.leavers!r}"
@@ -38,21 +39,28 @@ def reading_remarks(read: Read) -> list[str]:
     n_longer = np.count_nonzero(paired.pairs.length > 1)
     counts = {
         "Gaps in an arm's epochs, with no move counted across": paired.dropped,
-        "Pairs of rows that are more than a step apart, and were fitted too": n_longer,
-        "Rows that repeat an arm's epoch, and count once": panel.repeated,
-        "Rows without a state": np.count_nonzero(panel.rows.state < 0),
+        "Pairs of log rows that are more than a step apart, and were fitted too": n_longer,
+        "Log rows that repeat an arm's epoch, and count once": panel.repeated,
+        "Log rows without a state": np.count_nonzero(panel.rows.state < 0),
         "Empty actions, read as rest": panel.blank_actions(reading.recorded),
         stopped_arms: n_stopped,
     }
     remarks = [f"{what}: {count:,}." for what, count in counts.items() if count]
+    return remarks + _on_absorbing_states(paired.ends, panel.states)
 
-    absorbing = [panel.states[state] for state in np.flatnonzero(paired.ends.absorbing)]
-    if absorbing:
-        remarks.append(
-            f"These states are absorbing, so no arm leaves them: {listing(absorbing)}. "
-            "To choose them yourself, give absorbing=."
+
+def _on_absorbing_states(ends: Ends, states: tuple[str, ...]) -> list[str]:
+    declared = [states[state] for state in np.flatnonzero(ends.declared)]
+    inferred = [states[state] for state in np.flatnonzero(ends.absorbing & ~ends.declared)]
+    sentences = []
+    if declared:
+        sentences.append(f"As given, no arm leaves these states: {listing(declared)}.")
+    if inferred:
+        sentences.append(
+            "These states only ever end an arm's log rows, and are taken as absorbing, so no arm "
+            f"leaves them: {listing(inferred)}. To choose them yourself, give absorbing=."
         )
-    return remarks
+    return sentences
 
 
 def explain(fit: Estimate, remarks: Sequence[str], doubts: Sequence[str]) -> list[str]:
@@ -72,15 +80,19 @@ def explain(fit: Estimate, remarks: Sequence[str], doubts: Sequence[str]) -> lis
 
 
 def _on_shrinkage(fit: Estimate) -> str:
-    if not fit.weights.any():
-        return "Rows are plain frequencies."
-    centre = "template" if _has_template_rows(fit) else "pooled rows"
+    has_centre = _has_template_rows(fit) or len(fit.counts) > 1
+    if not (has_centre and fit.weights.any()):
+        return "Transition rows are fitted to the log alone, with no shrinkage."
+    centre = "the template's" if _has_template_rows(fit) else "those of all types pooled"
     source = "chosen from the log" if fit.prior is None else "as given"
     weights = ", ".join(
         f"{weight:,g} for {action!r}"
         for weight, action in zip(fit.weights, fit.actions, strict=True)
     )
-    return f"Rows are shrunk to the {centre}, with a weight {source}, in observations: {weights}."
+    return (
+        f"Transition rows are shrunk to {centre}, with a weight {source}, in observations: "
+        f"{weights}."
+    )
 
 
 def _on_untried_actions(fit: Estimate) -> list[str]:
@@ -109,7 +121,7 @@ def _on_thin_rows(fit: Estimate) -> list[str]:
     if not len(observations):
         return []
     return [
-        f"Rows with fewer than {FEW_OBSERVATIONS} observations: {len(observations):,}, "
+        f"Transition rows with fewer than {FEW_OBSERVATIONS} observations: {len(observations):,}, "
         f"of which {np.count_nonzero(observations == 0):,} have none."
     ]
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from wcmdp import checks
-from wcmdp.errors import LogWarning, ModelError
+from wcmdp.errors import ModelError
 from wcmdp.estimation.checks.sample import sample_of, shares_over_time
 from wcmdp.estimation.counts.shrinkage import fit_counts
 from wcmdp.estimation.explanation import reading_remarks
@@ -19,7 +19,6 @@ from wcmdp.logs.table import Log
 from wcmdp.model import Model
 from wcmdp.model.evidence import Findings, FitRecord, record_to_mapping
 from wcmdp.support.paths import File
-from wcmdp.support.warning import warn
 
 MOST_HIDDEN_TYPES = 20  # that may be asked for; each one more is a further round of the search
 
@@ -129,20 +128,22 @@ def estimate(
         seed = checks.whole("seed", seed)
         fit, sample = with_hidden_types(fit, read.paired, sample, n_classes, seed)
 
-    results = review(read, sample)
-    doubts = tuple(check.finding for check in results if not check.passed)
-    for doubt in doubts:
-        warn(doubt, LogWarning)
+    reviewed = review(read, sample, template.transitions if template else None)
+    reviewed.warn(read)
     shares = shares_over_time(sample)
     findings = replace(
         fit.record.findings,
-        doubts=doubts,
+        doubts=reviewed.doubts,
+        cannot_tell=reviewed.cannot_tell or None,
         epochs=shares.epochs,
         logged_shares=shares.logged,
         predicted_shares=shares.predicted,
     )
     record = replace(fit.record, findings=findings)
-    return replace(fit, from_log=record_to_mapping(record), _checks=results)
+    remarks = [*fit._remarks, *reviewed.remarks]
+    return replace(
+        fit, from_log=record_to_mapping(record), _checks=reviewed.checks, _remarks=remarks
+    )
 
 
 def _number_of_classes(hidden_types: int | str | None) -> int | None:

@@ -82,7 +82,10 @@ class Estimate:
         return self._arms.columns(self.types, self.states, self.actions)
 
     def checks(self) -> dict[str, Any]:
-        """A table of the tests of the model against its log: `check`, `passed` and `finding`."""
+        """A table of the tests of the model against its log: `check`, `passed` and `finding`.
+
+        `passed` is None for a check that could not run on this log.
+        """
         return {name: [getattr(check, name) for check in self._checks] for name in Check._fields}
 
     def thin_rows(self, fewer_than: int = FEW_OBSERVATIONS) -> dict[str, Any]:

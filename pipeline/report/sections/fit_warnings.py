@@ -11,6 +11,7 @@ from pipeline.text import listed
 MAX_LINES = 12  # in an alert
 # The values of the column `quantity` that are warnings.
 FAILED_CHECK = "doubt"
+CANNOT_TELL = "cannot_tell"  # the log lacks what it takes to tell an action's effect
 UNLOGGED = "unseen"  # a state and action that the log never saw, and that the gain rests on
 UNLOGGED_AT_RANDOM = "unseen_at_random"  # one that only the gain over a state-blind baseline does
 STATE_BLIND_BASELINES = ("at_random", "in_turn")  # they act in every state
@@ -27,7 +28,7 @@ class FitWarnings:
         """Pick the warnings out of all rows of fits.parquet."""
         rows = []
         for row in fit_rows:
-            if row["quantity"] in (FAILED_CHECK, UNLOGGED, UNLOGGED_AT_RANDOM):
+            if row["quantity"] in (FAILED_CHECK, CANNOT_TELL, UNLOGGED, UNLOGGED_AT_RANDOM):
                 truth = records[run_of(row)].get("config", {}).get("truth")
                 # A run whose truth is another model measures a real gain, however poor the fit.
                 if truth in (None, "posterior"):
@@ -51,20 +52,24 @@ class FitWarnings:
 
     @property
     def interval_heading(self) -> str:
-        """What to call a gain's interval, which cannot claim 95% if the model failed a check."""
-        return "Range, if the model were right" if self._has(FAILED_CHECK) else "95% interval"
+        """What to call a gain's interval, which can claim 95% only if nothing is in doubt."""
+        in_doubt = self._has(FAILED_CHECK) or self._has(CANNOT_TELL)
+        return "Range, if the model were right" if in_doubt else "95% interval"
 
     def alerts(self) -> list[Lines]:
         """List the warnings for the top of the page."""
         unlogged = []
         failed_checks = []
+        blind_spots = []
         for name, rows in by_column(self.rows, "instance").items():
             by_quantity = by_column(rows, "quantity")
             unlogged += _unlogged_lines(name, by_quantity)
             failed_checks += [row["note"] for row in by_quantity.get(FAILED_CHECK, [])]
+            blind_spots += [row["note"] for row in by_quantity.get(CANNOT_TELL, [])]
         lines_by_title = {
             "The gain is unknown: it rests on rows that the log never saw": unlogged,
             "The model does not fit its log, so its gains may be wrong": failed_checks,
+            "The model could not be checked, so its gains may be wrong": blind_spots,
         }
         return [
             truncated_list(title, distinct(lines), MAX_LINES, "lines", "fits.parquet")

@@ -42,6 +42,15 @@ def test_a_failed_check_opens_the_report(report):
     assert "95%" not in text[text.rindex("What will we gain?") : text.rindex("Findings")]
 
 
+def test_a_log_of_two_rows_an_arm_gets_no_95_percent_interval(report, capsys):
+    _, text = report(as_log(STATE[:, :2], ACTION[:, :2]))
+    assert text.index("cannot tell an action's effect") < text.index("What will we gain?")
+    gains = text[text.rindex("What will we gain?") : text.rindex("Findings")]
+    assert "95%" not in gains and "Range, if the model were right" in gains
+    printed = capsys.readouterr().out
+    assert "cannot tell an action's effect" in printed and "95%" not in printed
+
+
 def test_the_worth_of_a_budget_holds_the_logs_doubt(report, tmp_path):
     model, text = report(
         as_log(STATE, ACTION), "+grid.budgets=[[0.05],[0.15]]", "policy=lp_update", "n=100000"

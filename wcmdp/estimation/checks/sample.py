@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Floats
+from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.estimation.arm_order import order_by_content
 from wcmdp.estimation.pairs import Paired, Pairs
 
 MOST_NUMBERS = 4_000_000  # pairs × states; to limit the time, a larger log is checked on some arms
@@ -37,7 +38,7 @@ def sample_of(paired: Paired, transitions: Floats) -> Sample:
     pairs = paired.pairs
     stride = int(pairs.times.sum()) * n_states // MOST_NUMBERS + 1
     if stride > 1:  # whole arms are taken, as some tests follow an arm through time
-        pairs = pairs.take(pairs.arm % stride == pairs.arm[0] % stride)
+        pairs = pairs.take(_sampled_arms(paired, stride)[pairs.arm])
     pairs = _one_by_one(pairs)
     if len(paired.sequences) == n_actions:  # every pair is one epoch long
         return Sample(pairs, transitions[pairs.kind, pairs.sequence, pairs.state])
@@ -46,11 +47,30 @@ def sample_of(paired: Paired, transitions: Floats) -> Sample:
 
     parts = paired.sequences.parts
     predicted = np.empty((len(pairs.arm), n_states))
-    type_starts = np.bincount(pairs.kind).cumsum()[:-1]
-    for kind, of_type in enumerate(np.split(np.argsort(pairs.kind), type_starts)):
+    for kind, of_type in enumerate(positions_by_type(pairs)):
         laws = sequence_laws(parts, transitions[kind])
         predicted[of_type] = laws[pairs.sequence[of_type], pairs.state[of_type]]
     return Sample(pairs, predicted)
+
+
+def _sampled_arms(paired: Paired, stride: int) -> Bools:
+    """[arm], one in every `stride`, chosen by their pairs and not by their names."""
+    pairs = paired.pairs
+    n_arms = len(paired.ends.first_state)
+    columns = [pairs.end, pairs.state, pairs.sequence, pairs.next_state]
+    if len(paired.counts) < n_arms:  # if each arm is a type, a type's number is a name too
+        columns.append(pairs.kind)
+    in_order = order_by_content(pairs.arm, columns, n_arms)
+    has_pairs = np.bincount(pairs.arm, minlength=n_arms) > 0
+    is_sampled = np.zeros(n_arms, bool)
+    is_sampled[in_order[has_pairs[in_order]][::stride]] = True
+    return is_sampled
+
+
+def positions_by_type(pairs: Pairs) -> list[Ints]:
+    """Return where each type's pairs are, up to the last type that has any."""
+    type_starts = np.bincount(pairs.kind).cumsum()[:-1]
+    return np.split(np.argsort(pairs.kind), type_starts)
 
 
 def _one_by_one(pairs: Pairs) -> Pairs:

@@ -22,6 +22,7 @@ AXES = ("type", "action", "state", "next")
 # this order.
 WORDS = (
     "doubts",
+    "cannot_tell",
     "options",
     "recorded_types",
     "hidden_types",
@@ -77,6 +78,7 @@ def _format_entries(log_format: LogFormat) -> dict[str, Any]:
 def _findings_entries(findings: Findings) -> dict[str, Any]:
     return {
         "doubts": findings.doubts,
+        "cannot_tell": findings.cannot_tell,
         "hidden_types": findings.hidden_types,
         "observations": findings.observations,
         "epochs": findings.epochs,
@@ -113,6 +115,7 @@ def mapping_to_record(from_log: Mapping[str, Any]) -> FitRecord:
     )
     findings = Findings(
         doubts=tuple_of("doubts", str),
+        cannot_tell=tuple_of("cannot_tell", str),
         hidden_types=tuple_of("hidden_types", str),
         observations=from_log.get("observations"),
         epochs=from_log.get("epochs"),

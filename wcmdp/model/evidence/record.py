@@ -14,6 +14,7 @@ class Findings(ReadOnlyArrays):
     """What a fit found and doubted. A field is None if the fit or its file does not have it."""
 
     doubts: tuple[str, ...] | None = None  # a sentence on each check that failed
+    cannot_tell: tuple[str, ...] | None = None  # on why the log cannot tell an action's effect
     hidden_types: tuple[str, ...] | None = None  # a sentence on each hidden type
     # [type, action, state], how many seen moves each row's data are worth. A plain fit has none,
     # as its counts tell.

@@ -15,8 +15,8 @@ SCREENING_BUDGETS = ("alpha", "beta", "gamma")
 ABOUT = (
     "The worth of a budget is the reward gained for each unit added to it, in every epoch that it "
     "holds for: the slope between neighbouring values, at the largest N. It is the same per arm "
-    "and in total. Its 95% interval allows for any correlation between the two ends. With "
-    "truth=posterior it is the middle 95% of the replicas' own slopes, and so holds what the log "
+    "and in total. Its interval allows for any correlation between the two ends. With "
+    "truth=posterior it is the spread of the replicas' own slopes, and so holds what the log "
     "leaves unknown."
 )
 
