@@ -10,6 +10,8 @@ import numpy as np
 from wcmdp.arrays import Bools, Ints
 from wcmdp.estimation.ends import Ends
 from wcmdp.estimation.reading import Read
+from wcmdp.estimation.transitions import given_actions, open_to_any_move
+from wcmdp.estimation.unseen import stand_ins
 from wcmdp.files.template import Template
 from wcmdp.support.spelling import listing
 
@@ -110,7 +112,7 @@ def _on_untried_actions(fit: Estimate) -> list[str]:
 def _on_ruled_out_moves(fit: Estimate) -> list[str]:
     if fit.template is None or fit.template.transitions is None:
         return []
-    n_moves = (fit.counts * (fit.template.transitions == 0)).sum()
+    n_moves = (fit.counts * (open_to_any_move(fit.template.transitions) == 0)).sum()
     if not n_moves:
         return []
     return [f"Logged moves to which the template gives no chance: {n_moves:,}."]
@@ -138,19 +140,20 @@ def thin_rows(fit: Estimate, fewer_than: int) -> dict[str, Any]:
     pooled = observations.sum(axis=0)  # [action, state]
     in_row = observations[kind, action, state]
     in_pooled_row = pooled[action, state]
-    if _has_template_rows(fit):
-        centre = "the template's row"
-        has_centre = np.ones(len(in_row), bool)
-        is_unshrunk = fit.weights[action] == 0
-    else:
-        centre = "the pooled row"
-        has_centre = in_pooled_row > 0
-        is_unshrunk = (fit.weights[action] == 0) | (in_row == in_pooled_row)
+    template = fit.template.transitions if fit.template else None
+    is_given = given_actions(template, len(fit.actions))[action]
+    is_unshrunk = (fit.weights[action] == 0) | (~is_given & (in_row == in_pooled_row))
+    stand_in = stand_ins(pooled, template)[action, state]
+    is_commonest = pooled.any(axis=0)[state] & (stand_in == pooled.argmax(axis=0)[state])
     sources = {  # a row's is the first that applies
         "its own frequencies": (in_row > 0) & is_unshrunk,
-        f"its own frequencies, shrunk to {centre}": in_row > 0,
-        centre: has_centre,
-        "the row of the action seen most in that state": pooled.any(axis=0)[state],
+        "its own frequencies, shrunk to the template's row": (in_row > 0) & is_given,
+        "its own frequencies, shrunk to the pooled row": in_row > 0,
+        "the template's row": is_given,
+        "the pooled row": in_pooled_row > 0,
+        "the row of the action seen most in that state": is_commonest,
+        "the row of rest": stand_in == 0,
+        "the row of another action that was seen in that state": stand_in > 0,
     }
     return {
         "type": np.array(fit.types or [""])[kind],

@@ -24,7 +24,8 @@ from wcmdp.estimation.likelihood import Likelihood, log_prior, sequence_laws
 from wcmdp.estimation.pairs import Paired
 from wcmdp.estimation.squarem import for_each_entry
 from wcmdp.estimation.stored_draws import DIGITS, number_of_draws
-from wcmdp.estimation.transitions import TINY, fill_unseen_rows, normalized
+from wcmdp.estimation.transitions import TINY, given_actions, normalized, open_to_any_move
+from wcmdp.estimation.unseen import stand_ins, with_stand_ins, with_untried_tied
 
 # Beyond the fewest draws, one E step of all of them may take so many multiplications.
 WORK_OF_DRAWS = 50_000_000
@@ -40,6 +41,10 @@ STICKY_ODDS = 0.2
 # and then the one in which arms stay is preferred.
 STICKY_MARGIN = 0.5
 FEWEST_MOVES = 1e-9  # in place of a divisor of zero, for a row without expected moves
+# A row that is expected to have had this many moves was seen, however little they tell. So it is
+# worth the least that a file keeps, and not zero, which stands for never seen.
+SEEN_MOVES = 0.5
+LEAST_OBSERVATIONS = 0.1
 
 
 class PanelFit(NamedTuple):
@@ -64,7 +69,7 @@ class _Panel:
     times: Floats  # [distinct pair], how often each was seen
     naive_counts: Floats  # the moves, if each pair were a single move under its first action
     possible: Bools  # the moves that a draw may have
-    in_play: Bools  # [next], the states to which the mode may lead; a draw may lead to any
+    in_play: Bools  # [action, 1, next], where the mode may lead; a draw may lead anywhere
 
     def expected_moves(self, transitions: Floats) -> Floats:
         moves, _ = self.likelihood.e_step(self.times[None], transitions[None])
@@ -89,6 +94,10 @@ class _Panel:
         naive_wins = naive_value > sticky_value + STICKY_MARGIN
         return np.where(for_each_entry(naive_wins), naive_mode, sticky_mode)
 
+    def unshrunk_moves(self) -> Floats:
+        """Return the expected moves of a rough fit, which will do to choose the prior's weights."""
+        return self.expected_moves(self.fit(tolerance=DRAW_TOLERANCE))
+
     def refit(
         self, pair_weights: Floats, pseudo_counts: Floats, mode: Floats, rng: np.random.Generator
     ) -> Floats:
@@ -112,7 +121,11 @@ class _Bootstrap:
     def pair_weights(self, batch: _Batch) -> Floats:
         """Return the weights [draw, pair]. They are drawn again each time, to save memory."""
         rng = np.random.default_rng([1, batch.first])
-        return rng.standard_gamma(self.times, (batch.size, len(self.times)))
+        # They are drawn in an order that ignores the types, whose names may be those of arms.
+        order = np.lexsort((self.times, self.pooled_pair))
+        weights = np.empty((batch.size, len(order)))
+        weights[:, order] = rng.standard_gamma(self.times[order], weights.shape)
+        return weights
 
     def pooled_weights(self, batch: _Batch) -> Floats:
         by_draw = self.pair_weights(batch)
@@ -124,6 +137,7 @@ class _PooledFit(NamedTuple):
 
     centre: Floats  # its transitions, with zeros in the rows that no pair informs
     moves: Floats  # those that are expected
+    stand_in: Ints  # [action, state], the action whose row each one gets
     refits: list[Floats]  # for each batch, [draw, 1, action, state, next]
     worth: Floats  # [1, action, state], how many seen moves an expected one is worth
 
@@ -142,13 +156,11 @@ def fit_panel(paired: Paired, template: Floats | None, weight: float | None) -> 
         return _fit_each_type(by_type, pooled_fit, template, weight, bootstrap, rng)
 
     # One type without a template has nothing to be shrunk to.
-    transitions = pooled_fit.centre
-    fill_unseen_rows(transitions, pooled_fit.moves.sum(axis=(0, 3)))
     return PanelFit(
-        transitions=transitions,
+        transitions=with_stand_ins(pooled_fit.centre, pooled_fit.stand_in),
         weights=np.full(n_actions, weight or 0.0),
-        observations=pooled_fit.worth * pooled_fit.moves.sum(axis=-1),
-        refits=np.concatenate(pooled_fit.refits).round(DIGITS),
+        observations=_observations(pooled_fit.moves, pooled_fit.worth),
+        refits=_as_stored(pooled_fit.refits, pooled_fit.stand_in),
     )
 
 
@@ -170,7 +182,9 @@ def _fit_pooled(
         refits.append(pooled.refit(bootstrap.pooled_weights(batch), pseudo_counts, mode, rng))
 
     centre = mode * moves.any(axis=-1, keepdims=True)
-    return _PooledFit(centre, moves, refits, _worth_of_a_move(np.concatenate(refits), moves))
+    stand_in = stand_ins(moves.sum(axis=(0, 3)), template)
+    worth = _worth_of_a_move(np.concatenate(refits), moves)
+    return _PooledFit(centre, moves, stand_in, refits, worth)
 
 
 def _fit_each_type(
@@ -182,16 +196,11 @@ def _fit_each_type(
     rng: np.random.Generator,
 ) -> PanelFit:
     """Fit each type on its own to choose the prior's weights, and then again with that prior."""
-    unshrunk = by_type.fit(tolerance=DRAW_TOLERANCE)  # rough will do, to choose the weights
-    effective_counts = by_type.expected_moves(unshrunk) * pooled_fit.worth[..., None]
-    action_rows = rows_by_action(effective_counts, template)
+    moves = by_type.unshrunk_moves()
+    action_rows = rows_by_action(moves * pooled_fit.worth[..., None], template)
     weights = np.array([rows.fit(weight)[1] for rows in action_rows])
-
-    centre = pooled_fit.centre if template is None else template
-    mode = by_type.fit(pseudo_counts=weights[:, None, None] * centre * by_type.possible)
-    is_informed = by_type.expected_moves(mode).any(axis=-1, keepdims=True)
-    transitions = np.where(is_informed, mode, centre)
-    fill_unseen_rows(transitions, pooled_fit.moves.sum(axis=(0, 3)))
+    mode = _shrunk_mode(by_type, weights, template, pooled_fit.centre)
+    transitions = with_stand_ins(mode, pooled_fit.stand_in)
 
     refits = []
     for batch, drawn_centres in zip(bootstrap.batches, pooled_fit.refits, strict=True):
@@ -202,9 +211,32 @@ def _fit_each_type(
     return PanelFit(
         transitions=transitions,
         weights=weights,
-        observations=effective_counts.sum(axis=-1),
-        refits=np.concatenate(refits).round(DIGITS),
+        observations=_observations(moves, pooled_fit.worth),
+        refits=_as_stored(refits, pooled_fit.stand_in),
     )
+
+
+def _shrunk_mode(
+    by_type: _Panel, weights: Floats, template: Floats | None, pooled_rows: Floats
+) -> Floats:
+    """Fit each type with a prior of these `weights[action]`: the template's row, or the pooled."""
+    centre = pooled_rows
+    if template is not None:
+        is_given = given_actions(template, len(weights))
+        centre = np.where(is_given[:, None, None], template, pooled_rows)
+    mode = by_type.fit(pseudo_counts=weights[:, None, None] * centre * by_type.possible)
+    is_informed = by_type.expected_moves(mode).any(axis=-1, keepdims=True)
+    return np.where(is_informed, mode, centre)
+
+
+def _as_stored(refits: list[Floats], stand_in: Ints) -> Floats:
+    return with_untried_tied(np.concatenate(refits), stand_in).round(DIGITS)
+
+
+def _observations(moves: Floats, worth: Floats) -> Floats:
+    """Return how many seen moves each row's expected ones are worth, [type, action, state]."""
+    n_moves = moves.sum(axis=-1)
+    return np.maximum(worth * n_moves, LEAST_OBSERVATIONS * (n_moves >= SEEN_MOVES))
 
 
 def _draw_pseudo_counts(
@@ -221,7 +253,8 @@ def _draw_pseudo_counts(
 def _allowing_all_pairs(template: Floats, paired: Paired) -> Floats:
     """Return the template, with a small chance for the moves of each pair that it rules out."""
     pairs = paired.pairs
-    template = np.array(template)
+    is_given = given_actions(template, paired.counts.shape[1])
+    template = open_to_any_move(template)
     owners = pairs.kind if len(template) > 1 else np.zeros_like(pairs.kind)
     for kind, transitions in enumerate(template):
         laws = sequence_laws(paired.sequences.parts, transitions)
@@ -235,14 +268,14 @@ def _allowing_all_pairs(template: Floats, paired: Paired) -> Floats:
         is_needed[:, longer.state, longer.state] = True
         is_needed[:, longer.next_state, longer.next_state] = True
         transitions[is_needed & (transitions == 0)] = RULED_OUT_CHANCE
-    return normalized(template)
+    return normalized(template) * is_given[:, None, None]
 
 
 def _panels(paired: Paired, template: Floats | None) -> tuple[_Panel, _Panel, Ints]:
     """Return the panel by type, the pooled one, and the pooled pair of each pair of the first."""
     pairs = paired.pairs
     shape = paired.counts.shape
-    n_types, _, n_states, _ = shape
+    n_types, n_actions, n_states, _ = shape
 
     places = (pairs.kind, pairs.sequence, pairs.state, pairs.next_state)
     all_keys = np.ravel_multi_index(places, (n_types, *paired.law_shape))
@@ -253,13 +286,12 @@ def _panels(paired: Paired, template: Floats | None) -> tuple[_Panel, _Panel, In
     naive_counts = np.zeros(shape)
     np.add.at(naive_counts, (pairs.kind, pairs.action, pairs.state, pairs.next_state), 1.0)
 
-    possible = np.ones(shape[1:], bool) if template is None else template > 0
+    possible = np.ones(shape[1:], bool) if template is None else open_to_any_move(template) > 0
     possible = np.where(paired.ends.absorbing[:, None], np.eye(n_states, dtype=bool), possible)
     possible = np.broadcast_to(possible, shape)
-    if template is None:  # only the states that some pair has
-        in_play = np.asarray(naive_counts.any(axis=(0, 1, 2)) | naive_counts.any(axis=(0, 1, 3)))
-    else:
-        in_play = np.ones(n_states, bool)
+    # Without a template's word, an action leads only to the states that some pair has.
+    is_in_a_pair = naive_counts.any(axis=(0, 1, 2)) | naive_counts.any(axis=(0, 1, 3))
+    in_play = given_actions(template, n_actions)[:, None, None] | is_in_a_pair
 
     by_type = _Panel(
         likelihood=Likelihood.of(paired.sequences.parts, paired.law_shape, n_types, keys),
@@ -297,10 +329,12 @@ def _worth_of_a_move(refits: Floats, expected_moves: Floats) -> Floats:
     """Return how many seen moves an expected one is worth, [1, action, state], from 0 to 1.
 
     An entry p of a Dirichlet row of n observations has the variance p (1 − p) / (n + 1). So the
-    variance of the refits gives each row's effective sample size n.
+    variance of the refits gives each row's effective sample size n. A row that has one next state
+    in all refits has no variance, and a gap hides nothing of its moves.
     """
     mean = refits.mean(axis=0)
     variance = refits.var(axis=0, ddof=1).sum(axis=-1)
     effective_size = (mean * (1 - mean)).sum(axis=-1) / np.maximum(variance, TINY) - 1
     worth = effective_size / np.maximum(expected_moves.sum(axis=-1), FEWEST_MOVES)
-    return np.asarray(np.clip(worth, 0, 1))
+    is_certain = np.count_nonzero(mean, axis=-1) == 1
+    return np.where(is_certain, 1.0, np.clip(worth, 0, 1))

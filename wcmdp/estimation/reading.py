@@ -175,7 +175,8 @@ def _paired(panel: Panel, reading: Reading, template: Template | None, absorbing
         absorbing = template.absorbing
     may_absorb = np.full(len(states), absorbing is None)
     if template and template.transitions is not None:  # it knows better than a thin log
-        may_absorb &= (np.diagonal(template.transitions, 0, -2, -1) == 1).all(axis=(0, 1))
+        leaves = template.transitions * ~np.eye(len(states), dtype=bool)
+        may_absorb &= ~leaves.any(axis=(0, 1, 3))
     labels = list(_names(absorbing))
     labels += [reading.leavers] if reading.leavers is not None else []
     declared = positions("absorbing", labels, states, "label").tolist() if labels else []

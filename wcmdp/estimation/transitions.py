@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.arrays import Bools, Floats
 
 TINY = 1e-300  # in place of a divisor of zero
 
@@ -24,16 +24,13 @@ def with_absorbing(transitions: Floats, absorbing: Bools) -> Floats:
     return np.where(absorbing[:, None], np.eye(len(absorbing)), transitions)
 
 
-def fill_unseen_rows(transitions: Floats, observations: Ints | Floats) -> None:
-    """Fill in the rows of `transitions[type, action, state, next]` that are zero in every type.
+def given_actions(template: Floats | None, n_actions: int) -> Bools:
+    """Return whether `template[type, action, state, next]` gives each action, or has zeros."""
+    if template is None:
+        return np.zeros(n_actions, bool)
+    return np.asarray(template.any(axis=(0, 2, 3)))
 
-    Nothing is known of such an action, so it is given no effect: it gets the row of the action that
-    was seen most in that state. If none was seen, the arm stays. `observations` is [action, state].
-    """
-    is_unseen = ~transitions[0].any(axis=-1)  # types borrow from each other, so one tells for all
-    for action, state in np.argwhere(is_unseen):
-        if observations[:, state].any():
-            commonest = observations[:, state].argmax()
-            transitions[:, action, state] = transitions[:, commonest, state]
-        else:
-            transitions[:, action, state, state] = 1.0
+
+def open_to_any_move(template: Floats) -> Floats:
+    """Return the template with even rows for its open actions, as it rules out nothing there."""
+    return normalized_or(template, np.full(template.shape[-1], 1 / template.shape[-1]))

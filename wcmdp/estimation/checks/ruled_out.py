@@ -13,16 +13,19 @@ from wcmdp.estimation.checks import Check
 from wcmdp.estimation.checks.sample import positions_by_type
 from wcmdp.estimation.pairs import Paired, Pairs
 from wcmdp.estimation.reading import Read
+from wcmdp.estimation.transitions import open_to_any_move
 
 NAME = "ruled-out moves"
 
 
 def ruled_out_moves(read: Read, template: Floats | None) -> Check:
     """Check the pairs against `template[type or 1, action, state, next]`."""
+    if template is not None:
+        template = open_to_any_move(template)
     if template is None or template.all():
         return Check(NAME, True, "The template rules out no move.")
     pairs = read.paired.pairs
-    ruled_out = pairs.take(_is_ruled_out(read.paired, template))
+    ruled_out = pairs.take(ruled_out_pairs(read.paired, template))
     if not len(ruled_out.arm):
         return Check(NAME, True, "The log has no move that the template rules out.")
 
@@ -46,7 +49,7 @@ def ruled_out_moves(read: Read, template: Floats | None) -> Check:
     return Check(NAME, False, f"{fact}; {advice}.")
 
 
-def _is_ruled_out(paired: Paired, template: Floats) -> Bools:
+def ruled_out_pairs(paired: Paired, template: Floats) -> Bools:
     """[pair], whether the template gives it no chance, by any way through its gap."""
     pairs = paired.pairs
     if len(paired.sequences) == template.shape[1]:  # every pair is one epoch long

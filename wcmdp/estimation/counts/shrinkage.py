@@ -22,7 +22,8 @@ from scipy.special import gammaln
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.estimation.counts.default_prior import default_prior_mean
-from wcmdp.estimation.transitions import fill_unseen_rows, normalized
+from wcmdp.estimation.transitions import given_actions, normalized
+from wcmdp.estimation.unseen import stand_ins, with_stand_ins
 
 # The grid for the weight's posterior: from about 100,000 observations, where all types get the
 # centre, down to 0.1, where each keeps its frequencies.
@@ -174,10 +175,11 @@ class DirichletRows:
 
 def rows_by_action(counts: Ints | Floats, template: Floats | None) -> list[DirichletRows]:
     """Split the counts and the template, which are [type, action, state, next], by action."""
-    return [
-        DirichletRows(counts[:, action], None if template is None else template[:, action])
-        for action in range(counts.shape[1])
-    ]
+    action_rows = []
+    for action, is_given in enumerate(given_actions(template, counts.shape[1])):
+        centre = template[:, action] if template is not None and is_given else None
+        action_rows.append(DirichletRows(counts[:, action], centre))
+    return action_rows
 
 
 def fit_counts(
@@ -187,8 +189,8 @@ def fit_counts(
     fits = [rows.fit(weight) for rows in rows_by_action(counts, template)]
     transitions_by_action, weights = zip(*fits, strict=True)
     transitions = np.stack(transitions_by_action, axis=1)
-    fill_unseen_rows(transitions, counts.sum(axis=(0, 3)))
-    return transitions, np.array(weights)
+    stand_in = stand_ins(counts.sum(axis=(0, 3)), template)
+    return with_stand_ins(transitions, stand_in), np.array(weights)
 
 
 def _dirichlet_log_density(rows: Floats, parameters: Floats) -> float:

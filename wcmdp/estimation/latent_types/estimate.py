@@ -11,7 +11,7 @@ from wcmdp.estimation.explanation import FEW_OBSERVATIONS, explain
 from wcmdp.estimation.latent_types.fit import LoggedArms, RecordedFit, fit_latent_types
 from wcmdp.estimation.latent_types.sentences import describe_types
 from wcmdp.estimation.pairs import Paired, Pairs
-from wcmdp.estimation.posterior import blended, posterior_of
+from wcmdp.estimation.posterior import blended, posterior_of, stand_ins_of
 from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.transitions import normalized
 from wcmdp.model import Model
@@ -93,7 +93,7 @@ def with_hidden_types(
     latent = fit_latent_types(
         paired,
         LoggedArms(arms.kind, arms.present, start_state),
-        RecordedFit(fit.transitions, posterior_of(evidence), fit.prior),
+        RecordedFit(fit.transitions, posterior_of(evidence), fit.prior, stand_ins_of(evidence)),
         n_classes,
         seed,
     )

@@ -5,7 +5,7 @@ classes, so its row for a state *blends* the classes' rows: each class weighs it
 type's arms, times the share of its time that it spends in that state.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from wcmdp.estimation.pairs import Paired
 from wcmdp.estimation.posterior import Posterior
 from wcmdp.estimation.stored_draws import DIGITS, MOST_DRAWS, number_of_draws
 from wcmdp.estimation.transitions import normalized
+from wcmdp.estimation.unseen import with_stand_ins, with_untried_tied
 from wcmdp.model.evidence import Mixture, last_assigned_types
 
 FEWEST_ARMS = 20  # a recorded type with fewer is not split, as it could hardly show its classes
@@ -49,6 +50,7 @@ class RecordedFit(NamedTuple):
     transitions: Floats  # [recorded type, action, state, next]
     posterior: Posterior
     weight: float | None  # of the prior, if it was given
+    stand_in: Ints  # [action, state], the action whose row each one got
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,11 @@ def fit_latent_types(
         return None
 
     classes = Classes.of(mixtures)
+    # A row that no arm showed is still its recorded type's. Beside a class's own row of rest, that
+    # would look like an effect.
+    classes = replace(
+        classes, transitions=with_stand_ins(classes.transitions, recorded_fit.stand_in)
+    )
     memberships = classes.memberships(arms_by_type)
     assigned = classes.assign(arms.kind, memberships)
     occupancy = _occupancy(classes, fits, memberships)
@@ -98,6 +105,7 @@ def fit_latent_types(
     blend = normalized(composition[:, None] * occupancy[classes.recorded].swapaxes(1, 2))
 
     drawn_transitions, drawn_mixtures = _draw(classes, fits, recorded_fit.posterior, weight, rng)
+    drawn_transitions = with_untried_tied(drawn_transitions, recorded_fit.stand_in)
     drawn_arms = _arms_by_class(classes, fits, drawn_mixtures, arms, assigned)
     mixture = Mixture(
         class_counts=classes.counts,

@@ -75,8 +75,11 @@ def _how_it_fares(
         total += shares @ values
 
     clauses = [f"Left alone, {score.name} averages {total / score.epochs:.2g}"]
-    for action, effect in zip(actions[1:], effects, strict=True):
-        clauses.append(f"{action!r} adds {effect:.2g} in the next epoch")
+    for action, rows, effect in zip(actions[1:], transitions[1:], effects, strict=True):
+        if np.array_equal(rows, at_rest):
+            clauses.append(f"the log shows no effect of {action!r}")
+        else:
+            clauses.append(f"{action!r} adds {effect:.2g} in the next epoch")
     return "; ".join(clauses) + "."
 
 

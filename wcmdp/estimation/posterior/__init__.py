@@ -4,7 +4,7 @@
 whole models of its draws.
 """
 
-from wcmdp.estimation.posterior.kinds import Posterior, blended, posterior_of
+from wcmdp.estimation.posterior.kinds import Posterior, blended, posterior_of, stand_ins_of
 from wcmdp.estimation.posterior.true_models import (
     draw_finer,
     draw_model,
@@ -21,5 +21,6 @@ __all__ = [
     "evidence_of",
     "has_hidden_types",
     "posterior_of",
+    "stand_ins_of",
     "with_transitions",
 ]

@@ -4,7 +4,8 @@
     RefitsPosterior     the log had gaps, so the fit stored the draws of a bootstrap
     MixturePosterior    the fit found hidden types, and stored draws of their classes
 
-Stored draws are rounded, so their rows are normalized again when they are used.
+Stored draws are rounded, so their rows are normalized again when they are used. In each kind, an
+action that nobody took is drawn last, around the others, as `estimation/unseen.py` has it.
 """
 
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Floats
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.estimation.counts.shrinkage import DirichletRows, rows_by_action
 from wcmdp.estimation.transitions import normalized, with_absorbing
+from wcmdp.estimation.unseen import stand_ins, with_untried_drawn
 from wcmdp.model.evidence import Evidence, Mixture
 
 
@@ -27,12 +29,20 @@ class Posterior(Protocol):
 
 @lru_cache(maxsize=8)  # each replica asks, and the posterior of a prior's weight is slow to find
 def posterior_of(evidence: Evidence) -> Posterior:
+    stand_in = stand_ins_of(evidence)
     if evidence.mixture is not None:
-        return MixturePosterior(evidence.mixture)
+        return MixturePosterior(evidence.mixture, stand_in)
     if evidence.refits is not None:
-        return RefitsPosterior(evidence.refits)
+        return RefitsPosterior(evidence.refits, stand_in)
     rows = rows_by_action(evidence.counts, evidence.prior_transitions)
-    return CountsPosterior(rows, evidence.prior, evidence.absorbing)
+    return CountsPosterior(rows, evidence.prior, evidence.absorbing, stand_in)
+
+
+def stand_ins_of(evidence: Evidence) -> Ints:
+    """Return the action whose row each one got in the fit, [action, state]."""
+    # An earlier release's observations may be zero for a row that has counts.
+    observations = np.maximum(evidence.observations, evidence.counts.sum(axis=-1))
+    return stand_ins(observations.sum(axis=0), evidence.prior_transitions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +52,12 @@ class CountsPosterior:
     action_rows: list[DirichletRows]
     weight: float | None  # of the prior; None if it is drawn too
     absorbing: Bools  # [state]
+    stand_in: Ints  # [action, state]
 
     def draw_transitions(self, rng: np.random.Generator) -> Floats:
         by_action = [rows.draw(self.weight, rng) for rows in self.action_rows]
-        return with_absorbing(np.stack(by_action, axis=1), self.absorbing)
+        drawn = with_untried_drawn(np.stack(by_action, axis=1), self.stand_in, rng)
+        return with_absorbing(drawn, self.absorbing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +65,11 @@ class RefitsPosterior:
     """The draws that `panel_em.py` made, each as likely as another."""
 
     refits: Floats  # [draw, type, action, state, next]
+    stand_in: Ints  # [action, state]
 
     def draw_transitions(self, rng: np.random.Generator) -> Floats:
         draw = rng.integers(len(self.refits))
-        return normalized(self.refits[draw])
+        return with_untried_drawn(normalized(self.refits[draw]), self.stand_in, rng)
 
 
 class DrawnClasses(NamedTuple):
@@ -69,17 +82,18 @@ class MixturePosterior:
     """The draws that `latent_types/` made, each as likely as another."""
 
     mixture: Mixture
+    stand_in: Ints  # [action, state]
 
     def draw_transitions(self, rng: np.random.Generator) -> Floats:
-        draw = rng.integers(len(self.mixture.drawn_transitions))
-        class_transitions = normalized(self.mixture.drawn_transitions[draw])
+        class_transitions = self.draw_classes(rng).transitions
         return blended(class_transitions[self.mixture.recorded], self.mixture.blend)
 
     def draw_classes(self, rng: np.random.Generator) -> DrawnClasses:
         """Draw the classes themselves, and the chances that the model's arms are of each."""
         draw = rng.integers(len(self.mixture.drawn_transitions))
+        transitions = normalized(self.mixture.drawn_transitions[draw])
         return DrawnClasses(
-            transitions=normalized(self.mixture.drawn_transitions[draw]),
+            transitions=with_untried_drawn(transitions, self.stand_in, rng),
             memberships=normalized(self.mixture.drawn_memberships[draw]),
         )
 

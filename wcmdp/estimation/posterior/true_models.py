@@ -60,11 +60,12 @@ def draw_finer(model: Model, seed: int, start: Ints) -> tuple[Model, Ints]:
         That model, which starts with the drawn arms; and [state, class], the finer state of an arm
         of that class, or −1 if the state's type has no such class.
     """
-    mixture = evidence_of(model).mixture
-    assert mixture is not None
+    posterior = posterior_of(evidence_of(model))
+    assert isinstance(posterior, MixturePosterior)
+    mixture = posterior.mixture
     fitted = true_model(model, PURPOSE)
     rng = np.random.default_rng(seed)
-    drawn = MixturePosterior(mixture).draw_classes(rng)
+    drawn = posterior.draw_classes(rng)
 
     n_assigned, _, most_classes = drawn.memberships.shape
     type_size = model.n_states // n_assigned

@@ -33,7 +33,8 @@ class Evidence(ReadOnlyArrays):
 
     counts: Ints  # [type, action, state, next], the logged moves
     prior: float | None  # the weight of what rows are shrunk to, if it was given
-    prior_transitions: Floats | None  # [type or 1, action, state, next], the template's
+    # [type or 1, action, state, next], the template's. An action that it left open has zeros.
+    prior_transitions: Floats | None
     record: FitRecord | None = None  # None if the model was given no `from_log`
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -137,6 +138,7 @@ def _read_prior_transitions(value: ArrayLike | None, shape: tuple[int, ...]) -> 
     checks.expect_shape("prior_transitions", rows, AXES, shape)
     checks.forbid("prior_transitions", AXES, rows, rows < 0, "below 0")
     sums = rows.sum(axis=-1)
-    is_wrong = ~checks.sums_to_one(sums, False)
+    is_open = ~np.asarray(rows.any(axis=(0, 2, 3)))
+    is_wrong = ~checks.sums_to_one(sums, False) & ~is_open[:, None]
     checks.forbid("the sum of prior_transitions", AXES[:-1], sums, is_wrong, "not 1")
     return rows
