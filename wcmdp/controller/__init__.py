@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
-from wcmdp.controller.arms import Arms, Names
+from wcmdp.controller.arms import Arms, Names, Table
 from wcmdp.controller.barred import among_eligible, plan_with_barred
 from wcmdp.controller.continuation import LastCall, continue_from
 from wcmdp.controller.orders import Orders, explain_orders
@@ -23,6 +23,7 @@ from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
 from wcmdp.solvers import check_solver
+from wcmdp.support.warning import warn
 
 # A balance, as a share of the dearest action for each arm: enough for the solver to see it, and
 # too little to change the plan.
@@ -75,7 +76,7 @@ class Controller:
     def act(
         self,
         epoch: int | None,
-        states: Names,
+        states: Names | Table,
         *,
         by: str | None = None,
         types: Names | None = None,
@@ -91,15 +92,17 @@ class Controller:
 
         Args:
             epoch: None plans a full horizon ahead, as a programme with no end needs.
-            states: each arm's state.
+            states: each arm's state; or the table that `read_arms` gives, with the types and the
+                times. An uncertain arm is planned on its chances, and one that has left rests.
             by: "label" or "index". Without it, text is a label and a number is an index.
             types: each arm's type; its state is then named within that type.
             totals: [resource], the amounts for all arms together, in each epoch that is planned.
                 They replace the model's budgets, which are per arm, even where those vary in time.
             eligible: [arm], False where an arm must rest in this epoch.
-            since: [arm], if arms are seen only when acted on: the epochs since, from 1. `states`
-                are then those last seen, with None for an arm that never was.
-            last_actions: [arm], the actions taken then, if the model has more than two.
+            since: [arm], the epochs since each state was seen. `states` are then those last seen,
+                with None for an arm that never was.
+            last_actions: [arm], the actions taken then; the arms have rested since. By default it
+                is rest; or if arms are seen only when acted on, the model's one other action.
             balances: [resource], what all arms together carry into this epoch. By default it is
                 what this controller's call for the epoch before left, or else nothing.
             weights: [arm], which multiply its rewards and measures. A target then holds the
@@ -115,12 +118,12 @@ class Controller:
         """
         arms = Arms(states, by, types, since, last_actions)
         request = self._read(epoch, arms, Options(totals, balances, eligible, weights, sizes))
-        return self._allocate(request).actions
+        return request.placement.for_all(self._allocate(request).actions, 0)
 
     def orders(
         self,
         epoch: int | None,
-        states: Names,
+        states: Names | Table,
         *,
         by: str | None = None,
         types: Names | None = None,
@@ -149,6 +152,12 @@ class Controller:
 
     def _read(self, epoch: int | None, arms: Arms, options: Options) -> Request:
         request = read_request(self.model, epoch, arms, options)
+        if request.base_laws is not None and not _takes_added_states(self.policy, request.model):
+            warn(
+                "this policy knows only the model's own states, so an arm whose state is uncertain "
+                "is taken to be in the nearest, with its costs; lp_update_knapsack uses the chances"
+            )
+            request = read_request(self.model, epoch, arms, options, by_nearest=True)
         if options.balances is None and request.epoch in self._balances and not request.ongoing:
             request = replace(request, balances=self._balances[request.epoch])
         has_weights_or_sizes = request.arms.model.types != self.model.types
@@ -212,6 +221,17 @@ class Controller:
         earlier_calls = self._calls[request.epoch]
         self._calls[request.epoch] += 1
         return np.random.default_rng([self._seed, request.epoch, earlier_calls])
+
+
+def _takes_added_states(policy: Policy, model: Model) -> bool:
+    """Whether the policy can serve the states that were added to this model for uncertain arms."""
+    if getattr(policy, "order", None) is not None:
+        return False
+    try:
+        check_policy(policy, model)
+    except NotApplicableError:
+        return False
+    return True
 
 
 def _deal(arms_by_pair: Ints, request: Request, order: Ints) -> Ints:

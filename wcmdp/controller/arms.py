@@ -1,48 +1,90 @@
-"""From what a caller says of each arm to its state in the model."""
+"""From what a caller says of each arm to its state, or to its last sighting."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wcmdp import checks
-from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import ModelError
+from wcmdp.logs.forward import LONGEST_WAIT, slices_of, true_labels
+from wcmdp.logs.today import Whereabouts
 from wcmdp.model import Model
-from wcmdp.model.beliefs import NEVER_SEEN, UNSEEN, Beliefs
+from wcmdp.model.beliefs import NEVER_SEEN, UNSEEN
 from wcmdp.model.input.labelled import like
 from wcmdp.model.states import positions, shared_states, typed_positions
 
 Names = Sequence[int | str | None] | Ints  # a label or an index for each arm
+Table = Mapping[str, Any]  # as `read_arms` gives
 
 # The text of an empty cell, as Python, NumPy and pandas write it. It marks an arm never seen.
 BLANKS = frozenset({"", "None", "nan", "<NA>", UNSEEN})
+NO_ARMS = "states is empty; give the state of each arm"
 
 
 @dataclass(frozen=True)
 class Arms:
     """The arguments of `Controller.act` that say where each arm is, not yet checked."""
 
-    states: Names
+    states: Any  # names, a table, or the `Whereabouts` that a command has read
     by: str | None
     types: Names | None
     since: ArrayLike | None
     last_actions: Names | None
 
-    def states_in(self, model: Model, epoch: int) -> Ints:
-        """Return each arm's state, as an index into `model.states`."""
-        if model.beliefs and self.since is not None:
-            return _belief_states(self, model.beliefs, epoch)
-        if self.since is not None or self.last_actions is not None:
-            raise ModelError("since is for a model of seen_when_acted, and last_actions needs it")
-        try:
-            return _state_indices(model, self.states, self.types, self.by)
-        except ModelError as error:
-            if not model.beliefs:
-                raise
-            raise ModelError(f"{error}; for the states last seen, give since=") from None
+    @property
+    def is_table(self) -> bool:
+        """Whether `states` is a table of arms: a dict, or a frame of pandas, polars or Arrow."""
+        return isinstance(self.states, Mapping) or hasattr(self.states, "columns")
+
+
+def present_states(arms: Arms, model: Model) -> Ints:
+    """Return the states, as indices into `model.states`, of arms that were given without times."""
+    if arms.last_actions is not None:
+        raise ModelError("last_actions needs since, the epochs since those actions")
+    try:
+        return _state_indices(model, arms.states, arms.types, arms.by)
+    except ModelError as error:
+        if not model.beliefs:
+            raise
+        raise ModelError(f"{error}; for the states last seen, give since=") from None
+
+
+def read_sightings(arms: Arms, model: Model, epoch: int) -> Whereabouts:
+    """Return the whereabouts of arms that were given by their last sightings."""
+    true_model = model.beliefs.model if model.beliefs else model
+    last_seen = np.array(arms.states, dtype=object)
+    arms = _aligned(arms, last_seen.shape)
+    if not last_seen.size:
+        raise ModelError(NO_ARMS)
+    blanks = BLANKS - set(true_labels(model))
+    was_seen = np.array([str(state) not in blanks for state in last_seen], dtype=bool)
+    slices = slices_of(true_model)
+
+    kinds = np.zeros(len(last_seen), np.int64)
+    # A seen arm stands in for each of the others, so that a message gives the right place.
+    stand_ins = np.where(was_seen, np.arange(len(was_seen)), was_seen.argmax())
+    seen_types = None
+    if len(model.types) > 1 and arms.types is not None:
+        kinds = positions("types", arms.types, model.types, arms.by)
+        seen_types = np.array(arms.types, dtype=object)[stand_ins]
+    elif len(model.types) > 1 and not was_seen.all():
+        raise ModelError("an arm that was never seen needs its type; give types=")
+    states = np.full(len(last_seen), NEVER_SEEN)
+    if was_seen.any():
+        true_states = _state_indices(true_model, last_seen[stand_ins], seen_types, arms.by)
+        true_states = true_states[was_seen]
+        kinds[was_seen] = slices.owners[true_states]
+        states[was_seen] = true_states - slices.firsts[kinds[was_seen]]
+
+    actions = _last_actions(arms, model, was_seen)
+    # Where only an action shows a state, that was in an earlier epoch.
+    is_past = was_seen & (actions > 0) & bool(model.beliefs)
+    since = _epochs_since(arms, blanks, was_seen, is_past, epoch)
+    return Whereabouts.of_sightings(kinds, states, since, actions)
 
 
 def _state_indices(
@@ -57,27 +99,6 @@ def _state_indices(
         if str(first_state) not in model.states:
             labels = shared_states(model) or ()
     return positions("states", states, labels, by)
-
-
-def _belief_states(arms: Arms, beliefs: Beliefs, epoch: int) -> Ints:
-    """Return each arm's state in the belief MDP, from its last sighting."""
-    last_seen = np.array(arms.states, dtype=object)
-    arms = _aligned(arms, last_seen.shape)
-    blanks = BLANKS - set(beliefs.states)
-    was_seen = np.array([str(state) not in blanks for state in last_seen], dtype=bool)
-    if len(beliefs.model.types) > 1 and arms.types is None and not was_seen.all():
-        raise ModelError("an arm that was never seen needs its type; give types=")
-
-    # Any state will do for an arm that was never seen, so that its type is read with the others.
-    last_seen[~was_seen] = 0 if arms.by == "index" else beliefs.states[0]
-    true_states = _state_indices(beliefs.model, last_seen, arms.types, arms.by)
-    types, states = np.divmod(true_states, len(beliefs.states))
-    states = np.where(was_seen, states, NEVER_SEEN)
-
-    since = _epochs_since(arms, blanks, was_seen, epoch)
-    remembered = np.minimum(since, beliefs.memory).astype(np.int64)
-    actions = _last_actions(arms, beliefs.model, was_seen)
-    return beliefs.place(types, states, remembered, actions)
 
 
 def _aligned(arms: Arms, shape: tuple[int, ...]) -> Arms:
@@ -95,7 +116,9 @@ def _aligned(arms: Arms, shape: tuple[int, ...]) -> Arms:
     return replace(arms, **columns)
 
 
-def _epochs_since(arms: Arms, blanks: frozenset[str], was_seen: Bools, epoch: int) -> Floats:
+def _epochs_since(
+    arms: Arms, blanks: frozenset[str], was_seen: Bools, is_past: Bools, epoch: int
+) -> Ints:
     """Read `since`. If it is blank for an arm never seen, that arm has waited from epoch 0."""
     cells = cast(Iterable[object], arms.since)  # `_aligned` has seen that it is no scalar
     numbers: list[object] = []
@@ -105,23 +128,22 @@ def _epochs_since(arms: Arms, blanks: frozenset[str], was_seen: Bools, epoch: in
             number = epoch
         numbers.append(number)
     since = checks.array("since", numbers, ("arm",))
-    least = np.where(was_seen, 1, 0)
-    is_wrong = (since < least) | (since % 1 > 0)
-    checks.forbid("since", ("arm",), since, is_wrong, "but it counts whole epochs from 1")
-    return since
+    is_wrong = (since < is_past) | (since % 1 > 0)
+    least = int(is_past[is_wrong.argmax()])
+    checks.forbid("since", ("arm",), since, is_wrong, f"but it counts whole epochs from {least}")
+    return np.minimum(since, LONGEST_WAIT).astype(np.int64)
 
 
 def _last_actions(arms: Arms, model: Model, was_seen: Bools) -> Ints:
-    """Return the action that showed each arm's state. With two actions it can only be action 1."""
-    actions = np.ones(len(was_seen), np.int64)
-    if arms.last_actions is None:
-        if model.n_actions > 2 and was_seen.any():
-            raise ModelError("the model has several actions that show a state; give last_actions=")
-        return actions
-    names = np.array(arms.last_actions, dtype=object)[was_seen]
-    actions[was_seen] = positions("last_actions", names, model.actions, arms.by)
-    is_rest = actions == 0
-    checks.forbid(
-        "last_actions", ("arm",), actions.astype(float), is_rest, "but rest shows nothing"
-    )
+    """Return the action at each arm's sighting. Where none is given, it is the usual one."""
+    usual_action = 1 if model.beliefs else 0
+    actions = np.full(len(was_seen), usual_action)
+    is_given = np.zeros(len(was_seen), bool)
+    if arms.last_actions is not None:
+        names = np.array(arms.last_actions, dtype=object)
+        blanks = BLANKS - set(model.actions)
+        is_given = was_seen & np.array([str(name) not in blanks for name in names], dtype=bool)
+        actions[is_given] = positions("last_actions", names[is_given], model.actions, arms.by)
+    if model.beliefs and model.n_actions > 2 and (was_seen & ~is_given).any():
+        raise ModelError("the model has several actions that show a state; give last_actions=")
     return actions

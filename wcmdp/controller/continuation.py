@@ -53,6 +53,9 @@ def _follows(last: LastCall, request: Request) -> bool:
     return bool(
         request.epoch == before.epoch + 1
         and len(request.states) == len(before.states)
+        and before.base_laws is None  # added states are numbered anew in each call
+        and request.base_laws is None
+        and np.array_equal(before.placement.is_present, request.placement.is_present)
         and before.eligible.all()
         and request.eligible.all()
         and np.array_equal(before.arms.model.budgets, request.arms.model.budgets)

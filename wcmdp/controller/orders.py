@@ -24,10 +24,13 @@ class Orders:
         actions: [arm], as indices into `model.actions`.
         rank: [arm], from 1: the chosen, then the reserve. NaN for an arm that must rest.
         gain: [arm], the reward that its action adds over resting; or its best one, if it rests.
+            NaN for an arm that has left.
         budgets: [resource], for all arms, with any balance. If exact, what they can spend.
         used: [resource], what the actions use.
         prices: [resource], what one more unit in this epoch adds to the plan's reward.
-        chances: if states are unseen, each one's chance [arm], by its label.
+        chances: each true state's chance [arm], by its label. It is empty if the states that were
+            given are today's.
+        states: [arm], its state as an index into `model.states`; if uncertain, the nearest.
     """
 
     actions: Ints
@@ -39,6 +42,7 @@ class Orders:
     _labels: tuple[str, ...]  # of the actions
     chances: dict[str, Floats] = field(default_factory=dict)
     _outlook: Outlook | None = None
+    states: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @property
     def _ahead(self) -> Outlook:
@@ -106,15 +110,17 @@ def explain_orders(
     costs = model.at(request.epoch).costs[:, states, actions]  # [resource, arm]
     used = _without_round_off(costs.sum(axis=1))
     balances = np.maximum(budgets - used, 0.0) * model.carry
+    placement = request.placement
     return Orders(
-        actions=actions,
-        rank=_ranks(request, gains, actions, judged_actions, lots),
-        gain=gains.gross[states, judged_actions] / discount,
+        actions=placement.for_all(actions, 0),
+        rank=placement.for_all(_ranks(request, gains, actions, judged_actions, lots), np.nan),
+        gain=placement.for_all(gains.gross[states, judged_actions] / discount, np.nan),
         budgets=budgets,
         used=np.where(model.exact, budgets, np.minimum(used, budgets)),  # any excess is round-off
         prices=prices / discount,
         _labels=model.actions,
-        chances=_chances(request.base_model, request.arms.origin[states]),
+        chances=placement.chances(),
+        states=placement.states,
         _outlook=Outlook(request, model, actions, balances, solver),
     )
 
@@ -145,15 +151,6 @@ def _total_budgets(request: Request, model: Model) -> Floats:
     if request.totals is None:
         return budgets
     return np.where(model.exact, budgets, request.totals + request.balances)
-
-
-def _chances(model: Model, states: Ints) -> dict[str, Floats]:
-    """Return each true state's chance [arm], if `states` are beliefs."""
-    beliefs = model.beliefs
-    if not beliefs:
-        return {}
-    chances = beliefs.chances.reshape(model.n_states, -1)[states]  # [arm, true state]
-    return dict(zip(beliefs.states, chances.T, strict=True))
 
 
 def _without_round_off(amounts: Floats) -> Floats:

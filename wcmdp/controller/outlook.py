@@ -3,15 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.request import Request
 from wcmdp.limits import CERTIFICATE, MASS
+from wcmdp.logs.forward import by_label
 from wcmdp.lp.relaxation import relax
 from wcmdp.lp.targets import least_budget_from, resource_of
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import with_balances
 from wcmdp.model.transforms.barred import with_barred
+from wcmdp.model.transforms.uncertain import laws_of_states
 
 Columns = dict[str, Floats]  # of the forecast, each [epoch]
 
@@ -43,7 +46,7 @@ class Outlook:
             "epoch": self.epochs,
             **self._action_columns(plan),
             **self._resource_columns(plan),
-            **_state_columns(self.request.base_model, shares),
+            **_state_columns(self.request, shares),
             **self._target_columns(shares),
         }
 
@@ -119,14 +122,9 @@ class Outlook:
         return columns
 
 
-def _state_columns(model: Model, shares: Floats) -> Columns:
+def _state_columns(request: Request, shares: Floats) -> Columns:
     """Return the share of each true state, over all types, from shares [epoch, state, action]."""
-    if model.beliefs:
-        shares = model.beliefs.mixed(shares)
-        model = model.beliefs.model
-    labels = model.slices.bare_labels(model.states) or model.states
-    columns: Columns = {}
-    for label, state_shares in zip(labels, shares.sum(axis=2).T, strict=True):
-        name = f"share_{label}"
-        columns[name] = columns.get(name, 0.0) + state_shares
-    return columns
+    model = request.placement.model
+    laws = laws_of_states(model) if request.base_laws is None else request.base_laws
+    true_shares = sparse.csr_array(shares.sum(axis=2)) @ laws
+    return {f"share_{label}": column for label, column in by_label(model, true_shares).items()}

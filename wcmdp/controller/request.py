@@ -5,15 +5,18 @@ from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.controller.arms import Arms
+from wcmdp.controller.placement import Placement, place_arms
 from wcmdp.errors import ModelError
 from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import with_balances
 from wcmdp.model.input.labelled import aligned, like
+from wcmdp.model.transforms.uncertain import with_uncertain
 from wcmdp.model.transforms.weighted import Weighted, weighted
 from wcmdp.support.spelling import listing
 from wcmdp.support.warning import warn
@@ -34,7 +37,10 @@ class Options:
 class Request:
     """One call of a controller."""
 
-    base_model: Model  # the controller's, without these arms' weights, sizes and totals
+    placement: Placement  # of all the arms that were given. All else here is of those present
+    # The controller's, with any added states, but without the arms' weights, sizes and totals.
+    base_model: Model
+    base_laws: sparse.csr_array | None  # [its state, true state], if it has added states
     arms: Weighted  # whose model starts from these arms, and has their budgets
     epoch: int
     ongoing: bool  # whether no epoch was given
@@ -57,20 +63,33 @@ class Request:
         return np.bincount(self.states[among], minlength=self.arms.model.n_states)
 
 
-def read_request(model: Model, epoch: int | None, arms: Arms, options: Options) -> Request:
-    """Check one call's arguments, and build the model that its arms face."""
+def read_request(
+    model: Model, epoch: int | None, arms: Arms, options: Options, by_nearest: bool = False
+) -> Request:
+    """Check one call's arguments, and build the model that its arms face.
+
+    With `by_nearest`, an uncertain arm is taken to be in the state that is most like its law.
+    """
     first_epoch = 0 if epoch is None else checks.whole("epoch", epoch, 0, model.horizon - 1)
     eligible = like("eligible", options.eligible, "states", arms.states)
     weights = like("weights", options.weights, "states", arms.states)
     sizes = like("sizes", options.sizes, "states", arms.states)
-    states = arms.states_in(model, first_epoch)
-    n = len(states)
-    if n == 0:
-        raise ModelError("states is empty; give the state of each arm")
+    placement = place_arms(model, arms, first_epoch)
+    is_present = placement.is_present
+    weights = _read_factors("weights", weights, is_present)
+    sizes = _read_factors("sizes", sizes, is_present)
+    n = len(weights)
 
-    weights = _read_factors("weights", weights, n)
-    sizes = _read_factors("sizes", sizes, n)
-    weighted_arms = weighted(with_penalties(model), states, weights, sizes)
+    base_model = with_penalties(model)
+    states = placement.states
+    base_laws = onward = None
+    is_uncertain = placement.is_uncertain & is_present
+    if is_uncertain.any() and not by_nearest:
+        assert placement.laws
+        base_model, states, base_laws, onward = with_uncertain(
+            base_model, states, is_uncertain, placement.laws, first_epoch
+        )
+    weighted_arms = weighted(base_model, states[is_present], weights, sizes, onward)
     totals = None
     budgets = model.budgets
     if options.totals is not None:
@@ -84,11 +103,13 @@ def read_request(model: Model, epoch: int | None, arms: Arms, options: Options) 
             f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"
         )
     return Request(
-        base_model=model,
+        placement=placement,
+        base_model=base_model,
+        base_laws=base_laws,
         arms=weighted_arms._replace(model=arms_model),
         epoch=first_epoch,
         ongoing=epoch is None,
-        eligible=_read_eligible(eligible, n),
+        eligible=_read_eligible(eligible, len(is_present))[is_present],
         totals=totals,
         balances=_read_balances(model, options.balances),
     )
@@ -120,17 +141,18 @@ def _read_balances(model: Model, value: ArrayLike | None) -> Floats:
     return balances
 
 
-def _read_factors(name: str, value: ArrayLike | None, n: int) -> Floats:
-    """Return the weights or the sizes [arm]."""
+def _read_factors(name: str, value: ArrayLike | None, is_present: Bools) -> Floats:
+    """Return the weights or the sizes of the arms that are present."""
+    n = len(is_present)
     if value is None:
-        return np.ones(n)
+        return np.ones(np.count_nonzero(is_present))
     factors = checks.array(name, value, ("arm",))
     if len(factors) != n:
         raise ModelError(f"states has {n} arms, but {name} has {len(factors)}")
     checks.forbid(name, ("arm",), factors, factors < 0, "but none can be negative")
-    if not factors.any():
+    if not factors[is_present].any():
         raise ModelError(f"{name} is 0 for every arm")
-    return factors
+    return factors[is_present]
 
 
 def _read_eligible(value: ArrayLike | None, n: int) -> Bools:

@@ -12,6 +12,7 @@ from wcmdp.estimation.explanation import reading_remarks
 from wcmdp.estimation.reading import Names, Read, read_log
 from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.review import review
+from wcmdp.estimation.start import FitArms
 from wcmdp.estimation.transitions import with_absorbing
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
@@ -220,7 +221,7 @@ def _fit_recorded_types(read: Read, template: Template | None, prior: float | No
         prior=prior,
         template=template,
         from_log=record_to_mapping(record),
-        _arms=read.arms(),
+        _arms=FitArms.of(read),
         _checks=[],
         _remarks=reading_remarks(read),
     )

@@ -10,16 +10,16 @@ from wcmdp.errors import ModelError
 from wcmdp.estimation.checks import Check
 from wcmdp.estimation.explanation import FEW_OBSERVATIONS, explain, thin_rows
 from wcmdp.estimation.posterior import with_transitions
-from wcmdp.estimation.reading import Logged
+from wcmdp.estimation.start import FitArms
 from wcmdp.files.template import Template
+from wcmdp.logs.arms_table import arms_table, with_those_worth_serving
+from wcmdp.logs.forward import Dynamics
 from wcmdp.model import Model
-from wcmdp.model.beliefs import SHARED, Beliefs
+from wcmdp.model.beliefs import SHARED
 from wcmdp.model.evidence import FitRecord, mapping_to_record
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.seen import checked_beliefs
 from wcmdp.model.transforms.types import SHAPES
-
-_RENAMED_FIELDS = {"_found": "_checks", "_read": "_remarks"}  # since the pickles of release 0.3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +53,7 @@ class Estimate:
     prior: float | None
     template: Template | None
     from_log: dict[str, Any]
-    _arms: Logged
+    _arms: FitArms
     _checks: list[Check]
     _remarks: list[str]  # sentences on how the log was read
 
@@ -75,11 +75,18 @@ class Estimate:
         beliefs = checked_beliefs(model, self.template.memory)
         if self.template.has_initial or "initial" in arguments:
             return beliefs.belief_model()
-        return beliefs.belief_model(self._logged_beliefs(beliefs))
+        return self._arms.belief_model(beliefs)
 
     def arms(self) -> dict[str, Any]:
-        """Each arm as the log leaves it: `arm`, `type`, `state`, `since` and `last_action`."""
-        return self._arms.columns(self.types, self.states, self.actions)
+        """Where each arm is at the log's end, in the table that `read_arms` gives."""
+        arms = self._arms.whereabouts
+        if self.template:
+            model = self._true_model({})
+            arms = with_those_worth_serving(arms, model)
+            dynamics = Dynamics.of(model, 0)
+        else:
+            dynamics = Dynamics.of_arrays(self.transitions, self._arms.start(self.last))
+        return arms_table(self._arms.ids, arms, dynamics, self.types, self.states, self.actions)
 
     def checks(self) -> dict[str, Any]:
         """A table of the tests of the model against its log: `check`, `passed` and `finding`.
@@ -99,14 +106,10 @@ class Estimate:
     def __repr__(self) -> str:
         return f"<Estimate: {self.explain()[0].removesuffix('.')}>"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            object.__setattr__(self, _RENAMED_FIELDS.get(name, name), value)
-
     def _true_model(self, arguments: dict[str, Any]) -> Model:
         """Return the model of the true states. The caller's `arguments` replace any others."""
         template = self.template
-        initial = self._logged_start()
+        initial = self._arms.start(self.last)
         fields = self._evidence_arguments()
         fields["prior_transitions"] = template.transitions if template else None
 
@@ -133,28 +136,6 @@ class Estimate:
 
     def _evidence_arguments(self) -> dict[str, Any]:
         return {"counts": self.counts, "prior": self.prior, "from_log": self.from_log}
-
-    def _logged_start(self) -> Floats:
-        """Return the shares [type, state] of the arms that are still there when the log ends.
-
-        An arm that was never seen counts for its type, spread over the states as all arms are.
-        """
-        arms = self._arms
-        n_types, n_states = self.last.shape
-        shape = (n_types, n_states + 1)  # the state −1 wraps around to the last column
-        cells = np.ravel_multi_index((arms.kind, arms.state), shape, mode="wrap")
-        counts = np.bincount(cells[arms.present], minlength=np.prod(shape)).reshape(shape)
-        seen = counts[:, :-1]
-        never_seen = counts[:, -1:]
-        usual_shares = self.last.sum(axis=0) / self.last.sum()
-        return np.asarray((seen + never_seen * usual_shares) / counts.sum())
-
-    def _logged_beliefs(self, beliefs: Beliefs) -> Floats:
-        """Return the shares of those same arms in the belief MDP's states."""
-        arms = self._arms
-        states = beliefs.place(arms.kind, arms.state, np.maximum(arms.since, 0), arms.action)
-        counts = np.bincount(states[arms.present], minlength=len(self.counts) * beliefs.size)
-        return np.asarray(counts / counts.sum())
 
 
 def _fields_for_any_types(model: Model) -> dict[str, Any]:

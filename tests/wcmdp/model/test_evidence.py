@@ -8,7 +8,6 @@ import pytest
 
 import wcmdp
 from tests.pipeline.commands import REPOSITORY
-from tests.wcmdp.estimation.logs import STICKY, as_log, panel
 from wcmdp.estimation.posterior import posterior_of
 from wcmdp.model.evidence import Evidence
 
@@ -80,18 +79,6 @@ def test_evidence_as_release_0_3_0_pickled_it(model):
     assert earlier.digest == model.evidence.digest
     assert not any(values.flags.writeable for values in arrays_in(earlier))
     np.testing.assert_equal(earlier.from_log, model.from_log)
-
-
-def test_an_estimate_as_release_0_3_0_pickled_it():
-    fit = wcmdp.estimate(as_log(*panel(np.random.default_rng(0), STICKY, 20, 5)))
-    state = dict(vars(fit))
-    state["_found"] = state.pop("_checks")
-    state["_read"] = state.pop("_remarks")
-    earlier = object.__new__(wcmdp.Estimate)
-    earlier.__setstate__(state)
-    assert (earlier.checks(), earlier.explain()) == (fit.checks(), fit.explain())
-    for module, name in (("review", "Check"), ("mixed", "Mixed"), ("reading", "Logged")):
-        assert pickle.loads(f"cwcmdp.estimation.{module}\n{name}\n.".encode()).__doc__
 
 
 def test_the_format_says_how_the_log_was_read():

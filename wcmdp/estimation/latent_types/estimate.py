@@ -42,7 +42,7 @@ class LatentEstimate(Estimate):
         mixture = self.record.mixture
         assert mixture is not None
 
-        start = self._logged_start()
+        start = self._arms.start(self.last)
         if "initial" in arguments or (self.template and self.template.has_initial):
             start = _split_start(base_start, start.sum(axis=1), mixture.recorded)
         elif self.template and self.template.seen_when_acted:
@@ -119,7 +119,7 @@ def with_hidden_types(
         "last": _count_arms(latent.assigned, arms.state, (len(types), len(fit.states))),
         "transitions": blended(mixture.class_transitions[recorded], mixture.blend),
         "from_log": record_to_mapping(FitRecord(log_format, findings, mixture=mixture)),
-        "_arms": arms._replace(kind=latent.assigned),
+        "_arms": arms.with_types(latent.assigned),
     }
     split_fit = LatentEstimate(**(vars(fit) | changes), _base=fit)
     return split_fit, Sample(sample.pairs, latent.classes.predict(sample.pairs, paired))

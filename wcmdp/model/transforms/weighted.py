@@ -11,6 +11,7 @@ from wcmdp.model.model import Model, replace_unchecked
 from wcmdp.model.slices import Slices
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.expand import expanded
+from wcmdp.model.transforms.uncertain import OWN
 
 
 class Weighted(NamedTuple):
@@ -23,11 +24,16 @@ class Weighted(NamedTuple):
     sizes: Floats  # [state]
 
 
-def weighted(model: Model, states: Ints, weights: Floats, sizes: Floats) -> Weighted:
+def weighted(
+    model: Model, states: Ints, weights: Floats, sizes: Floats, onward: Ints | None = None
+) -> Weighted:
     """Return the model for arms with these states, weights and sizes [arm].
 
     Weights multiply rewards and measures, and sizes multiply costs. The targets' levels are
     multiplied by the mean weight, so that a target holds the weighted mean.
+
+    `onward` is that of a model with uncertain arms. A new type then has only those added states
+    that its own arms can reach.
     """
     if (weights == 1).all() and (sizes == 1).all():
         origin = np.arange(model.n_states)
@@ -38,19 +44,27 @@ def weighted(model: Model, states: Ints, weights: Floats, sizes: Floats) -> Weig
     distinct_arms, new_type_of_arm = np.unique(arms, axis=0, return_inverse=True)
     old_types = distinct_arms[:, 0].astype(np.int64)  # [new type]
     type_labels = tuple(f"{old.types[index]}#{i}" for i, index in enumerate(old_types.tolist()))
-    new = Slices(type_labels, old.sizes[old_types])
-    _check_size(model, new)
+    is_own = np.ones(model.n_states, bool) if onward is None else onward == OWN
+    own = Slices(old.types, np.bincount(old.owners[is_own]))
+    copied = Slices(type_labels, own.sizes[old_types])
+    _check_size(model, copied)
 
-    type_shifts = new.firsts - old.firsts[old_types]  # [new type], from an old state to its copy
-    state_shifts = type_shifts[new.owners]
-    origin = np.arange(len(state_shifts)) - state_shifts
+    # A new state's key is its new type and its origin, as one number. The keys rise.
+    within_type = np.arange(len(copied.owners)) - copied.firsts[copied.owners]
+    keys = copied.owners * model.n_states + old.firsts[old_types][copied.owners] + within_type
+    arm_keys = new_type_of_arm.ravel() * model.n_states + states
+    if onward is not None:
+        keys = np.union1d(keys, _reached(arm_keys[~is_own[states]], onward))
+    new_types, origin = np.divmod(keys, model.n_states)
+    new = Slices(type_labels, np.bincount(new_types))
+    _check_size(model, new)
     state_labels = tuple(
         f"{type_labels[new_type]}/{model.states[old_state]}"
         for new_type, old_state in zip(new.owners.tolist(), origin.tolist(), strict=True)
     )
 
     def destination(new_states: Ints, old_next_states: Ints) -> Ints:
-        return old_next_states + state_shifts[new_states]
+        return np.searchsorted(keys, new_types[new_states] * model.n_states + old_next_states)
 
     copies = expanded(
         model, origin, destination, types=type_labels, type_sizes=new.sizes, states=state_labels
@@ -60,11 +74,21 @@ def weighted(model: Model, states: Ints, weights: Floats, sizes: Floats) -> Weig
     mean_weight = float(np.sort(weights).mean())  # sorted, so that the arms' order plays no part
     return Weighted(
         model=_scaled(copies, state_weights, state_sizes, mean_weight),
-        states=states + type_shifts[new_type_of_arm.ravel()],
+        states=np.searchsorted(keys, arm_keys),
         origin=origin,
         weights=state_weights / mean_weight,
         sizes=state_sizes,
     )
+
+
+def _reached(keys: Ints, onward: Ints) -> Ints:
+    """Return these keys of added states, and those that rest leads to from them."""
+    reached = newest = np.unique(keys)
+    while len(newest):
+        states = newest % len(onward)
+        newest = np.setdiff1d(newest - states + onward[states], reached)
+        reached = np.union1d(reached, newest)
+    return reached
 
 
 def _scaled(model: Model, weights: Floats, sizes: Floats, mean_weight: float) -> Model:
