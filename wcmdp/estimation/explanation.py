@@ -72,7 +72,7 @@ def explain(fit: Estimate, remarks: Sequence[str], doubts: Sequence[str]) -> lis
         f"{fit.last.sum():,} arms{of_types} made {fit.counts.sum():,} moves, "
         f"with a step of {fit.step}.",
         *remarks,
-        _on_shrinkage(fit),
+        *_on_shrinkage(fit),
         *_on_untried_actions(fit),
         *_on_ruled_out_moves(fit),
         *_on_thin_rows(fit),
@@ -81,20 +81,27 @@ def explain(fit: Estimate, remarks: Sequence[str], doubts: Sequence[str]) -> lis
     ]
 
 
-def _on_shrinkage(fit: Estimate) -> str:
-    has_centre = _has_template_rows(fit) or len(fit.counts) > 1
-    if not (has_centre and fit.weights.any()):
-        return "Transition rows are fitted to the log alone, with no shrinkage."
-    centre = "the template's" if _has_template_rows(fit) else "those of all types pooled"
+def _on_shrinkage(fit: Estimate) -> list[str]:
+    """Say what each action's rows were shrunk to. One type has no others to borrow from."""
+    is_given = given_actions(fit.template.transitions if fit.template else None, len(fit.actions))
+    has_weight = fit.weights > 0
+    actions_by_centre = {
+        "the template's": is_given & has_weight,
+        "those of all types pooled": ~is_given & has_weight & (len(fit.counts) > 1),
+    }
     source = "chosen from the log" if fit.prior is None else "as given"
-    weights = ", ".join(
-        f"{weight:,g} for {action!r}"
-        for weight, action in zip(fit.weights, fit.actions, strict=True)
-    )
-    return (
-        f"Transition rows are shrunk to {centre}, with a weight {source}, in observations: "
-        f"{weights}."
-    )
+    sentences = []
+    for centre, is_shrunk in actions_by_centre.items():
+        weights = [
+            f"{fit.weights[action]:,g} for {fit.actions[action]!r}"
+            for action in np.flatnonzero(is_shrunk)
+        ]
+        if weights:
+            sentences.append(
+                f"Transition rows are shrunk to {centre}, with a weight {source}, in "
+                f"observations: {', '.join(weights)}."
+            )
+    return sentences or ["Transition rows are fitted to the log alone, with no shrinkage."]
 
 
 def _on_untried_actions(fit: Estimate) -> list[str]:
@@ -170,10 +177,6 @@ def _observations(fit: Estimate) -> Ints:
     if observations is None:
         observations = fit.counts.sum(axis=-1)
     return np.asarray(np.ceil(observations).astype(np.int64))
-
-
-def _has_template_rows(fit: Estimate) -> bool:
-    return fit.template is not None and fit.template.has_transitions
 
 
 def _is_ever_allowed(template: Template) -> Bools:

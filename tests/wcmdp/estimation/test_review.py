@@ -233,3 +233,14 @@ def test_the_explanation_claims_only_what_was_done():
     assert "give absorbing=." in inferred and "shrunk" not in inferred
     declared = " ".join(wcmdp.estimate(log, gaps="rest", absorbing=[2]).explain())
     assert "As given, no arm leaves these states: '2'." in declared and "absorbing=" not in declared
+
+
+def test_only_the_actions_that_a_template_gives_are_said_to_be_shrunk_to_it(tmp_path):
+    (tmp_path / "t.yaml").write_text(
+        "states: [0, 1, 2]\nrewards: [[1, 1], [1, 1], [0, 0]]\ncosts: [0, 1]\nbudgets: 0.1\n"
+        "actions: [0, 1]\n"
+        "horizon: 2\ntransitions: {1: [[0.8, 0.1, 0.1], [0.8, 0.1, 0.1], [0.8, 0.1, 0.1]]}"
+    )
+    fit = wcmdp.estimate(as_log(STATE, ACTION), tmp_path / "t.yaml", prior=5)
+    (sentence,) = (line for line in fit.explain() if "shrunk" in line)
+    assert sentence.endswith("observations: 5 for '1'.") and all(fit.checks()["passed"])

@@ -36,8 +36,9 @@ def ruled_out_moves(read: Read, template: Floats | None) -> Check:
     action, state, next_state = np.unravel_index(moves.argmax(), moves.shape)
     n_commonest = moves.max()
     n_from_there = pairs.times[(pairs.action == action) & (pairs.state == state)].sum()
+    noun = "moves" if pairs.length.max() == 1 else "pairs"
     fact = (
-        f"The template rules out {moves.sum():,} of the log's {pairs.times.sum():,} moves. The "
+        f"The template rules out {moves.sum():,} of the log's {pairs.times.sum():,} {noun}. The "
         f"commonest is from {states[state]!r} to {states[next_state]!r} under {actions[action]!r}, "
         f"in {n_commonest:,} of {n_from_there:,} cases ({100 * n_commonest / n_from_there:.3g}%)"
     )
