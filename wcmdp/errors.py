@@ -55,4 +55,8 @@ class IdleBudgetWarning(UserWarning):
 
 
 class LogWarning(UserWarning):
+    """Something in a log is in doubt: how to read it, or whether the fit's assumptions hold."""
+
+
+class CheckWarning(LogWarning):
     """A log fails a check of what the fit assumes."""

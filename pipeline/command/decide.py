@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import wcmdp
 from pipeline.command import console, orders_text
-from pipeline.command.options import columns_of, dates_of, read_options, refuse_unknown
+from pipeline.command.options import columns_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
 from pipeline.planner.decide import orders_for, write_forecast, write_orders
 from pipeline.planner.history import Timing
@@ -69,7 +69,7 @@ def decide(arguments: list[str]) -> None:
     model_files = [value for value in instance.parameters.values() if isinstance(value, str)]
     outputs = _checked_outputs(options, inputs + model_files)
 
-    timing = Timing(dates_of(options), options.get("today"), options.get("step"))
+    timing = Timing(options.get("dates"), options.get("today"), options.get("step"))
     roster = read_roster(
         options.get("arms"),
         columns_of(options),

@@ -6,22 +6,25 @@ from typing import Any
 import numpy as np
 
 import wcmdp
-from pipeline.command.options import columns_of, dates_of, items_of, read_options, refuse_unknown
+from pipeline.command.options import columns_of, items_of, paths_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
 from pipeline.planner.fit import fit_log
+from pipeline.planner.log import log_files
 from pipeline.planner.sheets import check_output
 from wcmdp.model.evidence import ROLES
 from wcmdp.support.warning import without_log_warnings
 
 REQUIRED = ("template", "log", "out")
-WORDS = ("step", "recorded", "gaps", "repeats", "leavers", "hidden_rows")  # passed on as text
+# The options that are passed on as text.
+WORDS = ("step", "dates", "decimal", "recorded", "gaps", "repeats", "leavers", "hidden_rows")
 OPTIONAL = (
     *(f"columns.{role}" for role in ROLES),
     *WORDS,
     "prior",
     "bins",
     "absorbing",
-    "dates",
+    "missing",
+    "window",
     "hidden_types",
     "seed",
 )
@@ -34,11 +37,11 @@ def fit(arguments: list[str]) -> None:
     options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
     refuse_unknown(others, (*REQUIRED, *OPTIONAL))
     template = options["template"]
-    log = options["log"]
-    out = check_output(options["out"], [template, log], MODEL_SUFFIXES)
+    log = log_files(paths_of("log", options["log"]))
+    out = check_output(options["out"], [template, *log], MODEL_SUFFIXES)
     fit_options = _fit_options(options)
     with without_log_warnings():  # they are printed below
-        estimate = fit_log(template, log, columns_of(options), dates_of(options), **fit_options)
+        estimate = fit_log(template, log, columns_of(options), **fit_options)
     wcmdp.save_model(estimate.model(), out)
 
     # The thin rows go before the explanation's closing lines: its warnings, and the caution.
@@ -59,6 +62,8 @@ def _fit_options(options: dict[str, str]) -> dict[str, Any]:
         "prior": _weight,
         "bins": _edges,
         "absorbing": items_of,
+        "missing": items_of,
+        "window": _window,
         "hidden_types": _whole_or_word,
         "seed": _whole_or_word,
     }
@@ -77,6 +82,10 @@ def _edges(text: str) -> list[float]:
             f"bins is {text!r}; expected the edges between the states, as in [1.5,2.7]"
         )
     return edges
+
+
+def _window(text: str) -> list[str | None]:
+    return [None if item in ("", "null", "None") else item for item in items_of(text)]
 
 
 def _weight(text: str) -> float:

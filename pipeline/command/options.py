@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from pipeline.errors import UsageError
-from wcmdp.support.dates import ORDERS
+from wcmdp.support.paths import users_path
 
 COLUMNS_PREFIX = "columns."
 KEY_SIMILARITY = 0.85  # how alike, from 0 to 1, a key must be to be suggested
@@ -58,12 +58,12 @@ def columns_of(options: dict[str, str]) -> dict[str, list[str]]:
     }
 
 
-def dates_of(options: dict[str, str]) -> str | None:
-    """Return the `dates=` option, checked."""
-    dates = options.get("dates")
-    if dates not in (None, *ORDERS):
-        raise UsageError(f"dates is {dates!r}; choose from {', '.join(ORDERS)}")
-    return dates
+def paths_of(key: str, text: str) -> list[str]:
+    """Read a path, or several as `[a.csv,b.csv]`."""
+    paths = [text] if users_path(text).exists() else items_of(text)
+    if not paths or not all(paths):
+        raise UsageError(f"{key} is {text!r}; expected a file, or a list such as [a.csv,b.csv]")
+    return paths
 
 
 def items_of(text: str) -> list[str]:

@@ -9,7 +9,7 @@ import wcmdp
 from pipeline.command import console
 from pipeline.planner.roster import Roster
 from pipeline.text import listed
-from wcmdp.estimation.arms import record_of
+from wcmdp.logs.later import record_of
 from wcmdp.lp.out_of_reach import rounded_up
 
 ROUND_OFF = 1e-9  # of a target's largest number; a smaller excess is no miss

@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 import wcmdp
 from pipeline.errors import UsageError
-from pipeline.planner.log import Labels, naming, read_log
-from pipeline.planner.sheets import Column, Sheet
-from pipeline.planner.sheets.sheet import places_of
-from wcmdp.estimation.arms import record_of
-from wcmdp.logs.clock import epochs_since
+from pipeline.planner.log import open_log
+from pipeline.planner.sheets import Sheet
+from wcmdp.logs.clock import Clock, rounded
+from wcmdp.logs.column import Column
+from wcmdp.logs.labels import identifiers
+from wcmdp.logs.later import clock_for, columns_for, record_of
+from wcmdp.logs.numbers import read_numbers
+from wcmdp.logs.options import as_names
+from wcmdp.logs.table import places_of
 from wcmdp.model.evidence import ROLES
 
 Ints = NDArray[np.int64]
@@ -26,10 +30,6 @@ class Timing(NamedTuple):
     dates: str | None = None
     today: str | None = None
     step: str | None = None
-
-    def now(self) -> Any:
-        today = Column("the command", "today", [str(self.today)], np.zeros(1, int), np.ones(1, int))
-        return today.epochs(self.dates)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class History:
 
     def of(self, ids: Column) -> "History":
         """For these arms, in their order."""
-        places, (names, rows) = {name: i for i, name in enumerate(self.ids)}, ids.identifiers()
+        places, (names, rows) = {name: i for i, name in enumerate(self.ids)}, identifiers(ids)
         found = np.array([places.get(name, -1) for name in names])[rows]
         if (found < 0).all():
             raise UsageError(f"{self.roster.path.name} has none of the arms of {ids.file}")
@@ -77,29 +77,23 @@ def read_history(
     chain = model.beliefs.model if model.beliefs else model
     logged = log_format.columns.by_role()
     given = {role: own for role, own in columns.items() if role in ROLES}
-    names = logged | given if alone else given | logged
-    types = log_format.types_in_log(chain.types)
-    if (states := chain.slices.shared_labels(chain.states)) is None:
-        raise UsageError("log= needs a model whose types all have the same states")
-    labels = Labels(types, states, model.actions, log_format.bins)
-    names |= {"type": []} if len(types) < 2 else {}
-    table, roles, names, sheet = read_log(path, names, labels, timing.dates, hidden_rows)
-    if not roles["arm"]:
+    names = columns_for(model, {**logged, **given} if alone else {**given, **logged})
+    (sheet,) = open_log([path], names, hidden_rows)
+    options: dict[str, Any] = {"step": timing.step} if timing.step else {}
+    arms = wcmdp.read_arms(sheet, model, timing.today, dates=timing.dates, **names, **options)
+    states = chain.slices.shared_labels(chain.states)
+    arm_names = as_names(names["arm"])
+    if not arm_names:
         raise UsageError(f"{sheet.path.name} needs a column that names the arms: columns.arm=")
-    with naming(sheet):
-        options: dict[str, Any] = {"bins": None, "row_numbers": sheet.rows}
-        options |= {"step": timing.step} if timing.step else {}
-        now = timing.now()[0] if timing.today else None
-        arms = wcmdp.read_arms(table, model, now, **roles, **options)
 
     def places(column: str, known: Any) -> Ints:
         index = {label: i for i, label in enumerate(known)} | {None: -1}
         return np.array([index[label] for label in arms[column]])
 
     since = np.array([epochs or -1 for epochs in arms["since"]])
-    firsts = np.unique(sheet.key(names["arm"], cased=True).identifiers()[1], return_index=True)[1]
+    firsts = np.unique(identifiers(sheet.key(arm_names, cased=True))[1], return_index=True)[1]
     kind = places("type", model.types) if model.types else 0 * since
-    roster = sheet.only(names["arm"]).take(np.sort(firsts))
+    roster = sheet.only(arm_names).take(np.sort(firsts))
     state, action = places("state", states), places("last_action", model.actions)
     return History(roster, arms["arm"], kind, state, since, action)
 
@@ -111,25 +105,29 @@ def read_since(column: Column, seen: Any, model: wcmdp.Model, timing: Timing) ->
         return since
     column = column.among(seen)
     log_format = record_of(model).log_format
-    times = column.epochs(timing.dates)
-    step = timing.step or log_format.options.step or "1"
-    if times.dtype.kind == "M":
-        if not timing.today:
+    times: Any = read_numbers(column)[column.codes]
+    is_visit = places_of(column.name, log_format.columns.epoch or ())
+    if is_visit or np.isnan(times).any() or times.min() > 19_000_000:
+        clock = clock_for(model, column, timing.dates, timing.step)
+        if clock.is_dated and not timing.today:
             timing = timing._replace(today=str(datetime.date.today()))
             warnings.warn(
                 f"times are counted up to {timing.today}; today= gives another day", stacklevel=1
             )
-        if step[-1].isdigit():
-            raise UsageError("dates need the length of an epoch; give one such as step=week")
-        times = epochs_since(times, timing.now(), step)
-    elif places_of(column.name, log_format.columns.epoch or ()):
         if not timing.today:
             raise UsageError(
                 f"in the fit's log, {column.name} is the time of a visit; give today= to count up "
                 "to, or rename the column if it has the epochs since"
             )
-        times = epochs_since(times, timing.now(), step)
+        times = _epochs_since(clock, clock.read(column), timing.today)
     if (wrong := (times < 1) | (times % 1 > 0)).any():
         column.refuse(column.codes[wrong.argmax()], "expected whole epochs from 1, or dates")
     since[seen] = times
     return since
+
+
+def _epochs_since(clock: Clock, times: Any, today: str) -> Ints:
+    now = clock.read_one(today, "today")
+    if now < times.max():
+        raise UsageError(f"today is {today}, but the latest time seen is {clock.show(times.max())}")
+    return np.maximum(rounded(clock.steps_between(times, now)), 1)

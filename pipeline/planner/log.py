@@ -1,96 +1,81 @@
-"""A log as a spreadsheet has it, read into the columns that the library takes."""
+"""Open the files of `log=`, as the tables that the library reads."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 
-import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import Sheet, read_sheet
-from wcmdp.model.evidence import ROLES
-from wcmdp.support.paths import File
-from wcmdp.support.spelling import NOT_SEEN, are_alike
+from wcmdp.logs.options import Names, as_names
+from wcmdp.support.paths import File, users_path
+
+_OPTIONAL_ROLES = ("arm", "epoch", "next_state")  # a log of some shapes can do without these
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-class Labels(NamedTuple):
-    types: Sequence[str]  # none, if the log's own are taken
-    states: Sequence[str]
-    actions: Sequence[str]
-    bins: Sequence[float] | None
+def log_files(log: Sequence[File]) -> list[Path]:
+    """Return the files among some paths, with a folder's Parquet files in its place."""
+    files = []
+    for path in map(users_path, log):
+        files += _parquet_files(path) if path.is_dir() else [path]
+    return files
 
 
-class ReadLog(NamedTuple):
-    table: dict[str, Any]
-    roles: dict[str, Any]  # each one's columns in the table
-    names: dict[str, list[str]]  # and in the file
-    sheet: Sheet
+def open_log(
+    log: Sequence[File], columns: Mapping[str, Names], hidden_rows: str | None = None
+) -> list[Sheet]:
+    """Return the sheets of `log=`, with the columns of these roles that each has."""
+    files = log_files(log)
+    names = {role: as_names(given) for role, given in columns.items()}
+    every_name = [name for of_role in names.values() for name in of_role]
+    needed: list[str] = []
+    if len(files) == 1 and not _partition_of(files[0]):
+        for role, of_role in names.items():
+            needed += [] if role in _OPTIONAL_ROLES and of_role == (role,) else of_role
+    optional = [name for name in [*every_name, "next_state"] if name not in needed]
+
+    sheets = []
+    for file in files:
+        sheet = read_sheet(file, list(dict.fromkeys(needed)), False, optional, hidden_rows)
+        sheets.append(_with_partition(sheet))
+    are_names_distinct = len({file.name for file in files}) == len(files)
+    return sheets if are_names_distinct else [replace(s, label=str(s.path)) for s in sheets]
 
 
-@contextmanager
-def naming(sheet: Sheet) -> Iterator[None]:
-    try:
-        yield
-    except wcmdp.ModelError as error:
-        raise UsageError(f"{sheet.path.name}: {error}") from None
-
-
-def read_log(
-    log: File,
-    columns: dict[str, list[str]],
-    labels: Labels,
-    dates: str | None,
-    hidden_rows: str | None,
-) -> ReadLog:
-    names = {"state": ["state"], "action": ["action"]}
-    names |= ({"type": ["type"]} if len(labels.types) > 1 else {}) | columns
-    # A row with its own next state, or with a column for each epoch, may do without these.
-    optional = [role for role in ("arm", "epoch", "next_state") if role not in names]
-    needed = list(dict.fromkeys(name for own in names.values() for name in own))
-    sheet = read_sheet(log, needed, False, optional, hidden_rows)
-    names |= {role: [role] for role in optional if sheet.has(role) and role not in needed}
-    if "next_state" in optional and "next_state" in names:
-        texts = (sheet.column(name).texts for name in (names["state"][0], "next_state"))
-        names["next_state"] *= are_alike(*texts)
-    if len(names["state"]) > 1:
-        names |= {"epoch": [], "next_state": []}
-    elif not names.get("next_state") and not all(role in names for role in ("arm", "epoch")):
-        read_sheet(log, [*needed, *({"arm", "epoch"} - names.keys())], False)  # says what is there
-    apart = [name for role in ROLES if role != "type" for name in names.get(role, [])]
-    if len(set(apart)) < len(apart):
-        raise UsageError("arm, epoch, state, action each need a column of their own")
-    return ReadLog(*_log(sheet, names, labels, dates), names, sheet)
-
-
-def _log(
-    sheet: Sheet, names: dict[str, list[str]], labels: Labels, dates: str | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The columns, with the template's spelling of each label, and the names of each role's."""
-    types, states, actions, bins = labels
-    roles, log = {role: names.get(role, []) for role in ROLES}, {}
-    for name in roles["epoch"]:
-        log[name] = sheet.column(name).epochs(dates)
-    for name in (*roles["state"], *roles["next_state"]):
-        column = sheet.column(name)
-        found = (
-            column.measured(states, bins, NOT_SEEN)
-            if bins
-            else column.positions(states, "states", NOT_SEEN)
+def _parquet_files(folder: Path) -> list[Path]:
+    """Writers of Parquet begin the names of their own files and folders with _ or a dot."""
+    files = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in (".parquet", ".parq", ".pq") and path.is_file()
+        if not any(part.startswith(("_", ".")) for part in path.relative_to(folder).parts)
+    ]
+    if not files:
+        raise UsageError(
+            f"{folder.name} is a folder without Parquet files; list others as log=[a.csv,b.csv]"
         )
-        log[name] = _coded(states, found)
-    for name in roles["action"]:
-        log[name] = _coded(actions, sheet.column(name).actions(actions))
-    for role in ("arm", "type"):
-        if roles[role]:
-            column, name = sheet.key(roles[role], cased=role == "arm"), ", ".join(roles[role])
-            if role == "type" and types:
-                log[name] = _coded(types, column.positions(types, "types"))
-            elif name not in log:
-                log[name] = _coded(*column.identifiers() if role == "arm" else column.labels())
-            roles[role] = [name]
-    return log, {role: own or None for role, own in roles.items()}
+    return files
 
 
-def _coded(labels: Sequence[str], positions: Any) -> Any:
-    return pa.DictionaryArray.from_arrays(pa.array(positions, mask=positions < 0), list(labels))
+def _partition_of(file: Path) -> dict[str, str]:
+    """Return the columns that a file's folders hold, as those of `year=2024/part-0.parquet` do."""
+    values = {}
+    for folder in file.parents:
+        name, equals, value = folder.name.partition("=")
+        if not equals:
+            break
+        values[unquote(name)] = "" if value == _NULL_PARTITION else unquote(value)
+    return values
+
+
+def _with_partition(sheet: Sheet) -> Sheet:
+    codes = np.zeros(len(sheet), np.int32)
+    for name, value in _partition_of(sheet.path).items():
+        if not sheet.has(name):
+            cells = pa.DictionaryArray.from_arrays(codes, [value])
+            sheet = replace(sheet, names=[*sheet.names, name], cells=[*sheet.cells, cells])
+    return sheet

@@ -11,9 +11,12 @@ import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.history import Timing, read_history
 from pipeline.planner.roster_states import ColumnsByRole, read_states, read_types
-from pipeline.planner.sheets import Column, Sheet, read_sheet
+from pipeline.planner.sheets import Sheet, read_sheet
 from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.estimation.arms import record_of
+from wcmdp.logs.column import Column
+from wcmdp.logs.labels import flags, identifiers
+from wcmdp.logs.later import clock_for, record_of
+from wcmdp.logs.numbers import read_amounts
 
 ROLES = ("arm", "state", "type", "eligible", "epoch", "since", "last_action")
 # These are never found by their names, as a patient's weight means another thing.
@@ -58,7 +61,7 @@ def read_roster(
         sheet = history.roster
         found = {"arm": sheet.names}
     if "epoch" in found:
-        sheet = _latest_rows(sheet, found["arm"], found["epoch"][0], timing.dates)
+        sheet = _latest_rows(sheet, found["arm"], found["epoch"][0], model, timing)
     ids = sheet.key(found["arm"], cased=True)
     by_id = _rows_by_id(ids)
     if history:
@@ -71,11 +74,13 @@ def read_roster(
 
     eligible = np.ones(len(sheet), bool)
     if "eligible" in found:
-        eligible = sheet.column(found["eligible"][0]).flags()
+        eligible = flags(sheet.column(found["eligible"][0]))
     learned = {}
     if history and record_of(model).mixture is not None:
         learned["hidden_type"] = np.array(model.types, object)[kinds]
-    factors = {role: sheet.column(found[role][0]).amounts() for role in FACTORS if role in found}
+    factors = {
+        role: read_amounts(sheet.column(found[role][0])) for role in FACTORS if role in found
+    }
     return Roster(sheet, np.asarray(states, np.int64), eligible, by_id, learned, factors)
 
 
@@ -136,12 +141,16 @@ def _usual_columns(role: str, in_fits_log: list[str]) -> list[list[str]]:
     return [[role], in_fits_log]
 
 
-def _latest_rows(sheet: Sheet, arm: list[str], epoch: str, dates: str | None) -> Sheet:
+def _latest_rows(
+    sheet: Sheet, arm: list[str], epoch: str, model: wcmdp.Model, timing: Timing
+) -> Sheet:
     """Of a log that serves as the roster, keep each arm's latest rows."""
-    ids, arm_of_row = sheet.key(arm, cased=True).identifiers()
+    ids, arm_of_row = identifiers(sheet.key(arm, cased=True))
     if len(ids) == len(sheet):
         return sheet
-    _, time_ranks = np.unique(sheet.column(epoch).epochs(dates), return_inverse=True)
+    times = sheet.column(epoch)
+    clock = clock_for(model, times, timing.dates, timing.step)
+    _, time_ranks = np.unique(clock.read(times), return_inverse=True)
     latest = np.zeros(len(ids), np.int64)
     np.maximum.at(latest, arm_of_row, time_ranks)
     is_latest = time_ranks == latest[arm_of_row]
@@ -156,13 +165,13 @@ def _latest_rows(sheet: Sheet, arm: list[str], epoch: str, dates: str | None) ->
 
 def _rows_by_id(column: Column) -> Ints:
     """Return the rows in the order of their identifiers, and refuse an arm that has two."""
-    ids, arm_of_row = column.identifiers()
+    ids, arm_of_row = identifiers(column)
     _, first_rows = np.unique(arm_of_row, return_index=True)
     if len(ids) < len(arm_of_row):
         repeat = np.argmax(first_rows[arm_of_row] != np.arange(len(arm_of_row)))
         arm = arm_of_row[repeat]
         raise UsageError(
-            f"{column.file}, rows {column.rows[first_rows[arm]]} and {column.rows[repeat]}: "
+            f"{column.file}, rows {column.row(first_rows[arm])} and {column.row(repeat)}: "
             f"{column.name} is {ids[arm]!r:.60} in both; an arm has one row"
         )
     return first_rows[sorted(range(len(ids)), key=ids.__getitem__)]

@@ -12,10 +12,13 @@ import numpy as np
 import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.history import History, Timing, read_since
-from pipeline.planner.sheets import Column, Sheet
-from pipeline.planner.sheets.sheet import places_of
+from pipeline.planner.sheets import Sheet
 from wcmdp.arrays import Bools, Ints
-from wcmdp.estimation.arms import record_of
+from wcmdp.logs import labels as cells
+from wcmdp.logs.bins import measured_states
+from wcmdp.logs.column import Column
+from wcmdp.logs.later import record_of
+from wcmdp.logs.table import places_of
 from wcmdp.model.beliefs import UNSEEN, Beliefs
 from wcmdp.support.spelling import NOT_GIVEN, NOT_SEEN, label_key, listing
 
@@ -57,7 +60,9 @@ def _types_in_roster(sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model) -
         by_label = {label: kind for kind, label in enumerate(model.types)}
         if record.mixture is not None:
             by_label.update(zip(recorded_labels, record.mixture.new_arm_types, strict=False))
-        positions = sheet.key(columns["type"], cased=False).positions(list(by_label), "types")
+        positions = cells.positions(
+            sheet.key(columns["type"], cased=False), list(by_label), "types"
+        )
         return np.array(list(by_label.values()))[positions]
     if record.mixture is not None and len(recorded_labels) < 2:
         return np.full(len(sheet), record.mixture.new_arm_types[0])
@@ -139,10 +144,10 @@ def _read_last_actions(
     if model.n_actions == 2:  # only one action shows it
         return 1
     column = sheet.column(columns.get("last_action", ["last_action"])[0])
-    actions = column.positions(model.actions, "actions", NOT_GIVEN)
+    actions = cells.positions(column, model.actions, "actions", NOT_GIVEN)
     is_missing = was_seen & (actions < 1)
     if is_missing.any():
-        row = column.rows[is_missing.argmax()]
+        row = column.row(is_missing.argmax())
         raise UsageError(
             f"{column.file}, row {row}: {column.name} must name the action that showed the state"
         )
@@ -178,7 +183,7 @@ def _read_state_column(
         row = is_of_another_type.argmax()
         of_type = [label for kind, label in state_of if kind == kinds[row]]
         raise UsageError(
-            f"{column.file}, row {column.rows[row]}: {column.name} is "
+            f"{column.file}, row {column.row(row)}: {column.name} is "
             f"{labels[positions[row]]!r:.60}; the states of type {model.types[kinds[row]]!r:.60} "
             f"are {listing(of_type)}"
         )
@@ -200,5 +205,5 @@ def _positions(
     # Labels that are numbers are no measurements, unless they stand in the measurement's column.
     is_fits_column = any(places_of(name, [column.name]) for name in log_format.columns.state or ())
     if log_format.bins and not model.beliefs and (is_fits_column or not are_labels):
-        return np.asarray(column.measured(labels, log_format.bins, blanks), np.int64)
-    return np.asarray(column.positions(labels, "states", blanks), np.int64)
+        return np.asarray(measured_states(column, labels, log_format.bins, blanks), np.int64)
+    return np.asarray(cells.positions(column, labels, "states", blanks), np.int64)

@@ -130,9 +130,9 @@ def _absorbing_states(
     escapes = np.flatnonzero(is_declared[state] & (next_state != state))
     if len(escapes):
         pair = escapes[0]
-        row = panel.log.row(sightings.origin[1:][is_pair][pair])
+        row = panel.origins.name(sightings.origin[1:][is_pair][pair])
         raise ModelError(
-            f"row {row}: an arm goes from {panel.states[state[pair]]!r}, which is absorbing, "
+            f"{row}: an arm goes from {panel.states[state[pair]]!r}, which is absorbing, "
             f"to {panel.states[next_state[pair]]!r}"
         )
     ends_a_pair = np.bincount(next_state, minlength=n_states) > 0

@@ -47,7 +47,8 @@ def reading_remarks(read: Read) -> list[str]:
         "Empty actions, read as rest": panel.blank_actions(reading.recorded),
         stopped_arms: n_stopped,
     }
-    remarks = [f"{what}: {count:,}." for what, count in counts.items() if count]
+    remarks = [*panel.describe(), *panel.describe_ages()]
+    remarks += [f"{what}: {count:,}." for what, count in counts.items() if count]
     return remarks + _on_absorbing_states(paired.ends, panel.states)
 
 

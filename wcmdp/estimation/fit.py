@@ -9,14 +9,16 @@ from wcmdp.errors import ModelError
 from wcmdp.estimation.checks.sample import sample_of, shares_over_time
 from wcmdp.estimation.counts.shrinkage import fit_counts
 from wcmdp.estimation.explanation import reading_remarks
-from wcmdp.estimation.reading import Names, Read, read_log
+from wcmdp.estimation.reading import Read, read_pairs, warn_of_states_without_bins
 from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.review import review
 from wcmdp.estimation.start import FitArms
 from wcmdp.estimation.transitions import with_absorbing
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
-from wcmdp.logs.table import Log
+from wcmdp.logs.options import Labels, Names, checked_reading
+from wcmdp.logs.read import read_panel
+from wcmdp.logs.table import tables_of
 from wcmdp.model import Model
 from wcmdp.model.evidence import Findings, FitRecord, record_to_mapping
 from wcmdp.support.paths import File
@@ -29,14 +31,18 @@ def estimate(
     template: Model | Template | File | None = None,
     *,
     arm: Names = "arm",
-    epoch: str | None = "epoch",
+    epoch: Names = "epoch",
     state: str | Sequence[str] = "state",
     action: Names = "action",
     type: Names = None,
     next_state: str | None = None,
     prior: float | None = None,
     step: float | str | None = None,
+    dates: str | None = None,
+    window: Sequence[object] | None = None,
     bins: Sequence[float] | None = None,
+    missing: Sequence[float | str] | float | str | None = None,
+    decimal: str | None = None,
     recorded: str = "before",
     gaps: str = "skip",
     repeats: str | None = None,
@@ -51,11 +57,12 @@ def estimate(
     """Fit transitions to a log, and warn of each check that it fails.
 
     Args:
-        log: a dict of columns, or a table of pandas, polars or Arrow. Rows come in any order.
+        log: a dict of columns, or a table of pandas, polars or Arrow; or a list of tables, whose
+            rows are merged. Rows come in any order.
         template: a model, or a model file that may lack `transitions` and `initial`. Rows are
             shrunk to its transitions if it has any, and else to those of all types pooled.
         arm: the column of the arms' identifiers, or several.
-        epoch: the column of times.
+        epoch: the column of times. Several tables may each have one of several names.
         state: the column of states, or one for each epoch.
         action: the column of actions, or one for each epoch; None if the log has none.
         type: the column of types, or several. The arm's column makes each arm a type.
@@ -63,7 +70,12 @@ def estimate(
         prior: the weight of what rows are shrunk to, in observations; 0 gives plain frequencies.
             By default the log chooses one for each action.
         step: from one epoch to the next, such as 7, "week" or "3 months", if the log leaves doubt.
+        dates: how times are spelled, if the log leaves doubt: "dmy", "mdy", "numbers", a code
+            such as "months", or a pattern such as "%m%y".
+        window: the first and the last time to fit. Either may be None.
         bins: the edges that cut a measurement into the states, in their order.
+        missing: the codes that stand for "not measured" in place of a state, such as [-99, 999].
+        decimal: "." or ",", the decimal mark, if a text such as 1.250 leaves doubt.
         recorded: "after" if a row has the state after its action.
         gaps: between rows that are more than a step apart, "rest" says that the arm rested, and
             "same" that it also kept its state. "skip" leaves such pairs out.
@@ -106,19 +118,23 @@ def estimate(
         "type": type,
         "next_state": next_state,
     }
-    read = read_log(
-        Log(log, row_numbers),
-        columns,
-        labels,
-        template,
-        bins,
-        absorbing,
+    reading = checked_reading(
+        labels.states,
+        seen_when_acted=template is not None and template.seen_when_acted,
         step=step,
+        dates=dates,
+        decimal=decimal,
+        window=window,
+        bins=bins,
+        missing=missing,
         recorded=recorded,
         gaps=gaps,
         repeats=repeats,
         leavers=leavers,
     )
+    panel = read_panel(tables_of(log, row_numbers), columns, labels, reading)
+    read = read_pairs(panel, template, absorbing)
+    warn_of_states_without_bins(read)
     _refuse_without_pairs(read)
 
     fit = _fit_recorded_types(read, template, prior)
@@ -170,12 +186,12 @@ def _known_labels(
     states: Sequence[str] | None,
     actions: Sequence[str] | None,
     has_type_column: bool,
-) -> dict[str, Sequence[str] | None]:
-    """Return the labels of the types, states and actions, or None where the log is to give them."""
+) -> Labels:
+    """Return the labels of the types, states and actions, where the log is not to give them."""
     state_labels = checks.labels("states", states, None)
     action_labels = checks.labels("actions", actions, None)
     if template is None:
-        return {"type": None, "state": state_labels or None, "action": action_labels or None}
+        return Labels((), state_labels, action_labels)
 
     if states is not None or actions is not None:
         raise ModelError("the template names the states and actions, so leave those out")
@@ -183,7 +199,7 @@ def _known_labels(
     types = template.model.types
     if len(types) > 1 and not has_type_column:
         raise ModelError(f"the template has {len(types):,} types, so name the type's column")
-    return {"type": types or None, "state": state_labels, "action": template.model.actions}
+    return Labels(types, state_labels, template.model.actions)
 
 
 def _refuse_without_pairs(read: Read) -> None:
@@ -214,7 +230,7 @@ def _fit_recorded_types(read: Read, template: Template | None, prior: float | No
         types=panel.types,
         states=panel.states,
         actions=panel.actions,
-        step=panel.clock.step,
+        step=str(panel.clock.step),
         breaks=paired.dropped,
         transitions=with_absorbing(transitions, paired.ends.absorbing),
         weights=weights,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wcmdp.arrays import Floats
-from wcmdp.errors import LogWarning
+from wcmdp.errors import CheckWarning
 from wcmdp.estimation.checks import Check, blind_spots, misfit, of_reading
 from wcmdp.estimation.checks.ruled_out import ruled_out_moves
 from wcmdp.estimation.checks.sample import Sample
@@ -42,9 +42,9 @@ class Review(NamedTuple):
     def warn(self, read: Read) -> None:
         """Warn of each failed check and each blind spot."""
         # Rows of from and to without arms are a shape that one chooses, and no fault of the log.
-        has_arms = bool(read.columns["arm"]) or not read.panel.rows.is_from_to
+        has_arms = bool(read.panel.columns["arm"]) or not read.panel.rows.is_from_to
         for sentence in self.doubts + (self.cannot_tell if has_arms else ()):
-            warn(sentence, LogWarning)
+            warn(sentence, CheckWarning)
 
 
 class _MisfitTest(NamedTuple):

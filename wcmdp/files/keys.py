@@ -13,7 +13,7 @@ from wcmdp.model.input.fields import ALWAYS_MAXIMISED
 
 Fields = dict[str, ArrayInput]  # a file's values by key. Until they are checked, they are anything
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The format that brought each later key. A file is saved in the oldest that has all its keys.
 SINCE_FORMAT = {
     "terminal": 2,
@@ -24,6 +24,12 @@ SINCE_FORMAT = {
     "carry": 3,
     "targets": 3,
 }
+# The keys that `from_log` has in format 3. Any other came with format 4.
+FROM_LOG_OF_FORMAT_3 = frozenset(
+    """doubts options recorded_types hidden_types arm_columns epoch_columns state_columns
+    action_columns type_columns next_state_columns absorbing bins epochs logged_shares model_shares
+    observations class_counts recorded firsts classes blend draws mixing""".split()  # noqa: SIM905
+)
 
 REQUIRED_KEYS = ("transitions", "rewards", "costs", "budgets", "initial")
 LABEL_KEYS = ("states", "actions", "resources")

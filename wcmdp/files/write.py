@@ -12,7 +12,14 @@ import numpy as np
 from wcmdp.arrays import ArrayInput
 from wcmdp.files import sizes
 from wcmdp.files.entries import entry_table
-from wcmdp.files.keys import EVIDENCE_KEYS, LABEL_KEYS, SINCE_FORMAT, Fields, without_keys
+from wcmdp.files.keys import (
+    EVIDENCE_KEYS,
+    FROM_LOG_OF_FORMAT_3,
+    LABEL_KEYS,
+    SINCE_FORMAT,
+    Fields,
+    without_keys,
+)
 from wcmdp.files.npz_reader import FROM_LOG_PREFIX
 from wcmdp.files.text import count_axes
 from wcmdp.files.text_writer import as_json, as_yaml
@@ -40,6 +47,8 @@ def write_model(model: Model, path: Path, file_format: str) -> None:
         if not np.array_equal(model.initial, beliefs.belief_model().initial):
             fields["initial_beliefs"] = model.initial
     version = max(SINCE_FORMAT.get(key, 1) for key in fields)
+    if fields.get("from_log", {}).keys() - FROM_LOG_OF_FORMAT_3:
+        version = 4
 
     from_log = {key: _as_rows(value) for key, value in fields.get("from_log", {}).items()}
     fields = {"format_version": version} | without_keys(fields, ["from_log"])

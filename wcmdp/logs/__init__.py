@@ -1,1 +1,10 @@
-"""The one reader of logs."""
+"""The one reader of logs and rosters, for the library and the commands alike.
+
+table, column            a user's table, and one column's distinct cells
+labels, numbers, bins    one column as labels, as numbers, or as measurements
+dates, codes, spellings  one column as times
+guess, steps, clock      the choice of a spelling and of a step, and the `Clock` that they make
+layout, cells, times     all columns of a log's tables, whatever their shape
+read, rows, outliers     from those to a `Panel`, by the `Reading` of `options`
+later                    the same for a later log or a roster, by the format that a fit stored
+"""

@@ -3,14 +3,11 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
-
-from wcmdp.arrays import ArrayInput
 
 FLAGS = dict.fromkeys(("1", "true", "yes", "y", "t"), True)
 FLAGS |= dict.fromkeys(("0", "false", "no", "n", "f"), False)
@@ -58,13 +55,6 @@ def as_text(cell: object) -> str:
     return "" if is_missing else str(cell)
 
 
-def distinct_values(column: ArrayInput) -> tuple[list[Any], ArrayInput]:
-    """Return an Arrow array's values in order of first use, and each row's place among them."""
-    column = column.dictionary_encode()  # if it is encoded already, some values may be unused
-    used = column.indices.dictionary_encode(null_encoding="encode")
-    return column.dictionary.take(used.dictionary).to_pylist(), used.indices.to_numpy()
-
-
 def tidy(text: str) -> str:
     """Drop what the eye does not see, and the apostrophe that keeps text from being a formula."""
     if not (text.isascii() and text.isprintable()):
@@ -100,22 +90,6 @@ def takes_flags(actions: Sequence[str]) -> bool:
         return False
     meanings = [FLAGS.get(key) for key in keys]
     return meanings in ([None, None], [False, True])
-
-
-def are_alike(some: Iterable[str], others: Iterable[str]) -> bool:
-    """Whether two columns may hold the same kind of thing: they share a label, or are numbers."""
-    some_keys = set(map(label_key, some)) - NOT_SEEN
-    other_keys = set(map(label_key, others)) - NOT_SEEN
-    if some_keys & other_keys:
-        return True
-    return bool(other_keys) and all(NUMBER.fullmatch(key) for key in some_keys | other_keys)
-
-
-def joined(parts: Sequence[str]) -> str:
-    """Return one label for a key in several columns. Different keys get different labels."""
-    if len(parts) == 1:
-        return parts[0]
-    return "/".join(part.replace("/", "\\/") for part in parts)
 
 
 def header_key(text: str) -> str:

@@ -5,7 +5,7 @@ import traceback
 import warnings
 from contextlib import AbstractContextManager
 
-from wcmdp.errors import IdleBudgetWarning, LogWarning
+from wcmdp.errors import CheckWarning, IdleBudgetWarning
 
 
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
@@ -27,4 +27,4 @@ def without_budget_warnings() -> AbstractContextManager[object]:
 
 def without_log_warnings() -> AbstractContextManager[object]:
     """In this block `estimate` does not warn of failed checks, as its caller shows them."""
-    return warnings.catch_warnings(action="ignore", category=LogWarning)
+    return warnings.catch_warnings(action="ignore", category=CheckWarning)

@@ -15,6 +15,7 @@ import pyarrow.csv
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import sizes
 from pipeline.planner.sheets.sheet import Sheet, Wanted, filled
+from wcmdp.logs.column import SMALL_INT
 from wcmdp.support.paths import read_text
 
 SEPARATORS = ",;\t|"
@@ -34,14 +35,14 @@ def read_delimited(path: Path, wanted: Wanted) -> Sheet:
     width = max(map(len, head[top : top + 2]))  # rows may end in a separator that the header lacks
     sizes.check(width, sizes.MAX_COLUMNS, "columns")
     names = head[top] + [""] * (width - len(head[top]))
-    places = wanted.places(names) or [0]
+    places = wanted.places(names)
     if _is_spaced(start, separator, head):  # Arrow would keep the quotes
         rest = data[ends[top] :].replace(f'{separator} "'.encode(), f'{separator}"'.encode())
         data = data[: ends[top]] + rest
     data += b"\n\n"  # an empty last row, unless an open quote swallows it
     body = pa.py_buffer(data)[ends[top] :]
     cells = _cells(body, separator, width, len(head[top]), places, first=top + 2)
-    rows = np.arange(len(cells[0]), dtype=np.int32) + top + 2
+    rows = np.arange(len(cells[0]), dtype=SMALL_INT) + top + 2
     if any(column[-1].as_py() for column in cells):
         raise UsageError(f"row {rows[-1]} opens a quote that is never closed")
     if max(data.count(end, ends[top]) for end in (b"\n", b"\r")) > len(rows):  # a cell has lines
@@ -57,7 +58,9 @@ def read_delimited(path: Path, wanted: Wanted) -> Sheet:
             len(head[top]),
             f"{separator} ".encode() in data[([0, *ends])[top] : ends[top]],
         )
-    return Sheet(path, [names[place] for place in places], cells, rows, separator)
+    return Sheet(
+        path, [names[place] for place in places], cells, rows, separator, whole_header=names
+    )
 
 
 def _head(text: str, separator: str) -> tuple[list[list[str]], list[int]]:

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from pipeline.planner.sheets import sizes
 from pipeline.planner.sheets.arrow_types import plain
 from pipeline.planner.sheets.sheet import Sheet, Wanted
+from wcmdp.logs.column import SMALL_INT
 
 BATCH = 1024  # rows
 
@@ -32,7 +33,8 @@ def read_parquet(path: Path, wanted: Wanted) -> Sheet:
         table = pq.ParquetFile(file, read_dictionary=texts).read(None if wanted.others else names)
     columns = zip(table.columns, table.schema, strict=True)
     cells = [plain(column.combine_chunks(), field) for column, field in columns]
-    return Sheet(path, table.column_names, cells, np.arange(len(table), dtype=np.int32) + 1)
+    rows = np.arange(len(table), dtype=SMALL_INT) + 1
+    return Sheet(path, table.column_names, cells, rows, whole_header=schema.names)
 
 
 def _bytes(cells: Any) -> int:

@@ -3,16 +3,18 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets.arrow_types import as_shown
-from pipeline.planner.sheets.column import Column, Ints
-from wcmdp.support.spelling import as_text, distinct_values, header_key, joined, listing, tidy
+from wcmdp.arrays import Bools, Ints
+from wcmdp.logs.column import Column
+from wcmdp.logs.labels import joined_key
+from wcmdp.logs.table import Table, column_fault, distinct_cells, places_of
+from wcmdp.support.spelling import as_text, header_key, tidy
 
 _ADVICE = {role: f". Name it with columns.{role}=" for role in ("arm", "epoch", "state", "type")}
 _ADVICE["action"] = ". Name it with columns.action=, which is null for a log without actions"
@@ -28,63 +30,61 @@ class Wanted(NamedTuple):
     def likeness(self, row: Sequence[str]) -> tuple[int, int, int]:
         """How like the header a row is: by the names that it holds, and then by its width."""
         keys = [key for key in map(header_key, row) if key]
-        needed, optional = (sum(header_key(name) in keys for name in own) for own in self[:2])
+        needed = sum(header_key(name) in keys for name in self.needed)
+        optional = sum(header_key(name) in keys for name in self.optional)
         return needed, optional, len(keys)
 
     def header_row(self, head: Sequence[Sequence[str]]) -> int:
         return max(range(len(head)), key=lambda i: self.likeness(head[i]))
 
     def places(self, header: Sequence[str]) -> list[int]:
+        """Return the columns to read."""
         places = {place_of(name, header) for name in self.needed}
         places |= {place for name in self.optional for place in places_of(name, header)}
-        return list(range(len(header))) if self.others else sorted(places)
+        return list(range(len(header))) if self.others or not places else sorted(places)
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Sheet(Table):
     path: Path
-    names: list[str]  # the header
+    names: list[str]  # of the columns that were read
     cells: list[Any]  # a column is an Arrow array, or a workbook's cells in an array of objects
     rows: Ints  # each row's number, as a spreadsheet shows it
     separator: str | None = None  # of a text file
     hidden: Sequence[int] = ()  # the numbers of the rows that a workbook hides
     uncalculated: Mapping[str, int] = field(default_factory=dict)  # by column, such a formula's row
+    whole_header: Sequence[str] = ()  # with the columns that were not read, for messages
+    label: str = ""  # what messages call it, if its file's name will not do
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def has(self, name: str) -> bool:
-        return bool(places_of(name, self.names))
+    @property
+    def title(self) -> str:
+        return self.label or self.path.name
 
-    def column(self, name: str) -> Column:
-        place = place_of(name, self.names)
+    @property
+    def header(self) -> list[str]:
+        return self.names
+
+    def refuse_column(self, name: str) -> NoReturn:
+        fault = column_fault(name, self.whole_header or self.names, _ADVICE.get(name, ""))
+        raise UsageError(f"{self.title}: {fault}")
+
+    def column_at(self, place: int) -> Column:
+        name = tidy(self.names[place])
         if row := self.uncalculated.get(self.names[place]):
             raise UsageError(
-                f"{self.path.name}, row {row}: {name} is a formula that was never calculated; open "
+                f"{self.title}, row {row}: {name} is a formula that was never calculated; open "
                 "the workbook in a spreadsheet program, recalculate it, and save it"
             )
-        texts, codes = encoded(self.cells[place])
-        where = self.path.name, tidy(self.names[place])
-        return Column(*where, texts, codes, self.rows, self.separator == ";")
+        column = as_column(self.cells[place])
+        has_semicolons = self.separator == ";"
+        return Column(self.title, name, column.values, column.codes, self.rows, has_semicolons)
 
     def key(self, names: Sequence[str], cased: bool) -> Column:
-        """The columns that together name an arm or a type, as one."""
-        columns = [self.column(name) for name in names]
-        if len(columns) == 1:
-            return columns[0]
-        parts = [column.identifiers() if cased else column.labels() for column in columns]
-        codes = parts[0][1].astype(np.int64)
-        for labels, own in parts[1:]:
-            codes = (
-                pa.array(codes * len(labels) + own)
-                .dictionary_encode()
-                .indices.to_numpy()
-                .astype(np.int64)
-            )
-        first = np.unique(codes, return_index=True)[1]
-        cells = zip(*(np.array(labels, object)[own[first]] for labels, own in parts), strict=True)
-        name = ", ".join(column.name for column in columns)
-        return Column(self.path.name, name, list(map(joined, cells)), codes, self.rows)
+        """Return the columns that together name an arm or a type, as one."""
+        return joined_key([self.column(name) for name in names], cased)
 
     def only(self, names: Sequence[str]) -> "Sheet":
         places = [place_of(name, self.names) for name in names]
@@ -93,37 +93,37 @@ class Sheet:
         )
 
     def take(self, places: Ints) -> "Sheet":
-        return replace(self, cells=[own.take(places) for own in self.cells], rows=self.rows[places])
+        cells = [column.take(places) for column in self.cells]
+        return replace(self, cells=cells, rows=self.rows[places])
+
+
+def as_column(cells: Any) -> Column:
+    """Return a sheet's cells as a column that has no name."""
+    if not isinstance(cells, pa.Array):
+        cells = [str(cell) if isinstance(cell, bool) else cell for cell in cells]  # as True == 1
+    elif pa.types.is_nested(cells.type):
+        cells = [as_text(cell) for cell in cells.to_pylist()]
+    else:
+        cells = as_shown(cells)
+    return Column("", "", *distinct_cells(cells, ""), rows=None)
 
 
 def encoded(cells: Any) -> tuple[list[str], Ints]:
-    """A column's distinct texts, and each row's place among them."""
-    if not isinstance(cells, pa.Array):
-        cells = pa.array([as_text(cell) for cell in cells], pa.string())
-    if pa.types.is_nested(cells.type):
-        return encoded(cells.to_pylist())
-    values, codes = distinct_values(as_shown(cells))
-    return [as_text(value) for value in values], codes
+    """Return a column's distinct texts, and each row's place among them."""
+    column = as_column(cells)
+    return column.texts, column.codes
 
 
-def filled(cells: Any) -> NDArray[np.bool_]:
-    """Which of a column's cells hold more than spaces."""
+def filled(cells: Any) -> Bools:
+    """Return which of a column's cells hold more than spaces."""
+    if isinstance(cells, pa.Array) and pa.types.is_primitive(cells.type):
+        return np.asarray(~cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False))
     texts, codes = encoded(cells)
     return np.array([bool(text.strip()) for text in texts], dtype=bool)[codes]
 
 
-def places_of(name: str, header: Sequence[str]) -> list[int]:
-    key = header_key(name)
-    alike = [i for i, text in enumerate(header) if header_key(text) == key]
-    return [i for i in alike if tidy(header[i]) == name] or alike
-
-
 def place_of(name: str, header: Sequence[str]) -> int:
     places = places_of(name, header)
-    if not places:
-        known = listing([text for text in map(tidy, header) if text])
-        raise UsageError(f"has no column {name!r}; its columns are {known}{_ADVICE.get(name, '')}")
-    if len(places) > 1:
-        numbers = " and ".join(str(place + 1) for place in places)
-        raise UsageError(f"columns {numbers} are each named {name!r}; rename all but one")
+    if len(places) != 1:
+        raise UsageError(column_fault(name, header, _ADVICE.get(name, "")))
     return places[0]

@@ -53,6 +53,7 @@ def read_workbook(path: Path, wanted: Wanted) -> Sheet:
         np.arange(len(grid)) + top + 2,
         hidden=facts.hidden,
         uncalculated={names[i]: row for i, row in unknown.items()},
+        whole_header=names,
     )
 
 

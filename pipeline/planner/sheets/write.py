@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets.arrow_types import as_shown
-from pipeline.planner.sheets.sheet import Sheet, encoded, places_of
+from pipeline.planner.sheets.sheet import Sheet, encoded
 from pipeline.planner.sheets.workbook import write_workbook
+from wcmdp.logs.table import places_of
 from wcmdp.support.paths import File, replacing, users_path
 from wcmdp.support.spelling import FORMULA, as_text, listing
 

@@ -130,7 +130,7 @@ def test_a_model_without_types_does_not_read_them():
 )  # fmt: skip
 def test_a_fault_in_the_roster_is_named(row, columns, message):
     arguments([*roster(4), row])
-    with pytest.raises(UsageError, match=message):
+    with pytest.raises((UsageError, wcmdp.ModelError), match=message):
         read_roster("roster.csv", {"arm": "id"} | columns, wcmdp.load_model("m.yaml"))
 
 

@@ -15,6 +15,7 @@ import xlsxwriter
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import read_sheet, sizes, write_sheet
+from wcmdp.logs.labels import flags, identifiers, positions
 
 CLEAN = "id,state\n007,well\n1234567890123456789,ill\n"
 IDS = ["007", "1234567890123456789"]
@@ -28,11 +29,6 @@ def read(tmp_path):
         return read_sheet(path, wanted, **options)
 
     return read
-
-
-@pytest.fixture
-def column(read):
-    return lambda *cells: read("k;x\n" + "".join(f"1;{c}\n" for c in cells), ["x"]).column("x")
 
 
 def workbook(path, **tabs):
@@ -63,8 +59,8 @@ def workbook(path, **tabs):
 def test_spellings_of_a_file(read, content, rows, others):
     sheet = read(content, others=others)
     assert sheet.rows.tolist() == rows
-    assert sheet.column("id").identifiers()[0] == IDS
-    assert sheet.column("state").positions(["ill", "well"], "states").tolist() == [1, 0]
+    assert identifiers(sheet.column("id"))[0] == tuple(IDS)
+    assert positions(sheet.column("state"), ["ill", "well"], "states").tolist() == [1, 0]
 
 
 @pytest.mark.parametrize(
@@ -93,59 +89,12 @@ def test_a_western_code_page_is_read_with_a_warning(read):
         assert read("id,state\nZoë,1".encode("cp1252")).column("id").texts == ["Zoë"]
 
 
-def test_labels(column):
-    assert column("3.0", "3,0", " 10", "1e1").positions(["10", "3"], "x").tolist() == [1, 1, 0, 0]
-    assert column("a", "A ").positions(["A", "a"], "x").tolist() == [1, 0]
-    with pytest.raises(UsageError, match="row 3: x is 'AB'; that may be any of 'ab', 'Ab'"):
-        column("ab", "AB").positions(["ab", "Ab"], "states")
-    with pytest.raises(UsageError, match=r"row 2: x is '1\.000'; the states are '1', '1000'"):
-        column("1.000").positions(["1", "1000"], "states")
-    assert column("OLD", "old", "old", "7.0", "7", "007").labels()[0] == ["old", "7", "007"]
-    assert column("a", "A", "7.0", "7", "007").identifiers()[0] == ["a", "A", "7", "007"]
-    with pytest.raises(UsageError, match="a spreadsheet has rounded it"):
-        column("1.23457E+18").identifiers()
-
-
-def test_flags(column):
-    assert column("Yes", "FALSE", "1.0", "").flags(blank=False).tolist() == [1, 0, 1, 0]
-    with pytest.raises(UsageError, match="row 3: x is empty; expected yes or no"):
-        column("yes", "").flags()
-
-
-@pytest.mark.parametrize(
-    "cells",
-    [
-        ("2024-01-02", "2024-01-31"),
-        ("2024-01-02T00:00:00+05:30", "2024/1/31 12:00 AM"),
-        ("02/01/2024", "31/01/2024"),
-        ("1/2/24", "1/31/24"),
-        ("02.01.2024", "31-Jan-24"),
-        ("January 2, 2024", "Wed, 31 Jan 2024"),
-        ("20240102", "20240131"),
-    ],
-)
-def test_dates(column, cells):
-    assert (column(*cells).epochs() == np.array(["2024-01-02", "2024-01-31"], "M8[D]")).all()
-
-
-def test_epochs_that_need_care(column):
-    assert column("3.0", "-1", "20240102").epochs().tolist() == [3, -1, 20240102]
-    assert column("0,5", "1,003").epochs().tolist() == [0.5, 1.003]
-    assert column("2008/09", "2009-2010").epochs().astype(str).tolist() == ["2008", "2009"]
-    assert column("01/02/2024").epochs("mdy")[0] == np.datetime64("2024-01-02")
-    with pytest.raises(UsageError, match=r"row 3: .* 01 February with dates=dmy"):
-        column("01/01/2024", "01/02/2024").epochs()
-    for cells in [("13/01/2024", "01/13/2024"), ("1", "1,000"), ("2024-01-02", "")]:
-        with pytest.raises(UsageError, match="row 3"):
-            column(*cells).epochs()
-
-
 def test_a_workbook_keeps_its_cells(tmp_path):
     day = datetime.date(2024, 1, 2)
     rows = {0: ["Roster"], 2: ["ID", "State", "seen"], 3: ["007", 3, day], 5: [8, "3", day]}
     sheet = read_sheet(workbook(tmp_path / "a.xlsx", notes={0: ["hi"]}, data=rows), ["id", "state"])
     assert sheet.rows.tolist() == [4, 6]
-    assert sheet.column("state").positions(["2", "3"], "states").tolist() == [1, 1]
+    assert positions(sheet.column("state"), ["2", "3"], "states").tolist() == [1, 1]
     write_sheet(tmp_path / "b.xlsx", sheet, {"gain": np.array([-0.5, np.nan])})
     again = read_sheet(tmp_path / "b.xlsx", ["id"])
     assert [list(c) for c in again.cells] == [["007", 8], [3, "3"], [day, day], [-0.5, ""]]
@@ -171,7 +120,7 @@ def test_text_comes_back_as_typed(tmp_path, suffix):
     out = tmp_path / f"out{suffix}"
     write_sheet(out, read_sheet(tmp_path / "in.parquet", ["id"]), {"rank": np.arange(9)})
     again = read_sheet(out, ["id"])
-    assert again.column("id").positions(ids, "ids").tolist() == list(range(9))
+    assert positions(again.column("id"), ids, "ids").tolist() == list(range(9))
     assert again.column("n").texts == [str(2**62), ""]
     if suffix == ".xlsx":
         assert b"<f>" not in zipfile.ZipFile(out).read("xl/worksheets/sheet1.xml")
@@ -252,7 +201,7 @@ def test_a_formula_counts_only_if_it_was_calculated(tab, values):
         tab.write_formula(row, 1, "=A1<>2", None, value)
     sheet = tab.read()
     if values == [0, 1, 0]:
-        assert sheet.column("flag").flags().tolist() == [False, True, False]
+        assert flags(sheet.column("flag")).tolist() == [False, True, False]
     else:
         with pytest.raises(UsageError, match="flag is a formula that was never calculated"):
             sheet.column("flag")

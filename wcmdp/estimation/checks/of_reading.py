@@ -24,7 +24,7 @@ def pairs_used(read: Read) -> Check:
     if share <= MOST_DROPPED:
         return Check(name, True, f"{fact}.")
     advice = "gaps=rest if arms rested between rows, or gaps=same if they also kept their states"
-    if read.panel.clock.skips_weekends:
+    if read.panel.skips_weekends:
         advice = f"step=workday if weekends do not count, {advice}"
     return Check(name, False, f"{fact}; give {advice}.")
 

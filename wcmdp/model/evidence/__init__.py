@@ -13,7 +13,7 @@
 
 from wcmdp.model.evidence.evidence import Evidence, read_evidence
 from wcmdp.model.evidence.from_log import WORDS, mapping_to_record, record_to_mapping
-from wcmdp.model.evidence.log_format import ROLES, ColumnNames, LogFormat, ReadOptions
+from wcmdp.model.evidence.log_format import ROLES, ColumnNames, LogFormat, ReadOptions, StoredClock
 from wcmdp.model.evidence.record import Findings, FitRecord, Mixture, last_assigned_types
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "LogFormat",
     "Mixture",
     "ReadOptions",
+    "StoredClock",
     "last_assigned_types",
     "mapping_to_record",
     "read_evidence",

@@ -11,7 +11,7 @@ import numpy as np
 from wcmdp import checks
 from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
-from wcmdp.model.evidence.log_format import ROLES, ColumnNames, LogFormat, ReadOptions
+from wcmdp.model.evidence.log_format import ROLES, ColumnNames, LogFormat, ReadOptions, StoredClock
 from wcmdp.model.evidence.read_only import read_only
 from wcmdp.model.evidence.record import Findings, FitRecord, Mixture
 
@@ -24,6 +24,9 @@ WORDS = (
     "doubts",
     "cannot_tell",
     "options",
+    "clock",
+    "missing",
+    "decimal",
     "recorded_types",
     "hidden_types",
     *(f"{role}_columns" for role in ROLES),
@@ -44,6 +47,10 @@ NUMBERS = {
     "draws": ("draw", "chain", "action", "state", "next"),
     "mixing": ("draw", "type", "state or unseen", "class"),
 }
+# How a clock counts a gap: by its length, or by the calendar, whose weeks may begin on any day.
+_LATER_WEEKDAYS = ("Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_CALENDARS: dict[int | None, str] = {None: "by length", 0: "by calendar"}
+_CALENDARS |= {day: f"by weeks from {name}" for day, name in enumerate(_LATER_WEEKDAYS, start=1)}
 _INDEXED_AXIS = {"absorbing": "state", "recorded": "recorded"}  # of the keys that hold indices
 _DISTRIBUTIONS = ("classes", "blend", "draws", "mixing")  # their last axis sums to 1
 _ONLY_OF_A_MIXTURE = ("class_counts", "recorded", "firsts", "classes", "blend", "mixing")
@@ -68,6 +75,11 @@ def _format_entries(log_format: LogFormat) -> dict[str, Any]:
     options = log_format.options.by_name()
     if options:
         entries["options"] = [f"{name}={value}" for name, value in options.items()]
+    if log_format.clock is not None:
+        spelling, calendar, first_time = log_format.clock
+        entries["clock"] = [spelling, _CALENDARS[calendar], first_time]
+    entries["missing"] = log_format.missing
+    entries["decimal"] = None if log_format.decimal is None else [log_format.decimal]
     if log_format.bins is not None:
         entries["bins"] = np.array(log_format.bins, dtype=np.float64)
     if log_format.absorbing is not None:
@@ -112,6 +124,9 @@ def mapping_to_record(from_log: Mapping[str, Any]) -> FitRecord:
         bins=tuple_of("bins", float),
         absorbing=tuple_of("absorbing", int),
         recorded_types=tuple_of("recorded_types", str),
+        clock=_parse_clock(from_log["clock"]) if "clock" in from_log else None,
+        missing=tuple_of("missing", str),
+        decimal="".join(from_log.get("decimal", ())) or None,
     )
     findings = Findings(
         doubts=tuple_of("doubts", str),
@@ -134,6 +149,16 @@ def mapping_to_record(from_log: Mapping[str, Any]) -> FitRecord:
         drawn_memberships=from_log["mixing"],
     )
     return FitRecord(log_format, findings, mixture=mixture)
+
+
+def _parse_clock(words: list[str]) -> StoredClock:
+    calendar_of = {word: calendar for calendar, word in _CALENDARS.items()}
+    if len(words) != 3 or words[1] not in calendar_of:
+        raise ModelError(
+            f"from_log.clock is {words!r:.80}; expected the times' spelling, one of "
+            f"{', '.join(map(repr, calendar_of))}, and the first time"
+        )
+    return StoredClock(words[0], calendar_of[words[1]], words[2])
 
 
 def _parse_options(words: Iterable[str]) -> ReadOptions:

@@ -36,6 +36,14 @@ class ReadOptions(NamedTuple):
         return {name: value for name, value in self._asdict().items() if value is not None}
 
 
+class StoredClock(NamedTuple):
+    """With the step, all that a `Clock` needs; and the time at which the log began."""
+
+    spelling: str
+    calendar: int | None
+    first_time: str
+
+
 @dataclass(frozen=True)
 class LogFormat:
     """How a log was read. A field is None if the model's file does not have it.
@@ -49,6 +57,9 @@ class LogFormat:
     absorbing: tuple[int, ...] | None = None  # the indices of the states that no arm leaves
     # The labels in the log's column of types, if hidden types gave the model other ones.
     recorded_types: tuple[str, ...] | None = None
+    clock: StoredClock | None = None
+    missing: tuple[str, ...] | None = None  # the codes for "not measured"
+    decimal: str | None = None  # the decimal mark, if it was given
 
     def types_in_log(self, model_types: tuple[str, ...]) -> tuple[str, ...]:
         """Return the labels that the log's column of types has, for a model with these types."""

@@ -2,16 +2,10 @@
 
 import datetime
 import re
-from collections.abc import Sequence
 from contextlib import suppress
-
-import numpy as np
-from numpy.typing import NDArray
 
 ORDERS = ("dmy", "mdy")
 
-_FISCAL = re.compile(r"(fy ?)?(\d{4})(?:[-/](\d\d|\d{4}))?")
-_CODE = re.compile(r"(19|20)\d{3,4}|(19|20)\d{6}")
 _ISO = re.compile(r"\d{4}-\d\d")
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: i for i, name in enumerate(_NAMES.split(), 1) for n in (3, 4, 9)}
@@ -29,52 +23,66 @@ _FORMS = [
         r"(?P<y>\d{4})[- ]?q(?P<quarter>[1-4])",
         r"(?P<d>\d\d?)(st|nd|rd|th)?~(?P<m>[a-z]+)~(?P<y>\d\d|\d{4})",
         r"(?P<m>[a-z]+)~(?P<d>\d\d?)(st|nd|rd|th)?~(?P<y>\d{4})",
-        r"(?P<m>\d\d?|[a-z]+)~(?P<y>\d{4})",
+        r"(?P<m>\d\d?|[a-z]+)~(?P<y>(19|20)\d\d)",
         r"(?P<d>\d\d?)\. ?(?P<m>\d\d?)\. ?(?P<y>\d{4})",
         r"(?P<first>\d\d?)~(?P<second>\d\d?)~(?P<y>\d\d|\d{4})",
     )
 ]
+_WIDEST_DATE = datetime.datetime(2024, 12, 28, 12, 30, 30)
 
 
 def read_date(text: str, order: str) -> datetime.datetime | None:
-    """The date in tidy text, if it is one. `order` tells how to read 01/02/2024."""
-    if _ISO.match(text):
+    """Return the date in tidy text, if it is one. `order` tells how to read 01/02/2024."""
+    if is_iso(text):
         with suppress(ValueError):
             return datetime.datetime.fromisoformat(text).replace(tzinfo=None)
-    text, clock = _WEEKDAY.sub("", text.lower()), datetime.timedelta()
+    text = _WEEKDAY.sub("", text.lower())
+    time_of_day = datetime.timedelta()
     if time := _TIME.search(text):
-        hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
-        clock = datetime.timedelta(hours=hour, minutes=int(time[2]), seconds=int(time[3] or 0))
+        hours, minutes, seconds, half = time.groups()
+        hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
+        time_of_day = datetime.timedelta(
+            hours=hour, minutes=int(minutes), seconds=int(seconds or 0)
+        )
         text = text[: time.start()]
     for form in _FORMS:
         if found := form.fullmatch(text):
             with suppress(ValueError, OverflowError):
-                return _day(found.groupdict(), order) + clock
+                return _day(found.groupdict(), order) + time_of_day
     return None
 
 
-def read_periods(texts: Sequence[str]) -> NDArray[np.datetime64] | None:
-    """Dates, if all of a column's distinct texts are codes that none is on its own.
-
-    These are fiscal years, as 2008-09 or FY2009, and 202312, 20234 or 202352 for a month, a
-    quarter or a week. The array's unit is the period, or days for a week and for 20240131.
-    """
-    fiscal = [_FISCAL.fullmatch(text.lower()) for text in texts[:1000]]
-    if len(fiscal) == len(texts) and all(m and _is_fiscal(*m.groups()) for m in fiscal):
-        return np.array([m[2] for m in fiscal if m], "datetime64[Y]")
-    if not all(map(_CODE.fullmatch, texts)) or len(set(map(len, texts))) > 1:
-        return None
-    year, rest = np.array([(text[:4], text[4:]) for text in texts]).astype(np.int64).T
-    months = {5: 3 * rest - 2, 6: rest}.get(len(texts[0]))
-    if months is not None and months.min() > 0 and months.max() <= 12:
-        return (12 * (year - 1970) + months - 1).astype("datetime64[M]")
-    weeks = [f"{text[:4]}w{text[4:]}" if len(text) == 6 else text for text in texts]
-    days = [read_date(text, ORDERS[0]) for text in weeks]
-    return None if None in days else np.array(days, "datetime64[D]")
+def is_iso(text: str) -> bool:
+    """Whether it begins as 2024-01 does."""
+    return bool(_ISO.match(text))
 
 
-def _is_fiscal(mark: str | None, first: str, second: str | None) -> bool:
-    return str(int(first) + 1).endswith(second) if second else bool(mark)
+def period_named(text: str) -> tuple[int, str]:
+    """Return the length of the period that a date without a time names, as a number of M or D."""
+    for form in _FORMS:
+        if found := form.fullmatch(text.lower()):
+            parts = found.groupdict()
+            if "quarter" in parts:
+                return 3, "M"
+            if "week" in parts:
+                return 7, "D"
+            return (1, "D") if parts.get("d") or "first" in parts else (1, "M")
+    return 1, "D"
+
+
+def read_by_pattern(text: str, pattern: str) -> datetime.datetime | None:
+    """Return the date in tidy text, by a pattern of `strptime`, if it fits."""
+    spellings = [text]
+    if text.isdecimal():  # as a number, it has lost any leading zero
+        full_width = len(_WIDEST_DATE.strftime(pattern))
+        spellings.insert(0, text.zfill(full_width))
+    if re.search("%[UVW]", pattern) and not re.search("%[aAuw]", pattern):
+        pattern += " %u"  # `strptime` ignores a week that has no day
+        spellings = [f"{spelling} 1" for spelling in spellings]
+    for spelling in spellings:
+        with suppress(ValueError, re.error):
+            return datetime.datetime.strptime(spelling, pattern).replace(tzinfo=None)
+    return None
 
 
 def _day(parts: dict[str, str], order: str) -> datetime.datetime:
