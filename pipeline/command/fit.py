@@ -16,7 +16,17 @@ from wcmdp.support.warning import without_log_warnings
 
 REQUIRED = ("template", "log", "out")
 # The options that are passed on as text.
-WORDS = ("step", "dates", "decimal", "recorded", "gaps", "repeats", "leavers", "hidden_rows")
+WORDS = (
+    "step",
+    "dates",
+    "decimal",
+    "recorded",
+    "gaps",
+    "repeats",
+    "leavers",
+    "unlogged",
+    "hidden_rows",
+)
 OPTIONAL = (
     *(f"columns.{role}" for role in ROLES),
     *WORDS,
@@ -42,6 +52,7 @@ def fit(arguments: list[str]) -> None:
     fit_options = _fit_options(options)
     with without_log_warnings():  # they are printed below
         estimate = fit_log(template, log, columns_of(options), **fit_options)
+    estimate = estimate.with_backtest()
     wcmdp.save_model(estimate.model(), out)
 
     # The thin rows go before the explanation's closing lines: its warnings, and the caution.
@@ -105,7 +116,8 @@ def _number_or_nan(text: str) -> float:
 def _thin_rows(estimate: wcmdp.Estimate) -> list[str]:
     """Return lines on the rows with few observations, grouped by what was put there."""
     table = estimate.thin_rows()
-    keys = ("type", "state", "action") if estimate.types else ("state", "action")
+    # The table has the log's own types, and no hidden ones.
+    keys = ("type", "state", "action") if any(table["type"]) else ("state", "action")
     lines = []
     for source in dict.fromkeys(table["source"].tolist()):
         rows = np.flatnonzero(table["source"] == source)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats
+from wcmdp.estimation.backtest import largest_miss
 from wcmdp.estimation.posterior import posterior_of
 from wcmdp.model import Model, replace_unchecked
-from wcmdp.model.evidence import Evidence, Findings
+from wcmdp.model.evidence import Backtest, Evidence, Findings
 from wcmdp.model.states import shared_states
 from wcmdp.model.transforms.seen import true_model
 from wcmdp.model.transforms.types import diagonal_blocks
@@ -45,6 +46,7 @@ def describe_fit(model: Model, plan: Floats) -> list[Row]:
         *_unseen_rows(model, evidence, plan, states),
         *_moves(model, evidence, states),
         *_shares_over_time(findings, states),
+        *_backtest(findings.backtest, states),
     ]
 
 
@@ -131,12 +133,29 @@ def _shares_over_time(findings: Findings, states: tuple[str, ...]) -> Iterator[R
         return
     if findings.predicted_shares is None:
         return
-    for point, epoch in enumerate(findings.epochs):
+    yield from _share_rows(
+        "share", findings.epochs, findings.logged_shares, findings.predicted_shares, states
+    )
+
+
+def _backtest(backtest: Backtest | None, states: tuple[str, ...]) -> Iterator[Row]:
+    """List each state's actual share beside its forecast, and a sentence on the largest miss."""
+    if backtest is not None:
+        yield {"quantity": "largest_miss", "note": largest_miss(backtest, states)}
+        yield from _share_rows(
+            "backtest", backtest.epochs, backtest.actual, backtest.forecast, states
+        )
+
+
+def _share_rows(
+    quantity: str, epochs: Floats, logged: Floats, predicted: Floats, states: tuple[str, ...]
+) -> Iterator[Row]:
+    for point, epoch in enumerate(epochs):
         for state, label in enumerate(states):
             yield {
-                "quantity": "share",
+                "quantity": quantity,
                 "epoch": int(epoch),
                 "state": label,
-                "logged": findings.logged_shares[point, state],
-                "mean": findings.predicted_shares[point, state],
+                "logged": logged[point, state],
+                "mean": predicted[point, state],
             }

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from wcmdp import checks
 from wcmdp.errors import ModelError
+from wcmdp.estimation.backtest import Method, Trial
 from wcmdp.estimation.checks.sample import sample_of, shares_over_time
 from wcmdp.estimation.counts.shrinkage import fit_counts
 from wcmdp.estimation.explanation import reading_remarks
@@ -14,6 +15,7 @@ from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.review import review
 from wcmdp.estimation.start import FitArms
 from wcmdp.estimation.transitions import with_absorbing
+from wcmdp.estimation.unlogged import ToFit, Unlogged
 from wcmdp.files import load_template
 from wcmdp.files.template import Template
 from wcmdp.logs.options import Labels, Names, checked_reading
@@ -48,6 +50,7 @@ def estimate(
     repeats: str | None = None,
     leavers: str | Literal[False] | None = None,
     absorbing: Sequence[str] | None = None,
+    unlogged: str | None = None,
     hidden_types: int | str | None = None,
     seed: int = 0,
     states: Sequence[str] | None = None,
@@ -84,6 +87,8 @@ def estimate(
             stayed, and only their logging ended.
         absorbing: the states that no arm leaves; by default the template's, or else those that
             are only ever an arm's last row.
+        unlogged: an action that the log leaves out. A move that the template rules out at rest
+            was this action.
         hidden_types: how many types each recorded one hides, or "auto" to let the log tell.
         seed: of the search for those.
         states: without a template, the labels in order; by default the log's, sorted.
@@ -109,6 +114,7 @@ def estimate(
         prior = checks.number("prior", prior, 0)
     n_classes = _number_of_classes(hidden_types)
     template = _as_template(template)
+    unlogged_action = None if unlogged is None else Unlogged.of(unlogged, template)
     labels = _known_labels(template, states, actions, has_type_column=type is not None)
     columns = {
         "arm": arm,
@@ -137,15 +143,24 @@ def estimate(
     warn_of_states_without_bins(read)
     _refuse_without_pairs(read)
 
-    fit = _fit_recorded_types(read, template, prior)
+    if unlogged_action is None:
+        to_fit = ToFit(read, template.transitions if template else None)
+    else:
+        to_fit = unlogged_action.to_fit(read)
+    read = to_fit.read
+
+    fit = _fit_recorded_types(to_fit, template, prior)
     sample = sample_of(read.paired, fit.transitions)
+    split = to_fit.in_gaps.split_of(fit) if to_fit.in_gaps else None
     if hidden_types is not None:
         from wcmdp.estimation.latent_types.estimate import with_hidden_types  # it loads kernels
 
         seed = checks.whole("seed", seed)
-        fit, sample = with_hidden_types(fit, read.paired, sample, n_classes, seed)
+        fit, sample = with_hidden_types(fit, read.paired, sample, n_classes, seed, split)
+    elif split:
+        fit = split.of_estimate(fit, read.paired)
 
-    reviewed = review(read, sample, template.transitions if template else None)
+    reviewed = review(read, sample, to_fit.template)
     reviewed.warn(read)
     shares = shares_over_time(sample)
     findings = replace(
@@ -157,9 +172,16 @@ def estimate(
         predicted_shares=shares.predicted,
     )
     record = replace(fit.record, findings=findings)
-    remarks = [*fit._remarks, *reviewed.remarks]
+    if unlogged_action:
+        log_format = replace(record.log_format, unlogged=unlogged_action.label)
+        record = replace(record, log_format=log_format)
+    class_counts = record.mixture.class_counts if record.mixture else None
     return replace(
-        fit, from_log=record_to_mapping(record), _checks=reviewed.checks, _remarks=remarks
+        fit,
+        from_log=record_to_mapping(record),
+        _checks=reviewed.checks,
+        _remarks=[*fit._remarks, *reviewed.remarks],
+        _trial=Trial.of(read, sample, Method(to_fit.template, prior, class_counts, seed)),
     )
 
 
@@ -210,11 +232,12 @@ def _refuse_without_pairs(read: Read) -> None:
     raise ModelError(f"no arm has rows at two epochs in a row, with a step of {step}{advice}")
 
 
-def _fit_recorded_types(read: Read, template: Template | None, prior: float | None) -> Estimate:
+def _fit_recorded_types(to_fit: ToFit, template: Template | None, prior: float | None) -> Estimate:
     """Fit the transitions of the log's own types. The result is not checked yet."""
+    read = to_fit.read
     paired = read.paired
     panel = read.panel
-    template_rows = template.transitions if template else None
+    template_rows = to_fit.template
     if (paired.pairs.length > 1).any():
         from wcmdp.estimation.panel_em import fit_panel  # only a log with gaps loads the kernels
 
@@ -239,5 +262,6 @@ def _fit_recorded_types(read: Read, template: Template | None, prior: float | No
         from_log=record_to_mapping(record),
         _arms=FitArms.of(read),
         _checks=[],
-        _remarks=reading_remarks(read),
+        _remarks=[*reading_remarks(read), *to_fit.remarks],
+        _trial=None,
     )

@@ -80,19 +80,26 @@ def pair_up(panel: Panel, reading: Reading, ends: Ends) -> Paired:
             f"{n_states:,} states; give a longer step"
         )
 
-    is_move = pairs.length == 1
-    moves = pairs if is_move.all() else pairs.take(is_move)
-    cells = np.ravel_multi_index((moves.kind, moves.action, moves.state, moves.next_state), shape)
-    counts = np.bincount(cells, weights=moves.times, minlength=np.prod(shape))
-    dropped = int(np.count_nonzero(~is_move)) if reading.gaps == "skip" else 0
+    dropped = int(np.count_nonzero(pairs.length != 1)) if reading.gaps == "skip" else 0
+    if dropped:
+        pairs = pairs.take(pairs.length == 1)
     return Paired(
-        pairs=moves if dropped else pairs,
+        pairs=pairs,
         sequences=sequences,
-        counts=counts.astype(np.int64).reshape(shape),
+        counts=count_moves(pairs, shape),
         dropped=dropped,
         stretch=stretch,
         ends=ends,
     )
+
+
+def count_moves(pairs: Pairs, shape: tuple[int, ...]) -> Ints:
+    """Count the pairs that are one epoch long, [type, action, state, next]."""
+    is_move = pairs.length == 1
+    moves = pairs if is_move.all() else pairs.take(is_move)
+    cells = np.ravel_multi_index((moves.kind, moves.action, moves.state, moves.next_state), shape)
+    counts = np.bincount(cells, weights=moves.times, minlength=np.prod(shape))
+    return counts.astype(np.int64).reshape(shape)
 
 
 def _pairs_within_rows(rows: Rows) -> Pairs:

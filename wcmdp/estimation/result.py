@@ -1,12 +1,13 @@
 """What `estimate` gives: the fitted transitions, and a model of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
+from wcmdp.estimation.backtest import NoBacktestError, Trial, backtest_table, largest_miss
 from wcmdp.estimation.checks import Check
 from wcmdp.estimation.explanation import FEW_OBSERVATIONS, explain, thin_rows
 from wcmdp.estimation.posterior import with_transitions
@@ -16,7 +17,7 @@ from wcmdp.logs.arms_table import arms_table, with_those_worth_serving
 from wcmdp.logs.forward import Dynamics
 from wcmdp.model import Model
 from wcmdp.model.beliefs import SHARED
-from wcmdp.model.evidence import FitRecord, mapping_to_record
+from wcmdp.model.evidence import Backtest, FitRecord, mapping_to_record, record_to_mapping
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.seen import checked_beliefs
 from wcmdp.model.transforms.types import SHAPES
@@ -56,6 +57,7 @@ class Estimate:
     _arms: FitArms
     _checks: list[Check]
     _remarks: list[str]  # sentences on how the log was read
+    _trial: Trial | None  # for a backtest; None only while the fit is being made
 
     @property
     def record(self) -> FitRecord:
@@ -95,6 +97,35 @@ class Estimate:
         """
         return {name: [getattr(check, name) for check in self._checks] for name in Check._fields}
 
+    def backtest(self) -> dict[str, Any]:
+        """Fit the log's earlier epochs, and forecast the later ones under the logged actions.
+
+        Returns:
+            A table of `epoch`, counted from the log's start, `state`, and that state's shares of
+            the arms that were seen then, `forecast` and `actual`.
+
+        Raises:
+            ModelError: the log is too short, or has no times.
+        """
+        return backtest_table(self._backtest(), self.states)
+
+    def with_backtest(self) -> "Estimate":
+        """This fit with its backtest, as `wcmdp fit` makes it.
+
+        Its `explain()` gives the largest miss, or why there is no backtest. Its model keeps the
+        shares for the report.
+        """
+        record = self.record
+        if record.findings.backtest is not None:
+            return self
+        try:
+            backtest = self._backtest()
+        except NoBacktestError as error:
+            return replace(self, _remarks=[*self._remarks, f"No backtest: {error}."])
+        record = replace(record, findings=replace(record.findings, backtest=backtest))
+        remarks = [*self._remarks, largest_miss(backtest, self.states)]
+        return replace(self, from_log=record_to_mapping(record), _remarks=remarks)
+
     def thin_rows(self, fewer_than: int = FEW_OBSERVATIONS) -> dict[str, Any]:
         """A table of the allowed rows with few observations, the fewest first, and their source."""
         return thin_rows(self, fewer_than)
@@ -105,6 +136,10 @@ class Estimate:
 
     def __repr__(self) -> str:
         return f"<Estimate: {self.explain()[0].removesuffix('.')}>"
+
+    def _backtest(self) -> Backtest:
+        assert self._trial is not None
+        return self.record.findings.backtest or self._trial.run()
 
     def _true_model(self, arguments: dict[str, Any]) -> Model:
         """Return the model of the true states. The caller's `arguments` replace any others."""

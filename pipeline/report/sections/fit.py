@@ -11,7 +11,8 @@ from pipeline.setup.varied import identity
 MAX_FITS = 4
 MAX_STATES = 8  # that get a panel, or are listed as next states
 MAX_STATE_COLUMNS = 5  # with more states, a row's next states share one column
-QUANTITIES = ("move", "share", "hidden_type")  # of fits.parquet; other sections show the rest
+# Of fits.parquet; other sections show the rest.
+QUANTITIES = ("move", "share", "hidden_type", "backtest", "largest_miss")
 SOURCE = "fits.parquet"
 LOGGED_POINT: Properties = {"color": INK, "marker": "o", "markersize": 3, "linestyle": ""}
 ABOUT = (
@@ -21,7 +22,7 @@ ABOUT = (
 
 
 def section(fit_rows: list[Row]) -> Section:
-    """Show each fit's hidden types, its shares of the states, and its transitions."""
+    """Show each fit's hidden types, its shares of the states, its backtest and its transitions."""
     result = Section("The fit")
     fits, note = truncated(_distinct_fits(fit_rows), MAX_FITS, "fits", SOURCE)
     if fits:
@@ -33,6 +34,8 @@ def section(fit_rows: list[Row]) -> Section:
             result.add(Lines(f"{name}: hidden types", [row["note"] for row in hidden_types]))
         if shares := by_quantity.get("share"):
             result.add(_shares_chart(name, shares))
+        if backtest := by_quantity.get("backtest"):
+            result.add(_backtest_chart(name, backtest), by_quantity["largest_miss"][0]["note"])
         result.add_table(_transitions_table(name, by_quantity.get("move", [])), SOURCE)
     return result
 
@@ -76,6 +79,23 @@ def _chance(row: Row) -> str:
 
 
 def _shares_chart(name: str, shares: list[Row]) -> Chart:
+    caption = (
+        f"{name}: the share of each state among the rows of an epoch, beside what the model "
+        "expects from each arm's row before."
+    )
+    return _chart_by_state(f"fit-{name}", shares, ("logged", "the model's"), caption)
+
+
+def _backtest_chart(name: str, shares: list[Row]) -> Chart:
+    caption = (
+        f"{name}: the backtest. A model was fitted to the epochs before these, and run on under "
+        "the logged actions. Its forecast of each state's share stands beside the log's."
+    )
+    return _chart_by_state(f"backtest-{name}", shares, ("actual", "forecast"), caption)
+
+
+def _chart_by_state(key: str, shares: list[Row], legend: tuple[str, str], caption: str) -> Chart:
+    """Draw a panel for each state. `legend` names the log's shares, and then the model's."""
     by_state = by_column(shares, "state")
     states = _commonest_states(by_state)
     canvas = Canvas(len(states), height=1.7)
@@ -87,22 +107,22 @@ def _shares_chart(name: str, shares: list[Row]) -> Chart:
         axes.set(xlabel="Epoch of the log", ylabel="Share")
         _, top = axes.get_ylim()
         axes.set_ylim(0, 1.15 * top)
-        axes.locator_params("x", integer=True)
+        axes.locator_params("x", integer=True, min_n_ticks=1)
         canvas.set_title(axes, state)
-    canvas.add_to_legend("logged", Line2D([], [], **LOGGED_POINT))
-    canvas.add_to_legend("the model's", Line2D([], [], color=GREY))
+    logged_label, model_label = legend
+    canvas.add_to_legend(logged_label, Line2D([], [], **LOGGED_POINT))
+    canvas.add_to_legend(model_label, Line2D([], [], color=GREY))
 
-    caption = (
-        f"{name}: the share of each state among the rows of an epoch, beside what the model "
-        "expects from each arm's row before."
-    )
     if len(by_state) > MAX_STATES:
         caption += f" Only the {MAX_STATES} commonest states are drawn."
-    return canvas.finish(f"fit-{name}", caption)
+    return canvas.finish(key, caption)
 
 
 def _commonest_states(by_state: dict[str, list[Row]]) -> list[str]:
-    """Return the states that the log has most often, in the model's order."""
-    totals = {state: sum(row["logged"] for row in rows) for state, rows in by_state.items()}
+    """Return the states that the log or the model has most often, in the model's order."""
+    totals = {
+        state: sum(max(row["logged"], row["mean"]) for row in rows)
+        for state, rows in by_state.items()
+    }
     commonest = sorted(totals, key=lambda state: -totals[state])[:MAX_STATES]
     return [state for state in by_state if state in commonest]

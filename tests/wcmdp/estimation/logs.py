@@ -39,6 +39,17 @@ def panel(rng, moves, arms, epochs, acting=0.2, start=None):
     return np.array(states).T, actions.T.astype(int)
 
 
+def treated(rng, moves_by_epoch, arms, chances):
+    """As `panel`, but the chance of the action goes by the state, and moves by the epoch."""
+    state = rng.integers(len(chances), size=arms)
+    states, actions = [], []
+    for moves in moves_by_epoch:
+        states.append(state)
+        actions.append((rng.random(arms) < np.array(chances)[state]).astype(int))
+        state = (moves[actions[-1], state].cumsum(axis=1) > rng.random((arms, 1))).argmax(axis=1)
+    return np.array(states).T, np.array(actions).T
+
+
 def as_log(states, actions, kept=True, **more):
     arm, epoch = np.indices(states.shape)
     columns = {"arm": arm, "epoch": epoch, "state": states, "action": actions} | more

@@ -5,12 +5,14 @@ import pytest
 
 import wcmdp
 from tests.wcmdp.estimation.logs import STICKY, as_log, panel
+from wcmdp.estimation.checks import sample
 from wcmdp.estimation.latent_types import fit as latent_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::wcmdp.errors.LogWarning")
 
 ARMS = 120
 EPOCHS = 10
+RULES = {"rewards": np.ones((3, 2)), "costs": [[[0, 1]] * 3], "budgets": [0.1], "horizon": 2}
 # The options of each shape, and the chance that a row is logged.
 SHAPES = {
     "every epoch": ({}, 1.0),
@@ -47,6 +49,9 @@ def assert_same_fit(one, other):
     assert np.array_equal(one.counts, other.counts)
     assert one.transitions == pytest.approx(other.transitions, abs=1e-9)
     assert list(one.checks()["passed"]) == list(other.checks()["passed"])
+    for column, values in one.backtest().items():
+        if column != "state":
+            assert values == pytest.approx(other.backtest()[column], abs=2e-4), column
     for key in {"draws", "mixing", "observations", "model_shares"} & one.from_log.keys():
         assert np.allclose(one.from_log[key], other.from_log[key], rtol=0, atol=2e-4), key
 
@@ -62,3 +67,36 @@ def test_a_disguised_log_gives_the_same_fit(shape, monkeypatch):
     log = made_up_log(rng, logged)
     other_log, _ = disguised(log, rng)
     assert_same_fit(wcmdp.estimate(log, **options), wcmdp.estimate(other_log, **options))
+
+
+@pytest.mark.parametrize("options", [{}, {"gaps": "rest"}], ids=["moves", "gaps"])
+def test_if_each_arm_is_a_type_each_keeps_its_fit(options):
+    rng = np.random.default_rng(20)
+    log = made_up_log(rng, 0.7, arms=40)
+    other_log, names = disguised(log, rng)
+    one, other = (wcmdp.estimate(rows, type="arm", **options) for rows in (log, other_log))
+    places = [other.types.index(str(names[int(label)])) for label in one.types]
+    assert one.weights.tolist() == other.weights.tolist()
+    assert one.transitions == pytest.approx(other.transitions[places], abs=1e-6)
+    observations = [fit.model(**RULES).evidence.observations for fit in (one, other)]
+    assert observations[0] == pytest.approx(observations[1][places])
+
+
+def test_nor_does_the_sample_of_a_large_log_go_by_names(monkeypatch):
+    monkeypatch.setattr(sample, "MOST_NUMBERS", 1000)
+    rng = np.random.default_rng(21)
+    log = made_up_log(rng, 1.0)
+    other_log, _ = disguised(log, rng)
+    assert_same_fit(wcmdp.estimate(log, type="type"), wcmdp.estimate(other_log, type="type"))
+
+
+@pytest.mark.parametrize("step", ["day", "week"])
+def test_dates_may_be_shifted_by_any_number_of_days(step):
+    rng = np.random.default_rng(22)
+    log = made_up_log(rng, 0.7)
+    days = log["epoch"] * {"day": 1, "week": 7}[step]
+    one, other = (
+        wcmdp.estimate(log | {"epoch": np.datetime64(start) + days}, gaps="rest", step=step)
+        for start in ("2023-12-25", "2020-02-27")
+    )
+    assert_same_fit(one, other)

@@ -29,7 +29,7 @@ def test_counts_are_kept(tmp_path, suffix, options):
     assert (again.counts == model.counts).all()
     assert wcmdp.draw_model(again, 1).digest == wcmdp.draw_model(model, 1).digest != model.digest
     assert replace(model, counts=None, prior=None, prior_transitions=None).digest == model.digest
-    assert suffix != "yaml" or path.read_text().startswith("format_version: 3")
+    assert suffix != "yaml" or path.read_text().startswith("format_version: 4")
 
 
 def test_a_draw_differs_in_its_transitions_alone():

@@ -8,12 +8,13 @@ import numpy as np
 from wcmdp.arrays import Floats, Ints
 from wcmdp.estimation.checks.sample import Sample
 from wcmdp.estimation.explanation import FEW_OBSERVATIONS, explain
-from wcmdp.estimation.latent_types.fit import LoggedArms, RecordedFit, fit_latent_types
+from wcmdp.estimation.latent_types.fit import LatentTypes, LoggedArms, RecordedFit, fit_latent_types
 from wcmdp.estimation.latent_types.sentences import describe_types
-from wcmdp.estimation.pairs import Paired, Pairs
+from wcmdp.estimation.pairs import Paired, count_moves
 from wcmdp.estimation.posterior import blended, posterior_of, stand_ins_of
 from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.transitions import normalized
+from wcmdp.estimation.unlogged import Split
 from wcmdp.model import Model
 from wcmdp.model.evidence import Evidence, FitRecord, Mixture, record_to_mapping
 from wcmdp.model.transforms.expand import retyped
@@ -79,9 +80,17 @@ def _with_usual_new_arms(start: Floats, base_start: Floats, mixture: Mixture) ->
 
 
 def with_hidden_types(
-    fit: Estimate, paired: Paired, sample: Sample, n_classes: int | None, seed: int
+    fit: Estimate,
+    paired: Paired,
+    sample: Sample,
+    n_classes: int | None,
+    seed: int,
+    split: Split | None,
 ) -> tuple[Estimate, Sample]:
-    """Split the fit into the hidden types that the log shows, and predict the sample by them."""
+    """Give the fit the hidden types that the log shows, and predict the sample by them.
+
+    With a `split`, the fit's rest still holds an unlogged action. The result's does not.
+    """
     arms = fit._arms
     template = fit.template
     record = fit.record
@@ -93,10 +102,17 @@ def with_hidden_types(
     latent = fit_latent_types(
         paired,
         LoggedArms(arms.kind, arms.present, start_state),
-        RecordedFit(fit.transitions, posterior_of(evidence), fit.prior, stand_ins_of(evidence)),
+        RecordedFit(fit.transitions, fit.prior, stand_ins_of(evidence)),
+        posterior_of(evidence),
         n_classes,
         seed,
     )
+    if latent is not None:
+        sample = Sample(sample.pairs, latent.classes.predict(sample.pairs, paired))
+    if split:
+        fit = split.of_estimate(fit, paired)
+        paired = split.unlogged.marked(paired)
+        latent = _with_split_rows(latent, split) if latent else None
     if latent is None:
         return replace(fit, _remarks=[*fit._remarks, "The log shows no hidden types."]), sample
 
@@ -106,32 +122,36 @@ def with_hidden_types(
     # Each assigned type has a part of its recorded type's observations, by its part of the arms.
     recorded_sizes = np.maximum(np.bincount(arms.kind, minlength=len(fit.counts)), 1)
     fractions = np.bincount(latent.assigned, minlength=len(types)) / recorded_sizes[recorded]
+    observations = split.observations if split else evidence.observations
     findings = replace(
         record.findings,
         hidden_types=describe_types(fit, latent, types),
-        observations=fractions[:, None, None] * evidence.observations[recorded],
+        observations=fractions[:, None, None] * observations[recorded],
     )
     log_format = replace(record.log_format, recorded_types=fit.types)
 
+    assigned_pairs = paired.pairs._replace(kind=latent.assigned[paired.pairs.arm])
     changes: dict[str, Any] = {
         "types": types,
-        "counts": _count_moves(paired.pairs, latent.assigned, (len(types), *fit.counts.shape[1:])),
+        "counts": count_moves(assigned_pairs, (len(types), *fit.counts.shape[1:])),
         "last": _count_arms(latent.assigned, arms.state, (len(types), len(fit.states))),
         "transitions": blended(mixture.class_transitions[recorded], mixture.blend),
         "from_log": record_to_mapping(FitRecord(log_format, findings, mixture=mixture)),
         "_arms": arms.with_types(latent.assigned),
     }
-    split_fit = LatentEstimate(**(vars(fit) | changes), _base=fit)
-    return split_fit, Sample(sample.pairs, latent.classes.predict(sample.pairs, paired))
+    return LatentEstimate(**(vars(fit) | changes), _base=fit), sample
 
 
-def _count_moves(pairs: Pairs, assigned: Ints, shape: tuple[int, ...]) -> Ints:
-    """Count the pairs that are one epoch long, [assigned type, action, state, next]."""
-    moves = pairs.take(pairs.length == 1)
-    counts = np.zeros(shape, np.int64)
-    cells = (assigned[moves.arm], moves.action, moves.state, moves.next_state)
-    np.add.at(counts, cells, moves.times)
-    return counts
+def _with_split_rows(latent: LatentTypes, split: Split) -> LatentTypes:
+    """Split each class's rows as its recorded type's are."""
+    # A split wants the recorded type's axis next to the actions', where the class's is.
+    fitted = split.of_fit(latent.classes.transitions.swapaxes(0, 1)).swapaxes(0, 1)
+    drawn = split.of_draws(latent.mixture.drawn_transitions.swapaxes(1, 2)).swapaxes(1, 2)
+    return replace(
+        latent,
+        classes=replace(latent.classes, transitions=fitted),
+        mixture=replace(latent.mixture, class_transitions=fitted, drawn_transitions=drawn),
+    )
 
 
 def _count_arms(assigned: Ints, states: Ints, shape: tuple[int, int]) -> Ints:

@@ -5,6 +5,7 @@ classes, so its row for a state *blends* the classes' rows: each class weighs it
 type's arms, times the share of its time that it spends in that state.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.estimation.latent_types.bootstrap import draw_mixtures
 from wcmdp.estimation.latent_types.classes import Classes
-from wcmdp.estimation.latent_types.mixture_em import pack, pairs_by_type, transitions_of
+from wcmdp.estimation.latent_types.mixture_em import ArmPairs, pack, pairs_by_type, transitions_of
 from wcmdp.estimation.latent_types.search import ClassFit, fit_classes
 from wcmdp.estimation.pairs import Paired
 from wcmdp.estimation.posterior import Posterior
@@ -48,9 +49,19 @@ class RecordedFit(NamedTuple):
     """The fit without hidden types."""
 
     transitions: Floats  # [recorded type, action, state, next]
-    posterior: Posterior
     weight: float | None  # of the prior, if it was given
     stand_in: Ints  # [action, state], the action whose row each one got
+
+    @property
+    def class_weight(self) -> float:
+        """The weight of these rows in each class's."""
+        return DEFAULT_WEIGHT if self.weight is None else max(self.weight, LEAST_WEIGHT)
+
+
+class FoundClasses(NamedTuple):
+    classes: Classes
+    fits: dict[int, ClassFit]  # of each recorded type that is split
+    arms_by_type: list[ArmPairs]
 
 
 @dataclass(frozen=True)
@@ -64,28 +75,32 @@ class LatentTypes:
     mixture: Mixture
 
 
-def fit_latent_types(
-    paired: Paired, arms: LoggedArms, recorded_fit: RecordedFit, n_classes: int | None, seed: int
-) -> LatentTypes | None:
-    """Return None if no recorded type has several classes. By default BIC picks `n_classes`."""
-    rng = np.random.default_rng(seed)
+def find_classes(
+    paired: Paired,
+    kinds: Ints,
+    recorded_fit: RecordedFit,
+    n_classes: Sequence[int | None],
+    rng: np.random.Generator,
+) -> FoundClasses | None:
+    """Fit so many classes in each recorded type, or for None as many as BIC picks.
+
+    `kinds` is each arm's recorded type. Return None if no recorded type has several classes.
+    """
     n_recorded, _, n_states, _ = recorded_fit.transitions.shape
-    weight = DEFAULT_WEIGHT
-    if recorded_fit.weight is not None:
-        weight = max(recorded_fit.weight, LEAST_WEIGHT)
-    large_types = np.flatnonzero(np.bincount(arms.kind, minlength=n_recorded) >= FEWEST_ARMS)
+    n_arms = np.bincount(kinds[kinds >= 0], minlength=n_recorded)
+    large_types = np.flatnonzero(n_arms >= FEWEST_ARMS)
     if not len(large_types):
         return None
 
     # Each recorded type starts as one class, and a large one may split.
-    arms_by_type = pairs_by_type(paired, arms.kind, n_recorded)
+    arms_by_type = pairs_by_type(paired, kinds, n_recorded)
     uniform = np.full(n_states, 1 / n_states)
     mixtures = [pack(transitions, uniform)[None] for transitions in recorded_fit.transitions]
     sample_size = max(SAMPLE_OF_A_TYPE, SAMPLE_OF_ALL // n_recorded)
     fits: dict[int, ClassFit] = {}
     for kind in large_types.tolist():
-        pseudo_counts = pack(weight * recorded_fit.transitions[kind], uniform)
-        fit = fit_classes(arms_by_type[kind], pseudo_counts, n_classes, sample_size, rng)
+        pseudo_counts = pack(recorded_fit.class_weight * recorded_fit.transitions[kind], uniform)
+        fit = fit_classes(arms_by_type[kind], pseudo_counts, n_classes[kind], sample_size, rng)
         if fit is not None:
             fits[kind] = fit
             mixtures[kind] = fit.mixture
@@ -95,16 +110,34 @@ def fit_latent_types(
     classes = Classes.of(mixtures)
     # A row that no arm showed is still its recorded type's. Beside a class's own row of rest, that
     # would look like an effect.
-    classes = replace(
-        classes, transitions=with_stand_ins(classes.transitions, recorded_fit.stand_in)
-    )
+    transitions = with_stand_ins(classes.transitions, recorded_fit.stand_in)
+    return FoundClasses(replace(classes, transitions=transitions), fits, arms_by_type)
+
+
+def fit_latent_types(
+    paired: Paired,
+    arms: LoggedArms,
+    recorded_fit: RecordedFit,
+    recorded_posterior: Posterior,
+    n_classes: int | None,
+    seed: int,
+) -> LatentTypes | None:
+    """Return None if no recorded type has several classes. By default BIC picks `n_classes`."""
+    rng = np.random.default_rng(seed)
+    n_recorded = len(recorded_fit.transitions)
+    found = find_classes(paired, arms.kind, recorded_fit, [n_classes] * n_recorded, rng)
+    if found is None:
+        return None
+
+    classes, fits, arms_by_type = found
     memberships = classes.memberships(arms_by_type)
     assigned = classes.assign(arms.kind, memberships)
     occupancy = _occupancy(classes, fits, memberships)
     composition = _composition(classes, assigned, memberships)
     blend = normalized(composition[:, None] * occupancy[classes.recorded].swapaxes(1, 2))
 
-    drawn_transitions, drawn_mixtures = _draw(classes, fits, recorded_fit.posterior, weight, rng)
+    weight = recorded_fit.class_weight
+    drawn_transitions, drawn_mixtures = _draw(classes, fits, recorded_posterior, weight, rng)
     drawn_transitions = with_untried_tied(drawn_transitions, recorded_fit.stand_in)
     drawn_arms = _arms_by_class(classes, fits, drawn_mixtures, arms, assigned)
     mixture = Mixture(

@@ -14,11 +14,12 @@
 from wcmdp.model.evidence.evidence import Evidence, read_evidence
 from wcmdp.model.evidence.from_log import WORDS, mapping_to_record, record_to_mapping
 from wcmdp.model.evidence.log_format import ROLES, ColumnNames, LogFormat, ReadOptions, StoredClock
-from wcmdp.model.evidence.record import Findings, FitRecord, Mixture, last_assigned_types
+from wcmdp.model.evidence.record import Backtest, Findings, FitRecord, Mixture, last_assigned_types
 
 __all__ = [
     "ROLES",
     "WORDS",
+    "Backtest",
     "ColumnNames",
     "Evidence",
     "Findings",

@@ -4,6 +4,7 @@ No other module knows that mapping's keys. docs/fitting.md gives their meanings.
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +14,7 @@ from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
 from wcmdp.model.evidence.log_format import ROLES, ColumnNames, LogFormat, ReadOptions, StoredClock
 from wcmdp.model.evidence.read_only import read_only
-from wcmdp.model.evidence.record import Findings, FitRecord, Mixture
+from wcmdp.model.evidence.record import Backtest, Findings, FitRecord, Mixture
 
 T = TypeVar("T")
 
@@ -27,6 +28,7 @@ WORDS = (
     "clock",
     "missing",
     "decimal",
+    "unlogged",
     "recorded_types",
     "hidden_types",
     *(f"{role}_columns" for role in ROLES),
@@ -37,6 +39,10 @@ NUMBERS = {
     "epochs": ("point",),
     "logged_shares": ("point", "state"),
     "model_shares": ("point", "state"),
+    "backtest_epochs": ("later point",),
+    "backtest_rows": ("later point",),
+    "backtest_forecast": ("later point", "state"),
+    "backtest_actual": ("later point", "state"),
     "observations": ("type", "action", "state"),
     "class_counts": ("recorded",),
     "recorded": ("type",),
@@ -54,6 +60,7 @@ _CALENDARS |= {day: f"by weeks from {name}" for day, name in enumerate(_LATER_WE
 _INDEXED_AXIS = {"absorbing": "state", "recorded": "recorded"}  # of the keys that hold indices
 _DISTRIBUTIONS = ("classes", "blend", "draws", "mixing")  # their last axis sums to 1
 _ONLY_OF_A_MIXTURE = ("class_counts", "recorded", "firsts", "classes", "blend", "mixing")
+_OF_A_BACKTEST = {f"backtest_{field.name}": field.name for field in fields(Backtest)}
 
 
 def record_to_mapping(record: FitRecord) -> dict[str, Any]:
@@ -80,6 +87,8 @@ def _format_entries(log_format: LogFormat) -> dict[str, Any]:
         entries["clock"] = [spelling, _CALENDARS[calendar], first_time]
     entries["missing"] = log_format.missing
     entries["decimal"] = None if log_format.decimal is None else [log_format.decimal]
+    if log_format.unlogged is not None:
+        entries["unlogged"] = [log_format.unlogged]
     if log_format.bins is not None:
         entries["bins"] = np.array(log_format.bins, dtype=np.float64)
     if log_format.absorbing is not None:
@@ -88,7 +97,8 @@ def _format_entries(log_format: LogFormat) -> dict[str, Any]:
 
 
 def _findings_entries(findings: Findings) -> dict[str, Any]:
-    return {
+    backtest = {key: getattr(findings.backtest, name, None) for key, name in _OF_A_BACKTEST.items()}
+    return backtest | {
         "doubts": findings.doubts,
         "cannot_tell": findings.cannot_tell,
         "hidden_types": findings.hidden_types,
@@ -127,6 +137,7 @@ def mapping_to_record(from_log: Mapping[str, Any]) -> FitRecord:
         clock=_parse_clock(from_log["clock"]) if "clock" in from_log else None,
         missing=tuple_of("missing", str),
         decimal="".join(from_log.get("decimal", ())) or None,
+        unlogged=next(iter(from_log.get("unlogged", ())), None),
     )
     findings = Findings(
         doubts=tuple_of("doubts", str),
@@ -136,6 +147,7 @@ def mapping_to_record(from_log: Mapping[str, Any]) -> FitRecord:
         epochs=from_log.get("epochs"),
         logged_shares=from_log.get("logged_shares"),
         predicted_shares=from_log.get("model_shares"),
+        backtest=_parse_backtest(from_log),
     )
     if "classes" not in from_log:
         return FitRecord(log_format, findings, refits=from_log.get("draws"))
@@ -159,6 +171,12 @@ def _parse_clock(words: list[str]) -> StoredClock:
             f"{', '.join(map(repr, calendar_of))}, and the first time"
         )
     return StoredClock(words[0], calendar_of[words[1]], words[2])
+
+
+def _parse_backtest(from_log: Mapping[str, Any]) -> Backtest | None:
+    if not from_log.keys() & _OF_A_BACKTEST:
+        return None
+    return Backtest(**{name: from_log[key] for key, name in _OF_A_BACKTEST.items()})
 
 
 def _parse_options(words: Iterable[str]) -> ReadOptions:
@@ -206,11 +224,19 @@ def checked_mapping(from_log: object, shape: tuple[int, ...]) -> dict[str, Any]:
             raise ModelError(f"{field} must hold chances, in rows that sum to 1")
         checked[key] = values
 
-    mixture_keys = checked.keys() & _ONLY_OF_A_MIXTURE
-    missing = {*_ONLY_OF_A_MIXTURE, "draws"} - checked.keys()
-    if mixture_keys and missing:
-        raise ModelError(f"from_log has {min(mixture_keys)}, so it needs {min(missing)}")
+    _check_together(checked, _ONLY_OF_A_MIXTURE, needed=(*_ONLY_OF_A_MIXTURE, "draws"))
+    _check_together(checked, _OF_A_BACKTEST, needed=_OF_A_BACKTEST)
     return checked
+
+
+def _check_together(
+    from_log: Mapping[str, Any], keys: Iterable[str], needed: Iterable[str]
+) -> None:
+    """Check that a mapping with any of these `keys` has all the `needed` ones."""
+    present = from_log.keys() & keys
+    missing = set(needed) - from_log.keys()
+    if present and missing:
+        raise ModelError(f"from_log has {min(present)}, so it needs {min(missing)}")
 
 
 def _with_all_axes(

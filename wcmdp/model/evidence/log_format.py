@@ -60,6 +60,7 @@ class LogFormat:
     clock: StoredClock | None = None
     missing: tuple[str, ...] | None = None  # the codes for "not measured"
     decimal: str | None = None  # the decimal mark, if it was given
+    unlogged: str | None = None  # the action that made the moves which rest cannot make
 
     def types_in_log(self, model_types: tuple[str, ...]) -> tuple[str, ...]:
         """Return the labels that the log's column of types has, for a model with these types."""

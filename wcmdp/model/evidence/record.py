@@ -10,6 +10,19 @@ from wcmdp.model.evidence.read_only import ReadOnlyArrays
 
 
 @dataclass(frozen=True, eq=False)
+class Backtest(ReadOnlyArrays):
+    """The states' shares in a log's later epochs: as a fit of the earlier ones has them, and real.
+
+    A *point* is an epoch, or a few in a row.
+    """
+
+    epochs: Floats  # [point], counted from the log's start
+    rows: Floats  # [point], how many the shares are of
+    forecast: Floats  # [point, state]
+    actual: Floats  # [point, state]
+
+
+@dataclass(frozen=True, eq=False)
 class Findings(ReadOnlyArrays):
     """What a fit found and doubted. A field is None if the fit or its file does not have it."""
 
@@ -23,6 +36,7 @@ class Findings(ReadOnlyArrays):
     epochs: Floats | None = None  # [point]
     logged_shares: Floats | None = None  # [point, state]
     predicted_shares: Floats | None = None  # [point, state]
+    backtest: Backtest | None = None
 
 
 @dataclass(frozen=True, eq=False)
