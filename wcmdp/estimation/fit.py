@@ -78,7 +78,7 @@ def estimate(
         window: the first and the last time to fit. Either may be None.
         bins: the edges that cut a measurement into the states, in their order.
         missing: the codes that stand for "not measured" in place of a state, such as [-99, 999].
-        decimal: "." or ",", the decimal mark, if a text such as 1.250 leaves doubt.
+        decimal: "point" or "comma", the decimal mark, if a text such as 1.250 leaves doubt.
         recorded: "after" if a row has the state after its action.
         gaps: between rows that are more than a step apart, "rest" says that the arm rested, and
             "same" that it also kept its state. "skip" leaves such pairs out.

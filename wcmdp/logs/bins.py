@@ -4,13 +4,14 @@ from collections.abc import Container, Sequence
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wcmdp.arrays import Floats, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.logs.column import SMALL_INT, Column
 from wcmdp.logs.labels import BLANK, positions
-from wcmdp.logs.numbers import read_numbers
-from wcmdp.support.spelling import NOT_SEEN, label_key
+from wcmdp.logs.numbers import read_numbers, readings_of
+from wcmdp.support.spelling import NOT_SEEN, label_key, tidy
 
 SINGLE_PRECISION = 1e-7  # the relative error of a number that was once stored in 32 bits
 
@@ -27,14 +28,18 @@ def without_missing(column: Column, missing: Sequence[str]) -> Column:
     """Return the column with an empty cell for each of the user's codes for "not measured"."""
     if not missing:
         return column
+    codes = [readings_of(tidy(code))[0] for code in missing]
+
+    def is_a_code(numbers: ArrayLike) -> Bools:
+        return np.isclose(np.c_[numbers], codes, rtol=SINGLE_PRECISION, atol=0).any(axis=1)
+
     if column.holds("iuf"):
-        numbers = np.asarray(column.values, np.float64)
-        codes = read_numbers(Column.of_option("missing", list(missing)), near=[1.0])
-        is_code = np.isclose(numbers[:, None], codes, rtol=SINGLE_PRECISION, atol=0).any(axis=1)
-        return column.with_values(np.where(is_code, np.nan, numbers))
-    keys = set(map(label_key, missing))
-    cells = zip(column.values, column.texts, strict=True)
-    return column.with_values([None if label_key(text) in keys else cell for cell, text in cells])
+        return column.with_values(np.where(is_a_code(column.values), np.nan, column.values))
+    readings = list(map(readings_of, column.tidy_texts))
+    is_missing = is_a_code([x[0] for x in readings]) | is_a_code([x[-1] for x in readings])
+    is_missing |= np.isin(list(map(label_key, column.texts)), list(map(label_key, missing)))
+    cells = zip(column.values, is_missing, strict=True)
+    return column.with_values([None if is_code else cell for cell, is_code in cells])
 
 
 def measured_states(

@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wcmdp import checks
 from wcmdp.arrays import Bools, Floats
 from wcmdp.errors import LogWarning
 from wcmdp.logs.column import Column
 from wcmdp.support.spelling import GROUPED, NUMBER
 from wcmdp.support.warning import warn
 
-MARKS = (".", ",")
+MARKS = {"point": ".", "comma": ","}  # by the values of the option `decimal`
+_NAME_OF_MARK = {mark: name for name, mark in MARKS.items()}
 _OTHER_MARK = {".": ",", ",": "."}
 # A cell's two readings are 1,000 times apart, so this is the middle between them.
 _HALFWAY = 1000**0.5
@@ -45,6 +47,7 @@ def read_numbers(column: Column, decimal: str | None = None, near: Sequence[floa
 
 def read_amounts(column: Column, decimal: str | None = None) -> Floats:
     """Return each row's number, which must be 0 or more."""
+    checks.one_of("decimal", decimal, (None, *MARKS))
     numbers, is_guessed = _read(column, decimal, near=())
     is_wrong = ~((numbers >= 0) & (numbers < np.inf))
     if is_wrong.any():
@@ -68,14 +71,15 @@ def _read(column: Column, decimal: str | None, near: Sequence[float]) -> tuple[F
     numbers = np.array([cell.number for cell in cells])
     unsure_marks = np.array([cell.unsure_mark for cell in cells])
     if decimal:
-        is_contrary = [cell.decimal_mark == _OTHER_MARK[decimal] for cell in cells]
+        other_mark = _OTHER_MARK[MARKS[decimal]]
+        is_contrary = [cell.decimal_mark == other_mark for cell in cells]
         if any(is_contrary):
             column.refuse(column.first_of(is_contrary), f"that does not fit decimal={decimal}")
-        return _with_thousands(numbers, unsure_marks == _OTHER_MARK[decimal]), is_guessed
+        return _with_thousands(numbers, unsure_marks == other_mark), is_guessed
 
     shown_marks = {cell.decimal_mark for cell in cells} - {""}
     sure_sizes = np.abs([*numbers[(unsure_marks == "") & np.isfinite(numbers)], *near])
-    for mark in MARKS:
+    for mark in MARKS.values():
         is_unsure = unsure_marks == mark
         if not is_unsure.any() or shown_marks == {mark}:
             continue
@@ -101,7 +105,7 @@ def _read_cell(value: object, text: str) -> _Cell:
     if GROUPED.fullmatch(text):
         return _Cell(float(text.replace(",", ".")), unsure_mark=text[-4])
     if NUMBER.fullmatch(text):
-        mark = next((mark for mark in MARKS if mark in text), "")
+        mark = next((mark for mark in MARKS.values() if mark in text), "")
         return _Cell(float(text.replace(",", ".")), decimal_mark=mark)
     found = _WITH_THOUSANDS.fullmatch(text)
     if not found or found["group"] == found["mark"]:
@@ -116,6 +120,11 @@ def _with_thousands(numbers: Floats, is_grouped: Bools) -> Floats:
 
 
 def _two_readings(number: float, mark: str) -> str:
-    return (
-        f"{number:g} with decimal={mark} and {1000 * number:.0f} with decimal={_OTHER_MARK[mark]}"
-    )
+    as_decimal = f"{number:g} with decimal={_NAME_OF_MARK[mark]}"
+    return f"{as_decimal}, and {1000 * number:.0f} with decimal={_NAME_OF_MARK[_OTHER_MARK[mark]]}"
+
+
+def readings_of(text: str) -> list[float]:
+    """Return each number that tidy text may be, with nothing else to go by."""
+    cell = _read_cell(text, text)
+    return [cell.number, round(1000 * cell.number)] if cell.unsure_mark else [cell.number]

@@ -66,6 +66,7 @@ def _far_sides(values: Floats) -> list[tuple[Ints, float]]:
         distances = np.abs(values[places[outer:]] - values[places[outer]])
         gaps = np.diff(distances)
         widest_before = np.append(np.inf, np.maximum.accumulate(gaps)[:-1])
+        widest_before = np.maximum(widest_before, np.median(np.diff(values)))  # among few values
         is_far = (gaps > FAR_GAPS * widest_before) & (gaps > FAR_SPAN * distances[:-1])
         is_far[: len(values) - 2 * outer - 1] = False
         if is_far.any():

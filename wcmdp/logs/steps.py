@@ -120,7 +120,8 @@ def counted_step(size: float, code_unit: str, times: np.ndarray, same_arm: Bools
 
 def gaps_in(times: np.ndarray, same_arm: Bools) -> Ints:
     """Return the gaps between each arm's distinct times, in the unit of their array."""
-    gaps = np.diff(np.asarray(times, np.int64))[same_arm]
+    numbers: Ints = times.astype(np.int64, copy=False)
+    gaps = (numbers[1:] - numbers[:-1])[same_arm]
     return gaps[gaps > 0]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.errors import ModelError
+from wcmdp.errors import LogWarning, ModelError
 from wcmdp.logs.clock import BY_COLUMN, Clock, Time, is_year, read_one_time, settle_clock
 from wcmdp.logs.codes import CODES, UNIT_OF_CODE
 from wcmdp.logs.column import SMALL_INT, Column
@@ -17,6 +17,9 @@ from wcmdp.logs.outliers import stray_times
 from wcmdp.logs.spellings import DATES, NUMBERED, Times, read_times, refuse_if_swapped
 from wcmdp.logs.steps import Step, gaps_in
 from wcmdp.support.spelling import as_text, tidy
+from wcmdp.support.warning import warn
+
+UNEVEN = 1.5  # a gap that is this many times another would be rounded to two steps
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,13 @@ def _headers(layout: Layout, reading: Reading, fitted: Clock | None) -> Column |
     try:
         settle_clock(spelling, reading.step, np.sort(times), np.ones(len(names) - 1, bool), False)
     except ModelError:
+        gaps = np.diff(np.sort(times))
+        if gaps.max() > UNEVEN * gaps.min():
+            warn(
+                "the headers' dates are unevenly spaced, but each column counts as one epoch; to "
+                "count the time between them, give a step such as step=week, and gaps=rest.",
+                LogWarning,
+            )
         return places.with_values(np.argsort(np.argsort(times)) + 1)
     return headers
 

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import wcmdp
@@ -81,6 +83,35 @@ def test_refusals(fit, capsys, changes, message):
     assert fit(**changes) == 2
     assert message in capsys.readouterr().err
     assert not Path("m.yaml").exists()
+
+
+def test_several_files_and_a_partitioned_folder_give_the_fit_of_one(fit, capsys):
+    rng = np.random.default_rng(0)
+    arm, epoch = np.divmod(np.arange(120), 6)
+    log = pd.DataFrame({"arm": arm, "epoch": 2019 + epoch, "state": rng.integers(1, 3, 120)})
+    log["action"] = rng.choice(["wait", "call"], 120)
+    plain = dict.fromkeys(key for key in OPTIONS if key.startswith("columns."))
+    assert fit(log.to_csv(index=False), **plain) == 0
+    expected = wcmdp.load_model("m.yaml").counts
+
+    log.drop(columns="action").to_csv("seen, by us.csv", index=False, sep=";")
+    log[log.action == "call"].drop(columns="state").to_parquet("calls.parquet")
+    log.to_parquet("lake", partition_cols=["epoch"])
+    Path("lake/_SUCCESS").touch()
+    for files in ('["seen, by us.csv",calls.parquet]', "lake"):
+        assert dispatch(["fit", "template=t.yaml", f"log={files}", "out=again.yaml"]) == 0
+        assert np.array_equal(wcmdp.load_model("again.yaml").counts, expected)
+    assert "with actions but no states, from 'calls.parquet'" in capsys.readouterr().out
+
+    words = ["fit", "template=t.yaml", "log=lake", "out=late.yaml", "window=[2021,null]"]
+    assert dispatch(words) == 0
+    assert wcmdp.load_model("late.yaml").counts.sum() == 20 * 3
+
+
+def test_the_arms_column_can_give_the_types_by_its_default_name(fit):
+    columns = dict.fromkeys(OPTIONS.keys() - {"template", "log", "out"}) | {"columns.type": "arm"}
+    assert fit("arm,epoch,state,action\na,1,1,wait\na,2,2,wait\nA,1,2,wait\n", **columns) == 0
+    assert wcmdp.load_model("m.yaml").types == ("A", "a")
 
 
 def test_a_column_for_each_epoch_and_no_actions(fit):

@@ -1,0 +1,117 @@
+"""Wide logs, and logs in several tables, give the counts of the plain one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import wcmdp
+from tests.wcmdp.estimation.logs import STICKY, as_log, panel
+from wcmdp.errors import LogWarning
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::wcmdp.errors.CheckWarning")
+
+STATE, ACTION = panel(np.random.default_rng(0), STICKY, 40, 5)
+PLAIN = pd.DataFrame(as_log(STATE, ACTION))
+LABELS = {"states": ["0", "1", "2"], "actions": ["0", "1"]}
+COUNTS = np.zeros((1, 2, 3, 3), int)
+np.add.at(COUNTS[0], (ACTION[:, :-1], STATE[:, :-1], STATE[:, 1:]), 1)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        [2016, 2018, 2020, 2022, 2024],
+        [f"rating_{year}" for year in range(2020, 2025)],
+        [f"iri90_{year}" for year in range(2020, 2025)],
+        ["Nov 2023", "Dec 2023", "Jan 2024", "Feb 2024", "Mar 2024"],
+        ["202311", "202312", "202401", "202402", "202403"],
+        ["2024-01-01", "2024-01-09", "2024-01-16", "2024-01-23", "2024-02-01"],  # only an order
+    ],
+)
+@pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [4, 3, 2, 1, 0], [2, 4, 0, 1, 3]])
+def test_a_wide_logs_headers_are_its_times(headers, order):
+    log = dict(zip(headers, STATE.T, strict=True)) | {f"a{t}": ACTION[:, t] for t in range(4)}
+    actions = [f"a{t}" for t in order if t < 4]
+    fit = wcmdp.estimate(log, state=[headers[t] for t in order], action=actions)
+    assert np.array_equal(fit.counts, COUNTS)
+
+
+def test_headers_two_years_apart_make_gaps_with_a_step_of_one():
+    wide = {str(2016 + 2 * t): STATE[:, t] for t in range(5)}
+    options = {"action": None, "step": 1, "gaps": "rest"}
+    fit = wcmdp.estimate(wide, state=list(wide)[::-1], **options)
+    long = wcmdp.estimate(PLAIN.assign(epoch=2 * PLAIN.epoch), **options)
+    assert not fit.counts.any() and np.array_equal(fit.transitions, long.transitions)
+
+
+def test_headers_that_are_unevenly_spaced_are_doubted():
+    wide = dict(zip(["2024-01-01", "2024-01-09", "2024-03-02"], STATE.T, strict=False))
+    with pytest.warns(LogWarning, match="each column counts as one epoch"):
+        assert wcmdp.estimate(wide, state=list(wide), action=None).counts.sum() == 80
+
+
+def test_small_numbers_among_words_are_no_times():
+    lags = {f"pay_{lag}": STATE[:, t] for t, lag in enumerate([6, 5, 4, 2, 0])}
+    fit = wcmdp.estimate(lags, state=list(lags), action=None)
+    assert np.array_equal(fit.counts[0, 0], COUNTS[0].sum(axis=0))
+
+
+WORKS = PLAIN[PLAIN.action == 1].drop(columns="state")
+SEVERAL = {
+    "this week's rows": [PLAIN[PLAIN.epoch < 4], PLAIN[PLAIN.epoch >= 3]],
+    "a table of works": [PLAIN.drop(columns="action"), WORKS],
+    "works that the inspections call rest": [WORKS, PLAIN.assign(action=0)],
+    "works by date": [
+        PLAIN.drop(columns="action").assign(epoch=2020 + PLAIN.epoch),
+        WORKS.assign(epoch=[f"{2020 + epoch}-11-30" for epoch in WORKS.epoch]),
+    ],
+    "works beside a wide table": [
+        {"arm": range(40)} | {str(2020 + t): STATE[:, t] for t in range(5)},
+        WORKS.assign(epoch=2020 + WORKS.epoch),
+    ],
+}
+
+
+@pytest.mark.parametrize("name", SEVERAL)
+@pytest.mark.parametrize("labels", [LABELS, {}], ids=["labels", "no labels"])
+def test_the_rows_of_several_tables_are_merged(name, labels):
+    tables = SEVERAL[name]
+    state = "state" if any("state" in table for table in tables) else list(tables[0])[1:]
+    for ordered in (tables, tables[::-1]):
+        assert np.array_equal(wcmdp.estimate(ordered, state=state, **labels).counts, COUNTS)
+
+
+def test_each_table_may_have_its_own_names_and_need_not_have_the_types():
+    inspections = PLAIN.drop(columns="action").assign(kind=PLAIN.arm % 2)
+    works = WORKS.rename(columns={"epoch": "done"})
+    fit = wcmdp.estimate([inspections, works], epoch=["epoch", "done"], type="kind", **LABELS)
+    whole = wcmdp.estimate(PLAIN.assign(kind=PLAIN.arm % 2), type="kind")
+    assert np.array_equal(fit.counts, whole.counts)
+    assert f"  {len(works)} rows with actions but no states, from 'log[1]'" in fit.explain()
+
+
+@pytest.mark.parametrize("delay", [0, 1], ids=["in the epoch of its last row", "an epoch later"])
+def test_a_table_of_exits(delay):
+    last = np.where(np.arange(40) < 10, 2, 4)
+    stayed = PLAIN[PLAIN.epoch <= last[PLAIN.arm]]
+    exits = pd.DataFrame({"arm": range(10), "epoch": 2 + delay, "state": "gone"})
+    expected = wcmdp.estimate(pd.concat([stayed, exits.assign(epoch=3)]))
+    for tables in ([stayed, exits], [exits, stayed]):
+        fit = wcmdp.estimate(tables)
+        assert np.array_equal(fit.counts, expected.counts) and fit.counts[..., 3].sum() == 10
+
+
+@pytest.mark.parametrize(
+    ("other", "options", "message"),
+    [
+        (PLAIN.assign(state=2 - PLAIN.state), {}, r"log\[0\], row \d+ and log\[1\], .* disagree"),
+        (WORKS.drop(columns="epoch"), {}, r"log\[1\] has no column 'epoch'"),
+        (WORKS.rename(columns={"action": "work"}), {}, "has no column 'state' or 'action'"),
+        (WORKS.assign(epoch="2024-01-01"), {}, r"log\[0\] are numbers, but .* are dates"),
+        (WORKS.assign(arm=99), {"type": "kind"}, "no table gives the type of arm '99'"),
+        (WORKS.assign(action="fix"), LABELS, r"log\[1\], row 0: action is 'fix'"),
+    ],
+)
+def test_refusals(other, options, message):
+    with pytest.raises(wcmdp.ModelError, match=message):
+        wcmdp.estimate([PLAIN.assign(kind="a"), other], **options)
