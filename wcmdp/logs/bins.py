@@ -31,7 +31,8 @@ def without_missing(column: Column, missing: Sequence[str]) -> Column:
     codes = [readings_of(tidy(code))[0] for code in missing]
 
     def is_a_code(numbers: ArrayLike) -> Bools:
-        return np.isclose(np.c_[numbers], codes, rtol=SINGLE_PRECISION, atol=0).any(axis=1)
+        is_close = np.isclose(np.c_[numbers], codes, rtol=SINGLE_PRECISION, atol=0)
+        return np.asarray(is_close.any(axis=1))
 
     if column.holds("iuf"):
         return column.with_values(np.where(is_a_code(column.values), np.nan, column.values))

@@ -178,7 +178,7 @@ def fitted(times, tmp_path, **options):
     return wcmdp.load_model(tmp_path / "m.yaml")
 
 
-SUNDAY_WEEKS = ["2024-01-07", "2024-01-20", "2024-01-21", "2024-02-03"]
+SUNDAY_WEEKS = ["2024-01-07", "2024-01-18", "2024-01-25", "2024-01-28", "2024-02-04"]
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ SUNDAY_WEEKS = ["2024-01-07", "2024-01-20", "2024-01-21", "2024-02-03"]
         ([202311, 202312], {}, ["2024-01-31", "2024-02-01"], [0, 1], -2),
         ([2020, 2021], {}, ["2023-12-31", "2024-01-01"], [0, 1], -3),
         ([0, 7, 14], {"step": 7}, [21, 28, 35], [0, 1, 2], -3),
-        (SUNDAY_WEEKS, {"step": "week"}, ["2024-02-04", "2024-02-17"], [0, 1], -4),
+        (SUNDAY_WEEKS, {"step": "week"}, ["2024-02-11", "2024-02-22"], [0, 1], -5),
     ],
 )
 def test_a_later_log_is_read_by_the_fits_clock(times, options, later, epochs, began, tmp_path):
