@@ -58,6 +58,7 @@ nav:
       - upgrading.md
   - Reference:
       - model-files.md
+      - today.md
       - orders.md
       - spreadsheets.md
       - outputs.md

@@ -49,6 +49,7 @@ SHARED = (
     "wcmdp.statistics.columns.",
     "wcmdp.statistics.totals.",
     "wcmdp.model.transforms.seen.",
+    "wcmdp.model.transforms.uncertain.",
     "wcmdp.decisions.policy.",
     "wcmdp.estimation.arms.",
     "wcmdp.model.evidence.",

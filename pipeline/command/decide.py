@@ -2,16 +2,19 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import wcmdp
-from pipeline.command import console, orders_text
-from pipeline.command.options import columns_of, read_options, refuse_unknown
+from pipeline.command import console, orders_text, today_text
+from pipeline.command.options import columns_of, items_of, paths_of, read_options, refuse_unknown
 from pipeline.errors import UsageError
 from pipeline.planner.decide import orders_for, write_forecast, write_orders
-from pipeline.planner.history import Timing
-from pipeline.planner.roster import FACTORS, ROLES, read_roster
+from pipeline.planner.history import Options
+from pipeline.planner.log import log_files
+from pipeline.planner.roster import read_roster
+from pipeline.planner.roster_columns import FACTORS, ROLES
 from pipeline.planner.sheets import check_output
+from pipeline.planner.unseen_rows import unseen_rows
 from pipeline.setup.arguments import key_of
 from pipeline.setup.config import Job, compose_jobs
 from pipeline.setup.instances import build_instances
@@ -26,17 +29,13 @@ REQUIRED = ("out",)
 OPTIONAL = (
     "arms",
     "log",
-    "today",
-    "step",
-    "columns.action",
+    *Options._fields,
     *(f"columns.{role}" for role in ROLES + FACTORS),
     "totals",
     "balances",
     "forecast",
     "least_totals",
     "epoch",
-    "dates",
-    "hidden_rows",
 )
 AS_IN_A_RUN = ("model", "policy", "seed", "solver")
 USAGE = "wcmdp decide model=file model.path=fitted.yaml arms=roster.csv totals=150 out=orders.csv"
@@ -50,7 +49,8 @@ class _Outputs(NamedTuple):
 
 def decide(arguments: list[str]) -> None:
     options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
-    inputs = [options[key] for key in ("arms", "log") if key in options]
+    log = log_files(paths_of("log", options["log"])) if "log" in options else []
+    inputs = [*map(str, log), *([options["arms"]] if "arms" in options else [])]
     if not inputs:
         read_options(others, ("arms",), (), USAGE)  # raises the error that it must be given
     totals = _amounts("totals", options.get("totals"))
@@ -69,20 +69,16 @@ def decide(arguments: list[str]) -> None:
     model_files = [value for value in instance.parameters.values() if isinstance(value, str)]
     outputs = _checked_outputs(options, inputs + model_files)
 
-    timing = Timing(options.get("dates"), options.get("today"), options.get("step"))
-    roster = read_roster(
-        options.get("arms"),
-        columns_of(options),
-        model,
-        timing,
-        hidden_rows=options.get("hidden_rows"),
-        log=options.get("log"),
-    )
+    reading = _reading_options(options)
+    roster = read_roster(options.get("arms"), columns_of(options), model, reading, log, epoch or 0)
+    if understood := today_text.opening(roster, is_today_given=reading.today is not None):
+        console.say("\n".join(map(console.printable, understood)) + "\n")
     controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
     orders = orders_for(roster, controller, epoch, totals, balances)
     forecast = orders.forecast() if outputs.forecast or model.targets else {}
     misses = orders_text.target_misses(model, forecast)
-    write_orders(outputs.orders, roster, orders)
+    unseen = unseen_rows(model, orders, epoch or 0)
+    write_orders(outputs.orders, roster, model, orders, unseen)
     if outputs.forecast:
         write_forecast(outputs.forecast, roster, forecast)
 
@@ -91,6 +87,8 @@ def decide(arguments: list[str]) -> None:
         orders_text.table_of_states(model, roster, orders),
         orders_text.table_of_budgets(model, orders),
         *(orders_text.on_target(name, miss) for name, miss in misses.items()),
+        *today_text.on_uncertain_orders(model, orders, epoch or 0),
+        *today_text.on_unseen_rows(roster, unseen),
         *orders_text.notes(model, orders, epoch, totals, balances),
         *(console.printable(f"Wrote {path}") for path in outputs if path),
     ):
@@ -102,8 +100,19 @@ def decide(arguments: list[str]) -> None:
     if model.targets and wants_least_totals:  # last, as it can be slow
         if roster.factors:
             console.note("Finding the least totals; least_totals=false leaves them out.")
-        for text in orders_text.least_totals(model, orders, is_missed, totals):
+        for text in orders_text.least_totals(model, orders, roster.n_present, is_missed, totals):
             console.say(console.printable(text))
+
+
+def _reading_options(options: dict[str, str]) -> Options:
+    given: dict[str, Any] = {
+        key: options[key] for key in Options._fields if options.get(key, "null") != "null"
+    }
+    if "missing" in options:
+        given["missing"] = items_of(options["missing"])
+    if given.get("leavers") in ("false", "False"):
+        given["leavers"] = False
+    return Options(**given)
 
 
 def _checked_outputs(options: dict[str, str], inputs: list[str]) -> _Outputs:

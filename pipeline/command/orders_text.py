@@ -9,8 +9,10 @@ import wcmdp
 from pipeline.command import console
 from pipeline.planner.roster import Roster
 from pipeline.text import listed
+from wcmdp.logs.forward import by_label
 from wcmdp.logs.later import record_of
 from wcmdp.lp.out_of_reach import rounded_up
+from wcmdp.model.transforms.uncertain import laws_of_states
 
 ROUND_OFF = 1e-9  # of a target's largest number; a smaller excess is no miss
 SHOWN_STATES = 30  # so that the table stays on one screen
@@ -38,12 +40,12 @@ def heading(model: wcmdp.Model, n_arms: int, policy: str, epoch: int | None) -> 
 def table_of_states(model: wcmdp.Model, roster: Roster, orders: wcmdp.Orders) -> str:
     """List the arms and orders by state. Of many states, those with the most orders, then gain."""
     by_action = np.zeros((model.n_states, model.n_actions), dtype=np.int64)
-    np.add.at(by_action, (roster.states, orders.actions), 1)
+    np.add.at(by_action, (orders.states, orders.actions), 1)
     n_arms = by_action.sum(axis=1)
     n_orders = by_action[:, 1:].sum(axis=1)
-    n_ineligible = np.bincount(roster.states[~roster.eligible], minlength=model.n_states)
+    n_ineligible = np.bincount(orders.states[~roster.eligible], minlength=model.n_states)
     best_gain = np.full(model.n_states, np.nan)
-    np.fmax.at(best_gain, roster.states, orders.gain)
+    np.fmax.at(best_gain, orders.states, orders.gain)
 
     occupied = np.flatnonzero(n_arms)
     ranking = np.lexsort((-best_gain[occupied], -n_orders[occupied]))
@@ -55,6 +57,8 @@ def table_of_states(model: wcmdp.Model, roster: Roster, orders: wcmdp.Orders) ->
     counted += zip(model.actions[1:], by_action.T[1:], strict=True)
 
     title = "type/state" if model.types else "state"
+    if _has_uncertain_arms(model, orders):
+        title = f"{'nearest' if model.beliefs else 'likeliest'} {title}"
     columns = [[title, *(model.states[state] for state in shown), "all"]]
     for name, counts in counted:
         columns.append([name, *(f"{count:,}" for count in counts[shown]), f"{counts.sum():,}"])
@@ -65,6 +69,14 @@ def table_of_states(model: wcmdp.Model, roster: Roster, orders: wcmdp.Orders) ->
     if len(occupied) > SHOWN_STATES:
         text += f"{len(occupied) - SHOWN_STATES:,} more are not shown.\n"
     return text
+
+
+def _has_uncertain_arms(model: wcmdp.Model, orders: wcmdp.Orders) -> bool:
+    """Whether some arm's chances are not those of the state that it is listed under."""
+    if not orders.chances:
+        return False
+    of_states = by_label(model, laws_of_states(model)[orders.states])
+    return any(not np.allclose(of_states[label], orders.chances[label]) for label in of_states)
 
 
 def table_of_budgets(model: wcmdp.Model, orders: wcmdp.Orders) -> str:
@@ -129,7 +141,11 @@ def notes(
 
 
 def least_totals(
-    model: wcmdp.Model, orders: wcmdp.Orders, is_missed: bool, totals: list[float] | None
+    model: wcmdp.Model,
+    orders: wcmdp.Orders,
+    n_present: int,
+    is_missed: bool,
+    totals: list[float] | None,
 ) -> Iterator[str]:
     """Say for each resource how much would meet the targets."""
     for resource, name in enumerate(model.resources):
@@ -139,9 +155,6 @@ def least_totals(
             continue
         total = f"{float(rounded_up(least)):,.12g}"
         yield f"The least total of {name!r} that meets the targets is {total} an epoch."
-        if totals:
-            available = totals[resource]
-        else:
-            available = len(orders.actions) * model.budgets[..., resource].min()
+        available = totals[resource] if totals else n_present * model.budgets[..., resource].min()
         if is_missed and least <= available:
             yield ENOUGH

@@ -8,8 +8,12 @@ import pyarrow as pa
 
 import wcmdp
 from pipeline.planner.roster import Roster
+from pipeline.planner.roster_times import is_earlier_orders
 from pipeline.planner.sheets import Sheet, write_sheet
 from wcmdp.arrays import Floats
+from wcmdp.logs.forward import true_labels
+from wcmdp.logs.later import record_of
+from wcmdp.logs.table import places_of
 from wcmdp.support.paths import File
 
 DIGITS = 10  # of a number in the file; the rest is round-off
@@ -29,9 +33,10 @@ def orders_for(
     """
     by_id = roster.by_id
     factors = {role: values[by_id] for role, values in roster.factors.items()}
+    states: Any = roster.states.take(by_id)
     orders = controller.orders(
         epoch,
-        roster.states[by_id],
+        states,
         by="index",
         eligible=roster.eligible[by_id],
         weights=factors.get("weight"),
@@ -45,18 +50,38 @@ def orders_for(
         actions=orders.actions[by_row],
         rank=orders.rank[by_row],
         gain=orders.gain[by_row],
+        states=orders.states[by_row],
         chances={state: chances[by_row] for state, chances in orders.chances.items()},
     )
 
 
-def write_orders(path: File, roster: Roster, orders: wcmdp.Orders) -> None:
-    """Write the roster, with the orders in further columns."""
+def write_orders(
+    path: File, roster: Roster, model: wcmdp.Model, orders: wcmdp.Orders, unseen_rows: list[str]
+) -> None:
+    """Write the roster, with the orders in further columns. `unseen_rows` is [row]."""
     columns = orders.columns()
     columns["rank"] = pa.array(orders.rank, from_pandas=True).cast(pa.int64())  # NaN becomes empty
     columns["gain"] = _rounded(orders.gain)
     for state, chances in orders.chances.items():
         columns[f"chance_{state}"] = chances.round(CHANCE_DIGITS)
-    write_sheet(path, roster.sheet, columns | roster.learned)
+    has_log = roster.sources.log or roster.sources.own
+    if has_log and record_of(model).mixture is not None:
+        columns["hidden_type"] = np.array(model.types, object)[model.slices.owners[orders.states]]
+    if any(unseen_rows):
+        columns["unseen_row"] = unseen_rows
+    write_sheet(path, _without_earlier_orders(roster.sheet, model, list(columns)), columns)
+
+
+def _without_earlier_orders(sheet: Sheet, model: wcmdp.Model, new_names: list[str]) -> Sheet:
+    """Earlier orders may have other columns than these, and none of them holds any longer."""
+    if not is_earlier_orders(sheet):
+        return sheet
+    outdated = [*new_names, "unseen_row", *(f"chance_{state}" for state in true_labels(model))]
+    dropped = {place for name in outdated for place in places_of(name, sheet.names)}
+    kept = [place for place in range(len(sheet.names)) if place not in dropped]
+    return replace(
+        sheet, names=[sheet.names[i] for i in kept], cells=[sheet.cells[i] for i in kept]
+    )
 
 
 def write_forecast(path: File, roster: Roster, forecast: dict[str, Any]) -> None:

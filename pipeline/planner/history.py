@@ -1,133 +1,179 @@
-"""What a log says of a roster's arms, and how long ago each was seen."""
+"""A log as `decide` reads it: the files of `log=`, or a roster that is a log itself."""
 
-import datetime
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow as pa
 
 import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.log import open_log
 from pipeline.planner.sheets import Sheet
-from wcmdp.logs.clock import Clock, rounded
+from pipeline.planner.sheets.sheet import encoded
+from wcmdp.arrays import Ints
+from wcmdp.estimation.arms import LaterLog
+from wcmdp.logs.clock import Clock, Time
 from wcmdp.logs.column import Column
 from wcmdp.logs.labels import identifiers
-from wcmdp.logs.later import clock_for, columns_for, record_of
-from wcmdp.logs.numbers import read_numbers
-from wcmdp.logs.options import as_names
-from wcmdp.logs.table import places_of
+from wcmdp.logs.later import columns_for, record_of
+from wcmdp.logs.options import Names
+from wcmdp.logs.panel import Panel
+from wcmdp.logs.today import Whereabouts
 from wcmdp.model.evidence import ROLES
+from wcmdp.support.paths import File
+from wcmdp.support.spelling import listing
 
-Ints = NDArray[np.int64]
+ColumnsByRole = dict[str, list[str]]
 
 
-class Timing(NamedTuple):
-    """The options by which times are read."""
+class Options(NamedTuple):
+    """The options by which a roster and a log are read. None stands for the fit's, or the usual."""
 
-    dates: str | None = None
     today: str | None = None
+    hidden_rows: str | None = None
+    dates: str | None = None
     step: str | None = None
+    decimal: str | None = None
+    missing: Sequence[str] | None = None
+    recorded: str | None = None
+    gaps: str | None = None
+    repeats: str | None = None
+    leavers: str | bool | None = None
+
+    def of_the_reader(self) -> dict[str, Any]:
+        """Return those that were given, and are arguments of `read_arms`."""
+        options = self._replace(today=None, hidden_rows=None)._asdict()
+        return {name: value for name, value in options.items() if value is not None}
 
 
 @dataclass(frozen=True)
 class History:
-    """An entry is −1 for what the log does not tell."""
+    sheets: list[Sheet]
+    log: LaterLog
+    today: float  # an age, as the log's rows have
 
-    roster: Sheet  # the log's arms, by the columns that name them
-    ids: list[str]
-    kind: Ints
-    state: Ints
-    since: Ints
-    action: Ints
+    @classmethod
+    def read(
+        cls, sheets: list[Sheet], model: wcmdp.Model, options: Options, **others: Any
+    ) -> "History":
+        """`others` are columns by their roles, and further arguments of `read_arms`."""
+        log = LaterLog.read(sheets, model, **options.of_the_reader(), **others)
+        if not log.panel.columns["arm"]:
+            raise UsageError(f"{sheets[0].title} needs a column that names the arms: columns.arm=")
+        return cls(sheets, log, log.age_of_today(options.today))
 
-    def of(self, ids: Column) -> "History":
-        """For these arms, in their order."""
-        places, (names, rows) = {name: i for i, name in enumerate(self.ids)}, identifiers(ids)
-        found = np.array([places.get(name, -1) for name in names])[rows]
-        if (found < 0).all():
-            raise UsageError(f"{self.roster.path.name} has none of the arms of {ids.file}")
-        if missing := np.count_nonzero(found < 0):
-            warnings.warn(f"{missing:,} of {len(found):,} arms are not in the log", stacklevel=1)
-        own = {
-            key: np.append(getattr(self, key), -1)[found]
-            for key in ("kind", "state", "since", "action")
-        }
-        return replace(self, ids=[names[row] for row in rows], **own)
+    @property
+    def panel(self) -> Panel:
+        return self.log.panel
 
-    def states(self, kinds: Any, model: wcmdp.Model) -> Ints:
-        if beliefs := model.beliefs:
-            return beliefs.place(kinds, self.state, np.maximum(self.since, 0), self.action)
-        size = model.n_states // (len(model.types) or 1)
-        return np.where(self.state < 0, -1, kinds * size + self.state)
+    @cached_property
+    def arms(self) -> Whereabouts:
+        """In the order of `panel.arms`."""
+        return self.log.arms(self.today)
+
+    def not_before(self, time: Time, clock: Clock) -> "History":
+        """Move today on to a later time of another table, if both count time alike."""
+        if not self.panel.is_timed or clock.is_dated != self.panel.clock.is_dated:
+            return self
+        age = self.panel.age_of(time)
+        return replace(self, today=age) if age >= self.today + 0.5 else self
+
+    def places_of(self, ids: Column) -> Ints:
+        """Return the place among the log's arms of each row's arm, or −1."""
+        names, name_of_row = identifiers(ids)
+        return np.array([self._place_of_id.get(name, -1) for name in names])[name_of_row]
+
+    def arms_of(self, ids: Column) -> Whereabouts:
+        """Return the whereabouts of a roster's arms, and warn of those that the log lacks."""
+        places = self.places_of(ids)
+        n_missing = np.count_nonzero(places < 0)
+        if n_missing == len(places):
+            raise UsageError(f"{self.sheets[0].title} has none of the arms of {ids.file}")
+        if n_missing:
+            warnings.warn(f"{n_missing:,} of {len(places):,} arms are not in the log", stacklevel=1)
+        return self.arms.take(places)
+
+    def as_roster(self) -> Sheet:
+        """Return the columns that name the arms, with a row for each, in the order of the log."""
+        key = self.panel.columns["arm"]
+        is_listed = np.zeros(len(self.panel.arms), bool)
+        parts = []
+        for sheet in self.sheets:
+            arms, first_rows = np.unique(self._arm_of_row(sheet), return_index=True)
+            new_rows = np.sort(first_rows[~is_listed[arms]])
+            is_listed[arms] = True
+            if len(new_rows):
+                parts.append(sheet.only(key).take(new_rows))
+        if len(parts) == 1:
+            return parts[0]
+        # The files may hold their identifiers in different types, so all become text.
+        cells = [_as_texts([part.cells[place] for part in parts]) for place in range(len(key))]
+        return replace(parts[0], cells=cells, rows=np.concatenate([part.rows for part in parts]))
+
+    def latest_cells(self, name: str) -> list[tuple[Ints, Column]]:
+        """Return each arm's latest cell of a column that is not empty.
+
+        For each sheet that has some, the result has the arms' places, and a column of their cells.
+        """
+        sheets = [sheet for sheet in self.sheets if sheet.has(name)]
+        if not sheets:
+            titles = listing([sheet.title for sheet in self.sheets])
+            raise UsageError(f"there is no column {name!r} in {titles}")
+        columns = [sheet.column(name) for sheet in sheets]
+        is_filled = [np.array(list(map(bool, c.tidy_texts)))[c.codes] for c in columns]
+        arm_of_row = [self._arm_of_row(sheet) for sheet in sheets]
+        ages = np.concatenate([self._ages(sheet) for sheet in sheets])
+
+        filled_rows = np.flatnonzero(np.concatenate(is_filled))
+        is_latest = np.zeros(len(ages), bool)
+        latest = latest_rows(np.concatenate(arm_of_row)[filled_rows], ages[filled_rows])
+        is_latest[filled_rows[latest]] = True
+        by_sheet = np.split(is_latest, np.cumsum([len(sheet) for sheet in sheets])[:-1])
+        return [
+            (arms[is_kept], column.among(is_kept))
+            for arms, column, is_kept in zip(arm_of_row, columns, by_sheet, strict=True)
+            if is_kept.any()
+        ]
+
+    @cached_property
+    def _place_of_id(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.panel.arms)}
+
+    def _arm_of_row(self, sheet: Sheet) -> Ints:
+        return self.places_of(sheet.key(self.panel.columns["arm"], cased=True))
+
+    def _ages(self, sheet: Sheet) -> np.ndarray:
+        """Return each row's age. A table without a column of times is of the log's end."""
+        panel = self.panel
+        names = [name for name in panel.columns["epoch"] if sheet.has(name)]
+        if not names:
+            return np.full(len(sheet), panel.rows.age.max())
+        return panel.clock.steps_between(panel.first_time, panel.clock.read(sheet.column(names[0])))
 
 
 def read_history(
-    path: str,
-    columns: dict[str, list[str]],
-    model: wcmdp.Model,
-    timing: Timing,
-    hidden_rows: str | None,
-    alone: bool,
+    files: Sequence[File], named: ColumnsByRole, model: wcmdp.Model, options: Options, alone: bool
 ) -> History:
-    """Unless the log is `alone`, `columns` are the roster's, and the fit's own go first."""
-    log_format = record_of(model).log_format
-    chain = model.beliefs.model if model.beliefs else model
-    logged = log_format.columns.by_role()
-    given = {role: own for role, own in columns.items() if role in ROLES}
-    names = columns_for(model, {**logged, **given} if alone else {**given, **logged})
-    (sheet,) = open_log([path], names, hidden_rows)
-    options: dict[str, Any] = {"step": timing.step} if timing.step else {}
-    arms = wcmdp.read_arms(sheet, model, timing.today, dates=timing.dates, **names, **options)
-    states = chain.slices.shared_labels(chain.states)
-    arm_names = as_names(names["arm"])
-    if not arm_names:
-        raise UsageError(f"{sheet.path.name} needs a column that names the arms: columns.arm=")
-
-    def places(column: str, known: Any) -> Ints:
-        index = {label: i for i, label in enumerate(known)} | {None: -1}
-        return np.array([index[label] for label in arms[column]])
-
-    since = np.array([epochs or -1 for epochs in arms["since"]])
-    firsts = np.unique(identifiers(sheet.key(arm_names, cased=True))[1], return_index=True)[1]
-    kind = places("type", model.types) if model.types else 0 * since
-    roster = sheet.only(arm_names).take(np.sort(firsts))
-    state, action = places("state", states), places("last_action", model.actions)
-    return History(roster, arms["arm"], kind, state, since, action)
+    """Read `log=`. Unless it is `alone`, `named` is for the roster, so the fit's names go first."""
+    in_fits_log = record_of(model).log_format.columns.by_role()
+    given = {role: names for role, names in named.items() if role in ROLES}
+    chosen: dict[str, Names] = {**in_fits_log, **given} if alone else {**given, **in_fits_log}
+    columns = columns_for(model, chosen)
+    wanted: Mapping[str, Names] = {**named, **columns} if alone else columns
+    return History.read(open_log(files, wanted, options.hidden_rows), model, options, **columns)
 
 
-def read_since(column: Column, seen: Any, model: wcmdp.Model, timing: Timing) -> Ints:
-    """From a number of epochs, or a time. An arm that was never seen needs neither."""
-    since = np.zeros(len(seen), np.int64)
-    if not seen.any():
-        return since
-    column = column.among(seen)
-    log_format = record_of(model).log_format
-    times: Any = read_numbers(column)[column.codes]
-    is_visit = places_of(column.name, log_format.columns.epoch or ())
-    if is_visit or np.isnan(times).any() or times.min() > 19_000_000:
-        clock = clock_for(model, column, timing.dates, timing.step)
-        if clock.is_dated and not timing.today:
-            timing = timing._replace(today=str(datetime.date.today()))
-            warnings.warn(
-                f"times are counted up to {timing.today}; today= gives another day", stacklevel=1
-            )
-        if not timing.today:
-            raise UsageError(
-                f"in the fit's log, {column.name} is the time of a visit; give today= to count up "
-                "to, or rename the column if it has the epochs since"
-            )
-        times = _epochs_since(clock, clock.read(column), timing.today)
-    if (wrong := (times < 1) | (times % 1 > 0)).any():
-        column.refuse(column.codes[wrong.argmax()], "expected whole epochs from 1, or dates")
-    since[seen] = times
-    return since
+def latest_rows(arm_of_row: Ints, times: np.ndarray) -> Ints:
+    """Return the place of each arm's latest row. Of rows with one time, it is the last."""
+    order = np.lexsort((times, arm_of_row))
+    arms = arm_of_row[order]
+    return order[np.append(arms[1:] != arms[:-1], True)[: len(order)]]
 
 
-def _epochs_since(clock: Clock, times: Any, today: str) -> Ints:
-    now = clock.read_one(today, "today")
-    if now < times.max():
-        raise UsageError(f"today is {today}, but the latest time seen is {clock.show(times.max())}")
-    return np.maximum(rounded(clock.steps_between(times, now)), 1)
+def _as_texts(parts: list[Any]) -> pa.Array:
+    texts = [np.array(values, object)[codes] for values, codes in map(encoded, parts)]
+    return pa.array(np.concatenate(texts), pa.string())

@@ -1,166 +1,217 @@
-"""A roster: a row for each arm, and from its cells or a log, each arm's state in the model."""
+"""A roster: a row for each arm, and from its cells or a log, where each arm is today.
+
+What the roster says goes first, but only a log can tell a hidden type.
+"""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 import wcmdp
 from pipeline.errors import UsageError
-from pipeline.planner.history import Timing, read_history
-from pipeline.planner.roster_states import ColumnsByRole, read_states, read_types
-from pipeline.planner.sheets import Sheet, read_sheet
+from pipeline.planner.history import ColumnsByRole, History, Options, read_history
+from pipeline.planner.roster_columns import FACTORS, open_roster
+from pipeline.planner.roster_states import read_sightings, read_states, read_types
+from pipeline.planner.roster_times import history_in, read_ages, with_one_row_an_arm
+from pipeline.planner.sheets import Sheet
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.logs.column import Column
 from wcmdp.logs.labels import flags, identifiers
-from wcmdp.logs.later import clock_for, record_of
 from wcmdp.logs.numbers import read_amounts
+from wcmdp.logs.today import Whereabouts
+from wcmdp.model.beliefs import NEVER_SEEN
+from wcmdp.support.paths import File
 
-ROLES = ("arm", "state", "type", "eligible", "epoch", "since", "last_action")
-# These are never found by their names, as a patient's weight means another thing.
-FACTORS = ("weight", "size")
-KEYS = ("arm", "type")  # the roles that may take several columns
+
+class Sources(NamedTuple):
+    """What told where the arms are, besides states of today."""
+
+    log: History | None = None
+    own: History | None = None  # the roster, if it is a log itself
+    since_column: str | None = None
+    n_fresh: int = 0  # beside a log, the arms whose states in the roster are taken to be today's
 
 
 @dataclass(frozen=True)
 class Roster:
     sheet: Sheet
-    states: Ints  # [row], into the model's
+    ids: Column
+    states: Ints | Whereabouts  # [row]: indices into the model's states, if all are today's
     eligible: Bools  # [row]
     by_id: Ints  # the rows, in the order of their arms' identifiers
-    learned: dict[str, Any] = field(default_factory=dict)  # columns that a log gave
     factors: dict[str, Floats] = field(default_factory=dict)  # [row], by role
+    sources: Sources = Sources()  # noqa: RUF009 (a tuple, so it can be shared)
+
+    @property
+    def n_present(self) -> int:
+        """The number of arms that have not left."""
+        if isinstance(self.states, Whereabouts):
+            return int(np.count_nonzero(~self.states.has_left))
+        return len(self.states)
 
 
 def read_roster(
     path: str | None,
     columns: Mapping[str, str | list[str]],
     model: wcmdp.Model,
-    timing: Timing = Timing(),  # noqa: B008
-    hidden_rows: str | None = None,
-    log: str | None = None,
+    options: Options = Options(),  # noqa: B008
+    log: Sequence[File] = (),
+    epoch: int = 0,
 ) -> Roster:
     """`columns` names each role's. By default they are named as the role, or as in the fit's log.
 
-    Without a `path`, the arms are those of the `log`.
+    Without a `path`, the arms are those of the `log`. `epoch` is today's, in the programme.
     """
     named = {role: [names] if isinstance(names, str) else names for role, names in columns.items()}
-    for role in FACTORS:
-        if named.get(role) and not path:
-            raise UsageError(f"columns.{role} is a column of the roster, so give arms= too")
-    history = None
-    if log:
-        history = read_history(log, named, model, timing, hidden_rows, alone=not path)
-
-    if path:
-        sheet, found = _open_roster(path, named, model, hidden_rows, has_log=history is not None)
-    else:
+    history = read_history(log, named, model, options, alone=not path) if log else None
+    if not path:
         assert history
-        sheet = history.roster
-        found = {"arm": sheet.names}
-    if "epoch" in found:
-        sheet = _latest_rows(sheet, found["arm"], found["epoch"][0], model, timing)
+        return _of_a_log(history, named, options)
+
+    sheet, found = open_roster(path, named, model, options.hidden_rows, has_log=bool(history))
+    own = history_in(sheet, found, model, options)
+    sheet = with_one_row_an_arm(sheet, found, own, model, options)
     ids = sheet.key(found["arm"], cased=True)
     by_id = _rows_by_id(ids)
-    if history:
-        history = history.of(ids)
-
-    kinds = read_types(sheet, found, model, history)
-    states = read_states(sheet, found, kinds, model, timing, history)
-    if states.min() < 0:
-        ids.refuse(ids.codes[states.argmin()], "neither the log nor the roster has its state")
+    states, sources = _locate(sheet, found, ids, model, options, Sources(history, own), epoch)
 
     eligible = np.ones(len(sheet), bool)
     if "eligible" in found:
         eligible = flags(sheet.column(found["eligible"][0]))
-    learned = {}
-    if history and record_of(model).mixture is not None:
-        learned["hidden_type"] = np.array(model.types, object)[kinds]
+    factors = {}
+    amounts = partial(read_amounts, decimal=options.decimal)
+    for role in FACTORS:
+        if role in found and own:
+            factors[role] = _latest_values(own, found[role][0], ids, amounts)
+        elif role in found:
+            factors[role] = amounts(sheet.column(found[role][0]))
+    return Roster(sheet, ids, states, eligible, by_id, factors, sources)
+
+
+def _of_a_log(history: History, named: ColumnsByRole, options: Options) -> Roster:
+    """Return the roster of a log's own arms."""
+    for role in ("since", "last_action"):
+        if named.get(role):
+            raise UsageError(f"columns.{role} is a column of a roster; a log's rows tell it")
+    sheet = history.as_roster()
+    ids = sheet.key(sheet.names, cased=True)
+    eligible = np.ones(len(sheet), bool)
+    if named.get("eligible"):
+        eligible = _latest_values(history, named["eligible"][0], ids, flags) > 0
+    amounts = partial(read_amounts, decimal=options.decimal)
     factors = {
-        role: read_amounts(sheet.column(found[role][0])) for role in FACTORS if role in found
+        role: _latest_values(history, named[role][0], ids, amounts)
+        for role in FACTORS
+        if named.get(role)
     }
-    return Roster(sheet, np.asarray(states, np.int64), eligible, by_id, learned, factors)
+    arms = history.arms_of(ids)
+    return Roster(sheet, ids, arms, eligible, _rows_by_id(ids), factors, Sources(history))
 
 
-def _open_roster(
-    path: str, named: ColumnsByRole, model: wcmdp.Model, hidden_rows: str | None, has_log: bool
-) -> tuple[Sheet, ColumnsByRole]:
-    """Read the file, and find the columns of each role that it has."""
-    needed, candidates = _wanted_columns(named, model, has_log)
-    needed_names = [name for names in needed.values() for name in names]
-    optional_names = []
-    for choices in candidates.values():
-        optional_names += [name for names in choices for name in names]
-    sheet = read_sheet(path, list(dict.fromkeys(needed_names)), True, optional_names, hidden_rows)
-
-    found = dict(needed)
-    for role, choices in candidates.items():
-        present = [names for names in choices if names and all(map(sheet.has, names))]
-        if present:
-            found[role] = present[0]
-
-    for role in ("arm",) if has_log else ("arm", "state"):
-        if role not in found:
-            read_sheet(path, [role], False)  # raises the error that lists the file's columns
-    for role, names in found.items():
-        if role not in KEYS and len(names) > 1:
-            raise UsageError(f"columns.{role} takes one column")
-    return sheet, found
+def _latest_values(
+    history: History, name: str, ids: Column, read: Callable[[Column], np.ndarray]
+) -> Floats:
+    """Return the latest value that a log's column has for each arm. One that left needs none."""
+    values = np.where(history.arms.has_left, 0.0, np.nan)
+    for arms, cells in history.latest_cells(name):
+        values[arms] = read(cells)
+    by_row = values[history.places_of(ids)]
+    if np.isnan(by_row).any():
+        arm = ids.tidy_texts[ids.codes[np.isnan(by_row).argmax()]]
+        raise UsageError(f"no row of the log gives the {name} of arm {arm!r:.60}")
+    return by_row
 
 
-def _wanted_columns(
-    named: ColumnsByRole, model: wcmdp.Model, has_log: bool
-) -> tuple[ColumnsByRole, dict[str, list[list[str]]]]:
-    """Return the columns that a roster must have, and for other roles those to try, in order."""
-    needed = {role: names for role, names in named.items() if names and role in ROLES + FACTORS}
-    if len(model.types) < 2 and "type" in needed:
-        del needed["type"]
-        warnings.warn("the model's arms are all alike, so columns.type is not read", stacklevel=1)
-    if not model.beliefs and "since" in needed:
-        raise UsageError("columns.since is for a model with `seen: when_acted`")
+def _locate(
+    sheet: Sheet,
+    found: ColumnsByRole,
+    ids: Column,
+    model: wcmdp.Model,
+    options: Options,
+    sources: Sources,
+    epoch: int,
+) -> tuple[Ints | Whereabouts, Sources]:
+    """Return where the roster's arms are, by its cells and by the logs among `sources`."""
+    sources = _with_one_today(sources)
+    logged = sources.log.arms_of(ids) if sources.log else None
+    own = sources.own.arms_of(ids) if sources.own else None
+    has_long_history = sources.own and sources.own.panel.rows.same_arm.any()
+    typed_by = logged or (own if has_long_history else None)
+    kinds = read_types(sheet, found, model, typed_by.kind if typed_by else None)
 
-    in_fits_log = record_of(model).log_format.columns.by_role()
-    candidates = {
-        role: _usual_columns(role, in_fits_log.get(role, [])) for role in ROLES if role not in named
-    }
-    if has_log:  # a column that was named may then be the log's alone
-        for role in ("state", "type", "epoch"):
-            if role in needed:
-                candidates[role] = [needed.pop(role)]
-    return needed, candidates
+    if own:
+        listed = replace(own, kind=own.kind if kinds is None else kinds)
+    elif "since" in found and "state" in found:
+        kinds, states = read_sightings(sheet, found, kinds, model, options)
+        ages = read_ages(sheet, found, states != NEVER_SEEN, model, options, epoch)
+        listed = Whereabouts.of_sightings(kinds, states, ages.since, ages.actions)
+        sources = sources._replace(since_column=ages.name)
+        if sources.log and ages.counted_to:
+            history = sources.log.not_before(*ages.counted_to)
+            sources = sources._replace(log=history)
+            logged = history.arms.take(history.places_of(ids))
+    elif logged:
+        listed = _states_of_today(sheet, found, kinds, model, options, epoch)
+        sources = sources._replace(n_fresh=int(np.count_nonzero(listed.state != NEVER_SEEN)))
+    else:
+        return read_states(sheet, found, kinds, model, options), sources
+    if not logged:
+        return listed, sources
 
-
-def _usual_columns(role: str, in_fits_log: list[str]) -> list[list[str]]:
-    """Return the choices for a role that was not named: its own name, and the fit's columns."""
-    if role == "state":  # of a column for each epoch, the last is the present state
-        in_fits_log = in_fits_log[-1:]
-    if len(in_fits_log) > 1:  # such a key goes first, as one of its parts may be named as the role
-        return [in_fits_log, [role]]
-    return [[role], in_fits_log]
-
-
-def _latest_rows(
-    sheet: Sheet, arm: list[str], epoch: str, model: wcmdp.Model, timing: Timing
-) -> Sheet:
-    """Of a log that serves as the roster, keep each arm's latest rows."""
-    ids, arm_of_row = identifiers(sheet.key(arm, cased=True))
-    if len(ids) == len(sheet):
-        return sheet
-    times = sheet.column(epoch)
-    clock = clock_for(model, times, timing.dates, timing.step)
-    _, time_ranks = np.unique(clock.read(times), return_inverse=True)
-    latest = np.zeros(len(ids), np.int64)
-    np.maximum.at(latest, arm_of_row, time_ranks)
-    is_latest = time_ranks == latest[arm_of_row]
-    if not is_latest.all():
+    # The roster goes first. But if it is a log itself, the later sighting does.
+    is_listed = listed.state != NEVER_SEEN
+    is_stale = is_listed & (logged.state != NEVER_SEEN) & (logged.since < listed.since)
+    if own:
+        is_listed &= ~is_stale
+    elif is_stale.any():
         warnings.warn(
-            f"{sheet.path.name} has {len(sheet):,} rows for {len(ids):,} arms, so each arm's "
-            f"latest by {epoch} is used",
+            f"the log has a later visit than the roster for {is_stale.sum():,} of {len(sheet):,} "
+            f"arms, as in row {sheet.rows[is_stale.argmax()]}; the roster's is used, unless its "
+            "state is left empty",
             stacklevel=1,
         )
-    return sheet.take(np.flatnonzero(is_latest))
+    is_new = logged.kind < 0
+    arms = replace(logged, kind=listed.kind).updated(listed, is_listed | is_new)
+    is_unknown = (arms.state == NEVER_SEEN) & ~arms.acted_unseen
+    if is_unknown.any() and not (model.beliefs or sources.since_column or own):
+        ids.refuse(ids.codes[is_unknown.argmax()], "neither the log nor the roster has its state")
+    return arms, sources
+
+
+def _with_one_today(sources: Sources) -> Sources:
+    """If the roster is a log too, today is the later of the two."""
+    log, own = sources.log, sources.own
+    if not (log and own and log.panel.is_timed and own.panel.is_timed):
+        return sources
+    return sources._replace(
+        log=log.not_before(own.panel.time_at(own.today), own.panel.clock),
+        own=own.not_before(log.panel.time_at(log.today), log.panel.clock),
+    )
+
+
+def _states_of_today(
+    sheet: Sheet,
+    found: ColumnsByRole,
+    kinds: Ints | None,
+    model: wcmdp.Model,
+    options: Options,
+    epoch: int,
+) -> Whereabouts:
+    """Return what a roster without times says beside a log. An empty state says nothing."""
+    assert kinds is not None  # the log has told them
+    states = np.full(len(sheet), NEVER_SEEN)
+    if "state" in found and model.beliefs:
+        warnings.warn(
+            "without columns.since=, the states are the log's, not the roster's", stacklevel=1
+        )
+    elif "state" in found:
+        kinds, states = read_sightings(sheet, found, kinds, model, options)
+    since = np.where(states == NEVER_SEEN, epoch, 0)
+    return Whereabouts.of_sightings(kinds, states, since, np.zeros_like(since))
 
 
 def _rows_by_id(column: Column) -> Ints:

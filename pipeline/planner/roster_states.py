@@ -1,7 +1,6 @@
-"""Each arm's type and state in the model, from a roster's cells and from its history in a log.
+"""Each arm's type and state in the model, from a roster's cells.
 
-What the roster says goes first, but only a history can tell a hidden type. In the arrays here, −1
-stands for what is not known.
+In the arrays here, −1 stands for what is not known.
 """
 
 import warnings
@@ -11,32 +10,33 @@ import numpy as np
 
 import wcmdp
 from pipeline.errors import UsageError
-from pipeline.planner.history import History, Timing, read_since
+from pipeline.planner.history import ColumnsByRole, Options
 from pipeline.planner.sheets import Sheet
-from wcmdp.arrays import Bools, Ints
+from wcmdp.arrays import Ints
 from wcmdp.logs import labels as cells
-from wcmdp.logs.bins import measured_states
+from wcmdp.logs.bins import measured_states, without_missing
 from wcmdp.logs.column import Column
+from wcmdp.logs.forward import slices_of, true_labels
 from wcmdp.logs.later import record_of
 from wcmdp.logs.table import places_of
-from wcmdp.model.beliefs import UNSEEN, Beliefs
-from wcmdp.support.spelling import NOT_GIVEN, NOT_SEEN, label_key, listing
+from wcmdp.model.beliefs import UNSEEN
+from wcmdp.support.spelling import NOT_SEEN, label_key, listing
 
-ColumnsByRole = dict[str, list[str]]
 UNKNOWN = -1
+NEVER = NOT_SEEN | {UNSEEN, "never"}  # the cells of an arm that was never seen
 
 
 def read_types(
-    sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model, history: History | None
+    sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model, logged: Ints | None
 ) -> Ints | None:
-    """Return each arm's type, or None if nothing tells."""
+    """Return each arm's type, or None if nothing tells. `logged` has those that a log gives."""
     mixture = record_of(model).mixture
     kinds = _types_in_roster(sheet, columns, model)
-    if history:
+    if logged is not None:
         follows_log = kinds < 0
         if mixture is not None:
-            follows_log |= history.kind >= 0
-        kinds = np.where(follows_log, history.kind, kinds)
+            follows_log |= logged >= 0
+        kinds = np.where(follows_log, logged, kinds)
         if kinds.min() < 0:
             raise UsageError(
                 f"{sheet.path.name}, row {sheet.rows[kinds.argmin()]}: the log lacks this arm, so "
@@ -70,92 +70,65 @@ def _types_in_roster(sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model) -
 
 
 def read_states(
-    sheet: Sheet,
-    columns: ColumnsByRole,
-    kinds: Ints | None,
-    model: wcmdp.Model,
-    timing: Timing,
-    history: History | None,
+    sheet: Sheet, columns: ColumnsByRole, kinds: Ints | None, model: wcmdp.Model, options: Options
 ) -> Ints:
-    """Return each arm's state: the roster's, or where that has none, the log's."""
-    if "state" not in columns:
-        states = np.full(len(sheet), UNKNOWN)
-    elif model.beliefs and "since" in columns:
-        states = _read_beliefs(sheet, columns, kinds, model, model.beliefs, timing, history)
-    elif model.beliefs and history:
-        warnings.warn(
-            "without columns.since=, the states are the log's, not the roster's", stacklevel=1
-        )
-        states = np.full(len(sheet), UNKNOWN)
-    else:
-        blanks = NOT_SEEN if history else ()
-        states = _read_state_column(sheet.column(columns["state"][0]), kinds, model, blanks)
-
-    if history:
-        return np.where(states < 0, history.states(kinds, model), states)
-    return states
+    """Return each arm's state of today, as an index into `model.states`."""
+    column = _state_cells(sheet, columns, model, options)
+    return _read_state_column(column, kinds, model, (), options)
 
 
-def _read_beliefs(
-    sheet: Sheet,
-    columns: ColumnsByRole,
-    kinds: Ints | None,
-    model: wcmdp.Model,
-    beliefs: Beliefs,
-    timing: Timing,
-    history: History | None,
-) -> Ints:
-    """Return the states of a belief MDP, from each arm's last sighting and the time since.
-
-    An arm without a sighting was never seen, unless there is a log, which then decides.
-    """
-    blanks = NOT_SEEN | {UNSEEN, "never"}
-    column = sheet.column(columns["state"][0])
-    true_states = _read_state_column(column, kinds, beliefs.model, blanks)
-    was_seen = true_states >= 0
-    since = read_since(sheet.column(columns["since"][0]), was_seen, model, timing)
-    last_actions = _read_last_actions(sheet, columns, model, was_seen)
-
-    arm_kinds, last_seen = np.divmod(true_states, len(beliefs.states))
+def read_sightings(
+    sheet: Sheet, columns: ColumnsByRole, kinds: Ints | None, model: wcmdp.Model, options: Options
+) -> tuple[Ints, Ints]:
+    """Return each arm's type, and the true state within it that was last seen, if any."""
+    true_model = model.beliefs.model if model.beliefs else model
+    column = _state_cells(sheet, columns, model, options)
+    states = _read_state_column(column, kinds, true_model, NEVER, options)
+    was_seen = states >= 0
+    slices = slices_of(true_model)
+    arm_kinds = slices.owners[states]
     if not was_seen.all():
         if kinds is None:
             raise UsageError("an arm that was never seen needs its type; give columns.type=")
         arm_kinds = np.where(was_seen, arm_kinds, kinds)
-        last_seen = np.where(was_seen, last_seen, UNKNOWN)
-    states = beliefs.place(arm_kinds, last_seen, since, last_actions)
-    if not history:
-        return states
-
-    is_stale = was_seen & (history.state >= 0) & (history.since < since)
-    if is_stale.any():
-        warnings.warn(
-            f"the log has a later visit than the roster for {is_stale.sum():,} of {len(sheet):,} "
-            f"arms, as in row {sheet.rows[is_stale.argmax()]}; the roster's is used, unless its "
-            "state is left empty",
-            stacklevel=1,
-        )
-    return np.where(was_seen, states, UNKNOWN)
+    return arm_kinds, np.where(was_seen, states - slices.firsts[arm_kinds], UNKNOWN)
 
 
-def _read_last_actions(
-    sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model, was_seen: Bools
-) -> Ints | int:
-    """Return the action that showed each arm's state."""
-    if model.n_actions == 2:  # only one action shows it
-        return 1
-    column = sheet.column(columns.get("last_action", ["last_action"])[0])
-    actions = cells.positions(column, model.actions, "actions", NOT_GIVEN)
-    is_missing = was_seen & (actions < 1)
-    if is_missing.any():
-        row = column.row(is_missing.argmax())
-        raise UsageError(
-            f"{column.file}, row {row}: {column.name} must name the action that showed the state"
-        )
-    return np.asarray(actions, np.int64)
+def has_bare_states(column: Column, model: wcmdp.Model) -> bool:
+    """Whether cells name true states as a log's do, and not as `young/ill` or `good+3`."""
+    true_model = model.beliefs.model if model.beliefs else model
+    full_labels = {*model.states, *true_model.states} - {*true_labels(model)}
+    return full_labels.isdisjoint(column.tidy_texts)
+
+
+def is_measured(column: Column, model: wcmdp.Model) -> bool:
+    """Whether a column of states is to be cut by the fit's bins.
+
+    Labels that are numbers are no measurements, unless they stand in the measurement's column.
+    """
+    log_format = record_of(model).log_format
+    is_fits_column = any(places_of(name, [column.name]) for name in log_format.columns.state or ())
+    are_labels = _are_labels(column, [*model.states, *true_labels(model)], NEVER)
+    return bool(log_format.bins) and (is_fits_column or not are_labels)
+
+
+def _are_labels(column: Column, labels: Sequence[str], blanks: Collection[str]) -> bool:
+    return set(map(label_key, column.texts)).difference(blanks) <= set(map(label_key, labels))
+
+
+def _state_cells(
+    sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model, options: Options
+) -> Column:
+    missing = record_of(model).log_format.missing if options.missing is None else options.missing
+    return without_missing(sheet.column(columns["state"][0]), missing or ())
 
 
 def _read_state_column(
-    column: Column, kinds: Ints | None, model: wcmdp.Model, blanks: Collection[str]
+    column: Column,
+    kinds: Ints | None,
+    model: wcmdp.Model,
+    blanks: Collection[str],
+    options: Options,
 ) -> Ints:
     """Return the model's states. A cell names one of its arm's type, or in full as TYPE/STATE."""
     bare_labels = model.slices.bare_labels(model.states)
@@ -163,7 +136,7 @@ def _read_state_column(
     first = next((text.strip() for text in column.texts if label_key(text) not in blanks), "")
     is_in_full = first in model.states and (kinds is None or first not in bare_labels)
     if is_in_full or not model.types:
-        return _positions(column, model.states, model, blanks)
+        return _positions(column, model.states, model, blanks, options)
     if kinds is None:
         raise UsageError(
             f"the model has the types {listing(model.types)}; name their column in {column.file} "
@@ -171,7 +144,7 @@ def _read_state_column(
         )
 
     labels = list(dict.fromkeys(bare_labels))
-    positions = _positions(column, labels, model, blanks)
+    positions = _positions(column, labels, model, blanks, options)
     types_and_labels = list(zip(model.slices.owners.tolist(), bare_labels, strict=True))
     state_of = {key: state for state, key in enumerate(types_and_labels)}
     keys = zip(kinds.tolist(), [labels[position] for position in positions.tolist()], strict=True)
@@ -191,19 +164,20 @@ def _read_state_column(
 
 
 def _positions(
-    column: Column, labels: Sequence[str], model: wcmdp.Model, blanks: Collection[str]
+    column: Column,
+    labels: Sequence[str],
+    model: wcmdp.Model,
+    blanks: Collection[str],
+    options: Options,
 ) -> Ints:
     """Return each cell's position among the labels. Measurements are cut by the fit's bins."""
-    cell_keys = set(map(label_key, column.texts)).difference(blanks)
-    are_labels = cell_keys <= set(map(label_key, labels))
-    if model.beliefs and not are_labels:
+    if model.beliefs and not _are_labels(column, labels, blanks):
         raise UsageError(
             "arms are seen only when acted on, so give the time since: columns.since=, or log="
         )
-
     log_format = record_of(model).log_format
-    # Labels that are numbers are no measurements, unless they stand in the measurement's column.
-    is_fits_column = any(places_of(name, [column.name]) for name in log_format.columns.state or ())
-    if log_format.bins and not model.beliefs and (is_fits_column or not are_labels):
-        return np.asarray(measured_states(column, labels, log_format.bins, blanks), np.int64)
+    if log_format.bins and not model.beliefs and is_measured(column, model):
+        decimal = options.decimal or log_format.decimal
+        states = measured_states(column, labels, log_format.bins, blanks, decimal)
+        return np.asarray(states, np.int64)
     return np.asarray(cells.positions(column, labels, "states", blanks), np.int64)

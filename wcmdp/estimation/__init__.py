@@ -8,7 +8,8 @@
 3. `latent_types/` splits the log's types into hidden ones, if that is asked for.
 4. `review.py` tests the fit against the log, by the checks in `checks/`.
 
-The result is an `Estimate`, in `result.py`, whose sentences are in `explanation.py`. Its model
-keeps an `Evidence`, from `wcmdp/model/evidence/`. From that, `posterior/` draws true models,
-`describe.py` makes a table for the report, and `arms.py` reads a later log in the same way.
+The result is an `Estimate`, in `result.py`, whose sentences are in `explanation.py`, and whose
+start is in `start.py`. Its model keeps an `Evidence`, from `wcmdp/model/evidence/`. From that,
+`posterior/` draws true models, `describe.py` makes a table for the report, and `arms.py` reads a
+later log in the same way.
 """

@@ -20,17 +20,10 @@ PATIENCE_QUANTILE = 0.99
 
 @dataclass(frozen=True)
 class Ends:
-    """The ends of the arms' histories. An array over the arms has −1 for one that was never seen.
-
-    If arms are seen only when acted on, an arm's latest sighting is the last one with an action.
-    """
+    """The ends of the arms' histories."""
 
     rows: Rows  # the log's, with those that `leavers` and gaps="same" imply
-    first_state: Ints  # [arm]
-    latest_state: Ints  # [arm], at its latest sighting
-    latest_action: Ints  # [arm], taken then
-    latest_row: Ints  # [arm], that sighting's place in the log
-    since: Ints  # [arm], the epochs from then to the one after the log's last
+    first_state: Ints  # [arm], or −1 if it was never seen
     last_counts: Ints  # [type, state], the arms by their last state
     absorbing: Bools  # [state]
     declared: Bools  # [state], the absorbing ones that were named, and not inferred from the log
@@ -51,7 +44,7 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
     absorbing = _absorbing_states(panel, sightings, declared, may_absorb)
     last = sightings.take(np.append(~sightings.same_arm, True))  # of each arm that was seen
     gaps = _gaps_between(sightings)
-    patience = int(np.quantile(gaps, PATIENCE_QUANTILE, method="higher"))
+    patience = _patience(gaps)
 
     # With gaps="same", a row without a state tells the state too.
     final = rows.take(_last_row_of(rows, last.arm)) if reading.gaps == "same" else last
@@ -78,25 +71,11 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
         exits = leavers._replace(tick=leavers.tick + _missed_gaps(panel, leavers.arm, gaps))
         rows = _with_exits(rows, exits)
 
-    latest = _latest_visits(sightings, last, absorbing) if reading.seen_when_acted else last
-    lowest_action = 1 if reading.seen_when_acted else 0  # there, rest shows no state
-    if reading.gaps == "same":
-        since = np.ones(len(latest.arm))
-    else:
-        since = _epochs_to_the_end(panel.rows, latest) + 1
-
-    def by_arm(arms: Ints, values: Ints | Floats) -> Ints:
-        result = np.full(len(panel.arms), -1)
-        result[arms] = values  # of an arm's several values, the last stands
-        return result
-
+    first_state = np.full(len(panel.arms), -1)
+    first_state[sightings.arm[::-1]] = sightings.state[::-1]  # of an arm's several, the last stands
     return Ends(
         rows=rows,
-        first_state=by_arm(sightings.arm[::-1], sightings.state[::-1]),
-        latest_state=by_arm(latest.arm, latest.state),
-        latest_action=by_arm(latest.arm, np.maximum(latest.action, lowest_action)),
-        latest_row=by_arm(latest.arm, latest.origin),
-        since=by_arm(latest.arm, since),
+        first_state=first_state,
         last_counts=_counts_by_type_and_state(panel, last),
         absorbing=absorbing,
         declared=np.isin(np.arange(len(absorbing)), declared),
@@ -104,6 +83,16 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
         stopped=int(has_stopped.sum()),
         patience=patience,
     )
+
+
+def patience_of(rows: Rows) -> int | None:
+    """Return the epochs of silence after which an arm has stopped; None if none is seen twice."""
+    sightings = _sightings(rows)
+    return _patience(_gaps_between(sightings)) if sightings.same_arm.any() else None
+
+
+def _patience(gaps: Ints) -> int:
+    return int(np.quantile(gaps, PATIENCE_QUANTILE, method="higher"))
 
 
 def _sightings(rows: Rows) -> Rows:
@@ -169,15 +158,6 @@ def _counts_by_type_and_state(panel: Panel, rows: Rows) -> Ints:
     n_states = len(panel.states)
     counts = np.bincount(rows.kind * n_states + rows.state, minlength=n_types * n_states)
     return counts.reshape(n_types, n_states)
-
-
-def _latest_visits(sightings: Rows, last: Rows, absorbing: Bools) -> Rows:
-    """Return each arm's last sighting with an action. An absorbing state needs no action."""
-    acted_on = sightings.take(sightings.action > 0)
-    absorbed = last.take(absorbing[last.state])
-    visits = Rows(*(np.concatenate(columns) for columns in zip(acted_on, absorbed, strict=True)))
-    _, places_from_the_end = np.unique(visits.arm[::-1], return_index=True)
-    return visits.take(len(visits.arm) - 1 - places_from_the_end)
 
 
 def _with_closing_rows(rows: Rows, closing: Rows) -> Rows:

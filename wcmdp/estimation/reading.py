@@ -1,12 +1,9 @@
 """A log as a fit takes it: its panel, how its arms' histories end, and its pairs."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import LogWarning
 from wcmdp.estimation.ends import read_ends
 from wcmdp.estimation.pairs import Paired, pair_up
@@ -19,32 +16,6 @@ from wcmdp.support.spelling import listing
 from wcmdp.support.warning import warn
 
 
-class Logged(NamedTuple):
-    """Each arm as the log leaves it."""
-
-    labels: tuple[str, ...]
-    kind: Ints
-    state: Ints  # −1 if it was never seen
-    action: Ints
-    since: Ints
-    row: Ints  # the place in the log of the row that had its state
-    present: Bools  # whether it has not left
-
-    def columns(
-        self, types: Sequence[str], states: Sequence[str], actions: Sequence[str]
-    ) -> dict[str, Any]:
-        def named(labels: Sequence[str], places: Ints) -> list[str | None]:
-            return list(np.array([*labels, None], dtype=object)[places])
-
-        return {
-            "arm": list(self.labels),
-            "type": named(types, self.kind),
-            "state": named(states, self.state),
-            "since": [since if since > 0 else None for since in self.since.tolist()],
-            "last_action": named(actions, self.action),
-        }
-
-
 @dataclass(frozen=True)
 class Read:
     panel: Panel
@@ -53,23 +24,6 @@ class Read:
     @property
     def reading(self) -> Reading:
         return self.panel.reading
-
-    def arms(self) -> Logged:
-        rows, ends = self.panel.rows, self.paired.ends
-        kinds = np.zeros(len(self.panel.arms), np.int64)
-        kinds[rows.arm] = rows.kind
-        present = ~np.append(ends.departed, not self.reading.seen_when_acted)[ends.latest_state]
-        if not present.any():
-            present = ends.latest_state >= 0
-        return Logged(
-            self.panel.arms,
-            kinds,
-            ends.latest_state,
-            ends.latest_action,
-            ends.since,
-            ends.latest_row,
-            present,
-        )
 
     def log_format(self) -> LogFormat:
         """What a fitted model keeps, to read a later log or a roster in the same way."""

@@ -25,8 +25,7 @@ class FitArms:
     def of(cls, read: Read) -> "FitArms":
         panel = read.panel
         ends = read.paired.ends
-        today = default_today(panel, read.reading)
-        arms = locate_arms(panel, read.reading, today, ends.absorbing, ends.patience)
+        arms = locate_arms(panel, default_today(panel), ends.absorbing, ends.patience)
         was_seen = arms.state != NEVER_SEEN
         # An arm that was never seen has a state to start in only among beliefs.
         present = np.where(was_seen, ~ends.departed[arms.state], read.reading.seen_when_acted)

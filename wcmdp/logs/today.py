@@ -12,8 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.logs.panel import Panel, Reading, Rows
+from wcmdp.arrays import Bools, Ints
+from wcmdp.logs.clock import rounded
+from wcmdp.logs.options import Reading
+from wcmdp.logs.panel import Panel
+from wcmdp.logs.rows import Rows
 from wcmdp.model.beliefs import NEVER_SEEN
 
 
@@ -93,38 +96,36 @@ class Whereabouts:
         return Actions(*map(np.concatenate, zip(first, self.later, strict=True)))
 
 
-def default_today(panel: Panel, reading: Reading) -> float:
+def default_today(panel: Panel) -> float:
     """Return the age of the log's last epoch if no action stands in it, and else of the next."""
     rows = panel.rows
     last_age = float(rows.age.max())
     in_last_epoch = rows.take(np.flatnonzero(rows.age > last_age - 0.5))
-    return last_age + bool(_ends_its_epoch(in_last_epoch, reading).any())
+    return last_age + bool(_ends_its_epoch(in_last_epoch, panel.reading).any())
 
 
-def locate_arms(
-    panel: Panel, reading: Reading, today: float, absorbing: Bools, patience: int | None
-) -> Whereabouts:
+def locate_arms(panel: Panel, today: float, absorbing: Bools, patience: int | None) -> Whereabouts:
     """Return what the log says of each of its arms.
 
     Args:
         panel: the log.
-        reading: what its rows mean.
         today: an age, as the rows have.
         absorbing: [state], those whose arms have left.
-        patience: the epochs without a sign after which an arm is in the state `reading.leavers`.
+        patience: the epochs without a sign after which an arm is in the state of `leavers`.
             None if the log cannot tell.
     """
     rows = panel.rows
+    reading = panel.reading
     n_arms = len(panel.arms)
     last_rows = np.searchsorted(rows.arm, np.arange(n_arms), "right") - 1
     last = rows.take(last_rows)
     # An action that is logged has been taken, even if `today` names its epoch.
     epochs_on = _ends_its_epoch(last, reading).astype(np.int64)
     if panel.is_timed:
-        epochs_on = np.maximum(epochs_on, _whole(today - last.age))
+        epochs_on = np.maximum(epochs_on, rounded(today - last.age))
     now = last.tick + epochs_on  # [arm], today in its own ticks
 
-    sighting_rows = _last_row_among(rows, (rows.state >= 0) | (rows.following >= 0), n_arms)
+    sighting_rows = _last_sightings(rows, n_arms)
     was_seen = sighting_rows >= 0
     first_rows = np.append(0, last_rows[:-1] + 1)
     sightings = rows.take(np.where(was_seen, sighting_rows, first_rows))
@@ -132,7 +133,7 @@ def locate_arms(
     state = np.where(has_next_state, sightings.following, sightings.state).astype(np.int64)
     seen_at = sightings.tick
     if reading.gaps == "same":  # without a row, the state held until the log's end
-        seen_at = np.where(was_seen, last.tick + _whole(rows.age.max() - last.age), seen_at)
+        seen_at = np.where(was_seen, last.tick + rounded(rows.age.max() - last.age), seen_at)
     seen_at = seen_at + (has_next_state | (was_seen & (reading.recorded == "after")))
     since = np.maximum(now - seen_at, 0)
 
@@ -141,13 +142,29 @@ def locate_arms(
     ago = now[acting_arms] - rows.tick[acting_rows]
     actions = Actions(acting_arms, ago, rows.action[acting_rows].astype(np.int64))
 
-    if reading.leavers is not None and patience is not None and panel.is_timed:
-        has_stopped = was_seen & (_silence(rows, sighting_rows) >= patience)
-        has_stopped &= ~absorbing[state]
+    if reading.leavers is not None:
+        has_stopped = stopped_arms(panel, patience) & ~absorbing[state]
         state[has_stopped] = panel.states.index(reading.leavers)
         since[has_stopped] = 0
     arms = _after_sightings(last.kind.astype(np.int64), state, since, actions)
     return replace(arms, has_left=was_seen & absorbing[state])
+
+
+def stopped_arms(panel: Panel, patience: int | None) -> Bools:
+    """Return which arms were seen, but then had no state or action for `patience` epochs.
+
+    That is counted up to the log's last state. So works that are logged before their epoch's
+    inspections make no other arm silent.
+    """
+    rows = panel.rows
+    n_arms = len(panel.arms)
+    if patience is None or not panel.is_timed:
+        return np.zeros(n_arms, bool)
+    sighting_rows = _last_sightings(rows, n_arms)
+    was_seen = sighting_rows >= 0
+    last_signs = np.maximum(sighting_rows, _last_row_among(rows, rows.action > 0, n_arms))
+    silence = rounded(rows.age[sighting_rows[was_seen]].max() - rows.age[last_signs])
+    return np.asarray(was_seen & (silence >= patience))
 
 
 def _after_sightings(kind: Ints, state: Ints, since: Ints, actions: Actions) -> Whereabouts:
@@ -174,17 +191,5 @@ def _last_row_among(rows: Rows, among: Bools, n_arms: int) -> Ints:
     return last
 
 
-def _silence(rows: Rows, sighting_rows: Ints) -> Ints:
-    """Return the epochs from each arm's last state or action to the log's last state.
-
-    Works may be logged before their epoch's inspections are, and that makes no other arm silent.
-    """
-    last_signs = np.maximum(
-        sighting_rows, _last_row_among(rows, rows.action > 0, len(sighting_rows))
-    )
-    last_seen = rows.age[sighting_rows[sighting_rows >= 0]].max(initial=-np.inf)
-    return _whole(np.maximum(last_seen - rows.age[last_signs], 0))
-
-
-def _whole(steps: Floats) -> Ints:
-    return np.floor(steps + 0.5).astype(np.int64)
+def _last_sightings(rows: Rows, n_arms: int) -> Ints:
+    return _last_row_among(rows, (rows.state >= 0) | (rows.following >= 0), n_arms)

@@ -136,18 +136,13 @@ def test_a_roster_takes_the_logs_bins_and_keys(fit):
         [1, 1, 0, 0, 1, 0, 1, 0],
         [0, 0, 1, 0, 0, 1, 0, 0],
     ]
-    with pytest.warns(UserWarning, match="9 rows for 3 arms, so each arm's latest by week"):
-        assert [model.states[s] for s in read_roster("log.csv", {}, model).states] == [
-            "x/0/1",
-            "x/1/2",
-            "x/0/1",
-        ]
+    arms = read_roster("log.csv", {}, model).states
+    assert (arms.kind.tolist(), arms.state.tolist()) == ([0, 1, 0], [0, 1, 0])
     Path("now.csv").write_text("arm,state,type\na,1,x/0\nb,2,x/1\n")  # labels, not measurements
     assert read_roster("now.csv", {}, model).states.tolist() == [0, 3]
 
 
 @pytest.mark.skipif(not PUBLISHED.is_dir(), reason="the published instances are not here")
-@pytest.mark.filterwarnings("ignore:.*each arm's latest")
 def test_the_pavement_log_goes_through_all_three_commands(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     three = TEMPLATE.replace("[1, 2]", "[good, fair, poor]").replace(

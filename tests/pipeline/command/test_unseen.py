@@ -109,7 +109,7 @@ def test_today_is_measured_from_each_arms_own_visit():
     log = {"arm": ["a", "b"], "epoch": [3, 5], "state": ["good", "bad"], "action": ["sense"] * 2}
     assert wcmdp.read_arms(log, families.channels(), today=5)["since"] == [2, 1]
     arms = wcmdp.read_arms(log | {"next_state": ["bad", "bad"]}, families.channels())
-    assert (arms["state"], arms["since"]) == (["good", "bad"], [3, 1])
+    assert (arms["state"], arms["since"]) == (["bad", "bad"], [2, 0])  # a next state is seen too
 
 
 def test_hidden_types_seen_at_visits_through_all_three_commands(capsys):

@@ -63,7 +63,7 @@ def test_each_recorded_type_has_its_own_number(tmp_path):
     wcmdp.save_model(fit.model(**RULES), tmp_path / "m.yaml")
     assert "patient" not in (tmp_path / "m.yaml").read_text()
     model = wcmdp.load_model(tmp_path / "m.yaml")
-    assert wcmdp.read_arms(log, model)["type"] == fit.arms()["type"]
+    assert wcmdp.read_arms(log, model) == fit.arms()
     assert model.evidence.digest == fit.model(**RULES).evidence.digest
 
     # A true model splits each northern type in two classes, and keeps every arm's type and state.

@@ -5,7 +5,7 @@ of its likeliest class, or `unsure` if those chances are nearer to the ones of a
 history. A recorded type with one class has just one assigned type.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -114,8 +114,15 @@ class Classes:
         return laws
 
 
-def assign_types(mixture: Mixture, paired: Paired, kinds: Ints) -> Ints:
-    """Return the assigned type of each arm of a later log. `kinds` is its recorded type."""
+def assign_types(mixture: Mixture, paired: Paired, kinds: Ints, from_the_start: bool) -> Ints:
+    """Return the assigned type of each arm of a later log. `kinds` is its recorded type.
+
+    The classes' laws of the first state belong to the fit's first epoch. So they are used only if
+    the log runs `from_the_start` of the fit.
+    """
+    if not from_the_start:
+        not_known = np.full_like(paired.ends.first_state, -1)
+        paired = replace(paired, ends=replace(paired.ends, first_state=not_known))
     classes = Classes(mixture.class_counts, mixture.class_transitions, mixture.first_chances)
     memberships = classes.memberships(pairs_by_type(paired, kinds, len(classes.counts)))
     return classes.assign(kinds, memberships)
