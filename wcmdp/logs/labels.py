@@ -25,6 +25,9 @@ from wcmdp.support.spelling import (
 BLANK = -1
 _TRUTH_VALUES = {"false": "0", "true": "1"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
+# What programs write for an empty cell. As an identifier it would make one arm of many. A type may
+# well be n/a, and NA is a country.
+_NO_IDENTIFIER = frozenset(("NaN", "nan", "n/a", "N/A", "<NA>", "NULL", "null"))
 _ROUNDED = re.compile(r"\d[.,]\d+[eE]\+\d\d")  # what a spreadsheet makes of a long number
 _WHOLE = re.compile(r"(\d+)[.,]00?")
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?")
@@ -101,7 +104,7 @@ def names_in(columns: Sequence[Column], cased: bool) -> tuple[tuple[str, ...], l
         numbers, places = np.unique(columns[0].values, return_inverse=True)
         return tuple(map(str, numbers.tolist())), [places[columns[0].codes]]
 
-    by_column = [_names(column) for column in columns]
+    by_column = [_names(column, _NO_IDENTIFIER if cased else ()) for column in columns]
     if not cased:
         spellings = _commonest_spellings(_uses(columns, by_column), str.casefold)
         by_column = [[spellings[name.casefold()] for name in names] for names in by_column]
@@ -171,10 +174,12 @@ def _natural_key(text: str) -> tuple[float, list[str | int], str]:
     return value, parts, text
 
 
-def _names(column: Column) -> list[str]:
+def _names(column: Column, blanks: Container[str]) -> list[str]:
     """Return each value as the name of an arm or a type, which no row may lack."""
     names = column.tidy_texts
-    is_missing = [not name or bool(_SPREADSHEET_ERROR.fullmatch(name)) for name in names]
+    is_missing = [
+        not name or name in blanks or bool(_SPREADSHEET_ERROR.fullmatch(name)) for name in names
+    ]
     if any(is_missing):
         column.refuse(column.first_of(is_missing), "fill it in, or delete the row")
     is_rounded = [bool(_ROUNDED.fullmatch(name)) for name in names]

@@ -34,6 +34,9 @@ def test_names():
         "old",
     )
     assert identifiers(column("a", "A", "7.0", 7, "007"))[0] == ("007", "7", "A", "a")
+    assert names_in([column("n/a", "NA")], cased=False)[0] == ("NA", "n/a")
+    with pytest.raises(wcmdp.ModelError, match="row 3: x is 'NaN'; fill it in"):
+        identifiers(column("NA", "NaN"))
     with pytest.raises(wcmdp.ModelError, match="a spreadsheet has rounded it"):
         identifiers(column("1.23457E+18"))
 
