@@ -3,14 +3,14 @@
 A pair that is one epoch long is a *move*.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import TooLargeError
-from wcmdp.estimation.action_sequences import ActionSequences
+from wcmdp.estimation.action_sequences import ONE_REST, ActionSequences
 from wcmdp.estimation.ends import Ends
 from wcmdp.logs.panel import Panel, Reading, Rows
 
@@ -95,11 +95,22 @@ def pair_up(panel: Panel, reading: Reading, ends: Ends) -> Paired:
 
 def count_moves(pairs: Pairs, shape: tuple[int, ...]) -> Ints:
     """Count the pairs that are one epoch long, [type, action, state, next]."""
-    is_move = pairs.length == 1
-    moves = pairs if is_move.all() else pairs.take(is_move)
-    cells = np.ravel_multi_index((moves.kind, moves.action, moves.state, moves.next_state), shape)
-    counts = np.bincount(cells, weights=moves.times, minlength=np.prod(shape))
+    cells = np.ravel_multi_index((pairs.kind, pairs.action, pairs.state, pairs.next_state), shape)
+    n_moves = np.multiply(pairs.times, pairs.length == 1, dtype=float)
+    counts = np.bincount(cells, weights=n_moves, minlength=np.prod(shape))
     return counts.astype(np.int64).reshape(shape)
+
+
+def with_moves_marked(paired: Paired, which: Bools, action: int) -> Paired:
+    """Count under this action the moves at rest that are `which[type or 1, state, next]`."""
+    pairs = paired.pairs
+    which = np.broadcast_to(which, paired.counts[:, 0].shape)
+    is_marked = which[pairs.kind, pairs.state, pairs.next_state] & (pairs.sequence == ONE_REST)
+    pairs = pairs._replace(
+        action=np.where(is_marked, action, pairs.action),
+        sequence=np.where(is_marked, action, pairs.sequence),
+    )
+    return replace(paired, pairs=pairs, counts=count_moves(pairs, paired.counts.shape))
 
 
 def _pairs_within_rows(rows: Rows) -> Pairs:

@@ -123,7 +123,8 @@ class Estimate:
         except NoBacktestError as error:
             return replace(self, _remarks=[*self._remarks, f"No backtest: {error}."])
         record = replace(record, findings=replace(record.findings, backtest=backtest))
-        remarks = [*self._remarks, largest_miss(backtest, self.states)]
+        assert self._trial is not None
+        remarks = [*self._remarks, largest_miss(backtest, self.states, self._trial.time_of)]
         return replace(self, from_log=record_to_mapping(record), _remarks=remarks)
 
     def thin_rows(self, fewer_than: int = FEW_OBSERVATIONS) -> dict[str, Any]:

@@ -21,7 +21,7 @@ import numpy as np
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.checks.ruled_out import ruled_out_pairs
-from wcmdp.estimation.pairs import Paired, Pairs, count_moves
+from wcmdp.estimation.pairs import Paired, Pairs, with_moves_marked
 from wcmdp.estimation.reading import Read
 from wcmdp.estimation.result import Estimate
 from wcmdp.estimation.stored_draws import DIGITS
@@ -95,14 +95,7 @@ class Unlogged:
 
     def marked(self, paired: Paired) -> Paired:
         """Count under the action each pair of one epoch at rest that the template rules out."""
-        pairs = paired.pairs
-        is_ruled_out = np.broadcast_to(self.is_ruled_out, paired.counts[:, 0].shape)
-        was_action = is_ruled_out[pairs.kind, pairs.state, pairs.next_state] & (pairs.sequence == 0)
-        pairs = pairs._replace(
-            action=np.where(was_action, self.action, pairs.action),
-            sequence=np.where(was_action, self.action, pairs.sequence),
-        )
-        return replace(paired, pairs=pairs, counts=count_moves(pairs, paired.counts.shape))
+        return with_moves_marked(paired, self.is_ruled_out, self.action)
 
     def _template_as_logged(self, pairs: Pairs, unexplained: Pairs) -> Floats:
         """Return the template with a first guess at M in the place of rest."""

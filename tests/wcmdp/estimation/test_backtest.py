@@ -149,6 +149,15 @@ def test_arms_that_have_left_go_on_being_counted():
         assert np.abs(forecast - actual).max() < 0.045  # of some 1,800 arms
 
 
+def test_the_last_epochs_are_left_out_if_they_cannot_show_leavers_yet():
+    rng = np.random.default_rng(6)
+    state, action = treated(rng, [MORTAL] * 20, ARMS, [0] * 3)
+    log = as_log(state, action, (state < 2) & (rng.random(state.shape) < 0.7))
+    epochs, forecast, actual = shares_of(wcmdp.estimate(log, gaps="rest", leavers="2"))
+    assert epochs[-1] == 16  # 99% of the gaps are of 4 epochs or fewer
+    assert np.abs(forecast - actual).max() < 0.06  # of some 800 rows
+
+
 def test_a_state_that_only_the_forecast_has_still_fills_up():
     steady = np.array([[[1, 0, 0], [0, 1, 0], [0, 0, 1]]] * 2)
     state, action = treated(np.random.default_rng(3), [MORTAL] * 4 + [steady] * 6, 500, [0.2] * 3)

@@ -66,6 +66,14 @@ def test_nor_has_it_one_in_a_state_in_which_no_hidden_type_took_it():
     assert not np.array_equal(fit.transitions[:, 1, 1], fit.transitions[:, 0, 1])
 
 
+def test_but_hidden_types_keep_what_the_template_says_of_it():
+    state = two_kinds(np.random.default_rng(5))
+    template = wcmdp.Model([HARDY[0], [[1, 0], [1, 0]]], initial=[1, 0], **RULES)
+    model = wcmdp.estimate(as_log(state, 0 * state), template, hidden_types=2).model()
+    for rows in (model.transitions[1], wcmdp.draw_model(model, 0).transitions[1]):
+        assert rows.toarray()[:, ::2].sum(axis=1) == pytest.approx(1)
+
+
 def test_it_follows_rest_although_another_action_was_seen_more():
     state, action = panel(np.random.default_rng(2), WEAR, 100, 8, acting=0.7)
     (rows,) = wcmdp.estimate(as_log(state, action), actions=[0, 1, 2]).transitions

@@ -12,6 +12,9 @@ from wcmdp.estimation.pairs import Paired, count_moves
 from wcmdp.estimation.transitions import with_absorbing
 from wcmdp.estimation.unseen import stand_ins
 
+# Of each recorded type. The number of classes is known, so a small sample gives a good start.
+SEARCHED_ARMS = 2000
+
 
 class Method(NamedTuple):
     """How a log was fitted."""
@@ -43,7 +46,8 @@ def predicted_from(paired: Paired, cut: int, method: Method) -> Sample:
     kinds[pairs.arm] = pairs.kind
     recorded_fit = RecordedFit(transitions, method.prior, stand_in)
     rng = np.random.default_rng(method.seed)
-    found = find_classes(earlier, kinds, recorded_fit, method.class_counts.tolist(), rng)
+    n_classes = method.class_counts.tolist()
+    found = find_classes(earlier, kinds, recorded_fit, n_classes, SEARCHED_ARMS, rng)
     if found is None:
         return sample_of(paired, transitions)
     return Sample(paired.pairs, found.classes.predict(paired.pairs, paired))

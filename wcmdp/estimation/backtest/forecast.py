@@ -11,7 +11,7 @@ n(s) really there, each pair that begins in s weighs f(s) / n(s), and
 A pair's law is that of its own type, actions and length. A pair that begins by the last fitted
 epoch, or with an arm's first row, begins in a known state and weighs 1. So forecast and actual are
 about the same rows, in any shape of log. An arm that has left goes on being counted in its last
-state, once in each usual gap.
+state, as often as the others are seen.
 """
 
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def forecast_after(sample: Sample, cut: int, absorbing: Bools) -> Backtest:
     mean_epochs = np.add.reduceat(epochs * n_rows, starts) / np.add.reduceat(n_rows, starts)
     return Backtest(
         epochs=np.floor(mean_epochs + 0.5),
-        rows=actual_by_point.sum(axis=1),
+        rows=actual_by_point.sum(axis=1).round(),
         forecast=normalized(np.add.reduceat(forecast, starts)).round(SHARE_DIGITS),
         actual=normalized(actual_by_point).round(SHARE_DIGITS),
     )
@@ -83,6 +83,7 @@ def _arms_by_epoch(
     epochs = np.arange(pairs.end.min(), pairs.end.max() + 1)
     is_last = ~np.append(later.continues[1:], False)
     usual_gap = int(np.median(pairs.length))
+    gone_weight = usual_gap / pairs.length.mean()  # so that they count as often as the others
 
     def by_state(states: Ints) -> Floats:
         return np.bincount(states, minlength=n_states).astype(float)
@@ -97,10 +98,12 @@ def _arms_by_epoch(
 
         weights = arms.weights()
         unmatched = arms.remove(by_state(state[continues]) + gone_before)
-        forecast[now] = np.where(continues, weights[state], 1) @ later.predicted[ending]
-        forecast[now] += weights * gone_before + unmatched @ usual_laws
-        actual[now] = by_state(pairs.next_state[ending]) + gone_before
-        arms.add(forecast[now], actual[now])
+        arriving = np.where(continues, weights[state], 1) @ later.predicted[ending]
+        arriving += unmatched @ usual_laws
+        seen = by_state(pairs.next_state[ending])
+        arms.add(arriving + weights * gone_before, seen + gone_before)
+        forecast[now] = arriving + gone_weight * weights * gone_before
+        actual[now] = seen + gone_weight * gone_before
 
         without_more_rows = by_state(pairs.next_state[ending[is_last[ending]]])
         gone[now] = gone_before + without_more_rows * absorbing

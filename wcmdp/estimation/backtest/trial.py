@@ -11,6 +11,7 @@ from wcmdp.estimation.backtest.forecast import forecast_after
 from wcmdp.estimation.checks.sample import Sample
 from wcmdp.estimation.pairs import Paired
 from wcmdp.estimation.reading import Read
+from wcmdp.logs.clock import Clock, Time
 from wcmdp.model.evidence import Backtest
 
 LATER_PART = 3  # one pair in so many is forecast
@@ -27,7 +28,8 @@ class Trial:
 
     paired: Paired
     method: Method
-    is_timed: bool
+    clock: Clock
+    first_time: Time | None  # None if the log has no times
     guesses_leavers: bool
 
     @classmethod
@@ -36,26 +38,35 @@ class Trial:
         ends = read.paired.ends
         ends = replace(ends, rows=ends.rows.take(np.arange(0)))
         paired = replace(read.paired, pairs=sample.pairs, ends=ends)
-        return cls(paired, method, read.panel.is_timed, read.reading.leavers is not None)
+        panel = read.panel
+        first_time = panel.first_time if panel.is_timed else None
+        return cls(paired, method, panel.clock, first_time, read.reading.leavers is not None)
+
+    def time_of(self, epoch: float) -> str:
+        """Return an epoch's time as the log has it."""
+        assert self.first_time is not None
+        return f"the time {self.clock.show(self.clock.after(self.first_time, epoch))}"
 
     def run(self) -> Backtest:
-        if not self.is_timed:
+        if self.first_time is None:
             raise NoBacktestError("the log has no times, so no row is earlier than another")
-        paired = self._without_unfinished_pairs()
+        paired = self._without_unfinished_epochs()
         cut = _last_fitted_epoch(paired.pairs.end)
         sample = predicted_from(paired, cut, self.method)
         return forecast_after(sample, cut, paired.ends.absorbing)
 
-    def _without_unfinished_pairs(self) -> Paired:
-        """Leave out the pairs that begin too late for a leaver to be told from a slow return.
+    def _without_unfinished_epochs(self) -> Paired:
+        """Leave out the last epochs, in which a leaver cannot be told from a slow return.
 
-        None of those ends with a leaver, so they would show fewer than any right forecast.
+        They would show fewer leavers than any right forecast.
         """
         pairs = self.paired.pairs
         patience = self.paired.ends.patience
         if not self.guesses_leavers or patience == 1:
             return self.paired
-        is_early = pairs.end - pairs.length + patience <= pairs.end.max()
+        # A leaver's guessed exit may lie beyond the log's end.
+        last_epoch = pairs.end[~self.paired.ends.absorbing[pairs.next_state]].max(initial=0)
+        is_early = pairs.end + patience - 1 <= last_epoch
         return replace(self.paired, pairs=pairs.take(is_early))
 
 

@@ -80,11 +80,13 @@ def find_classes(
     kinds: Ints,
     recorded_fit: RecordedFit,
     n_classes: Sequence[int | None],
+    sample_size: int,
     rng: np.random.Generator,
 ) -> FoundClasses | None:
     """Fit so many classes in each recorded type, or for None as many as BIC picks.
 
-    `kinds` is each arm's recorded type. Return None if no recorded type has several classes.
+    `kinds` is each arm's recorded type. The classes are sought on `sample_size` arms of each.
+    Return None if no recorded type has several classes.
     """
     n_recorded, _, n_states, _ = recorded_fit.transitions.shape
     n_arms = np.bincount(kinds[kinds >= 0], minlength=n_recorded)
@@ -96,7 +98,6 @@ def find_classes(
     arms_by_type = pairs_by_type(paired, kinds, n_recorded)
     uniform = np.full(n_states, 1 / n_states)
     mixtures = [pack(transitions, uniform)[None] for transitions in recorded_fit.transitions]
-    sample_size = max(SAMPLE_OF_A_TYPE, SAMPLE_OF_ALL // n_recorded)
     fits: dict[int, ClassFit] = {}
     for kind in large_types.tolist():
         pseudo_counts = pack(recorded_fit.class_weight * recorded_fit.transitions[kind], uniform)
@@ -125,7 +126,9 @@ def fit_latent_types(
     """Return None if no recorded type has several classes. By default BIC picks `n_classes`."""
     rng = np.random.default_rng(seed)
     n_recorded = len(recorded_fit.transitions)
-    found = find_classes(paired, arms.kind, recorded_fit, [n_classes] * n_recorded, rng)
+    sample_size = max(SAMPLE_OF_A_TYPE, SAMPLE_OF_ALL // n_recorded)
+    by_type = [n_classes] * n_recorded
+    found = find_classes(paired, arms.kind, recorded_fit, by_type, sample_size, rng)
     if found is None:
         return None
 

@@ -17,7 +17,7 @@ import numpy as np
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.estimation.counts.shrinkage import DirichletRows, rows_by_action
 from wcmdp.estimation.transitions import normalized, with_absorbing
-from wcmdp.estimation.unseen import stand_ins, with_untried_drawn
+from wcmdp.estimation.unseen import stand_ins, with_stand_ins, with_untried_drawn
 from wcmdp.model.evidence import Evidence, Mixture
 
 
@@ -42,7 +42,14 @@ def stand_ins_of(evidence: Evidence) -> Ints:
     """Return the action whose row each one got in the fit, [action, state]."""
     # An earlier release's observations may be zero for a row that has counts.
     observations = np.maximum(evidence.observations, evidence.counts.sum(axis=-1))
-    return stand_ins(observations.sum(axis=0), evidence.prior_transitions)
+    stand_in = stand_ins(observations.sum(axis=0), evidence.prior_transitions)
+    if evidence.mixture is None:
+        return stand_in
+    # A model with hidden types does not keep its template. A row that the template gave shows by
+    # differing from its stand-in's.
+    fitted = evidence.mixture.class_transitions
+    is_own = (with_stand_ins(fitted, stand_in) != fitted).any(axis=(0, 1, 4))
+    return np.where(is_own, np.arange(len(stand_in))[:, None], stand_in)
 
 
 @dataclass(frozen=True, eq=False)
