@@ -9,7 +9,7 @@ import numpy as np
 from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.ends import patience_of
-from wcmdp.estimation.pairs import Paired
+from wcmdp.estimation.pairs import Paired, with_moves_marked
 from wcmdp.estimation.reading import read_pairs
 from wcmdp.logs.arms_table import absorbing_states, arms_table, with_those_worth_serving
 from wcmdp.logs.clock import BY_COLUMN
@@ -86,6 +86,9 @@ class LaterLog:
             from wcmdp.estimation.latent_types.classes import assign_types  # it loads the kernels
 
             paired = read_pairs(self.panel, None, absorbing=self._absorbing_labels).paired
+            if unlogged := record_of(self.model).log_format.unlogged:
+                is_ruled_out = ~np.asarray(mixture.class_transitions[:, :, 0].any(axis=1))
+                paired = with_moves_marked(paired, is_ruled_out, self.model.actions.index(unlogged))
             kinds = assign_types(mixture, paired, arms.kind, self._begins_as_the_fit(paired))
             arms = replace(arms, kind=kinds)
         return with_those_worth_serving(arms, self.model)

@@ -70,6 +70,17 @@ def test_hidden_types_with_gaps_do_not_heal_either():
     assert not np.tril(wcmdp.draw_model(fit.model(), 0).transitions[0].toarray(), -1).any()
 
 
+def test_a_later_log_is_read_in_the_same_way():
+    rng = np.random.default_rng(3)
+    patched = np.array([WEAR[0], [[0, 1, 0]] * 3])  # the types differ only in what the work does
+    halves = [treated(rng, [moves] * 20, 100, WHEN_POOR) for moves in (WEAR, patched)]
+    log = as_log(*np.concatenate(halves, axis=1))
+    fit = wcmdp.estimate(log, ONLY_REST, action=None, unlogged="1", hidden_types=2)
+    types = wcmdp.read_arms(log, fit.model())["type"]
+    assert list(types) == list(fit.arms()["type"])
+    assert (np.array(types[:100]) != types[100:]).mean() > 0.9
+
+
 @pytest.mark.parametrize(
     ("template", "unlogged", "message"),
     [

@@ -67,7 +67,7 @@ def copied_states(sample: Sample, labels: Labels) -> Misfit:
     has_changed = pairs.state != pairs.next_state
     follows_a_change = sample.continues & np.roll(has_changed, 1)
     staying_chances = sample.predicted[np.arange(len(pairs.state)), pairs.state]
-    change_chances = 1 - staying_chances[follows_a_change]
+    change_chances = np.maximum(1 - staying_chances[follows_a_change], 0)  # for round-off
 
     standard_error = np.sqrt((change_chances * (1 - change_chances)).sum())
     if not standard_error:
