@@ -54,6 +54,10 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
         early_ends = np.unique(last.state[silence > 0])
         is_confirmed = np.isin(np.arange(len(absorbing)), [*declared, *early_ends])
         departed = absorbing & is_confirmed
+        is_living = ~absorbing[last.state]
+        if reading.gaps != "same" and is_living.any():
+            # A work or an exit after the last round of inspections makes no other arm silent.
+            silence = _epochs_to_the_end(last.take(is_living), last).astype(np.int64)
     else:
         silence = np.zeros(len(last.arm), np.int64)
         departed = absorbing

@@ -5,6 +5,8 @@ labels, numbers, bins    one column as labels, as numbers, or as measurements
 dates, codes, spellings  one column as times
 guess, steps, clock      the choice of a spelling and of a step, and the `Clock` that they make
 layout, cells, times     all columns of a log's tables, whatever their shape
-read, rows, outliers     from those to a `Panel`, by the `Reading` of `options`
-later                    the same for a later log or a roster, by the format that a fit stored
+read, epochs, rows       from those to a `Panel`, by the `Reading` of `options`
+outliers                 times and measurements that lie far from all others
+later                    the same reading for a later log or a roster, by the format of a fit
+today, forward           what a panel says of each arm today, and the chances of its states
 """

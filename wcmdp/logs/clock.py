@@ -187,23 +187,6 @@ def _calendar(
     return best
 
 
-def whole_epochs(ages: Floats, same_arm: Bools) -> Ints:
-    """Return each row's epoch, with each of an arm's gaps rounded on its own.
-
-    Rows under half a step apart are timed from the first of them, lest a run of them vanish.
-    """
-    ticks = ages.astype(np.int64)
-    if (ticks == ages).all():
-        return ticks
-    rows = np.arange(len(ages))
-    is_close = same_arm & (np.diff(ages) < 0.5)
-    run_starts = ages[np.maximum.accumulate(np.where(np.append(False, is_close), 0, rows))][:-1]
-    gaps = rounded(ages[1:] - run_starts) - rounded(ages[:-1] - run_starts)
-    ticks = np.append(0, np.cumsum(np.maximum(gaps, ~is_close) * same_arm))
-    arms_first_row = np.maximum.accumulate(np.where(np.append(False, same_arm), 0, rows))
-    return np.asarray(ticks - ticks[arms_first_row] + rounded(ages[arms_first_row]))
-
-
 def rounded(steps: Floats) -> Ints:
     return np.floor(steps + 0.5).astype(np.int64)
 

@@ -69,7 +69,6 @@ class Panel:
     repeated: int  # the rows that were merged into another of their epoch
     measurements: Measurements | None
     tables: tuple[str, ...]  # if there are several, a sentence on what each gave
-    doubts: tuple[str, ...]  # of how it was read; each has been given as a warning
     fit_began: float | None = 0.0  # the age of the fit's first time; None if the fit does not say
 
     def age_of(self, time: Time) -> float:

@@ -8,16 +8,17 @@ import numpy as np
 from wcmdp.arrays import Bools, Ints
 from wcmdp.errors import LogWarning, ModelError
 from wcmdp.logs import cells
-from wcmdp.logs.clock import Clock, periods_of, whole_epochs
+from wcmdp.logs.clock import Clock, periods_of
 from wcmdp.logs.column import SMALL_INT
+from wcmdp.logs.epochs import whole_epochs, with_work_placed
 from wcmdp.logs.layout import Part, is_each_arm_a_type, lay_out
 from wcmdp.logs.options import Labels, Names, Reading
 from wcmdp.logs.panel import Origins, Panel
 from wcmdp.logs.rows import Rows, clashes, merged, with_actions_standing, with_exits_put_off
+from wcmdp.logs.sources import Sources, describe_tables, sources_of
 from wcmdp.logs.spellings import LARGEST_TIME, Times
 from wcmdp.logs.table import Table
 from wcmdp.logs.times import clock_of, in_file_order, read_all_times, with_step_of_headers
-from wcmdp.support.spelling import listing
 from wcmdp.support.warning import warn
 
 RESTS = ("0", "false", "no", "n", "none", "nothing", "rest", "wait", "idle", "passive")
@@ -50,20 +51,21 @@ def read_panel(
     types = cells.read_types(parts, known.types, cased=is_each_arm_a_type(layout.columns))
     states = cells.read_states(parts, known.states, reading)
     actions = cells.read_actions(parts, known.actions)
-    doubts = (*timed.doubts, *states.doubts, *actions.doubts, *types.doubts)
-    for doubt in doubts:  # before any refusal that one of them may explain
+    # These come before any refusal that one of them may explain.
+    for doubt in (*timed.doubts, *states.doubts, *actions.doubts, *types.doubts):
         warn(doubt, LogWarning)
 
     times = in_file_order(arms.by_row) if timed.by_row is None else timed.by_row
-    table_of_row = _table_of_row(parts) if len(tables) > 1 else None
-    is_exit = None if table_of_row is None else _is_exit(table_of_row, states.by_row)
-    order = _sorted_rows(arms.by_row, times, is_exit, timed.in_window)
+    sources = sources_of(parts, states.by_row) if len(tables) > 1 else None
+    order = _sorted_rows(arms.by_row, times, sources, timed.in_window)
+    sources = sources.take(order) if sources else None
     times = times[order]
     arm = arms.by_row[order]
-    same_arm = arm[1:] == arm[:-1]
+    pacing = _pacing_rows(times, sources)
+    paced_by = (times[pacing], np.diff(arm[pacing]) == 0)
     if layout.wide_actions and not fitted:
-        reading = with_step_of_headers(reading, times, same_arm)
-    clock = clock_of(timed.spelling, times, same_arm, reading, fitted)
+        reading = with_step_of_headers(reading, *paced_by)
+    clock = clock_of(timed.spelling, *paced_by, reading, fitted)
     first_time = times.min()
     ages = clock.steps_between(first_time, times)
     rows = Rows(
@@ -72,7 +74,7 @@ def read_panel(
         state=states.by_row[order],
         action=actions.by_row[order],
         following=states.following[order],
-        tick=whole_epochs(ages, same_arm),
+        tick=whole_epochs(ages, arm[1:] == arm[:-1]),
         age=ages,
         origin=order,
     )
@@ -91,22 +93,22 @@ def read_panel(
         origins=Origins([part.arm.file for part in parts], [_numbers_of(part) for part in parts]),
         repeated=0,
         measurements=states.measurements,
-        tables=_on_tables(tables, parts),
-        doubts=doubts,
+        tables=describe_tables(tables, parts),
     )
     if timed.in_window is not None:
         panel = _without_absent_arms(panel, keeps_types=bool(known.types))
     panel = _with_one_type_an_arm(panel)
-    if table_of_row is not None and is_exit is not None:
-        panel = panel if known.actions else _with_rest_first(panel)
-        rows = with_actions_standing(panel.rows, table_of_row[order])
-        panel = replace(panel, rows=with_exits_put_off(rows, is_exit[order]))
+    if sources and not known.actions:
+        panel = _with_rest_first(panel)
+    panel = _with_work_placed(panel, times, sources, is_rest_first=bool(sources or known.actions))
+    if sources:
+        rows = with_actions_standing(panel.rows, sources.table)
+        panel = replace(panel, rows=with_exits_put_off(rows, sources.is_exit))
     panel = _with_one_row_an_epoch(panel, times)
     if known.actions:
         return panel
-    needs_rest = (
-        not panel.actions or reading.gaps != "skip" or panel.blank_actions(reading.recorded)
-    )
+    has_blanks = panel.blank_actions(reading.recorded) > 0
+    needs_rest = has_blanks or reading.gaps != "skip" or not panel.actions
     return _with_rest_first(panel) if needs_rest else panel
 
 
@@ -115,26 +117,44 @@ def _numbers_of(part: Part) -> Ints | range:
     return part.arm.rows
 
 
-def _table_of_row(parts: Sequence[Part]) -> Ints:
-    tables = np.array([part.table for part in parts], SMALL_INT)
-    return tables.repeat([len(part.arm) for part in parts])
+def _pacing_rows(times: Times, sources: Sources | None) -> Bools | slice:
+    """Return the rows whose spacing shows the step. Works and exits may have any date."""
+    if sources is None or times.dtype.kind == "i":
+        return slice(None)
+    is_pacing = ~(sources.is_of_works | sources.is_exit)
+    return is_pacing if is_pacing.any() else slice(None)
 
 
-def _is_exit(table_of_row: Ints, states: Ints) -> Bools:
-    """Return which rows are of a table of exits: one whose states a larger table never has."""
-    has_state = states >= 0
-    counts = np.zeros((table_of_row.max() + 1, states.max() + 1), np.int64)  # [table, state]
-    np.add.at(counts, (table_of_row[has_state], states[has_state]), 1)
-    is_shared = np.count_nonzero(counts, axis=0) > 1
-    sizes = counts.sum(axis=1)
-    is_of_exits = ~(counts[:, is_shared].any(axis=1)) & (sizes < sizes.max())
-    return np.asarray(is_of_exits[table_of_row] & has_state)
+def _with_work_placed(
+    panel: Panel, times: Times, sources: Sources | None, is_rest_first: bool
+) -> Panel:
+    """Put each action that has no state in its epoch, between the states of its arm."""
+    rows = panel.rows
+    is_stateless = (rows.state < 0) & (rows.following < 0)
+    if not is_stateless.any() or is_stateless.all():
+        return panel
+    is_action = [
+        place > 0 if is_rest_first else label.casefold() not in RESTS
+        for place, label in enumerate(panel.actions)
+    ]
+    is_any_time = sources.is_of_works if sources else np.zeros(len(times), bool)
+    is_work = is_any_time | (is_stateless & np.array([*is_action, False])[rows.action])
+    if not is_work.any():
+        return panel
+
+    moments: np.ndarray = times
+    if panel.reading.seen_when_acted:  # a state and an action of one epoch are then one visit
+        moments = rows.tick
+    elif panel.clock.step.unit not in (None, "hour", "minute", "second"):
+        moments = times.astype("datetime64[D]")
+    placed = with_work_placed(rows, moments, is_work, is_any_time, panel.reading.recorded)
+    return replace(panel, rows=placed)
 
 
-def _sorted_rows(arm: Ints, times: Times, is_exit: Bools | None, in_window: Bools | None) -> Ints:
+def _sorted_rows(arm: Ints, times: Times, sources: Sources | None, in_window: Bools | None) -> Ints:
     """Return the rows to read, by arm and time. Equal ones keep their order, but exits go last."""
-    if is_exit is not None and is_exit.any():
-        order = np.lexsort((is_exit, times, arm))
+    if sources and sources.is_exit.any():
+        order = np.lexsort((sources.is_exit, times, arm))
     elif times.dtype.kind == "f" or (int(arm.max()) + 1) * (_span(times) + 1) >= LARGEST_TIME:
         order = np.lexsort((times, arm))
     else:  # one key sorts several times as fast
@@ -241,24 +261,4 @@ def _with_rest_first(panel: Panel) -> Panel:
     places = np.array([*map(labels.index, actions), -1], SMALL_INT)
     return replace(
         panel, actions=labels, rows=panel.rows._replace(action=places[panel.rows.action])
-    )
-
-
-def _on_tables(tables: Sequence[Table], parts: Sequence[Part]) -> tuple[str, ...]:
-    """Say what each of several tables gave, since a column that one lacks may only be misnamed."""
-    if len(tables) == 1:
-        return ()
-    rows_by_content: dict[str, list[tuple[str, int]]] = {}
-    for place, table in enumerate(tables):
-        of_table = [part for part in parts if part.table == place]
-        has_states = any(part.state is not None for part in of_table)
-        has_actions = any(part.action is not None for part in of_table)
-        content = "states and actions"
-        if not (has_states and has_actions):
-            content = "states but no actions" if has_states else "actions but no states"
-        rows_by_content.setdefault(content, []).append((table.title, len(of_table[0].arm)))
-    return tuple(
-        f"  {sum(rows for _, rows in files):,} rows with {content}, from "
-        f"{listing([title for title, _ in files])}"
-        for content, files in rows_by_content.items()
     )

@@ -81,6 +81,45 @@ def test_the_rows_of_several_tables_are_merged(name, labels):
         assert np.array_equal(wcmdp.estimate(ordered, state=state, **labels).counts, COUNTS)
 
 
+def dated(epochs, days=0):
+    """Inspections are on 1 June, and anything else so many days later."""
+    return pd.to_datetime([f"{2020 + epoch}-06-01" for epoch in epochs]) + pd.to_timedelta(
+        days, "D"
+    )
+
+
+@pytest.mark.parametrize("recorded", ["before", "after"])
+@pytest.mark.parametrize("step", [None, "year"])
+def test_work_on_any_day_counts_between_the_inspections_around_it(recorded, step):
+    days = np.random.default_rng(1).integers(1, 365, len(WORKS))
+    inspections = PLAIN.drop(columns="action").assign(epoch=dated(PLAIN.epoch))
+    works = WORKS.assign(epoch=dated(WORKS.epoch, days))
+    fit = wcmdp.estimate([works, inspections], recorded=recorded, step=step, **LABELS)
+    assert np.array_equal(fit.counts, COUNTS)
+    assert not any("stop before" in line for line in fit.explain())
+    one_table = pd.concat([works, inspections])
+    fit = wcmdp.estimate(one_table, recorded=recorded, step="year", **LABELS)
+    assert np.array_equal(fit.counts, COUNTS)
+
+
+def test_work_after_the_last_inspection_is_the_arms_last_action():
+    inspections = PLAIN.drop(columns="action").assign(epoch=dated(PLAIN.epoch))
+    works = WORKS.assign(epoch=dated(WORKS.epoch, 300))
+    arms = wcmdp.estimate([inspections, works], **LABELS).arms()
+    expected = wcmdp.estimate(PLAIN).arms()
+    assert [arms[key] for key in ("state", "since", "last_action")] == [
+        expected[key] for key in ("state", "since", "last_action")
+    ]
+
+
+def test_exits_on_any_day_make_no_other_arm_seem_to_stop():
+    inspections = PLAIN.assign(epoch=dated(PLAIN.epoch))
+    exits = pd.DataFrame({"arm": [0, 1], "epoch": dated([4, 4], [20, 300]), "state": "gone"})
+    fit = wcmdp.estimate([inspections, exits])
+    assert np.array_equal(fit.counts[..., :3, :3], COUNTS) and fit.counts[..., 3].sum() == 2
+    assert not any("stop before" in line for line in fit.explain())
+
+
 def test_each_table_may_have_its_own_names_and_need_not_have_the_types():
     inspections = PLAIN.drop(columns="action").assign(kind=PLAIN.arm % 2)
     works = WORKS.rename(columns={"epoch": "done"})
