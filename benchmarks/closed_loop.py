@@ -2,7 +2,7 @@
 
 A simulator stands behind a log that grows by an epoch at a time. One planner runs the command on
 that log. Another keeps each arm's chances by itself, and gives them to `Controller`. A third takes
-each arm's last seen state for today's. All three meet the same random numbers.
+each arm's last seen state for today's. All three meet the same random numbers and lots.
 """
 
 import argparse
@@ -93,9 +93,9 @@ def _controller(shape: str, seed: int) -> wcmdp.Controller:
     return wcmdp.Controller(model_for(shape), wcmdp.LPUpdate(rounding="knapsack"), seed)
 
 
-def reward_of(planner: Planner, shape: str, n: int, epochs: int, world: int, lots: int) -> float:
+def reward_of(planner: Planner, shape: str, n: int, epochs: int, seed: int) -> float:
     """Return the reward per arm and epoch. Before epoch 0, every arm has been seen once."""
-    rng = np.random.default_rng(world)
+    rng = np.random.default_rng(seed)
     arms = np.arange(n)
     states = rng.choice(len(STATES), n, p=START)
     known = Knowledge(shape, [], np.zeros((n, len(STATES))), states.copy(), np.zeros(n, int))
@@ -107,7 +107,7 @@ def reward_of(planner: Planner, shape: str, n: int, epochs: int, world: int, lot
         if epoch < 0:
             actions = 1 * (is_due & (shape == "visits alone"))
         else:
-            actions = planner(known, lots)
+            actions = planner(known, seed)
             total += REWARDS[states].mean()
         if shape == "visits alone":
             known.see(epoch, np.flatnonzero(actions), states)
@@ -119,22 +119,21 @@ def reward_of(planner: Planner, shape: str, n: int, epochs: int, world: int, lot
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--arms", type=int, default=500)
-    parser.add_argument("--epochs", type=int, default=12)
-    parser.add_argument("--replicas", type=int, default=20)
+    parser.add_argument("--epochs", type=int, default=10)
+    parser.add_argument("--replicas", type=int, default=10)
     options = parser.parse_args()
 
-    print("| The log | Command | Controller | Difference | Standard error | Last states |")
-    print("|---|---|---|---|---|---|")
+    print("| The log | Command | Controller | Its standard error | Last states |")
+    print("|---|---|---|---|---|")
     for shape in SHAPES:
         rewards = np.empty((3, options.replicas))
         for replica in range(options.replicas):
             for place, planner in enumerate((by_command, by_controller, by_last_states)):
-                lots = 3 * replica + place  # each planner draws its own among equal arms
                 sizes = (options.arms, options.epochs)
-                rewards[place, replica] = reward_of(planner, shape, *sizes, replica, lots)
+                rewards[place, replica] = reward_of(planner, shape, *sizes, seed=replica)
         command, controller, last_states = rewards.mean(axis=1)
-        error = (rewards[0] - rewards[1]).std(ddof=1) / np.sqrt(options.replicas)
-        figures = (command, controller, command - controller, error, last_states)
+        error = rewards[1].std(ddof=1) / np.sqrt(options.replicas)
+        figures = (command, controller, error, last_states)
         print(f"| {shape.capitalize()} | {' | '.join(f'{x:.4f}' for x in figures)} |", flush=True)
 
 

@@ -71,7 +71,7 @@ def decide(arguments: list[str]) -> None:
 
     reading = _reading_options(options)
     roster = read_roster(options.get("arms"), columns_of(options), model, reading, log, epoch or 0)
-    if understood := today_text.opening(roster, is_today_given=reading.today is not None):
+    if understood := today_text.opening(roster, reading.today):
         console.say("\n".join(map(console.printable, understood)) + "\n")
     controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
     orders = orders_for(roster, controller, epoch, totals, balances)

@@ -9,7 +9,7 @@ import wcmdp
 from pipeline.command import console
 from pipeline.planner.history import History
 from pipeline.planner.roster import Roster
-from wcmdp.logs.clock import BY_COLUMN
+from wcmdp.logs.clock import BY_COLUMN, is_year
 from wcmdp.logs.forward import slices_of, true_labels
 from wcmdp.logs.today import Whereabouts, default_today
 from wcmdp.model.beliefs import NEVER_SEEN
@@ -18,7 +18,7 @@ from wcmdp.support.spelling import listing
 SHOWN_ROWS = 4  # of those never seen, so that the output stays on one screen
 
 
-def opening(roster: Roster, is_today_given: bool) -> list[str]:
+def opening(roster: Roster, given_today: str | None) -> list[str]:
     """Say what was understood. A roster of today's states leaves nothing to say."""
     arms = roster.states
     if not isinstance(arms, Whereabouts):
@@ -28,7 +28,7 @@ def opening(roster: Roster, is_today_given: bool) -> list[str]:
     if own:
         lines += [f"{roster.sheet.title} has times, so it is read as a log.", *own.panel.describe()]
     if history := log or own:
-        lines += _on_today(history, is_today_given)
+        lines += _on_today(history, given_today)
     if n_fresh:
         lines.append(f"The roster's states are taken to be today's, for {_arms(n_fresh)}.")
     lines += _on_ages(arms, since_column)
@@ -37,12 +37,14 @@ def opening(roster: Roster, is_today_given: bool) -> list[str]:
     return lines
 
 
-def _on_today(history: History, is_given: bool) -> Iterator[str]:
+def _on_today(history: History, given: str | None) -> Iterator[str]:
     panel = history.panel
     if not panel.is_timed:
         yield "Each arm's last row is taken to be its latest news."
         return
     today = panel.clock.show(panel.time_at(history.today))
+    if given and not is_year(given):  # by its own day, which an age may not keep
+        today = panel.clock.show(panel.clock.read_one(given, "today"))
     if panel.clock.spelling == BY_COLUMN:
         today = f"column {today}"
     epochs_on = round(history.today - panel.rows.age.max())
@@ -52,7 +54,7 @@ def _on_today(history: History, is_given: bool) -> Iterator[str]:
         where = "the epoch after the log's last"
     else:
         where = f"{epochs_on:,} epochs after the log's last"
-    if is_given or history.today != default_today(panel):
+    if given or history.today != default_today(panel):
         yield f"Today is {today}, {where}."
     else:
         why = "whose actions have been taken" if epochs_on else "in which no action stands yet"

@@ -34,6 +34,8 @@ def open_roster(
     for role in ("arm",) if has_log else ("arm", "state"):
         if role not in found:
             read_sheet(path, [role], False)  # raises the error that lists the file's columns
+    if named.get("action") and "epoch" in found and "action" not in found and not has_log:
+        sheet.refuse_column(named["action"][0])  # only a roster with times has its actions read
     for role, names in found.items():
         if role not in (*KEYS, "action") and len(names) > 1:
             raise UsageError(f"columns.{role} takes one column")
@@ -53,10 +55,10 @@ def _wanted_columns(
     candidates = {
         role: _usual_columns(role, in_fits_log.get(role, [])) for role in ROLES if role not in named
     }
-    if has_log:  # a column that was named may then be the log's alone
-        for role in ("state", "type", "epoch", "action"):
-            if role in needed:
-                candidates[role] = [needed.pop(role)]
+    # Beside a log, a column that was named may be the log's alone.
+    for role in ("state", "type", "epoch", "action") if has_log else ("action",):
+        if role in needed:
+            candidates[role] = [needed.pop(role)]
     return needed, candidates
 
 

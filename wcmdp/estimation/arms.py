@@ -12,7 +12,7 @@ from wcmdp.estimation.ends import patience_of
 from wcmdp.estimation.pairs import Paired, with_moves_marked
 from wcmdp.estimation.reading import read_pairs
 from wcmdp.logs.arms_table import absorbing_states, arms_table, with_those_worth_serving
-from wcmdp.logs.clock import BY_COLUMN
+from wcmdp.logs.clock import BY_COLUMN, is_year
 from wcmdp.logs.forward import Dynamics
 from wcmdp.logs.later import read_later, record_of
 from wcmdp.logs.panel import Panel
@@ -72,6 +72,10 @@ class LaterLog:
                 f"today is {today}, but the log's columns only have an order, and count from 1"
             )
         age = panel.age_of(panel.clock.read_one(today, "today"))
+        if panel.clock.step.unit == "year" and is_year(str(today)):
+            # A bare year names an epoch, whichever day of its year the log ends on.
+            years = int(str(today)) - panel.last_time.item().year
+            age = float(panel.rows.age.max() + years / panel.clock.step.size)
         if age <= panel.rows.age.max() - 0.5:  # an earlier time of the last epoch will do
             last_time = panel.clock.show(panel.last_time)
             raise ModelError(f"today is {today}, but the log goes on to {last_time}")

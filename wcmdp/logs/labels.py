@@ -117,9 +117,10 @@ def names_in(columns: Sequence[Column], cased: bool) -> tuple[tuple[str, ...], l
 
 
 def identifiers(column: Column) -> tuple[tuple[str, ...], Ints]:
-    """Return the arms that one column names, and each row's place among them."""
-    names, (places,) = names_in([column], cased=True)
-    return names, places
+    """As `names_in` for one column of arms, but in no set order, as sorting many is slow."""
+    place_of: dict[str, int] = {}
+    places = [place_of.setdefault(name, len(place_of)) for name in _names(column, _NO_IDENTIFIER)]
+    return tuple(place_of), np.array(places, SMALL_INT)[column.codes]
 
 
 def joined_key(columns: Sequence[Column], cased: bool) -> Column:

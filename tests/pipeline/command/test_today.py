@@ -204,7 +204,7 @@ def test_a_fit_without_a_stored_clock_gives_orders_from_a_log(model, log, column
 def test_on_a_growing_log_it_earns_what_a_controller_with_the_same_knowledge_does(shape):
     loop = runpy.run_path(str(REPOSITORY / "benchmarks/closed_loop.py"))
     by_command, by_controller = (
-        loop["reward_of"](loop[planner], shape, n=100, epochs=4, world=0, lots=0)
+        loop["reward_of"](loop[planner], shape, n=100, epochs=4, seed=0)
         for planner in ("by_command", "by_controller")
     )
     assert by_command == by_controller

@@ -33,7 +33,7 @@ def test_names():
         "7",
         "old",
     )
-    assert identifiers(column("a", "A", "7.0", 7, "007"))[0] == ("007", "7", "A", "a")
+    assert sorted(identifiers(column("a", "A", "7.0", 7, "007"))[0]) == ["007", "7", "A", "a"]
     assert names_in([column("n/a", "NA")], cased=False)[0] == ("NA", "n/a")
     with pytest.raises(wcmdp.ModelError, match="row 3: x is 'NaN'; fill it in"):
         identifiers(column("NA", "NaN"))

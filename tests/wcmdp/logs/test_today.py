@@ -132,6 +132,12 @@ def test_dates_without_a_step_need_two_rows_of_an_arm():
     assert wcmdp.read_arms(log, roads(), step="year")["since"] == [3, 0]
 
 
+def test_a_bare_year_names_an_epoch_of_a_yearly_log_with_dates():
+    log = log_of(("a", "2022-10-01", "good", "wait"), ("b", "2023-09-20", "good", "wait"))
+    assert wcmdp.read_arms(log, roads(), 2023, step="year")["since"] == [1, 0]
+    assert wcmdp.read_arms(log, roads(), "2025", step="year")["since"] == [3, 2]
+
+
 @pytest.mark.parametrize("template", [None, roads(), wcmdp.seen_when_acted(roads())])
 def test_a_fit_has_the_arms_that_its_log_gives_to_its_model(template):
     rng = np.random.default_rng(1)
