@@ -55,6 +55,8 @@ def _wanted_columns(
     candidates = {
         role: _usual_columns(role, in_fits_log.get(role, [])) for role in ROLES if role not in named
     }
+    if not model.beliefs:  # its states are today's, and `since` may well be when an arm joined
+        candidates.pop("since", None)
     # Beside a log, a column that was named may be the log's alone.
     for role in ("state", "type", "epoch", "action") if has_log else ("action",):
         if role in needed:

@@ -99,7 +99,9 @@ def test_weights_and_sizes_are_the_latest_that_a_log_gives(source, capsys):
 def test_a_roster_beside_a_log_goes_first_and_later_works_move_it():
     orders = decide("log=log.csv step=1", "arm,state\nmended,\nold,good\nunseen work,\n")
     assert poor(orders) == POOR_IN_2025 | {"old": 0}
-    orders = decide("log=log.csv step=1", "arm,state,since\nunseen work,fair,3\n")
+    orders = decide(
+        "log=log.csv step=1 columns.since=since", "arm,state,since\nunseen work,fair,3\n"
+    )
     assert poor(orders) == {"unseen work": (WAIT @ MEND @ WAIT)[1, 2]}
     # Of two logs, the later sighting is used, and the later end sets today.
     orders = decide("log=log.csv step=1", "arm,state,epoch\nmended,good,2021\nold,good,2026\n")
@@ -108,8 +110,12 @@ def test_a_roster_beside_a_log_goes_first_and_later_works_move_it():
 
 def test_a_roster_may_say_how_old_its_states_are():
     roster = "arm,state,since,last_action\na,poor,2,mend\nb,fair,1,\nc,poor,0,mend\n"
-    assert poor(decide("", roster)) == {"a": (MEND @ WAIT)[2, 2], "b": 0.3, "c": 1}
-    assert "chance_poor" not in decide("columns.since=null", roster)["a"]
+    assert poor(decide("columns.since=since", roster)) == {
+        "a": (MEND @ WAIT)[2, 2],
+        "b": 0.3,
+        "c": 1,
+    }
+    assert "chance_poor" not in decide("", roster)["a"]
     assert poor(decide("", "arm,state,epoch\na,fair,7\nb,fair,8\n")) == {"a": 0.3, "b": 0}
     assert "chance_poor" not in decide("", "arm,state,epoch\na,fair,8\nb,fair,8\n")["a"]
 
@@ -123,7 +129,7 @@ def test_a_roster_whose_times_cannot_be_counted_is_taken_as_it_is():
 @pytest.mark.parametrize("seen", [False, True])
 def test_an_arm_never_seen_has_aged_since_the_programme_began(seen):
     wcmdp.save_model(wcmdp.seen_when_acted(roads()) if seen else roads(), "m.yaml")
-    orders = decide("epoch=3", "arm,state,since\na,,\nb,,2\n")
+    orders = decide("epoch=3 columns.since=since", "arm,state,since\na,,\nb,,2\n")
     assert poor(orders) == {"a": matrix_power(WAIT, 3)[0, 2], "b": matrix_power(WAIT, 2)[0, 2]}
 
 
