@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import Sheet, read_sheet
+from pipeline.planner.sheets.read import NoRowsError
 from wcmdp.logs.options import Names, as_names
 from wcmdp.support.paths import File, users_path
 
@@ -33,14 +34,20 @@ def open_log(
     names = {role: as_names(given) for role, given in columns.items()}
     every_name = [name for of_role in names.values() for name in of_role]
     needed: list[str] = []
-    if len(files) == 1 and not _partition_of(files[0]):
+    is_wide = len(names.get("state", ())) > 1  # it may have gained or lost columns since a fit
+    if len(files) == 1 and not is_wide and not _partition_of(files[0]):
         for role, of_role in names.items():
             needed += [] if role in _OPTIONAL_ROLES and of_role == (role,) else of_role
     optional = [name for name in [*every_name, "next_state"] if name not in needed]
 
-    sheets = []
+    sheets: list[Sheet] = []
     for file in files:
-        sheet = read_sheet(file, list(dict.fromkeys(needed)), False, optional, hidden_rows)
+        try:
+            sheet = read_sheet(file, list(dict.fromkeys(needed)), is_wide, optional, hidden_rows)
+        except NoRowsError:
+            if sheets or file is not files[-1]:  # as in a week without works
+                continue
+            raise
         sheets.append(_with_partition(sheet))
     are_names_distinct = len({file.name for file in files}) == len(files)
     return sheets if are_names_distinct else [replace(s, label=str(s.path)) for s in sheets]

@@ -4,7 +4,8 @@ table, column            a user's table, and one column's distinct cells
 labels, numbers, bins    one column as labels, as numbers, or as measurements
 dates, codes, spellings  one column as times
 guess, steps, clock      the choice of a spelling and of a step, and the `Clock` that they make
-layout, cells, times     all columns of a log's tables, whatever their shape
+layout, headers          the columns of a log's tables, whatever their shape
+cells, times, sources    each row's arm, state and action; its time; its kind of record
 read, epochs, rows       from those to a `Panel`, by the `Reading` of `options`
 outliers                 times and measurements that lie far from all others
 later                    the same reading for a later log or a roster, by the format of a fit

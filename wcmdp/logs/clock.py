@@ -172,18 +172,40 @@ def _calendar(
     if not is_given:
         return None
 
-    # A log with one row in each period, on any day of it, is counted in those periods.
-    exact_gaps = np.diff(lengths)[same_arm] / step.size
+    return _best_calendar(step, times, lengths / step.size, same_arm)
+
+
+def _best_calendar(step: Step, times: Times, exact: Floats, same_arm: Bools) -> int | None:
+    """A log with one row in each period, on any day of it, is counted in those periods.
+
+    It shows by more gaps of one step; or by the same gaps, and more arms that end with the log.
+    `exact` has the times in steps.
+    """
+    assert step.unit is not None
+    is_gap = same_arm & (times[1:] > times[:-1])  # a row may be there twice
+    exact_gaps = np.diff(exact)[is_gap]
+    is_last = np.append(~same_arm, True)
+
+    def arms_at_the_end(positions: Floats) -> int:
+        return int(np.count_nonzero(positions[is_last] > positions.max() - 0.5))
+
     best = None
     moves_by_length = int(np.count_nonzero(rounded(exact_gaps) == 1))
     most_moves = moves_by_length + CALENDAR_MARGIN * len(exact_gaps)
-    for first_day in range(7 if unit == "week" else 1):
-        gaps = np.diff(periods_of(times, unit, first_day) / step.size)[same_arm]
-        moves = np.count_nonzero(gaps == 1)
-        is_better = moves > most_moves and gaps.min() >= 1
-        if is_better and np.abs(gaps - exact_gaps).mean() < MOST_SCATTER:
+    most_at_the_end = arms_at_the_end(exact) + CALENDAR_MARGIN * is_last.sum()
+    for first_day in range(7 if step.unit == "week" else 1):
+        periods = periods_of(times, step.unit, first_day) / step.size
+        gaps = np.diff(periods)[is_gap]
+        moves = int(np.count_nonzero(gaps == 1))
+        if not moves or gaps.min() < 1 or np.abs(gaps - exact_gaps).mean() >= MOST_SCATTER:
+            continue
+        if moves > most_moves:
             best = first_day
-            most_moves = float(moves)
+            most_moves = moves
+            most_at_the_end = np.inf
+        elif arms_at_the_end(periods) > most_at_the_end and (gaps == rounded(exact_gaps)).all():
+            best = first_day
+            most_at_the_end = arms_at_the_end(periods)
     return best
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from wcmdp.errors import ModelError
 from wcmdp.logs.clock import BY_COLUMN, Clock
 from wcmdp.logs.column import Column
-from wcmdp.logs.options import Labels, Names, checked_reading
+from wcmdp.logs.headers import columns_since_the_fit
+from wcmdp.logs.options import Labels, Names, as_names, checked_reading
 from wcmdp.logs.panel import Panel
 from wcmdp.logs.read import read_panel
 from wcmdp.logs.spellings import DATES, NUMBERED, read_times
@@ -51,7 +52,13 @@ def read_later(log: Any, model: Model, **options: Any) -> Panel:
     settings |= {name: options[name] for name in OPTIONS if name in options}
     reading = checked_reading(known.states, model.beliefs is not None, **settings)
 
-    panel = read_panel(tables_of(log, options.get("row_numbers")), names, known, reading, fitted)
+    tables = tables_of(log, options.get("row_numbers"))
+    if fitted is not None and len(log_format.columns.state or ()) > 1:
+        for role in ("state", "action"):
+            in_fit = getattr(log_format.columns, role) or ()
+            if as_names(names[role]) == in_fit:
+                names[role] = columns_since_the_fit(in_fit, tables[0].header, fitted)
+    panel = read_panel(tables, names, known, reading, fitted)
     return replace(panel, fit_began=_age_of_first_time(panel, log_format))
 
 
@@ -92,7 +99,10 @@ def _labels_of(model: Model, log_format: LogFormat) -> Labels:
     states = true_model.slices.shared_labels(true_model.states)
     if states is None:
         raise ModelError("a log needs a model whose types all have the same states")
-    return Labels(log_format.types_in_log(true_model.types), states, model.actions)
+    absorbing = None
+    if log_format.absorbing is not None:
+        absorbing = [states[state] for state in log_format.absorbing]
+    return Labels(log_format.types_in_log(true_model.types), states, model.actions, absorbing)
 
 
 def _fitted_clock(log_format: LogFormat) -> Clock | None:

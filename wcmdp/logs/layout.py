@@ -4,26 +4,17 @@ The result is a list of *parts*, each with at most one column for a role. A tabl
 each arm and time is one part. A *wide* table has a column for each epoch, and a part for each.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wcmdp.errors import ModelError
-from wcmdp.logs.codes import CODES
 from wcmdp.logs.column import Column
-from wcmdp.logs.dates import ORDERS, read_date
 from wcmdp.logs.labels import are_alike, joined_key
 from wcmdp.logs.options import Columns, Names, as_names
 from wcmdp.logs.table import Table
-from wcmdp.support.spelling import NUMBER, header_key, tidy
-
-_YEAR = re.compile(r"(19|20)\d\d")
-_WORDS_AROUND = (
-    re.compile(r"(?P<before>\D*)(?P<time>\d.*\d)(?P<after>\D*)"),  # as in y2020_state
-    re.compile(r"(?P<before>\w+?[_ ])(?P<time>.+)(?P<after>)"),  # as in iri90_Jan 2020
-)
+from wcmdp.support.spelling import header_key
 
 
 @dataclass(frozen=True)
@@ -70,7 +61,7 @@ def _found_columns(tables: Sequence[Table], columns: dict[str, tuple[str, ...]])
     is_wide = len(columns["state"]) > 1
     if is_wide:
         columns["next_state"] = ()
-    elif not columns["next_state"] and _has_next_states(tables[0], columns):
+    elif not columns["next_state"] and any(_has_next_states(table, columns) for table in tables):
         columns["next_state"] = ("next_state",)
 
     if (is_wide or columns["next_state"]) and len(tables) == 1:  # a row then stands on its own
@@ -80,7 +71,7 @@ def _found_columns(tables: Sequence[Table], columns: dict[str, tuple[str, ...]])
         if is_wide:
             columns["epoch"] = ()
     elif not (columns["arm"] and columns["epoch"]):
-        unless = "" if len(tables) > 1 else ", unless the log has next_state"
+        unless = " that each of several tables has" if tables[1:] else ", unless it has next_state"
         raise ModelError(f"arm and epoch must name columns{unless}")
 
     apart = [header_key(name) for role in columns if role != "type" for name in columns[role]]
@@ -133,10 +124,7 @@ def _long_part(
 
 
 def _wide_actions(table: Table, columns: Columns, is_alone: bool) -> list[Column]:
-    epochs = len(columns["state"])
     names = [name for name in columns["action"] if is_alone or table.has(name)]
-    if len(names) not in (0, epochs - 1, epochs):
-        raise ModelError(f"state names {epochs} columns, so action must name one for each, or none")
     return list(map(table.column, names))
 
 
@@ -172,27 +160,3 @@ def _check_parts(
         is_found = any(getattr(part, role) is not None for part in parts)
         if columns[role] and not is_found and not (role == "action" and any(wide_actions.values())):
             tables[0].refuse_column(columns[role][0])
-
-
-def header_times(names: Sequence[str], is_spelling_given: bool) -> Column | None:
-    """Return a wide table's headers as a column of times, or None if they do not read as times.
-
-    They may share words around a year or a date, as `rating_2020` does. A small number among words,
-    as in `pay_2`, may as well count backwards, and is no time.
-    """
-    texts = list(map(tidy, names))
-    if all(_is_time(text) or NUMBER.fullmatch(text) for text in texts):
-        return Column.of_option("a header", texts)
-    for around in _WORDS_AROUND:
-        found = [around.fullmatch(text) for text in texts]
-        words = {(match["before"], match["after"]) if match else None for match in found}
-        times = [match["time"] for match in found if match]
-        if None not in words and len(words) == 1 and all(map(_is_time, times)):
-            return Column.of_option("a header", times)
-    return Column.of_option("a header", texts) if is_spelling_given else None
-
-
-def _is_time(text: str) -> bool:
-    if _YEAR.fullmatch(text) or any(read(text) for read in CODES.values()):
-        return True
-    return any(read_date(text, order) for order in ORDERS)

@@ -22,6 +22,7 @@ class Labels(NamedTuple):
     types: Sequence[str] = ()
     states: Sequence[str] = ()
     actions: Sequence[str] = ()
+    absorbing: Sequence[str] | None = None  # the states that no arm leaves, if they are known
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ def stray_times(columns: Sequence[Column], times: Sequence[Floats]) -> list[str]
         if uses[far].sum() <= max(FEW_ROWS * uses.sum(), 1):
             doubts.append(
                 f"{_first_cell(columns, times, values[far[0]])}, which is far from all other times"
-                f"{_likewise(uses[far])}; correct it, or give window= to fit without it."
+                f"{_likewise(uses[far])}; correct it, or delete the row. "
+                "A fit can leave it out with window=."
             )
     return doubts
 

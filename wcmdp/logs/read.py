@@ -15,7 +15,7 @@ from wcmdp.logs.layout import Part, is_each_arm_a_type, lay_out
 from wcmdp.logs.options import Labels, Names, Reading
 from wcmdp.logs.panel import Origins, Panel
 from wcmdp.logs.rows import Rows, clashes, merged, with_actions_standing, with_exits_put_off
-from wcmdp.logs.sources import Sources, describe_tables, sources_of
+from wcmdp.logs.sources import Sources, describe_tables, sources_of, unmatched_arms
 from wcmdp.logs.spellings import LARGEST_TIME, Times
 from wcmdp.logs.table import Table
 from wcmdp.logs.times import clock_of, in_file_order, read_all_times, with_step_of_headers
@@ -56,8 +56,17 @@ def read_panel(
         warn(doubt, LogWarning)
 
     times = in_file_order(arms.by_row) if timed.by_row is None else timed.by_row
-    sources = sources_of(parts, states.by_row) if len(tables) > 1 else None
-    order = _sorted_rows(arms.by_row, times, sources, timed.in_window)
+    is_acting = _is_acting(actions, is_rest_first=bool(known.actions))
+    sources = sources_of(parts, arms.by_row, times, states, is_acting, known)
+    for doubt in unmatched_arms(parts, arms, sources) if sources else ():
+        warn(doubt, LogWarning)
+    in_window = timed.in_window
+    if in_window is not None and reading.gaps == "same":
+        held = _held_into_window(arms.by_row, times, states.by_row, in_window)
+        times[held] = times[in_window].min()
+        actions.by_row[held] = -1
+        in_window[held] = True
+    order = _sorted_rows(arms.by_row, times, sources, in_window)
     sources = sources.take(order) if sources else None
     times = times[order]
     arm = arms.by_row[order]
@@ -100,9 +109,9 @@ def read_panel(
     panel = _with_one_type_an_arm(panel)
     if sources and not known.actions:
         panel = _with_rest_first(panel)
-    panel = _with_work_placed(panel, times, sources, is_rest_first=bool(sources or known.actions))
+    panel = _with_work_placed(panel, times, sources, is_acting[order])
     if sources:
-        rows = with_actions_standing(panel.rows, sources.table)
+        rows = with_actions_standing(panel.rows, sources.is_of_works)
         panel = replace(panel, rows=with_exits_put_off(rows, sources.is_exit))
     panel = _with_one_row_an_epoch(panel, times)
     if known.actions:
@@ -117,6 +126,24 @@ def _numbers_of(part: Part) -> Ints | range:
     return part.arm.rows
 
 
+def _is_acting(actions: cells.Coded, is_rest_first: bool) -> Bools:
+    """Return which rows have an action other than rest, as far as the labels tell which that is."""
+    if is_rest_first:
+        return np.asarray(actions.by_row > 0)
+    is_action = [label.casefold() not in RESTS for label in actions.labels]
+    if all(is_action) and actions.by_row.min() >= 0:
+        return np.zeros(len(actions.by_row), bool)
+    return np.asarray(np.array([*is_action, False])[actions.by_row])
+
+
+def _held_into_window(arm: Ints, times: Times, states: Ints, in_window: Bools) -> Ints:
+    """Return the rows before a window whose states still hold as it opens, under gaps="same"."""
+    rows = np.flatnonzero((states >= 0) & (times <= times[in_window].min()))
+    rows = rows[np.lexsort((times[rows], arm[rows]))]
+    latest = rows[np.append(np.diff(arm[rows]) != 0, True)[: len(rows)]]
+    return np.asarray(latest[~in_window[latest]])
+
+
 def _pacing_rows(times: Times, sources: Sources | None) -> Bools | slice:
     """Return the rows whose spacing shows the step. Works and exits may have any date."""
     if sources is None or times.dtype.kind == "i":
@@ -126,19 +153,15 @@ def _pacing_rows(times: Times, sources: Sources | None) -> Bools | slice:
 
 
 def _with_work_placed(
-    panel: Panel, times: Times, sources: Sources | None, is_rest_first: bool
+    panel: Panel, times: Times, sources: Sources | None, is_acting: Bools
 ) -> Panel:
     """Put each action that has no state in its epoch, between the states of its arm."""
     rows = panel.rows
     is_stateless = (rows.state < 0) & (rows.following < 0)
     if not is_stateless.any() or is_stateless.all():
         return panel
-    is_action = [
-        place > 0 if is_rest_first else label.casefold() not in RESTS
-        for place, label in enumerate(panel.actions)
-    ]
     is_any_time = sources.is_of_works if sources else np.zeros(len(times), bool)
-    is_work = is_any_time | (is_stateless & np.array([*is_action, False])[rows.action])
+    is_work = is_any_time | (is_stateless & is_acting)
     if not is_work.any():
         return panel
 

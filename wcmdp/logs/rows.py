@@ -51,14 +51,13 @@ def clashes(rows: Rows) -> Ints:
     return np.unique(np.concatenate(found), axis=0)
 
 
-def with_actions_standing(rows: Rows, table_of_row: Ints) -> Rows:
-    """Leave out each rest that meets another table's action, as a table of works knows better."""
+def with_actions_standing(rows: Rows, is_of_works: Bools) -> Rows:
+    """Leave out each inspection's rest that meets a work, as the record of works knows better."""
     cells = _cells(rows)
-    acted = np.flatnonzero(rows.action > 0)
-    acting_table = np.full(cells[-1] + 1, -1)
-    acting_table[cells[acted]] = table_of_row[acted]
-    is_overruled = (acting_table[cells] >= 0) & (acting_table[cells] != table_of_row)
-    return rows._replace(action=np.where(is_overruled & (rows.action == 0), -1, rows.action))
+    has_work = np.zeros(cells[-1] + 1, bool)
+    has_work[cells[is_of_works & (rows.action > 0)]] = True
+    is_overruled = has_work[cells] & ~is_of_works & (rows.action == 0)
+    return rows._replace(action=np.where(is_overruled, -1, rows.action))
 
 
 def with_exits_put_off(rows: Rows, is_exit: Bools) -> Rows:

@@ -1,4 +1,7 @@
-"""In a log of several tables: which one each row is from, and what kind of table that is."""
+"""What kind of record each row is: an inspection, a work or an exit.
+
+Works and exits may have any date, and do not contradict an inspection of their epoch.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,8 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wcmdp.arrays import Bools, Ints
+from wcmdp.logs.cells import Coded, States
 from wcmdp.logs.column import SMALL_INT
 from wcmdp.logs.layout import Part
+from wcmdp.logs.options import Labels
+from wcmdp.logs.spellings import Times
 from wcmdp.logs.table import Table
 from wcmdp.support.spelling import listing
 
@@ -16,29 +22,79 @@ from wcmdp.support.spelling import listing
 class Sources:
     """Each array is [row]."""
 
-    table: Ints
-    is_of_works: Bools  # whether its table has no states
-    is_exit: Bools  # whether it has a state, of a table whose states no other one has
+    is_of_works: Bools
+    is_exit: Bools
 
     def take(self, rows: Ints) -> "Sources":
-        return Sources(self.table[rows], self.is_of_works[rows], self.is_exit[rows])
+        return Sources(self.is_of_works[rows], self.is_exit[rows])
 
 
-def sources_of(parts: Sequence[Part], states: Ints) -> Sources:
-    """`states` has each row's, or −1."""
+def sources_of(
+    parts: Sequence[Part], arm: Ints, times: Times, states: States, is_acting: Bools, known: Labels
+) -> Sources | None:
+    """Return None for a log of inspections alone. `is_acting` is [row]."""
+    sizes = [len(part.arm) for part in parts]
+    is_of_works = np.array([part.state is None for part in parts]).repeat(sizes)
+    # Among inspections, the rows without a state are works if all act. Otherwise they are visits.
+    is_stateless = (states.by_row < 0) & (states.following < 0) & ~is_of_works
+    if times.dtype.kind != "i" and is_acting[is_stateless].all():
+        is_of_works |= is_stateless
+
+    is_exit = np.zeros(len(arm), bool)
+    if parts[-1].table > 0:
+        table = np.array([part.table for part in parts], SMALL_INT).repeat(sizes)
+        is_exit = _is_exit(table, arm, times, states, known.absorbing)
+    elif not is_of_works.any():
+        return None
+    return Sources(is_of_works, is_exit)
+
+
+def _is_exit(
+    table: Ints, arm: Ints, times: Times, states: States, absorbing: Sequence[str] | None
+) -> Bools:
+    """A table of exits has only states that are absorbing, or that no later state ever follows."""
+    seen = np.flatnonzero(states.by_row >= 0)
+    state = states.by_row[seen]
+    if absorbing is None:
+        moments = times[seen].astype(np.float64)
+        last_moments = np.full(arm.max() + 1, -np.inf)
+        np.maximum.at(last_moments, arm[seen], moments)
+        followed = state[moments < last_moments[arm[seen]]]
+        is_final = np.bincount(followed, minlength=len(states.labels)) == 0
+        is_final &= len(followed) > 0  # one epoch alone shows nothing
+    else:
+        is_final = np.isin(states.labels, absorbing)
+    has_other_states = np.bincount(table[seen][~is_final[state]], minlength=table.max() + 1) > 0
+    return np.asarray(~has_other_states[table] & (states.by_row >= 0))
+
+
+def unmatched_arms(parts: Sequence[Part], arms: Coded, sources: Sources) -> list[str]:
+    """Return a sentence if tables may spell an arm differently, as 007 and 7."""
+    if not parts[-1].table:
+        return []
     sizes = [len(part.arm) for part in parts]
     table = np.array([part.table for part in parts], SMALL_INT).repeat(sizes)
-    is_of_works = np.array([part.state is None for part in parts]).repeat(sizes)
+    in_table = np.zeros((len(arms.labels), table.max() + 1), bool)
+    in_table[arms.by_row, table] = True
+    first_of_spelling: dict[str, int] = {}
+    for arm in np.flatnonzero(~in_table.all(axis=1)).tolist():
+        other = first_of_spelling.setdefault(arms.labels[arm].casefold().lstrip("0"), arm)
+        if not (in_table[arm] & in_table[other]).any():
+            one, another = (arms.labels[place] for place in (other, arm))
+            return [
+                f"the arms {one!r:.60} and {another!r:.60} are in different tables, and count as "
+                "two; if they are one, spell them alike."
+            ]
 
-    has_state = states >= 0
-    shape = (table.max() + 1, max(states.max() + 1, 1))
-    cells = np.ravel_multi_index((table[has_state], states[has_state]), shape)
-    counts = np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
-    is_shared = np.count_nonzero(counts, axis=0) > 1
-    n_states = counts.sum(axis=1)
-    # The table with the most states is the log itself, even if it shares none.
-    is_of_exits = ~counts[:, is_shared].any(axis=1) & (n_states < n_states.max())
-    return Sources(table, is_of_works, is_of_exits[table] & has_state)
+    is_inspected = np.zeros(len(arms.labels), bool)
+    is_inspected[arms.by_row[~(sources.is_of_works | sources.is_exit)]] = True
+    if is_inspected.all() or not is_inspected.any():
+        return []
+    strangers = [arms.labels[arm] for arm in np.flatnonzero(~is_inspected)]
+    return [
+        f"works or exits name {len(strangers):,} arms that no table of states has: "
+        f"{listing(strangers)}; see that the tables spell their arms alike."
+    ]
 
 
 def describe_tables(tables: Sequence[Table], parts: Sequence[Part]) -> tuple[str, ...]:

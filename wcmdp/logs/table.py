@@ -105,7 +105,12 @@ def tables_of(log: Any, row_numbers: ArrayLike | None = None) -> list[Table]:
         name = f"log[{index}]" if len(frames) > 1 else ""
         is_opened = isinstance(frame, Table)
         tables.append(frame if is_opened else Frame(frame, _keys_of(frame), name, numbers))
-    return tables
+    # One of several may be empty, as in a week without works.
+    return [table for table in tables if not _is_empty(table)] or tables
+
+
+def _is_empty(table: Table) -> bool:
+    return isinstance(table, Frame) and bool(table.keys) and not len(table.frame[table.keys[0]])
 
 
 def _keys_of(frame: Any) -> list[Any]:

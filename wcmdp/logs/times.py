@@ -1,5 +1,6 @@
 """Each row's time over all parts of a log, and the clock by which those count in epochs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,8 @@ from wcmdp.logs.codes import CODES, UNIT_OF_CODE
 from wcmdp.logs.column import SMALL_INT, Column
 from wcmdp.logs.dates import ORDERS, period_named
 from wcmdp.logs.guess import guess_spelling
-from wcmdp.logs.layout import Layout, Part, header_times
+from wcmdp.logs.headers import header_times
+from wcmdp.logs.layout import Layout, Part
 from wcmdp.logs.options import Reading
 from wcmdp.logs.outliers import stray_times
 from wcmdp.logs.spellings import DATES, NUMBERED, Times, read_times, refuse_if_swapped
@@ -53,7 +55,7 @@ def read_all_times(layout: Layout, reading: Reading, fitted: Clock | None) -> Ti
 
     parts = layout.parts
     if headers is not None:
-        parts = _with_wide_parts_timed(layout, headers, read(headers), reading.recorded)
+        parts = _with_wide_parts_timed(layout, headers, read, reading.recorded)
     columns = [part.time for part in parts if part.time is not None]
     by_value = [read(column) for column in columns]
     by_part = [times[column.codes] for column, times in zip(columns, by_value, strict=True)]
@@ -148,23 +150,47 @@ def _headers(layout: Layout, reading: Reading, fitted: Clock | None) -> Column |
 
 
 def _with_wide_parts_timed(
-    layout: Layout, headers: Column, times: Times, recorded: str
+    layout: Layout, headers: Column, read: Callable[[Column], Times], recorded: str
 ) -> list[Part]:
-    """Where a wide table has one column of actions too few, its last move has none after it."""
-    without_action = int(times.argmin() if recorded == "after" else times.argmax())
+    """Give each part of a wide table its time, and its column of actions."""
     parts = []
     for table in dict.fromkeys(part.table for part in layout.parts):
         of_table = [part for part in layout.parts if part.table == table]
         if table not in layout.wide_actions:
             parts += of_table
             continue
-        actions: list[Column | None] = [*layout.wide_actions[table]] or [None] * len(of_table)
-        if len(actions) < len(of_table):
-            actions.insert(without_action, None)
+        actions = _actions_by_epoch(layout.wide_actions[table], headers, read, recorded)
         for place, (part, action) in enumerate(zip(of_table, actions, strict=True)):
             time = replace(headers, codes=np.full(len(part.arm), place, SMALL_INT))
             parts.append(replace(part, time=time, action=action))
     return parts
+
+
+def _actions_by_epoch(
+    actions: list[Column], headers: Column, read: Callable[[Column], Times], recorded: str
+) -> list[Column | None]:
+    """Return the actions of each column of states: by their own headers' times, or in order."""
+    times = read(headers)
+    if not actions:
+        return [None] * len(times)
+    action_headers = None if headers.holds("i") else header_times([c.name for c in actions])
+    if action_headers is not None:
+        action_times = read(action_headers)
+        has_no_state = ~np.isin(action_times, times)
+        if has_no_state.any():
+            name = actions[has_no_state.argmax()].name
+            raise ModelError(f"the actions in {name!r} are of a time that has no column of states")
+        at_time = dict(zip(action_times.tolist(), actions, strict=True))
+        return [at_time.get(time) for time in times.tolist()]
+
+    in_order: list[Column | None] = [*actions]
+    if len(actions) == len(times) - 1:  # no move follows the last state, or leads to the first
+        in_order.insert(int(times.argmin() if recorded == "after" else times.argmax()), None)
+    if len(in_order) != len(times):
+        raise ModelError(
+            f"state names {len(times)} columns, so action must name one for each, or none"
+        )
+    return in_order
 
 
 def _window(reading: Reading, spelling: str, times: Times) -> tuple[Time, Time]:

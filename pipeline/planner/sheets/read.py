@@ -24,6 +24,10 @@ _UNREAD = {
 }
 
 
+class NoRowsError(UsageError):
+    """A table has a header and nothing else."""
+
+
 def read_sheet(
     path: File,
     wanted: Sequence[str],
@@ -41,6 +45,8 @@ def read_sheet(
     try:
         sheet = _without_empty(_read(path, Wanted(wanted, optional, others)))
         return _shown(sheet, hidden_rows)
+    except NoRowsError:
+        raise
     except (UsageError, ModelError, pa.ArrowException) as error:
         raise UsageError(f"{path.name or path}: {error}") from None
     except OSError as error:
@@ -67,7 +73,7 @@ def _without_empty(sheet: Sheet) -> Sheet:
         if name.strip() or own.any():
             kept.append(place)
     if not used.any():
-        raise UsageError("has no rows below its header")
+        raise NoRowsError(f"{sheet.path.name}: has no rows below its header")
     names, columns = [sheet.names[i] for i in kept], [sheet.cells[i] for i in kept]
     return replace(sheet, names=names, cells=columns).take(np.flatnonzero(used))
 

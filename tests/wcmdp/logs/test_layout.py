@@ -36,6 +36,76 @@ def test_a_wide_logs_headers_are_its_times(headers, order):
     assert np.array_equal(fit.counts, COUNTS)
 
 
+PAYOFFS = {"rewards": [[1, 1], [0.5, 0.5], [0, 0]], "costs": [[[0, 1]] * 3], "budgets": [0.1]}
+STATES = {f"s{2020 + t}": STATE[:, t] for t in range(5)}
+ACTIONS = {f"a{2020 + t}": ACTION[:, t] for t in range(5)}
+WIDE = {"arm": range(40)} | STATES | ACTIONS
+
+
+def test_wide_actions_go_by_their_own_headers():
+    fit = wcmdp.estimate(WIDE, state=list(STATES)[::-1], action=list(ACTIONS))
+    assert np.array_equal(fit.counts, COUNTS)
+    with pytest.raises(wcmdp.ModelError, match="'a2024' are of a time that has no column"):
+        wcmdp.estimate(WIDE, state=list(STATES)[:4], action=list(ACTIONS))
+
+
+def test_a_later_wide_log_is_read_with_its_new_columns():
+    fit = wcmdp.estimate(WIDE, state=list(STATES)[:4], action=list(ACTIONS)[:4])
+    later = {name: cells for name, cells in WIDE.items() if not name.endswith("2020")}
+    arms = wcmdp.read_arms(later, fit.model(**PAYOFFS, horizon=3))
+    assert arms["state"] == STATE[:, 4].astype(str).tolist()
+    assert arms["last_action"] == ACTION[:, 4].astype(str).tolist()
+
+    waves = {f"wave_{t}": STATE[:, t] for t in range(5)}
+    fit = wcmdp.estimate(waves, state=list(waves)[:4], action=None, actions=["0", "1"])
+    with pytest.warns(LogWarning, match="but not 'wave_4'"):
+        wcmdp.read_arms(waves, fit.model(**PAYOFFS, horizon=3))
+
+
+def test_a_later_table_corrects_an_earlier_one_only_if_it_is_told_to():
+    model = wcmdp.estimate(PLAIN).model(**PAYOFFS, horizon=3)
+    first = {"arm": ["a", "b"], "epoch": [9, 9], "state": [2, 1], "action": [1, 0]}
+    correction = {"arm": ["a"], "epoch": [9], "state": [0], "action": [0]}
+    with pytest.raises(wcmdp.ModelError, match="they disagree"):
+        wcmdp.read_arms([first, correction], model)
+    arms = wcmdp.read_arms([first, correction], model, today=10, repeats="last")
+    assert (arms["state"][0], arms["last_action"][0]) == ("0", "0")
+
+
+def test_the_order_of_the_tables_does_not_hide_next_states():
+    moves = PLAIN.assign(next_state=np.roll(STATE, -1, axis=1).ravel())[PLAIN.epoch < 4]
+    fit = wcmdp.estimate([WORKS[WORKS.epoch < 4], moves.drop(columns="action")], **LABELS)
+    assert np.array_equal(fit.counts, COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("prefix", "message"), [("00", r"the arms '0*\d+' and '0*\d+'"), ("x", "no table of states")]
+)
+def test_arms_that_the_tables_spell_differently_are_doubted(prefix, message):
+    works = WORKS.assign(arm=prefix + WORKS.arm.astype(str))
+    with pytest.warns(LogWarning, match=message):
+        wcmdp.estimate([PLAIN.drop(columns="action"), works], **LABELS)
+
+
+def test_a_window_on_a_log_of_changes_keeps_the_states_that_held_as_it_opened():
+    is_change = (PLAIN.groupby("arm").state.diff() != 0) | (PLAIN.action > 0)
+    fit = wcmdp.estimate(PLAIN[is_change], gaps="same", window=[2, None])
+    assert np.array_equal(fit.counts, wcmdp.estimate(PLAIN[PLAIN.epoch >= 2]).counts)
+
+
+def test_arms_with_anniversaries_of_their_own_are_counted_by_the_calendar():
+    log = PLAIN.assign(epoch=dated(PLAIN.epoch, 9 * PLAIN.arm.to_numpy() - 150))
+    fit = wcmdp.estimate(log, step="year")
+    assert np.array_equal(fit.counts, COUNTS) and "over 5 epochs" in fit.explain()[1]
+    assert fit.arms()["since"] == wcmdp.estimate(PLAIN).arms()["since"]
+
+
+def test_a_row_that_is_there_twice_does_not_change_the_clock():
+    days = np.random.default_rng(0).integers(-150, 200, len(PLAIN))
+    log = PLAIN.assign(epoch=dated(PLAIN.epoch, days))
+    assert np.array_equal(wcmdp.estimate([log, log[:3]], step="year").counts, COUNTS)
+
+
 def test_headers_two_years_apart_make_gaps_with_a_step_of_one():
     wide = {str(2016 + 2 * t): STATE[:, t] for t in range(5)}
     options = {"action": None, "step": 1, "gaps": "rest"}
@@ -97,19 +167,18 @@ def test_work_on_any_day_counts_between_the_inspections_around_it(recorded, step
     fit = wcmdp.estimate([works, inspections], recorded=recorded, step=step, **LABELS)
     assert np.array_equal(fit.counts, COUNTS)
     assert not any("stop before" in line for line in fit.explain())
-    one_table = pd.concat([works, inspections])
-    fit = wcmdp.estimate(one_table, recorded=recorded, step="year", **LABELS)
+    one_table = pd.concat([works, inspections.assign(action=0)])
+    fit = wcmdp.estimate(one_table, recorded=recorded, step=step, **LABELS)
     assert np.array_equal(fit.counts, COUNTS)
 
 
 def test_work_after_the_last_inspection_is_the_arms_last_action():
     inspections = PLAIN.drop(columns="action").assign(epoch=dated(PLAIN.epoch))
     works = WORKS.assign(epoch=dated(WORKS.epoch, 300))
-    arms = wcmdp.estimate([inspections, works], **LABELS).arms()
     expected = wcmdp.estimate(PLAIN).arms()
-    assert [arms[key] for key in ("state", "since", "last_action")] == [
-        expected[key] for key in ("state", "since", "last_action")
-    ]
+    for log in ([inspections, works], pd.concat([inspections, works])):
+        arms = wcmdp.estimate(log, **LABELS).arms()
+        assert all(arms[key] == expected[key] for key in ("state", "since", "last_action"))
 
 
 def test_exits_on_any_day_make_no_other_arm_seem_to_stop():
@@ -135,7 +204,7 @@ def test_a_table_of_exits(delay):
     stayed = PLAIN[PLAIN.epoch <= last[PLAIN.arm]]
     exits = pd.DataFrame({"arm": range(10), "epoch": 2 + delay, "state": "gone"})
     expected = wcmdp.estimate(pd.concat([stayed, exits.assign(epoch=3)]))
-    for tables in ([stayed, exits], [exits, stayed]):
+    for tables in ([stayed, exits], [exits[:4], stayed, exits[4:], exits[:0]]):
         fit = wcmdp.estimate(tables)
         assert np.array_equal(fit.counts, expected.counts) and fit.counts[..., 3].sum() == 10
 
@@ -147,7 +216,7 @@ def test_a_table_of_exits(delay):
         (WORKS.drop(columns="epoch"), {}, r"log\[1\] has no column 'epoch'"),
         (WORKS.rename(columns={"action": "work"}), {}, "has no column 'state' or 'action'"),
         (WORKS.assign(epoch="2024-01-01"), {}, r"log\[0\] are numbers, but .* are dates"),
-        (WORKS.assign(arm=99), {"type": "kind"}, "no table gives the type of arm '99'"),
+        (PLAIN.assign(arm=99), {"type": "kind"}, "no table gives the type of arm '99'"),
         (WORKS.assign(action="fix"), LABELS, r"log\[1\], row 0: action is 'fix'"),
     ],
 )
