@@ -124,7 +124,7 @@ class Panel:
             return []
         arms = self.rows.arm[seen]
         latest = seen[np.append(arms[1:] != arms[:-1], True)]
-        ages = rounded(self.age_of(self.last_time) - self.rows.age[latest])
+        ages = rounded(self.rows.age.max() - self.rows.age[latest])
         if not ages.any():
             return ["Every arm's latest state is of the last epoch."]
         return [
@@ -137,7 +137,7 @@ class Panel:
         if not self.is_timed:
             return f"{arms}, and no times."
         clock = self.clock
-        epochs = round(self.age_of(self.last_time)) + 1
+        epochs = round(self.rows.age.max() - self.rows.age.min()) + 1
         over = f"{arms} over {epochs:,} epoch{'' if epochs == 1 else 's'}"
         if clock.spelling == BY_COLUMN:
             return f"{over}. The columns are in the order of time, with a step of {clock.step}."

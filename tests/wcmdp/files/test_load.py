@@ -191,7 +191,7 @@ FAULTS = [
     ({"name": "a\x07"}, "line 7 has the control character 0x7"),
     ({"states": "[a, {b: c}, d]"}, "states[1] is {'b': 'c'}; expected text"),
     ({"states": "&self [*self]"}, "the alias *self before its anchor is complete"),
-    ({"format_version": 4, "new_key": 1}, "format_version is 4, but this release"),
+    ({"format_version": 5, "new_key": 1}, "format_version is 5, but this release"),
     ({"name": "a\n---\nname: b"}, "has 2 YAML documents"),
 ]
 
