@@ -9,6 +9,7 @@ import wcmdp
 from pipeline.command import console
 from pipeline.planner.history import History
 from pipeline.planner.roster import Roster
+from pipeline.planner.roster_times import PREVIOUS_ACTION
 from wcmdp.logs.clock import BY_COLUMN, is_year
 from wcmdp.logs.forward import slices_of, true_labels
 from wcmdp.logs.today import Whereabouts, default_today
@@ -27,6 +28,13 @@ def opening(roster: Roster, given_today: str | None) -> list[str]:
     lines = [*log.panel.describe()] if log else []
     if own:
         lines += [f"{roster.sheet.title} has times, so it is read as a log.", *own.panel.describe()]
+        if own.panel.columns["action"] == (PREVIOUS_ACTION,):
+            lines.append(
+                f"Its actions are those of {PREVIOUS_ACTION!r}, and not its orders. If they are "
+                "older than their rows, give columns.action=null."
+            )
+    if log and not log.has_states:
+        lines.append("The log has no states, so it only tells the actions.")
     if history := log or own:
         lines += _on_today(history, given_today)
     if n_fresh:

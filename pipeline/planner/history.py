@@ -1,7 +1,7 @@
 """A log as `decide` reads it: the files of `log=`, or a roster that is a log itself."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ from wcmdp.logs.clock import Clock, Time
 from wcmdp.logs.column import Column
 from wcmdp.logs.labels import identifiers
 from wcmdp.logs.later import columns_for, record_of
-from wcmdp.logs.options import Names
+from wcmdp.logs.options import Names, as_names
 from wcmdp.logs.panel import Panel
 from wcmdp.logs.today import Whereabouts
 from wcmdp.model.evidence import ROLES
@@ -70,6 +70,10 @@ class History:
     def panel(self) -> Panel:
         return self.log.panel
 
+    @property
+    def has_states(self) -> bool:
+        return bool(self.panel.rows.state.max() >= 0)
+
     @cached_property
     def arms(self) -> Whereabouts:
         """In the order of `panel.arms`."""
@@ -82,6 +86,19 @@ class History:
         age = self.panel.age_of(time)
         return replace(self, today=age) if age >= self.today + 0.5 else self
 
+    def has(self, name: str) -> bool:
+        return any(sheet.has(name) for sheet in self.sheets)
+
+    def with_types(self, ids: Column, kinds: Ints, labels: Sequence[str]) -> "History":
+        """Give a log without types those of a roster's arms. Its other arms are not planned for."""
+        panel = self.panel
+        places = self.places_of(ids)
+        kind_of_arm = np.zeros(len(panel.arms), panel.rows.kind.dtype)
+        kind_of_arm[places[places >= 0]] = kinds[places >= 0]
+        rows = panel.rows._replace(kind=kind_of_arm[panel.rows.arm])
+        typed = replace(panel, rows=rows, types=tuple(labels))
+        return replace(self, log=replace(self.log, panel=typed))
+
     def places_of(self, ids: Column) -> Ints:
         """Return the place among the log's arms of each row's arm, or −1."""
         names, name_of_row = identifiers(ids)
@@ -93,7 +110,7 @@ class History:
         n_missing = np.count_nonzero(places < 0)
         if n_missing == len(places):
             raise UsageError(f"{self.sheets[0].title} has none of the arms of {ids.file}")
-        if n_missing:
+        if n_missing and self.has_states:  # a list of works need not have every arm
             warnings.warn(f"{n_missing:,} of {len(places):,} arms are not in the log", stacklevel=1)
         return self.arms.take(places)
 
@@ -156,15 +173,50 @@ class History:
 
 
 def read_history(
-    files: Sequence[File], named: ColumnsByRole, model: wcmdp.Model, options: Options, alone: bool
+    files: Sequence[File],
+    named: ColumnsByRole,
+    model: wcmdp.Model,
+    options: Options,
+    in_roster: Collection[str] | None = None,
 ) -> History:
-    """Read `log=`. Unless it is `alone`, `named` is for the roster, so the fit's names go first."""
-    in_fits_log = record_of(model).log_format.columns.by_role()
+    """Read `log=`. If there is a roster, `in_roster` has its roles, and the log may lack those."""
     given = {role: names for role, names in named.items() if role in ROLES}
-    chosen: dict[str, Names] = {**in_fits_log, **given} if alone else {**given, **in_fits_log}
-    columns = columns_for(model, chosen)
-    wanted: Mapping[str, Names] = {**named, **columns} if alone else columns
-    return History.read(open_log(files, wanted, options.hidden_rows), model, options, **columns)
+    for_roster: ColumnsByRole = {}
+    if in_roster is not None:  # the names are for the roster, so the fit's go first
+        in_fits_log = record_of(model).log_format.columns.by_role()
+        for_roster = {role: names for role, names in given.items() if names and role in in_fits_log}
+        given = {
+            role: names
+            for role, names in given.items()
+            if role not in for_roster and not in_fits_log.get(role)
+        }
+    columns = {role: as_names(names) for role, names in columns_for(model, given).items()}
+
+    may_lack = {"state", "type"}.intersection(in_roster or ()) | ({"next_state"} - given.keys())
+    if len(columns["state"]) > 1:  # a wide log, whose states tell how to open it
+        may_lack.discard("state")
+    needed = {role: names for role, names in columns.items() if role not in may_lack}
+    others = [name for role in may_lack for name in columns[role]]
+    others += [*ROLES, "eligible", *for_roster.get("action", ())]
+    wanted: Mapping[str, Names] = {**named, **needed} if in_roster is None else needed
+    sheets = open_log(files, wanted, options.hidden_rows, others)
+
+    def has(names: Sequence[str]) -> bool:
+        return any(sheet.has(name) for sheet in sheets for name in names)
+
+    if not columns["action"] and has(for_roster.get("action", ())):
+        given["action"] = for_roster["action"]
+    if "type" in may_lack and not has(columns["type"]):
+        given["type"] = []
+    if "state" in may_lack and not has(columns["state"]) and has([*columns["action"], "action"]):
+        given["state"] = list(columns["state"][:1])
+        sheets = [_with_empty_column(sheet, given["state"][0]) for sheet in sheets]
+    return History.read(sheets, model, options, **given)
+
+
+def _with_empty_column(sheet: Sheet, name: str) -> Sheet:
+    cells = pa.DictionaryArray.from_arrays(np.zeros(len(sheet), np.int32), [""])
+    return replace(sheet, names=[*sheet.names, name], cells=[*sheet.cells, cells])
 
 
 def latest_rows(arm_of_row: Ints, times: np.ndarray) -> Ints:

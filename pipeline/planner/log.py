@@ -27,7 +27,10 @@ def log_files(log: Sequence[File]) -> list[Path]:
 
 
 def open_log(
-    log: Sequence[File], columns: Mapping[str, Names], hidden_rows: str | None = None
+    log: Sequence[File],
+    columns: Mapping[str, Names],
+    hidden_rows: str | None = None,
+    if_present: Sequence[str] = (),
 ) -> list[Sheet]:
     """Return the sheets of `log=`, with the columns of these roles that each has."""
     files = log_files(log)
@@ -38,7 +41,7 @@ def open_log(
     if len(files) == 1 and not is_wide and not _partition_of(files[0]):
         for role, of_role in names.items():
             needed += [] if role in _OPTIONAL_ROLES and of_role == (role,) else of_role
-    optional = [name for name in [*every_name, "next_state"] if name not in needed]
+    optional = [name for name in [*every_name, "next_state", *if_present] if name not in needed]
 
     sheets: list[Sheet] = []
     for file in files:

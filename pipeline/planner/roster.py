@@ -15,7 +15,12 @@ import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.history import ColumnsByRole, History, Options, read_history
 from pipeline.planner.roster_columns import FACTORS, open_roster
-from pipeline.planner.roster_states import read_sightings, read_states, read_types
+from pipeline.planner.roster_states import (
+    read_sightings,
+    read_states,
+    read_types,
+    with_roster_types,
+)
 from pipeline.planner.roster_times import history_in, read_ages, with_one_row_an_arm
 from pipeline.planner.sheets import Sheet
 from wcmdp.arrays import Bools, Floats, Ints
@@ -67,20 +72,23 @@ def read_roster(
     Without a `path`, the arms are those of the `log`. `epoch` is today's, in the programme.
     """
     named = {role: [names] if isinstance(names, str) else names for role, names in columns.items()}
-    history = read_history(log, named, model, options, alone=not path) if log else None
     if not path:
-        assert history
-        return _of_a_log(history, named, options)
+        return _of_a_log(read_history(log, named, model, options), named, options)
 
-    sheet, found = open_roster(path, named, model, options.hidden_rows, has_log=bool(history))
-    own = history_in(sheet, found, model, options)
+    sheet, found = open_roster(path, named, model, options.hidden_rows, has_log=bool(log))
+    history = read_history(log, named, model, options, in_roster=found) if log else None
+    own = history_in(sheet, found, model, options, has_log=bool(log))
     sheet = with_one_row_an_arm(sheet, found, own, model, options)
     ids = sheet.key(found["arm"], cased=True)
     by_id = _rows_by_id(ids)
+    if history and "type" in found and not history.panel.types:
+        history = with_roster_types(history, sheet, found, ids, model)
     states, sources = _locate(sheet, found, ids, model, options, Sources(history, own), epoch)
 
     eligible = np.ones(len(sheet), bool)
-    if "eligible" in found:
+    if "eligible" in found and own:
+        eligible = _latest_values(own, found["eligible"][0], ids, flags) > 0
+    elif "eligible" in found:
         eligible = flags(sheet.column(found["eligible"][0]))
     factors = {}
     amounts = partial(read_amounts, decimal=options.decimal)
@@ -100,8 +108,8 @@ def _of_a_log(history: History, named: ColumnsByRole, options: Options) -> Roste
     sheet = history.as_roster()
     ids = sheet.key(sheet.names, cased=True)
     eligible = np.ones(len(sheet), bool)
-    if named.get("eligible"):
-        eligible = _latest_values(history, named["eligible"][0], ids, flags) > 0
+    if names := named.get("eligible", ["eligible"] if history.has("eligible") else []):
+        eligible = _latest_values(history, names[0], ids, flags) > 0
     amounts = partial(read_amounts, decimal=options.decimal)
     factors = {
         role: _latest_values(history, named[role][0], ids, amounts)

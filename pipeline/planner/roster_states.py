@@ -10,14 +10,17 @@ import numpy as np
 
 import wcmdp
 from pipeline.errors import UsageError
-from pipeline.planner.history import ColumnsByRole, Options
+from pipeline.planner.history import ColumnsByRole, History, Options
 from pipeline.planner.sheets import Sheet
 from wcmdp.arrays import Ints
+from wcmdp.errors import LogWarning
 from wcmdp.logs import labels as cells
-from wcmdp.logs.bins import measured_states, without_missing
+from wcmdp.logs.bins import binned_states, without_missing
 from wcmdp.logs.column import Column
 from wcmdp.logs.forward import slices_of, true_labels
 from wcmdp.logs.later import record_of
+from wcmdp.logs.numbers import read_numbers
+from wcmdp.logs.outliers import stray_measurements
 from wcmdp.logs.table import places_of
 from wcmdp.model.beliefs import UNSEEN
 from wcmdp.support.spelling import NOT_SEEN, label_key, listing
@@ -49,6 +52,17 @@ def read_types(
     return kinds if kinds.min() >= 0 else None
 
 
+def with_roster_types(
+    history: History, sheet: Sheet, columns: ColumnsByRole, ids: Column, model: wcmdp.Model
+) -> History:
+    """Return a log that has no column of types, with the recorded types that the roster gives."""
+    labels = record_of(model).log_format.types_in_log(model.types)
+    if len(labels) < 2:
+        return history
+    kinds = cells.positions(sheet.key(columns["type"], cased=False), labels, "types")
+    return history.with_types(ids, kinds, labels)
+
+
 def _types_in_roster(sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model) -> Ints:
     """Return the types by the roster alone. A recorded type that hides others is `unsure`."""
     if len(model.types) < 2:
@@ -73,7 +87,17 @@ def read_states(
     sheet: Sheet, columns: ColumnsByRole, kinds: Ints | None, model: wcmdp.Model, options: Options
 ) -> Ints:
     """Return each arm's state of today, as an index into `model.states`."""
-    column = _state_cells(sheet, columns, model, options)
+    column = state_cells(sheet, columns, model, options)
+    as_typed = sheet.column(columns["state"][0])
+    is_code = [
+        bool(typed) and not text
+        for typed, text in zip(as_typed.tidy_texts, column.tidy_texts, strict=True)
+    ]
+    if any(is_code):
+        as_typed.refuse(
+            as_typed.first_of(is_code),
+            "that means not measured, so give the arm's state, or its history with log=",
+        )
     return _read_state_column(column, kinds, model, (), options)
 
 
@@ -82,7 +106,7 @@ def read_sightings(
 ) -> tuple[Ints, Ints]:
     """Return each arm's type, and the true state within it that was last seen, if any."""
     true_model = model.beliefs.model if model.beliefs else model
-    column = _state_cells(sheet, columns, model, options)
+    column = state_cells(sheet, columns, model, options)
     states = _read_state_column(column, kinds, true_model, NEVER, options)
     was_seen = states >= 0
     slices = slices_of(true_model)
@@ -116,7 +140,7 @@ def _are_labels(column: Column, labels: Sequence[str], blanks: Collection[str]) 
     return set(map(label_key, column.texts)).difference(blanks) <= set(map(label_key, labels))
 
 
-def _state_cells(
+def state_cells(
     sheet: Sheet, columns: ColumnsByRole, model: wcmdp.Model, options: Options
 ) -> Column:
     missing = record_of(model).log_format.missing if options.missing is None else options.missing
@@ -178,6 +202,9 @@ def _positions(
     log_format = record_of(model).log_format
     if log_format.bins and not model.beliefs and is_measured(column, model):
         decimal = options.decimal or log_format.decimal
-        states = measured_states(column, labels, log_format.bins, blanks, decimal)
+        numbers = read_numbers(column, decimal, log_format.bins)
+        for doubt in stray_measurements([column], [numbers]):
+            warnings.warn(doubt, LogWarning, stacklevel=1)
+        states = binned_states(column, numbers, labels, log_format.bins, blanks)
         return np.asarray(states, np.int64)
     return np.asarray(cells.positions(column, labels, "states", blanks), np.int64)

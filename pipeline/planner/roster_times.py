@@ -2,6 +2,7 @@
 
 import datetime
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.history import ColumnsByRole, History, Options, latest_rows
-from pipeline.planner.roster_states import NEVER, has_bare_states, is_measured
+from pipeline.planner.roster_states import NEVER, has_bare_states, is_measured, state_cells
 from pipeline.planner.sheets import Sheet
 from wcmdp.arrays import Bools, Ints
 from wcmdp.logs.clock import Clock, Time, rounded
@@ -22,6 +23,7 @@ from wcmdp.logs.table import places_of
 from wcmdp.support.spelling import NOT_GIVEN
 
 ORDERS_COLUMNS = ("action", "rank", "gain")
+PREVIOUS_ACTION = "previous action"
 LEAST_DATE = 19_000_000  # a number from here up is a date such as 20240131, and no count
 
 
@@ -40,7 +42,7 @@ def is_earlier_orders(sheet: Sheet) -> bool:
 
 
 def history_in(
-    sheet: Sheet, found: ColumnsByRole, model: wcmdp.Model, options: Options
+    sheet: Sheet, found: ColumnsByRole, model: wcmdp.Model, options: Options, has_log: bool
 ) -> History | None:
     """Return the roster as a log, if it is one: if it tells when its states were seen."""
     log_format = record_of(model).log_format
@@ -57,13 +59,15 @@ def history_in(
     has_repeats = _has_repeats(sheet, found)
     if "since" in found and not (has_repeats and found["since"] == found["epoch"]):
         return None
-    states = sheet.column(found["state"][0])
+    states = state_cells(sheet, found, model, options)
+    action = found.get("action")
     # One epoch's orders were given after their rows' times. Those of many epochs make a log.
-    action = None if is_earlier_orders(sheet) and not has_repeats else found.get("action")
+    if is_earlier_orders(sheet) and not has_repeats and places_of("action", action or ()):
+        action = _logged_before_orders(sheet, log_format.columns.action or ())
     if not has_bare_states(states, model) or (model.beliefs and not action):
         return None
     is_of_one_time = len(sheet.column(found["epoch"][0]).values) == 1
-    if is_of_one_time and not (has_repeats or action or options.today):
+    if is_of_one_time and not (has_repeats or action or options.today or has_log):
         return None
 
     next_state = [name for name in log_format.columns.next_state or () if sheet.has(name)]
@@ -134,12 +138,30 @@ def read_ages(
         counted_to = (today, clock)
         # An action that is listed has been taken, even if that was today.
         epochs = np.maximum(rounded(clock.steps_between(times, today)), actions[is_given] > 0) * 1.0
+    if (options.recorded or record_of(model).log_format.options.recorded) == "after":
+        if counted_to:  # as in a log, the state shows its row's action, and is of the next epoch
+            epochs = np.maximum(epochs - 1, 0)
+            actions = np.zeros_like(actions)
+        elif actions.any():
+            warnings.warn(
+                f"with whole epochs in {column.name}, each state is taken to be from before its "
+                "last action, in spite of recorded=after; if it is from after, give "
+                "columns.last_action=null",
+                stacklevel=1,
+            )
     is_wrong = ~(epochs >= least) | (epochs % 1 > 0)
     if is_wrong.any():
         row = is_wrong.argmax()
         column.refuse(column.codes[row], f"expected whole epochs from {least[row]}, or dates")
     since[is_given] = np.minimum(epochs, LONGEST_WAIT)
     return Ages(column.name, since, actions, counted_to)
+
+
+def _logged_before_orders(sheet: Sheet, in_fits_log: Sequence[str]) -> list[str] | None:
+    """Return the column in which earlier orders keep the actions that their roster had."""
+    names = [*in_fits_log[-1:], PREVIOUS_ACTION]
+    kept = [name for name in names if sheet.has(name) and not places_of("action", [name])]
+    return kept[:1] or None
 
 
 def _has_repeats(sheet: Sheet, found: ColumnsByRole) -> bool:

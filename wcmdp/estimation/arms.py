@@ -16,6 +16,8 @@ from wcmdp.logs.clock import BY_COLUMN, is_year
 from wcmdp.logs.forward import Dynamics
 from wcmdp.logs.later import read_later, record_of
 from wcmdp.logs.panel import Panel
+from wcmdp.logs.rounds import last_round
+from wcmdp.logs.steps import MONTHS
 from wcmdp.logs.today import Whereabouts, default_today, locate_arms, stopped_arms
 from wcmdp.model import Model
 
@@ -72,10 +74,13 @@ class LaterLog:
                 f"today is {today}, but the log's columns only have an order, and count from 1"
             )
         age = panel.age_of(panel.clock.read_one(today, "today"))
-        if panel.clock.step.unit == "year" and is_year(str(today)):
-            # A bare year names an epoch, whichever day of its year the log ends on.
-            years = int(str(today)) - panel.last_time.item().year
-            age = float(panel.rows.age.max() + years / panel.clock.step.size)
+        size, unit = panel.clock.step
+        years_a_step = size * MONTHS.get(unit or "", 0) / MONTHS["year"]
+        if years_a_step >= 1 and is_year(str(today)):
+            # A bare year names the epoch that begins in it, at the season of the log's last.
+            last_age = float(panel.rows.age.max())
+            years = np.ceil(round((age - last_age) * years_a_step, 6))
+            age = last_age + float(years) / years_a_step
         if age <= panel.rows.age.max() - 0.5:  # an earlier time of the last epoch will do
             last_time = panel.clock.show(panel.last_time)
             raise ModelError(f"today is {today}, but the log goes on to {last_time}")
@@ -84,6 +89,8 @@ class LaterLog:
     def arms(self, today: float) -> Whereabouts:
         """Return what it says of its arms, in the order of `panel.arms`, at this age."""
         patience = None if self.panel.reading.leavers is None else patience_of(self.panel.rows)
+        if patience is not None and self.panel.is_timed:
+            last_round(self.panel.rows, self._absorbing, patience).warn_if_unfinished()
         arms = locate_arms(self.panel, today, self._absorbing, patience)
         mixture = record_of(self.model).mixture
         if mixture is not None:
@@ -99,7 +106,7 @@ class LaterLog:
 
     def stopped_early(self) -> Bools:
         """Return which arms have been silent for longer than is usual in this log."""
-        return stopped_arms(self.panel, patience_of(self.panel.rows))
+        return stopped_arms(self.panel, self._absorbing, patience_of(self.panel.rows))
 
     def last_rows(self) -> Ints:
         """Return the place in the log of each arm's last row."""

@@ -11,7 +11,9 @@ import numpy as np
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.arm_order import arms_by_history
+from wcmdp.logs.clock import rounded
 from wcmdp.logs.panel import Panel, Reading, Rows
+from wcmdp.logs.rounds import last_round
 
 # An arm has stopped once it is unseen for as long as this quantile of the gaps between sightings.
 # So only a rare gap of an arm that is still there is taken for a stop.
@@ -54,10 +56,11 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
         early_ends = np.unique(last.state[silence > 0])
         is_confirmed = np.isin(np.arange(len(absorbing)), [*declared, *early_ends])
         departed = absorbing & is_confirmed
-        is_living = ~absorbing[last.state]
-        if reading.gaps != "same" and is_living.any():
-            # A work or an exit after the last round of inspections makes no other arm silent.
-            silence = _epochs_to_the_end(last.take(is_living), last).astype(np.int64)
+        if reading.gaps != "same":
+            full_round = last_round(rows, absorbing, patience)
+            silence = rounded(full_round.age - last.age)
+            if not reading.stops_are_harmless:
+                full_round.warn_if_unfinished()
     else:
         silence = np.zeros(len(last.arm), np.int64)
         departed = absorbing

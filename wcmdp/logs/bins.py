@@ -10,7 +10,7 @@ from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.logs.column import SMALL_INT, Column
 from wcmdp.logs.labels import BLANK, positions
-from wcmdp.logs.numbers import read_numbers, readings_of
+from wcmdp.logs.numbers import readings_of
 from wcmdp.support.spelling import NOT_SEEN, label_key, tidy
 
 SINGLE_PRECISION = 1e-7  # the relative error of a number that was once stored in 32 bits
@@ -41,17 +41,6 @@ def without_missing(column: Column, missing: Sequence[str]) -> Column:
     is_missing |= np.isin(list(map(label_key, column.texts)), list(map(label_key, missing)))
     cells = zip(column.values, is_missing, strict=True)
     return column.with_values([None if is_code else cell for cell, is_code in cells])
-
-
-def measured_states(
-    column: Column,
-    states: Sequence[str],
-    edges: Sequence[float],
-    blanks: Container[str] = NOT_SEEN,
-    decimal: str | None = None,
-) -> Ints:
-    """Return each row's state, from its measurement or else from its label."""
-    return binned_states(column, read_numbers(column, decimal, edges), states, edges, blanks)
 
 
 def binned_states(

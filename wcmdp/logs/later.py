@@ -1,23 +1,26 @@
 """Read a later log, or a roster's times, as a model's fit read its own log."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from wcmdp.errors import ModelError
+from wcmdp.errors import LogWarning, ModelError
 from wcmdp.logs.clock import BY_COLUMN, Clock
 from wcmdp.logs.column import Column
 from wcmdp.logs.headers import columns_since_the_fit
+from wcmdp.logs.labels import action_positions
 from wcmdp.logs.options import Labels, Names, as_names, checked_reading
 from wcmdp.logs.panel import Panel
 from wcmdp.logs.read import read_panel
 from wcmdp.logs.spellings import DATES, NUMBERED, read_times
 from wcmdp.logs.steps import Step, read_step
-from wcmdp.logs.table import tables_of
+from wcmdp.logs.table import Table, places_of, tables_of
 from wcmdp.logs.times import clock_of, spelling_of
 from wcmdp.model import Model
 from wcmdp.model.evidence import ROLES, FitRecord, LogFormat, ReadOptions
+from wcmdp.support.warning import warn
 
 OPTIONS = (*ReadOptions._fields, "dates", "decimal", "bins", "missing")
 _ADVICE = ", as in the fit's log; if these times are spelled in another way, give dates="
@@ -41,7 +44,9 @@ def read_later(log: Any, model: Model, **options: Any) -> Panel:
         raise ModelError(f"{min(unknown)} is not an option by which a log is read")
     log_format = record_of(model).log_format
     known = _labels_of(model, log_format)
-    names = columns_for(model, {role: options[role] for role in ROLES if role in options})
+    tables = tables_of(log, options.get("row_numbers"))
+    named = {role: options[role] for role in ROLES if role in options}
+    names = columns_for(model, {**_changed_columns(tables, model, named), **named})
 
     settings: dict[str, Any] = dict(log_format.options.by_name())
     settings |= {"bins": log_format.bins or None, "missing": log_format.missing}
@@ -52,7 +57,6 @@ def read_later(log: Any, model: Model, **options: Any) -> Panel:
     settings |= {name: options[name] for name in OPTIONS if name in options}
     reading = checked_reading(known.states, model.beliefs is not None, **settings)
 
-    tables = tables_of(log, options.get("row_numbers"))
     if fitted is not None and len(log_format.columns.state or ()) > 1:
         for role in ("state", "action"):
             in_fit = getattr(log_format.columns, role) or ()
@@ -62,7 +66,7 @@ def read_later(log: Any, model: Model, **options: Any) -> Panel:
     return replace(panel, fit_began=_age_of_first_time(panel, log_format))
 
 
-def columns_for(model: Model, named: dict[str, Names]) -> dict[str, Names]:
+def columns_for(model: Model, named: Mapping[str, Names]) -> dict[str, Names]:
     """Return a later log's columns by their roles: those `named`, or the fit's, or the usual."""
     log_format = record_of(model).log_format
     usual: dict[str, Names] = {role: None if role == "next_state" else role for role in ROLES}
@@ -70,6 +74,41 @@ def columns_for(model: Model, named: dict[str, Names]) -> dict[str, Names]:
     if len(_labels_of(model, log_format).types) < 2:
         names["type"] = None
     return names
+
+
+def _changed_columns(
+    tables: Sequence[Table], model: Model, named: dict[str, Names]
+) -> dict[str, Names]:
+    """Return the roles that a later log has and the fit's had not, or the other way round."""
+    usual = {role: as_names(names) for role, names in columns_for(model, named).items()}
+    changed: dict[str, Names] = {}
+    has_next_states = any(table.has(name) for table in tables for name in usual["next_state"])
+    if usual["next_state"] and not has_next_states:
+        changed = {"next_state": None} | {role: usual[role] or role for role in ("arm", "epoch")}
+
+    taken = [name for names in usual.values() for name in names]
+    with_actions = [table for table in tables if table.has("action")]
+    if with_actions and not (usual["action"] or "action" in named or places_of("action", taken)):
+        faults = [_fault_in_actions(table, model, usual["state"]) for table in with_actions]
+        if fault := next(filter(None, faults), None):
+            warn(
+                f"The column 'action' is not read, so all arms are taken to have rested: {fault}. "
+                "If that is right, give columns.action=null, or action=None in Python.",
+                LogWarning,
+            )
+        else:
+            changed["action"] = "action"
+    return changed
+
+
+def _fault_in_actions(table: Table, model: Model, states: Sequence[str]) -> str | None:
+    if len(states) > 1 and any(map(table.has, states)):
+        return "a table with a column of states for each epoch needs one of actions for each"
+    try:
+        action_positions(table.column("action"), model.actions)
+    except ModelError as error:
+        return str(error)
+    return None
 
 
 def clock_for(

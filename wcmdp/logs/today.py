@@ -16,6 +16,7 @@ from wcmdp.arrays import Bools, Ints
 from wcmdp.logs.clock import rounded
 from wcmdp.logs.options import Reading
 from wcmdp.logs.panel import Panel
+from wcmdp.logs.rounds import last_round
 from wcmdp.logs.rows import Rows
 from wcmdp.model.beliefs import NEVER_SEEN
 
@@ -143,28 +144,26 @@ def locate_arms(panel: Panel, today: float, absorbing: Bools, patience: int | No
     actions = Actions(acting_arms, ago, rows.action[acting_rows].astype(np.int64))
 
     if reading.leavers is not None:
-        has_stopped = stopped_arms(panel, patience) & ~absorbing[state]
+        has_stopped = stopped_arms(panel, absorbing, patience) & ~absorbing[state]
         state[has_stopped] = panel.states.index(reading.leavers)
         since[has_stopped] = 0
     arms = _after_sightings(last.kind.astype(np.int64), state, since, actions)
     return replace(arms, has_left=was_seen & absorbing[state])
 
 
-def stopped_arms(panel: Panel, patience: int | None) -> Bools:
+def stopped_arms(panel: Panel, absorbing: Bools, patience: int | None) -> Bools:
     """Return which arms were seen, but then had no state or action for `patience` epochs.
 
-    That is counted up to the log's last state. So works that are logged before their epoch's
-    inspections make no other arm silent.
+    That is counted up to the log's last full round of sightings.
     """
     rows = panel.rows
     n_arms = len(panel.arms)
     if patience is None or not panel.is_timed:
         return np.zeros(n_arms, bool)
     sighting_rows = _last_sightings(rows, n_arms)
-    was_seen = sighting_rows >= 0
     last_signs = np.maximum(sighting_rows, _last_row_among(rows, rows.action > 0, n_arms))
-    silence = rounded(rows.age[sighting_rows[was_seen]].max() - rows.age[last_signs])
-    return np.asarray(was_seen & (silence >= patience))
+    silence = rounded(last_round(rows, absorbing, patience).age - rows.age[last_signs])
+    return np.asarray((sighting_rows >= 0) & (silence >= patience))
 
 
 def _after_sightings(kind: Ints, state: Ints, since: Ints, actions: Actions) -> Whereabouts:
