@@ -99,6 +99,24 @@ class History:
         typed = replace(panel, rows=rows, types=tuple(labels))
         return replace(self, log=replace(self.log, panel=typed))
 
+    def with_works(self, works: "History", options: Options) -> "History":
+        """Read this log and one of works alone as one, so that each work finds its epoch."""
+        columns = self.panel.columns
+        theirs = works.panel.columns
+        sheets = list(self.sheets)
+        for sheet in works.sheets:
+            is_listed = self.places_of(sheet.key(theirs["arm"], cased=True)) >= 0
+            names = [name for name in (*theirs["epoch"], *theirs["action"]) if sheet.has(name)]
+            part = sheet.only([*theirs["arm"], *names]).take(np.flatnonzero(is_listed))
+            if len(part):
+                sheets.append(replace(part, names=[*columns["arm"], *names]))
+        both = {
+            role: [*dict.fromkeys(columns[role] + theirs[role])] for role in ("epoch", "action")
+        }
+        roles = {**columns, **both} if len(sheets) > 1 else columns
+        bins = self.panel.reading.bins
+        return History.read(sheets, self.log.model, options, **roles, bins=bins)
+
     def places_of(self, ids: Column) -> Ints:
         """Return the place among the log's arms of each row's arm, or −1."""
         names, name_of_row = identifiers(ids)

@@ -81,6 +81,9 @@ def read_roster(
     sheet = with_one_row_an_arm(sheet, found, own, model, options)
     ids = sheet.key(found["arm"], cased=True)
     by_id = _rows_by_id(ids)
+    if history and own and _are_dated_works_for(history, own):
+        own = own.with_works(history, options)
+        history = None
     if history and "type" in found and not history.panel.types:
         history = with_roster_types(history, sheet, found, ids, model)
     states, sources = _locate(sheet, found, ids, model, options, Sources(history, own), epoch)
@@ -98,6 +101,13 @@ def read_roster(
         elif role in found:
             factors[role] = amounts(sheet.column(found[role][0]))
     return Roster(sheet, ids, states, eligible, by_id, factors, sources)
+
+
+def _are_dated_works_for(log: History, own: History) -> bool:
+    """Whether only the roster's sightings can tell the epochs of the log's rows."""
+    has_dates = log.panel.clock.is_dated and own.panel.clock.is_dated and own.panel.columns["epoch"]
+    has_same_key = len(log.panel.columns["arm"]) == len(own.panel.columns["arm"])
+    return bool(has_dates and has_same_key and not log.has_states)
 
 
 def _of_a_log(history: History, named: ColumnsByRole, options: Options) -> Roster:

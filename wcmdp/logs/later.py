@@ -84,7 +84,9 @@ def _changed_columns(
     changed: dict[str, Names] = {}
     has_next_states = any(table.has(name) for table in tables for name in usual["next_state"])
     if usual["next_state"] and not has_next_states:
-        changed = {"next_state": None} | {role: usual[role] or role for role in ("arm", "epoch")}
+        changed["next_state"] = None
+    if len(usual["state"]) == 1 and not has_next_states:  # the fit's rows may have stood alone
+        changed |= {role: role for role in ("arm", "epoch") if not usual[role]}
 
     taken = [name for names in usual.values() for name in names]
     with_actions = [table for table in tables if table.has("action")]

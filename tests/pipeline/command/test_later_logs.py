@@ -138,3 +138,17 @@ def test_a_bare_year_is_the_epoch_that_begins_in_it(step):
     Path("log.csv").write_text("arm,epoch,state,action\n" + rows)
     assert poor(decide(f"log=log.csv step={step} today=2025")) == IN_2025
     assert poor(decide(f"log=log.csv step={step} today=2024")) == IN_2025 | {"b": 0}
+
+
+def test_dated_works_fall_before_or_after_a_rosters_sightings():
+    rows = "a,2023-11-01,mend\nb,2024-11-01,mend\nother,2024-11-01,mend\n"
+    Path("log.csv").write_text("arm,epoch,action\n" + rows)
+    roster = "arm,state,epoch\na,poor,2024-03-01\nb,poor,2024-03-01\nc,fair,2024-03-01\n"
+    for today in ("", "today=2025-03-01"):
+        orders = decide(f"log=log.csv step=year {today}", roster)
+        assert poor(orders) == {"a": 1, "b": MEND[2, 2], "c": WAIT[1, 2]}
+
+
+def test_a_long_log_may_follow_a_wide_one():
+    fit({"s1": ["good"] * 4, "s2": ["fair"] * 4}, state=["s1", "s2"], action=None)
+    assert poor(decide("log=log.csv columns.state=state")) == IN_2025
