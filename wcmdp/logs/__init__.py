@@ -10,5 +10,6 @@ read                     from those to a `Panel`, by the `Reading` of `options`
 epochs, rows, merging    each row's epoch, and one row for each arm and epoch
 outliers                 times and measurements that lie far from all others
 later                    the same reading for a later log or a roster, by the format of a fit
+rounds                   the last full round of sightings, up to which an arm can have stopped
 today, forward           what a panel says of each arm today, and the chances of its states
 """

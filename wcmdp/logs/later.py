@@ -58,10 +58,11 @@ def read_later(log: Any, model: Model, **options: Any) -> Panel:
     reading = checked_reading(known.states, model.beliefs is not None, **settings)
 
     if fitted is not None and len(log_format.columns.state or ()) > 1:
+        header = [name for table in tables for name in table.header]
         for role in ("state", "action"):
             in_fit = getattr(log_format.columns, role) or ()
             if as_names(names[role]) == in_fit:
-                names[role] = columns_since_the_fit(in_fit, tables[0].header, fitted)
+                names[role] = columns_since_the_fit(in_fit, header, fitted)
     panel = read_panel(tables, names, known, reading, fitted)
     return replace(panel, fit_began=_age_of_first_time(panel, log_format))
 

@@ -61,6 +61,8 @@ def _found_columns(tables: Sequence[Table], columns: dict[str, tuple[str, ...]])
     is_wide = len(columns["state"]) > 1
     if is_wide:
         columns["next_state"] = ()
+        if len(tables) > 1 and not columns["epoch"]:  # for the tables that are not wide
+            columns["epoch"] = ("epoch",)
     elif not columns["next_state"] and any(_has_next_states(table, columns) for table in tables):
         columns["next_state"] = ("next_state",)
 
@@ -114,6 +116,8 @@ def _long_part(
         names = columns[role]
         if is_alone and len(names) > 1:
             raise ModelError(f"{role} names several columns, but state names one")
+        if len(columns["state"]) > 1 and role in ("state", "action"):
+            names = (*names, role)  # the others are those of a wide table
         present = [name for name in names if is_alone or table.has(name)]
         if role == "epoch" and names and not present:
             table.refuse_column(names[0])

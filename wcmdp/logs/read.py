@@ -16,7 +16,7 @@ from wcmdp.logs.merging import RESTS, merge_rows
 from wcmdp.logs.options import Labels, Names, Reading
 from wcmdp.logs.panel import Origins, Panel
 from wcmdp.logs.rows import Rows
-from wcmdp.logs.sources import Sources, describe_tables, sources_of, unmatched_arms
+from wcmdp.logs.sources import Sources, describe_tables, missing_actions, sources_of, unmatched_arms
 from wcmdp.logs.spellings import LARGEST_TIME, Times
 from wcmdp.logs.table import Table
 from wcmdp.logs.times import clock_of, in_file_order, read_all_times, with_step_of_headers
@@ -120,7 +120,7 @@ def _read_cells(layout: Layout, known: Labels, reading: Reading, fitted: Clock |
 
     doubts = [*timed.doubts, *states.doubts, *actions.doubts, *types.doubts]
     if sources:
-        doubts += unmatched_arms(parts, arms, sources)
+        doubts += unmatched_arms(parts, arms, sources) + missing_actions(parts, sources)
     for doubt in doubts:
         warn(doubt, LogWarning)
     return _Log(

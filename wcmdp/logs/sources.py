@@ -97,6 +97,24 @@ def unmatched_arms(parts: Sequence[Part], arms: Coded, sources: Sources) -> list
     ]
 
 
+def missing_actions(parts: Sequence[Part], sources: Sources) -> list[str]:
+    """Return a sentence if one table of inspections lacks the actions that another has."""
+    if sources.is_of_works.any():
+        return []
+    starts = np.cumsum([0, *(len(part.arm) for part in parts)])
+    files: dict[bool, list[str]] = {True: [], False: []}  # by whether they have actions
+    for part, start, stop in zip(parts, starts, starts[1:], strict=False):
+        if not sources.is_exit[start:stop].any():
+            files[part.action is not None].append(part.arm.file)
+    lacking = [file for file in files[False] if file not in files[True]]
+    if not (lacking and files[True]):
+        return []
+    return [
+        f"{lacking[0]} has no column of actions, as {files[True][0]} has, so its arms are taken to "
+        "have rested; if that column has another name, give both names as a list."
+    ]
+
+
 def describe_tables(tables: Sequence[Table], parts: Sequence[Part]) -> tuple[str, ...]:
     """Say what each of several tables gave, since a column that one lacks may only be misnamed."""
     if len(tables) == 1:

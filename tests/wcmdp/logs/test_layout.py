@@ -56,6 +56,10 @@ def test_a_later_wide_log_is_read_with_its_new_columns():
     assert arms["state"] == STATE[:, 4].astype(str).tolist()
     assert arms["last_action"] == ACTION[:, 4].astype(str).tolist()
 
+    new_rows = {"arm": [0], "epoch": [2025], "state": [2], "action": [0]}
+    arms = wcmdp.read_arms([new_rows, later], fit.model(**PAYOFFS, horizon=3))
+    assert (arms["state"][0], arms["since"][:2]) == ("2", [0, 1])
+
     waves = {f"wave_{t}": STATE[:, t] for t in range(5)}
     fit = wcmdp.estimate(waves, state=list(waves)[:4], action=None, actions=["0", "1"])
     with pytest.warns(LogWarning, match="but not 'wave_4'"):
@@ -85,6 +89,13 @@ def test_arms_that_the_tables_spell_differently_are_doubted(prefix, message):
     works = WORKS.assign(arm=prefix + WORKS.arm.astype(str))
     with pytest.warns(LogWarning, match=message):
         wcmdp.estimate([PLAIN.drop(columns="action"), works], **LABELS)
+
+
+def test_a_table_whose_actions_have_another_name_is_doubted_until_that_is_given():
+    tables = [PLAIN[PLAIN.epoch < 2], PLAIN[PLAIN.epoch >= 2].rename(columns={"action": "work"})]
+    with pytest.warns(LogWarning, match=r"log\[1\] has no column of actions"):
+        wcmdp.estimate(tables)
+    assert np.array_equal(wcmdp.estimate(tables, action=["action", "work"]).counts, COUNTS)
 
 
 def test_a_window_on_a_log_of_changes_keeps_the_states_that_held_as_it_opened():
