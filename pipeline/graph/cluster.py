@@ -68,10 +68,10 @@ def connect(
     address = address_of(config)
     slurm_nodes = slurm.allocation() if address == "slurm" else {}
     address_to_join = None if slurm_nodes else address
-    quiet.set_environment(
-        forced={} if address else quiet.LOOPBACK_ONLY,
-        defaults=quiet.SHORT_TIMEOUTS if slurm_nodes else {},
-    )
+    if slurm_nodes:  # this head listens on the network, so nothing may turn its token off
+        quiet.set_environment(forced={"RAY_AUTH_MODE": "token"}, defaults=quiet.SHORT_TIMEOUTS)
+    else:
+        quiet.set_environment(forced={} if address else quiet.LOOPBACK_ONLY, defaults={})
     if address_to_join:
         machine.check_reachable(address_to_join)
     else:

@@ -67,7 +67,8 @@ class WorkerSteps:
         """Start `wcmdp node` on a node, as a worker of the head."""
         srun = ["srun", "--overlap", "--export=ALL", "--cpu-bind=none", "--mpi=none"]
         one_task_there = ["-N1", "-n1", f"-c{cpus}", f"-w{node}"]
-        worker = [sys.executable, "-m", "pipeline", "node"]
+        # Without -P, Python would run a user's own pipeline.py in the working folder.
+        worker = [sys.executable, "-P", "-m", "pipeline", "node"]
         worker_options = [f"ray.address={head_address}", f"ray.num_cpus={cpus}"]
         process = subprocess.Popen(
             [*srun, *one_task_there, *worker, *worker_options],

@@ -22,6 +22,13 @@ class Slow(wcmdp.LPUpdate):
         time.sleep(0.2)
         return super().start(block)
 """
+NOTES_AUTH_MODE = """
+import atexit, os, pathlib, sys
+
+if sys.argv[0].endswith("wcmdp"):  # the driver, which holds the head
+    note = pathlib.Path("auth-mode").resolve()
+    atexit.register(lambda: note.write_text(os.environ["RAY_AUTH_MODE"]))
+"""
 BLOCKS = (
     'blocks() { until [ "$(ls $1/replicas 2>/dev/null | wc -l)" -ge $2 ]; do sleep 0.2; done; }'
 )
@@ -62,12 +69,15 @@ def finished(out, replicas):
 
 
 def test_main_case_one_line_runs_contacts_nothing_and_leaves_nothing(folder):
+    (folder / "pipeline.py").write_text("open('namesake-ran', 'w')")
+    (folder / "slow.py").write_text(SLOW + NOTES_AUTH_MODE)
     script = f"""
         sbatch -N2 -o job.out --wrap "{RUN} replicas=80 ray.address=slurm out=run" >/dev/null
         while [ -n "$(squeue -h)" ]; do sleep 0.3; done
         srun -N2 ls -A /tmp; ps -e -o args= | grep -E 'ray|wcmdp' | grep -Ev 'bash|grep' || true"""
-    assert on_hosts(folder, 2, script, TRACE="1") == ""
+    assert on_hosts(folder, 2, script, TRACE="1", RAY_AUTH_MODE="disabled") == ""
     assert finished(folder / "run", 80)["status"] == "complete"
+    assert (folder / "auth-mode").read_text() == "token" and not (folder / "namesake-ran").exists()
     log = (folder / "job.out").read_text()
     assert "ray" not in log.lower() and log.endswith("report.html\n")
     traces = "".join(path.read_text() for path in folder.glob("*.trace"))
