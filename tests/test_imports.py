@@ -44,6 +44,7 @@ LAYERS = {
 SHARED = (
     "wcmdp.support.",
     "wcmdp.arrays.",
+    "wcmdp.errors.",
     "wcmdp.environments.",
     "wcmdp.recorders.columns.",
     "wcmdp.statistics.columns.",
