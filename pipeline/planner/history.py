@@ -22,6 +22,7 @@ from wcmdp.logs.labels import identifiers
 from wcmdp.logs.later import columns_for, record_of
 from wcmdp.logs.options import Names, as_names
 from wcmdp.logs.panel import Panel
+from wcmdp.logs.rows import latest_rows
 from wcmdp.logs.today import Whereabouts
 from wcmdp.model.evidence import ROLES
 from wcmdp.support.paths import File
@@ -235,13 +236,6 @@ def read_history(
 def _with_empty_column(sheet: Sheet, name: str) -> Sheet:
     cells = pa.DictionaryArray.from_arrays(np.zeros(len(sheet), np.int32), [""])
     return replace(sheet, names=[*sheet.names, name], cells=[*sheet.cells, cells])
-
-
-def latest_rows(arm_of_row: Ints, times: np.ndarray) -> Ints:
-    """Return the place of each arm's latest row. Of rows with one time, it is the last."""
-    order = np.lexsort((times, arm_of_row))
-    arms = arm_of_row[order]
-    return order[np.append(arms[1:] != arms[:-1], True)[: len(order)]]
 
 
 def _as_texts(parts: list[Any]) -> pa.Array:

@@ -22,7 +22,7 @@ from wcmdp.logs.later import record_of
 from wcmdp.logs.numbers import read_numbers
 from wcmdp.logs.outliers import stray_measurements
 from wcmdp.logs.table import places_of
-from wcmdp.model.beliefs import UNSEEN
+from wcmdp.model.beliefs import UNSEEN, of_true_states
 from wcmdp.support.spelling import NOT_SEEN, label_key, listing
 
 UNKNOWN = -1
@@ -105,7 +105,7 @@ def read_sightings(
     sheet: Sheet, columns: ColumnsByRole, kinds: Ints | None, model: wcmdp.Model, options: Options
 ) -> tuple[Ints, Ints]:
     """Return each arm's type, and the true state within it that was last seen, if any."""
-    true_model = model.beliefs.model if model.beliefs else model
+    true_model = of_true_states(model)
     column = state_cells(sheet, columns, model, options)
     states = _read_state_column(column, kinds, true_model, NEVER, options)
     was_seen = states >= 0
@@ -120,7 +120,7 @@ def read_sightings(
 
 def has_bare_states(column: Column, model: wcmdp.Model) -> bool:
     """Whether cells name true states as a log's do, and not as `young/ill` or `good+3`."""
-    true_model = model.beliefs.model if model.beliefs else model
+    true_model = of_true_states(model)
     full_labels = {*model.states, *true_model.states} - {*true_labels(model)}
     return full_labels.isdisjoint(column.tidy_texts)
 

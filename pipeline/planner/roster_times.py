@@ -9,7 +9,7 @@ import numpy as np
 
 import wcmdp
 from pipeline.errors import UsageError
-from pipeline.planner.history import ColumnsByRole, History, Options, latest_rows
+from pipeline.planner.history import ColumnsByRole, History, Options
 from pipeline.planner.roster_states import NEVER, has_bare_states, is_measured, state_cells
 from pipeline.planner.sheets import Sheet
 from wcmdp.arrays import Bools, Ints
@@ -19,6 +19,7 @@ from wcmdp.logs.forward import LONGEST_WAIT
 from wcmdp.logs.labels import identifiers, positions
 from wcmdp.logs.later import clock_for, record_of
 from wcmdp.logs.numbers import read_numbers
+from wcmdp.logs.rows import latest_rows
 from wcmdp.logs.table import places_of
 from wcmdp.support.spelling import NOT_GIVEN
 

@@ -4,6 +4,7 @@ import numpy as np
 
 import wcmdp
 from wcmdp.logs.forward import slices_of, true_labels
+from wcmdp.model.beliefs import of_true_states
 
 LIKELY = 0.25  # an arm's gain rests on each state that it is in with at least this chance
 
@@ -14,7 +15,7 @@ def unseen_rows(model: wcmdp.Model, orders: wcmdp.Orders, epoch: int) -> list[st
     An arm's gain compares its actions, so it rests on all rows of its state. An arm that must rest
     has no gain to doubt.
     """
-    true_model = model.beliefs.model if model.beliefs else model
+    true_model = of_true_states(model)
     evidence = true_model.evidence
     n_arms = len(orders.actions)
     if evidence is None:

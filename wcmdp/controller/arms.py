@@ -13,7 +13,7 @@ from wcmdp.errors import ModelError
 from wcmdp.logs.forward import LONGEST_WAIT, slices_of, true_labels
 from wcmdp.logs.today import Whereabouts
 from wcmdp.model import Model
-from wcmdp.model.beliefs import NEVER_SEEN, UNSEEN
+from wcmdp.model.beliefs import NEVER_SEEN, UNSEEN, of_true_states
 from wcmdp.model.input.labelled import like
 from wcmdp.model.states import positions, shared_states, typed_positions
 
@@ -55,7 +55,7 @@ def present_states(arms: Arms, model: Model) -> Ints:
 
 def read_sightings(arms: Arms, model: Model, epoch: int) -> Whereabouts:
     """Return the whereabouts of arms that were given by their last sightings."""
-    true_model = model.beliefs.model if model.beliefs else model
+    true_model = of_true_states(model)
     last_seen = np.array(arms.states, dtype=object)
     arms = _aligned(arms, last_seen.shape)
     if not last_seen.size:

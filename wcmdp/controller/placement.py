@@ -13,6 +13,7 @@ from wcmdp.errors import ModelError
 from wcmdp.logs.forward import Dynamics, belief_states, by_label, laws_today, slices_of, true_labels
 from wcmdp.logs.today import Whereabouts
 from wcmdp.model import Model
+from wcmdp.model.beliefs import of_true_states
 from wcmdp.model.transforms.uncertain import CHANCE_DIGITS, Laws, laws_of_states, nearest_states
 
 # A table's chances may have been through a spreadsheet. Smaller differences are its rounding.
@@ -125,7 +126,7 @@ def _chances_in(table: dict[str, list[Any]], model: Model, kinds: Ints) -> spars
     chances = np.column_stack([checks.array(name, table[name], ("arm",)) for name in names])
     checks.forbid("chances", ("arm", "state"), chances, chances < 0, "below 0")
 
-    slices = slices_of(model.beliefs.model if model.beliefs else model)
+    slices = slices_of(of_true_states(model))
     sizes = slices.sizes[kinds]
     arm = np.arange(len(kinds)).repeat(sizes)
     state = slices.firsts[kinds][arm] + np.arange(len(arm)) - (sizes.cumsum() - sizes)[arm]

@@ -10,7 +10,7 @@ from wcmdp.arrays import Bools, Ints
 from wcmdp.logs.forward import Dynamics, laws_today, slices_of, summed_by_label
 from wcmdp.logs.today import Whereabouts
 from wcmdp.model import Model
-from wcmdp.model.beliefs import NEVER_SEEN
+from wcmdp.model.beliefs import NEVER_SEEN, of_true_states
 
 
 def arms_table(
@@ -37,7 +37,7 @@ def arms_table(
 
 def absorbing_states(model: Model) -> Bools:
     """Return the true states of one type that no arm leaves: the fit's, or else by the moves."""
-    model = model.beliefs.model if model.beliefs else model
+    model = of_true_states(model)
     if model.evidence is not None:  # a row that the log never showed may stay too, as a guess
         return model.evidence.absorbing
     stays = np.ones(model.n_states, bool)
@@ -51,7 +51,7 @@ def absorbing_states(model: Model) -> Bools:
 
 def with_those_worth_serving(arms: Whereabouts, model: Model) -> Whereabouts:
     """Count an arm as still there if some action earns more than rest in its absorbing state."""
-    model = model.beliefs.model if model.beliefs else model
+    model = of_true_states(model)
     earns_more = (model.rewards > model.rewards[..., :1]) & model.allowed
     is_worth_serving = np.asarray(earns_more.any(axis=-1)).reshape(-1, model.n_states).any(axis=0)
     states = slices_of(model).firsts[arms.kind] + np.maximum(arms.state, 0)

@@ -18,7 +18,7 @@ from scipy import sparse
 from wcmdp.arrays import Floats, Ints
 from wcmdp.logs.today import Whereabouts
 from wcmdp.model import Model
-from wcmdp.model.beliefs import NEVER_SEEN, Beliefs
+from wcmdp.model.beliefs import NEVER_SEEN, Beliefs, of_true_states
 from wcmdp.model.slices import Slices
 from wcmdp.model.transforms.uncertain import CHANCE_DIGITS, Laws
 
@@ -37,7 +37,7 @@ class Dynamics:
     @classmethod
     def of(cls, model: Model, epoch: int) -> "Dynamics":
         """Those of a model whose `epoch` is today. Before its epoch 0, arms moved as in that."""
-        model = model.beliefs.model if model.beliefs else model
+        model = of_true_states(model)
         slices = slices_of(model)
         if not model.transitions_vary:
             transitions = model.at(0).transitions
@@ -110,7 +110,7 @@ def slices_of(model: Model) -> Slices:
 
 def true_labels(model: Model) -> list[str]:
     """Return the label of each true state, without its type."""
-    model = model.beliefs.model if model.beliefs else model
+    model = of_true_states(model)
     return model.slices.bare_labels(model.states) or list(model.states)
 
 

@@ -19,6 +19,7 @@ from wcmdp.logs.steps import Step, read_step
 from wcmdp.logs.table import Table, places_of, tables_of
 from wcmdp.logs.times import clock_of, spelling_of
 from wcmdp.model import Model
+from wcmdp.model.beliefs import of_true_states
 from wcmdp.model.evidence import ROLES, FitRecord, LogFormat, ReadOptions
 from wcmdp.support.warning import warn
 
@@ -137,7 +138,7 @@ def clock_for(
 
 
 def _labels_of(model: Model, log_format: LogFormat) -> Labels:
-    true_model = model.beliefs.model if model.beliefs else model
+    true_model = of_true_states(model)
     states = true_model.slices.shared_labels(true_model.states)
     if states is None:
         raise ModelError("a log needs a model whose types all have the same states")

@@ -15,7 +15,7 @@ from wcmdp.logs.layout import Layout, Part, is_each_arm_a_type, lay_out
 from wcmdp.logs.merging import RESTS, merge_rows
 from wcmdp.logs.options import Labels, Names, Reading
 from wcmdp.logs.panel import Origins, Panel
-from wcmdp.logs.rows import Rows
+from wcmdp.logs.rows import Rows, latest_rows
 from wcmdp.logs.sources import Sources, describe_tables, missing_actions, sources_of, unmatched_arms
 from wcmdp.logs.spellings import LARGEST_TIME, Times
 from wcmdp.logs.table import Table
@@ -153,8 +153,7 @@ def _hold_states_into_window(log: _Log, in_window: Bools) -> None:
     arm = log.arms.by_row
     opening = log.times[in_window].min()
     rows = np.flatnonzero((log.states.by_row >= 0) & (log.times <= opening))
-    rows = rows[np.lexsort((log.times[rows], arm[rows]))]
-    latest = rows[np.append(np.diff(arm[rows]) != 0, True)[: len(rows)]]
+    latest = rows[latest_rows(arm[rows], log.times[rows])]
     held = latest[~in_window[latest]]
     log.times[held] = opening
     log.actions.by_row[held] = -1

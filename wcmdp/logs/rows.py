@@ -39,6 +39,13 @@ class Rows(NamedTuple):
         return bool((self.following >= 0).any())
 
 
+def latest_rows(arm_of_row: Ints, times: np.ndarray) -> Ints:
+    """Return the place of each arm's latest row. Of rows with one time, it is the last."""
+    order = np.lexsort((times, arm_of_row))
+    arms = arm_of_row[order]
+    return order[np.append(arms[1:] != arms[:-1], True)[: len(order)]]
+
+
 def clashes(rows: Rows) -> Ints:
     """Return [clash, 2], the rows of one arm and epoch that give a field different values."""
     cells = _cells(rows)

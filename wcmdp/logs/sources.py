@@ -42,11 +42,15 @@ def sources_of(
 
     is_exit = np.zeros(len(arm), bool)
     if parts[-1].table > 0:
-        table = np.array([part.table for part in parts], SMALL_INT).repeat(sizes)
-        is_exit = _is_exit(table, arm, times, states, known.absorbing)
+        is_exit = _is_exit(_table_of_row(parts), arm, times, states, known.absorbing)
     elif not is_of_works.any():
         return None
     return Sources(is_of_works, is_exit)
+
+
+def _table_of_row(parts: Sequence[Part]) -> Ints:
+    tables = np.array([part.table for part in parts], SMALL_INT)
+    return tables.repeat([len(part.arm) for part in parts])
 
 
 def _is_exit(
@@ -72,8 +76,7 @@ def unmatched_arms(parts: Sequence[Part], arms: Coded, sources: Sources) -> list
     """Return a sentence if tables may spell an arm differently, as 007 and 7."""
     if not parts[-1].table:
         return []
-    sizes = [len(part.arm) for part in parts]
-    table = np.array([part.table for part in parts], SMALL_INT).repeat(sizes)
+    table = _table_of_row(parts)
     in_table = np.zeros((len(arms.labels), table.max() + 1), bool)
     in_table[arms.by_row, table] = True
     first_of_spelling: dict[str, int] = {}

@@ -195,6 +195,11 @@ class Beliefs:
         return shares
 
 
+def of_true_states(model: Model) -> Model:
+    """The model that a belief MDP was made from, as it was then. Any other model is its own."""
+    return model.beliefs.model if model.beliefs else model
+
+
 def memory_of(underlying: Model, n_beliefs: int) -> int | None:
     """The memory at which a model's belief MDP has so many states, or None if there is none."""
     n_states = len(true_states(underlying))
