@@ -33,7 +33,7 @@ paper: .venv/installed  ## every experiment of the paper; run it again to resume
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/replicas.py $(ARGS)
-	$(BIN)/python benchmarks/case_study.py $(ARGS)
+	$(BIN)/python benchmarks/against_release.py $(ARGS)
 	$(BIN)/python benchmarks/horizons.py $(ARGS)
 	$(BIN)/python benchmarks/many_types.py $(ARGS)
 	$(BIN)/python benchmarks/long_types.py $(ARGS)
