@@ -6,7 +6,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -27,6 +27,7 @@ READ_AHEAD = 8  # files; it hides a store's delay, and bounds the memory of a lo
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _readers = ThreadPoolExecutor(THREADS, "reader")
+_guards: list[Callable[[], None]] = []
 
 
 def map_in_threads(
@@ -35,6 +36,21 @@ def map_in_threads(
     """Do as `map` does, but on several threads, for work that mostly waits on a store."""
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+@contextmanager
+def guarded(guard: Callable[[], None]) -> Iterator[None]:
+    """Call `guard` before each write and move of this process. It raises to forbid them."""
+    _guards.append(guard)
+    try:
+        yield
+    finally:
+        _guards.remove(guard)
+
+
+def _ask_guards() -> None:
+    for guard in _guards:
+        guard()
 
 
 @dataclass(frozen=True)
@@ -62,6 +78,10 @@ class Folder:
     @property
     def is_local(self) -> bool:
         return isinstance(self.filesystem, fs.LocalFileSystem)
+
+    @property
+    def on_disk(self) -> Path | None:
+        return Path(self.root) if self.is_local else None
 
     def __truediv__(self, name: str) -> "Folder":
         return Folder(self.filesystem, self.path(name), posixpath.join(self.label, name))
@@ -98,11 +118,12 @@ class Folder:
         A file that is checked when it is read, and can be computed again, need not be `durable`.
         That saves the sync on a disk, and the move on an object store.
         """
+        _ask_guards()
         is_staged = durable or self.is_local
         target = f"{PARTIAL}/{uuid.uuid4().hex}" if is_staged else name
         with uninterrupted():
             try:
-                self._put(target, content, sync=durable)
+                self.put(target, content, sync=durable)
                 if is_staged:
                     self.move(target, name)
             except BaseException:
@@ -115,7 +136,8 @@ class Folder:
         """Write several files at once, each atomically."""
         map_in_threads(lambda name: self.write(name, files[name]), files)
 
-    def _put(self, name: str, content: bytes, sync: bool) -> None:
+    def put(self, name: str, content: bytes, sync: bool = False) -> None:
+        """Write a file in place, and unguarded. Results go through `write`."""
         if not self.is_local:
             with self.filesystem.open_output_stream(self.path(name), compression=None) as stream:
                 stream.write(content)
@@ -129,6 +151,7 @@ class Folder:
 
     def move(self, name: str, new_name: str) -> None:
         """Move a file, and make the folders that its new name needs."""
+        _ask_guards()
         source = self.path(name)
         target = self.path(new_name)
         if self.is_local:

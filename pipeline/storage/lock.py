@@ -1,138 +1,82 @@
-"""One run at a time in a folder. A killed run's lock does not outlive it.
+"""One run at a time in a folder, on a disk or a store. A killed run's lock does not outlive it."""
 
-On a disk this is the system's file lock. An object store has no locks, so there it is a lease: a
-file that names its owner, who keeps renewing it.
-"""
-
-import json
-import os
-import socket
-import threading
+import math
+import sys
 import time
-import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import asdict, dataclass
-from pathlib import Path
-
-from filelock import FileLock, Timeout
+from typing import cast
 
 from pipeline.errors import UsageError
-from pipeline.storage.folder import Folder
+from pipeline.interrupts import uninterrupted
+from pipeline.storage.folder import Folder, guarded, map_in_threads
+from wcmdp.support.lease import Lease, Rival
+from wcmdp.support.processes import is_flocked
 
-LOCK = ".lock"
-RENEW_SECONDS = 15.0
-EXPIRY_SECONDS = 90.0  # several renewals may fail before another run can take the lease
-SETTLE_SECONDS = 0.5  # of two runs that write a lease within this time, the later one wins
-
-
-@dataclass(frozen=True)
-class _Lease:
-    """What the lock's file says on an object store."""
-
-    host: str
-    pid: int
-    run: str  # a random name
-    time: float  # of the last renewal
-
-    def is_live(self) -> bool:
-        """Say whether the owner may still run. On its own host, its death shows at once."""
-        if self.host == socket.gethostname() and os.name == "posix" and not _is_running(self.pid):
-            return False
-        return time.time() - self.time < EXPIRY_SECONDS
+LOCK = ".lock"  # how the name of a lease's file begins
+LOOK_SECONDS = 1.0  # between two looks at a lease that may have run out
 
 
 def locked(folder: Folder) -> AbstractContextManager[None]:
     """Hold the folder for the length of a `with` statement, or refuse if another run does."""
-    return _file_lock(folder) if folder.is_local else _leased(folder)
+    return locked_all([folder])
 
 
 @contextmanager
-def _file_lock(folder: Folder) -> Iterator[None]:
-    Path(folder.root).mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder.path(LOCK))
+def locked_all(folders: list[Folder]) -> Iterator[None]:
+    """Hold all the folders or none, with one thread and at most one descriptor for them all.
+
+    If the run stands still for so long that another takes over, its next write raises an OSError.
+    """
+    for folder in folders:
+        _prepare(folder)
+    each = map if folders[0].is_local else map_in_threads
+    lease = Lease(folders, LOCK, each)
     try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise _refusal(folder) from None
-    try:
-        yield
+        _take(lease)
+        try:
+            with guarded(lease.confirm):
+                yield
+        finally:
+            with suppress(OSError):
+                lease.confirm()  # or the partial files are another run's
+                list(each(Folder.remove_partial_files, folders))
     finally:
-        folder.remove_partial_files()
-        lock.release()
+        with uninterrupted():
+            lease.release()
 
 
-@contextmanager
-def _leased(folder: Folder) -> Iterator[None]:
-    lease = _read_lease(folder)
-    if lease and lease.is_live():
-        raise _refusal(folder)
-    run = uuid.uuid4().hex
-    stop = threading.Event()
-    renewer = threading.Thread(target=_keep_renewing, args=(folder, run, stop), daemon=True)
-    try:
-        _write_lease(folder, run)
-        time.sleep(SETTLE_SECONDS)
-        if not _is_leased_to(folder, run):
-            raise _refusal(folder)
-        renewer.start()
-        yield
-    finally:
-        stop.set()
-        if renewer.is_alive():
-            renewer.join()
-        with suppress(OSError):
-            _end_lease(folder, run)
+def _prepare(folder: Folder) -> None:
+    """Make a folder on a disk. Refuse if a release up to 0.3.0 runs there, which has no lease."""
+    if path := folder.on_disk:
+        path.mkdir(parents=True, exist_ok=True)
+        if is_flocked(path / LOCK):
+            raise _refusal(folder, "an earlier release")
 
 
-def _keep_renewing(folder: Folder, run: str, stop: threading.Event) -> None:
-    while not stop.wait(RENEW_SECONDS):
-        with suppress(OSError):  # the run's own writes report a store that stays away
-            _write_lease(folder, run)
+def _take(lease: Lease) -> None:
+    """Take the lease. Outwait an owner that may have died, and refuse one that shows life."""
+    announced: set[str] = set()
+    while rival := lease.take():
+        folder = cast(Folder, rival.place)
+        if rival.is_live:
+            raise _refusal(folder, str(rival))
+        if str(rival) not in announced:
+            announced.add(str(rival))
+            _announce_wait(folder, rival)
+        time.sleep(min(LOOK_SECONDS, rival.seconds_left))
 
 
-def _write_lease(folder: Folder, run: str) -> None:
-    lease = _Lease(socket.gethostname(), os.getpid(), run, time.time())
-    folder.write(LOCK, json.dumps(asdict(lease)).encode())
+def _announce_wait(folder: Folder, rival: Rival) -> None:
+    print(
+        f"{folder.label} is locked by {rival}, which may have been killed. "
+        f"Waiting up to {math.ceil(rival.seconds_left)} s for its lease to run out.",
+        file=sys.stderr,
+        flush=True,
+    )
 
 
-def _read_lease(folder: Folder) -> _Lease | None:
-    """Return the lease, if any. It is written whole, so a damaged one has no live owner."""
-    try:
-        fields = json.loads(folder.read(LOCK))
-        return _Lease(
-            host=str(fields["host"]),
-            pid=int(fields["pid"]),
-            run=str(fields["run"]),
-            time=float(fields["time"]),
-        )
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        return None
-
-
-def _end_lease(folder: Folder, run: str) -> None:
-    if _is_leased_to(folder, run):
-        with suppress(OSError):
-            folder.remove_partial_files()
-        folder.delete(LOCK)
-
-
-def _is_leased_to(folder: Folder, run: str) -> bool:
-    lease = _read_lease(folder)
-    return lease is not None and lease.run == run
-
-
-def _is_running(pid: int) -> bool:
-    try:
-        os.kill(pid, 0)  # on POSIX, signal 0 only asks whether the process exists
-    except ProcessLookupError:
-        return False
-    except PermissionError:  # it is another user's
-        return True
-    return True
-
-
-def _refusal(folder: Folder) -> UsageError:
+def _refusal(folder: Folder, owner: str) -> UsageError:
     return UsageError(
-        f"another run is writing to {folder.label}; wait for it, or give another out="
+        f"another run is writing to {folder.label} ({owner}); wait for it, or give another out="
     )

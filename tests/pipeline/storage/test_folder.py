@@ -40,8 +40,7 @@ def bucket():
 
 
 @pytest.fixture
-def s3(bucket, tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "SETTLE_SECONDS", 0)
+def s3(bucket, tmp_path):
     return bucket / tmp_path.name
 
 
@@ -82,15 +81,14 @@ def test_a_failed_write_keeps_the_old_record_and_leaves_no_empty_block(s3):
     assert s3.read("run.json") == b"old"
 
 
-@pytest.mark.parametrize("damage", [b"", b'{"host": "a', b"[]", b'{"host": "a", "pid": null}'])
-def test_a_damaged_lease_is_taken_over_and_a_live_one_is_not(s3, damage):
-    s3.write(lock.LOCK, damage)
-    with lock.locked(s3):
-        lease = s3.read(lock.LOCK)
-        with pytest.raises(UsageError, match="another run"), lock.locked(s3):
+def test_a_store_is_held_by_one_run_and_keeps_no_trace_of_it(s3):
+    with lock.locked_all([s3 / "a", s3 / "b"]):
+        held = s3.files("")
+        with pytest.raises(UsageError, match="another run"), lock.locked(s3 / "b"):
             pass
-        assert s3.read(lock.LOCK) == lease
-    assert s3.names() == []
+        assert s3.files("") == held
+    assert len(held) == 2
+    assert s3.files("") == []
 
 
 def test_a_record_is_synced_before_it_takes_its_name_and_a_block_is_not(tmp_path, monkeypatch):
