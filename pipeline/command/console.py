@@ -10,6 +10,7 @@ from pipeline.analysis.pooling import with_targets
 from pipeline.analysis.results import caveats
 from pipeline.command.results_table import result_columns
 from pipeline.rows import Row
+from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload
 from pipeline.storage.folder import Folder
 from pipeline.storage.record import Record
@@ -79,10 +80,16 @@ def show_failures(record: Record) -> None:
         note(f"wcmdp: {failure['what']} failed: {failure['error']}")
 
 
-def show_report(folder: Folder) -> None:
-    """Say where the tables and the report are."""
+def show_report(folder: Folder, has_undrawn_jobs: bool = False) -> None:
+    """Say where the tables and the report are, and how to draw what is missing."""
+    how_to_draw = command_line(["report", folder.label])
     say(printable(f"Tables: {folder.label}"))
+    if not folder.exists(PAGE):
+        say(printable(f"To draw the report: {how_to_draw}"))
+        return
     say(printable(f"Report: {(folder / PAGE).label}"))
+    if has_undrawn_jobs:
+        say(printable(f"To draw each job's own report: {how_to_draw}"))
 
 
 def say(text: str) -> None:

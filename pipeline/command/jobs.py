@@ -77,8 +77,9 @@ def _steps(graph: Graph, record: Record, progress: Progress) -> JobSteps:
 
     if graph.workload.job.swept:  # a sweep prints one table, at its end
         console.show_failures(record)
-        group.in_thread(partial(report_inputs, folder), on_result=partial(_draw_report, graph))
-        yield from group.wait()
+        if graph.config.report.draw == "all":
+            group.in_thread(partial(report_inputs, folder), on_result=partial(_draw_report, graph))
+            yield from group.wait()
     else:  # the command draws a lone run's report itself, while Ray stops
         progress.close()
         console.show_results(results, {"": record})

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 
 from pipeline.graph import cluster
-from pipeline.setup.arguments import as_typed
+from pipeline.setup.arguments import as_typed, key_of
 from pipeline.setup.cell import versions
 from pipeline.setup.config import Config, Job
 from pipeline.setup.usage import command_line, redacted
@@ -38,11 +38,13 @@ def new_record(workload: Workload) -> Record:
     }
 
 
-def new_sweep_record(command: str, job_names: list[str], job_records: list[Record]) -> Record:
+def new_sweep_record(
+    arguments: list[str], job_names: list[str], job_records: list[Record]
+) -> Record:
     """Return the sweep.json of a sweep with these jobs."""
     return {
         "format_version": FORMAT_VERSION,
-        "command": command,
+        "command": _reproducing_line(arguments),
         "jobs": job_names,
         "fingerprint": sorted(record["fingerprint"] for record in job_records),
     }
@@ -68,7 +70,12 @@ def _command_of(job: Job) -> str:
     if job.config_name != "config":
         arguments += ["--config-name", job.config_name]
     arguments += [as_typed(override) for override in job.overrides]
-    return command_line(arguments)
+    return _reproducing_line(arguments)
+
+
+def _reproducing_line(arguments: list[str]) -> str:
+    """Return the command that a report shows, which is the same whenever the report is drawn."""
+    return command_line([word for word in arguments if key_of(word) != "report.draw"])
 
 
 def _all_versions(config: Config) -> dict[str, str]:

@@ -12,7 +12,7 @@ from pipeline.command import console
 from pipeline.command.folder_names import default_folder, job_names, resume_arguments
 from pipeline.command.jobs import StartedJob, run_jobs
 from pipeline.command.record import new_record, new_sweep_record
-from pipeline.command.report import render_report
+from pipeline.command.report import render_report, undrawn_jobs
 from pipeline.errors import UsageError
 from pipeline.graph import cluster
 from pipeline.graph.driver import Driver
@@ -21,8 +21,8 @@ from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload, make_workload
 from pipeline.storage.folder import Folder, map_in_threads
 from pipeline.storage.lock import locked
-from pipeline.storage.record import RUN, SWEEP, Record, begin, check_folder
-from pipeline.storage.reports import store_report
+from pipeline.storage.record import RUN, SWEEP, Record, begin, check_folder, repeats_complete_run
+from pipeline.storage.reports import remove_report, store_report
 from pipeline.storage.store import BlockStore, inherit_blocks
 from wcmdp.lp.out_of_reach import out_of_reach
 
@@ -40,7 +40,8 @@ class Command:
         self.swept = jobs[0].swept
         self.names = job_names(jobs) if self.swept else [""]  # of the jobs' subfolders
         self._folders = [self.out / name for name in self.names] if self.swept else [self.out]
-        self._line = command_line(arguments)
+        self._arguments = arguments
+        self._draws = jobs[0].config.report.draw != "none"
         self.resume_line = command_line(resume_arguments(arguments, out))
         self.started = False  # whether the folders are locked and the workers are there
 
@@ -51,7 +52,7 @@ class Command:
             _warn_of_unreachable_targets(self.workloads)
             plugins = set().union(*(workload.plugins for workload in self.workloads))
             workers = connection.enter_context(
-                cluster.connect(self._ray_config, plugins, _preload_for_the_report)
+                cluster.connect(self._ray_config, plugins, self._preload)
             )
             self.started = True
 
@@ -62,12 +63,26 @@ class Command:
             run_jobs(Driver(workers, max_tasks), jobs)
 
             with cluster.closing_meanwhile(connection):
-                inputs = report_inputs(self.out)
-                if self.swept:
-                    console.show_results(inputs, inputs["records"], time.monotonic() - began)
-                store_report(self.out, render_report(inputs))
-        console.show_report(self.out)
+                self._sum_up(seconds=time.monotonic() - began)
+        console.show_report(self.out, self.swept and bool(undrawn_jobs(self.out)))
         return not any(job.record["failures"] for job in jobs)
+
+    def _preload(self) -> None:
+        """Do the slow imports that the end of the run will need."""
+        if self._draws:
+            import_module("pipeline.report")
+            import_module("matplotlib.backends.backend_pdf")
+        pa.array([])  # the first array looks for pandas, and loads it
+
+    def _sum_up(self, seconds: float) -> None:
+        """Print a sweep's one table, and draw the command's own report."""
+        if not (self.swept or self._draws):
+            return
+        inputs = report_inputs(self.out)
+        if self.swept:
+            console.show_results(inputs, inputs["records"], seconds)
+        if self._draws:
+            store_report(self.out, render_report(inputs))
 
     def _lock_folders(self, locks: ExitStack) -> None:
         if self.swept:
@@ -80,13 +95,18 @@ class Command:
     def _start_jobs(self) -> list[StartedJob]:
         """Clear every folder of other runs' rows, before any job can be interrupted."""
         records = [new_record(workload) for workload in self.workloads]
+        repeats = map_in_threads(
+            lambda job: repeats_complete_run(*job), zip(self._folders, records, strict=True)
+        )
         if self.swept:
             self._start_sweep(records)
-        jobs = zip(self.workloads, self._folders, records, strict=True)
+            if not all(repeats):
+                remove_report(self.out)
+        jobs = zip(self.workloads, self._folders, records, repeats, strict=True)
         return map_in_threads(lambda job: _start_job(*job), jobs)
 
     def _start_sweep(self, job_records: list[Record]) -> None:
-        record = new_sweep_record(self._line, self.names, job_records)
+        record = new_sweep_record(self._arguments, self.names, job_records)
         archive = begin(self.out, record, SWEEP)
         if archive:
             console.note(f"The earlier sweep's report and other jobs are kept in {archive}.")
@@ -94,8 +114,10 @@ class Command:
         inherit_blocks(self.out, dict(zip(self.names, keys, strict=True)))
 
 
-def _start_job(workload: Workload, folder: Folder, record: Record) -> StartedJob:
+def _start_job(workload: Workload, folder: Folder, record: Record, is_repeat: bool) -> StartedJob:
     record["archive"] = begin(folder, record)
+    if not is_repeat:  # this run may draw none, and an old report must not stand beside new tables
+        remove_report(folder)
     return StartedJob(workload, BlockStore(folder, workload.keys), record)
 
 
@@ -106,6 +128,8 @@ def _check_shared_options(jobs: list[Job]) -> None:
         raise UsageError(
             "ray.enabled, ray.address and ray.num_cpus cannot be swept: Ray starts once"
         )
+    if len({job.config.report.draw for job in jobs}) > 1:
+        raise UsageError("report.draw cannot be swept")
     if len({job.out for job in jobs}) > 1:
         raise UsageError("out cannot vary in a sweep; each job gets a subfolder of it")
 
@@ -122,10 +146,3 @@ def _warn_of_unreachable_targets(workloads: list[Workload]) -> None:
         root = wcmdp.relax(instance.model, solver=solver)
         if why := out_of_reach(instance.model, root, solver):
             console.note(f"wcmdp: warning: on {instance.name}, {why}")
-
-
-def _preload_for_the_report() -> None:
-    """Do the slow imports that the end of the run will need."""
-    import_module("pipeline.report")
-    import_module("matplotlib.backends.backend_pdf")
-    pa.array([])  # the first array looks for pandas, and loads it

@@ -46,6 +46,7 @@ class ReportConfig:
     title: str = "wcmdp run"
     description: str = ""
     figure: str | None = None  # the experiment's own figure
+    draw: str = "all"  # or "top": a sweep's own report, but not its jobs'; or "none"
 
 
 @dataclass

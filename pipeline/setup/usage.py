@@ -42,7 +42,7 @@ Simulate, and write tables and a report:
 Other commands:
   wcmdp diagnose model=two_state                 what theory predicts, and what targets take
   wcmdp export model=screening out=lp.mps        the LP, for another solver
-  wcmdp report FOLDER                            rebuild a report from the tables
+  wcmdp report FOLDER                            draw a report from the tables
   wcmdp node [ray.address=HEAD:PORT]             start a cluster's head, or a worker
   wcmdp fit template=t.yaml log=visits.csv out=fitted.yaml
       a model from a log; it also takes  columns.arm= .epoch= .state= .action= .type= .next_state=
@@ -65,6 +65,7 @@ Options of a simulation:
   solver=NAME       structured, highs, pulp or pulp:NAME
   ray.num_cpus=2    workers                    ray.address=HOST:PORT   join a cluster
   ray.enabled=false run in this process        ray.address=slurm make one of a Slurm job
+  report.draw=top   a sweep draws its own report alone; or all, or none
   +grid.budget=[0.2,0.4]                       run each model with each of these values
   +replicas_by_policy.milp_update=20           at most so many replicas of a slow policy
 

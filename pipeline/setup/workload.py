@@ -85,6 +85,8 @@ def check_options(config: Config) -> None:
         raise UsageError(f"n_by_instance has {min(unknown)!r}, which is not in instances")
     if config.inapplicable not in ("error", "skip"):
         raise UsageError(f"inapplicable is {config.inapplicable!r}; choose from error, skip")
+    if config.report.draw not in ("all", "top", "none"):
+        raise UsageError(f"report.draw is {config.report.draw!r}; choose from all, top, none")
     if config.report.figure not in (None, *FIGURES):
         raise UsageError(
             f"report.figure is {config.report.figure!r}; choose from {', '.join(FIGURES)}"

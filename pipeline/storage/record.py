@@ -121,6 +121,22 @@ def begin(folder: Folder, record: Record, kind: str = RUN) -> str | None:
     return archive
 
 
+def repeats_complete_run(folder: Folder, record: Record) -> bool:
+    """Say whether the folder holds this very run, complete, so that any report there is true."""
+    previous = _read_or_empty(folder, RUN)
+    return (
+        previous.get("status") == "complete"
+        and previous.get("fingerprint") == record["fingerprint"]
+        and _report_content(previous) == _report_content(record)
+    )
+
+
+def _report_content(record: Record) -> dict[str, object]:
+    """Return the options that say what a run's report shows."""
+    options = record.get("config", {}).get("report", {})
+    return {name: value for name, value in options.items() if name != "draw"}
+
+
 def _damaged(folder: Folder, kind: str) -> DamagedRecordError:
     return DamagedRecordError(
         f"{folder.label}/{kind} is damaged, or was not written by wcmdp; "

@@ -14,7 +14,17 @@ def store_report(folder: Folder, files: dict[str, bytes]) -> None:
         folder.delete(name)
     # The index goes first, so that it names each of our figures wherever this is interrupted.
     folder.write(INDEX, "\n".join(files).encode())
-    folder.write_each(files)
+    folder.write_each({name: content for name, content in files.items() if name != PAGE})
+    if PAGE in files:  # it goes last, so that a folder with a page has the whole report
+        folder.write(PAGE, files[PAGE])
+
+
+def remove_report(folder: Folder) -> None:
+    """Delete a report's files, if there are any. The index goes last, as it names the figures."""
+    figures = _indexed(folder).intersection(folder.files(FIGURES_FOLDER))
+    for name in (PAGE, *figures, INDEX):
+        if folder.exists(name):
+            folder.delete(name)
 
 
 def _indexed(folder: Folder) -> set[str]:
