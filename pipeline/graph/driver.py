@@ -4,7 +4,8 @@ A job is a generator. It yields True after it has submitted a task, and False wh
 Earlier jobs go first, so each ends as soon as it can. Threads do the reading and writing. The main
 thread does everything else, and so runs every callback.
 
-A task that is overdue gets a backup copy, and the first result counts (speculative execution).
+A task that is overdue gets a backup copy. The first result counts, and the other copies are
+cancelled (speculative execution). The time that a copy waits for a CPU does not make it overdue.
 """
 
 import time
@@ -12,7 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -40,8 +41,9 @@ class _Task:
     on_failure: Callable[[Failure], None]
     overdue_after: Callable[[], float] | None
     backups: int = 0  # started so far
-    running_copies: int = 0
-    last_started: float = 0.0
+    # Those that have not ended. Ray drops a result that nobody refers to.
+    copies: dict[Future[Any], Reference] = field(default_factory=dict)
+    last_started: float = 0.0  # when a copy was last submitted, or seen to wait for a CPU
 
     def needs_backup(self, now: float) -> bool:
         """Say whether it is overdue and may have another copy. Each backup doubles the wait."""
@@ -62,8 +64,6 @@ class Driver:
         self._cpu_seconds = 0.0  # up to that count
 
         self._in_flight: dict[_Task, None] = {}  # a set that keeps its order
-        # Ray drops a result that nobody refers to.
-        self._references: dict[Future[Any], Reference] = {}
         self._callbacks: SimpleQueue[Callable[[], None]] = SimpleQueue()  # for the main thread
 
         self._threads = ThreadPoolExecutor(THREADS, "writer")
@@ -102,7 +102,7 @@ class Driver:
     ) -> None:
         """Start a task by calling `submit`. When it ends, one of the two callbacks is called.
 
-        `overdue_after` gives the seconds after which `submit` is called again, for a backup copy.
+        `overdue_after` gives the seconds that it may run before `submit` is called for a backup.
         """
         self._start_copy(_Task(submit, on_result, on_failure, overdue_after))
 
@@ -180,10 +180,9 @@ class Driver:
     def _start_copy(self, task: _Task) -> None:
         self._in_flight[task] = None
         task.last_started = time.monotonic()
-        task.running_copies += 1
         reference = task.submit()
         future = self.workers.future(reference)
-        self._references[future] = reference
+        task.copies[future] = reference
         self._when_done(future, lambda _: self._finish_copy(task, future))
 
     def _finish_copy(self, task: _Task, future: Future[Any]) -> None:
@@ -191,13 +190,14 @@ class Driver:
 
         It does not matter which copy succeeds, as they all give the same rows.
         """
-        del self._references[future]
-        task.running_copies -= 1
+        del task.copies[future]
         error = future.exception()
         has_ended = task not in self._in_flight
-        if has_ended or (error and task.running_copies):
+        if has_ended or (error and task.copies):
             return
         del self._in_flight[task]
+        for losing_copy in task.copies.values():
+            self.workers.cancel(losing_copy)
         if error is None:
             task.on_result(future.result())
         else:
@@ -223,7 +223,12 @@ class Driver:
     def _back_up_overdue_tasks(self, now: float) -> None:
         if min(self.cluster_cpus, self.worker_count) < 2:  # a copy would wait for the original
             return
-        for task in list(self._in_flight):
-            if task.needs_backup(now):
+        timed_tasks = [task for task in self._in_flight if task.overdue_after]
+        copies = [copy for task in timed_tasks for copy in task.copies.values()]
+        queued = self.workers.queued(copies)
+        for task in timed_tasks:
+            if not queued.isdisjoint(task.copies.values()):
+                task.last_started = now
+            elif task.needs_backup(now):
                 task.backups += 1
                 self._start_copy(task)

@@ -37,6 +37,12 @@ class Workers(Protocol):
     def future(self, reference: Reference) -> Future[Any]:
         """Return a future that ends with the task behind the reference."""
 
+    def queued(self, references: list[Reference]) -> set[Reference]:
+        """Return those of these tasks that have not begun, for want of a free CPU."""
+
+    def cancel(self, reference: Reference) -> None:
+        """Drop a task whose result is no longer wanted, whether or not it has begun."""
+
     def failure(self, error: BaseException) -> Failure:
         """Say what the exception of such a future means."""
 
@@ -72,6 +78,12 @@ class InProcess:
 
     def future(self, reference: Reference) -> Future[Any]:
         return reference
+
+    def queued(self, references: list[Reference]) -> set[Reference]:
+        return {call.future for call in self._queue}.intersection(references)
+
+    def cancel(self, reference: Reference) -> None:
+        self._queue = deque(call for call in self._queue if call.future is not reference)
 
     def failure(self, error: BaseException) -> Failure:
         return Failure(describe(error), "".join(traceback.format_exception(error)))

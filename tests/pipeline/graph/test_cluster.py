@@ -4,6 +4,8 @@ import json
 import runpy
 import shutil
 import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -11,6 +13,7 @@ import pipeline
 import wcmdp
 from tests.pipeline.commands import (
     REPOSITORY,
+    TIMEOUT,
     UNDRAWN,
     assert_rows,
     finish,
@@ -94,6 +97,28 @@ def test_a_task_that_always_kills_its_worker_is_told_to_change_the_solver(cluste
     _, err = run(*options, status=1, prelude=prelude, **on(cluster, tmp_path))
     assert "the solver 'highs' crashed: try solver=structured" in err
     assert "To resume" not in err
+
+
+QUEUE = """
+import sys, time
+from pipeline.graph import cluster
+from pipeline.setup.config import RayConfig
+
+with cluster.connect(RayConfig(address=sys.argv[1]), set()) as workers:
+    tasks = [workers.submit(time.sleep, 600) for _ in range(3)]  # for two CPUs
+    while len(queued := workers.queued(tasks)) != 1:
+        time.sleep(0.05)
+    short = workers.submit(str, "ran")
+    assert workers.queued([*tasks, short]) == queued | {short}
+    for task in tasks:
+        workers.cancel(task)
+    print(workers.future(short).result())
+"""
+
+
+def test_ray_tells_queued_tasks_from_running_ones_and_cancels_both(cluster, tmp_path):
+    command = [sys.executable, "-c", QUEUE, cluster.address]
+    assert subprocess.check_output(command, timeout=TIMEOUT, **on(cluster, tmp_path)) == b"ran\n"
 
 
 def test_a_wrong_token_or_version_is_named(cluster, tmp_path):

@@ -59,6 +59,55 @@ def test_a_copy_that_fails_does_not_count_while_another_runs():
     assert ends == ["rows"]
 
 
+class Shared(TwoCpus):
+    """A cluster on which the test says which copies wait for a CPU, and how each ends."""
+
+    def __init__(self):
+        super().__init__()
+        self.copies, self.waiting, self.cancelled = [], set(), []
+
+    def submit(self):
+        self.copies.append(Future())
+        self.waiting.add(self.copies[-1])
+        return self.copies[-1]
+
+    def queued(self, references):
+        return self.waiting.intersection(references)
+
+    def cancel(self, reference):
+        self.cancelled.append(reference)
+
+
+@pytest.mark.parametrize("original_fails", [False, True])
+def test_a_copy_is_timed_from_its_start_and_the_loser_is_cancelled(original_fails):
+    workers = Shared()
+    driver = Driver(workers)
+    polls, ends = [], []
+
+    def three_polls():
+        polls.clear()
+        while len(polls) < 3:
+            yield False
+
+    def job():
+        driver.task(workers.submit, ends.append, ends.append, overdue_after=lambda: 0)
+        yield from three_polls()
+        assert len(workers.copies) == 1
+        workers.waiting.clear()
+        yield from three_polls()
+        original, backup = workers.copies  # and no third, as the backup waits
+        if original_fails:
+            original.set_exception(OSError("its node is gone"))
+            yield from three_polls()
+        backup.set_result("rows")
+        while not ends:
+            yield False
+        assert workers.cancelled == ([] if original_fails else [original])
+
+    driver.run([job()], lambda: polls.append(True))
+    assert ends == ["rows"]
+
+
 def test_writes_overlap_and_all_end_before_an_interrupt_does():
     driver = Driver(InProcess())
     together = threading.Barrier(20, timeout=60)
