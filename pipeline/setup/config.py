@@ -22,6 +22,7 @@ from pipeline.errors import UsageError
 from pipeline.setup.arguments import for_hydra, key_of
 from pipeline.setup.hints import correction, reword
 from pipeline.setup.hydra_patch import patched_loading, requested_folder
+from pipeline.setup.hydra_sweeps import patched_sweeps
 from pipeline.setup.usage import CONFIGS
 from pipeline.setup.varied import Source, varied_parameters
 
@@ -113,6 +114,7 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
         tempfile.TemporaryDirectory() as scratch,
         mock.patch.object(sys, "argv", ["wcmdp", *hydra_call.arguments]),
         patched_loading(arguments),
+        patched_sweeps(),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise, so that we word the message
     ):
         OmegaConf.register_new_resolver("scratch", lambda: scratch, replace=True)

@@ -5,6 +5,7 @@ launcher. No public hook comes early enough, hence this patch of private API, an
 Hydra's version in pyproject.toml.
 """
 
+import os
 import re
 import warnings
 from collections.abc import Iterator
@@ -16,7 +17,6 @@ from unittest import mock
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra.conf import HydraConf
 from hydra.errors import ConfigCompositionException
-from hydra.plugins.sweeper import Sweeper
 from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf, open_dict
 
@@ -61,14 +61,13 @@ def patched_loading(arguments: list[str]) -> Iterator[None]:
         launcher = config.hydra.launcher.get("_target_", "")
         if run_mode == RunMode.MULTIRUN and not launcher.endswith(".BasicLauncher"):
             raise UsageError(NO_LAUNCHER)
+        _refuse_job_hooks(config.hydra)
         _divert(config.hydra.run, "dir", SCRATCH, now)
         _divert(config.hydra.sweep, "dir", SCRATCH, now)
         _divert(config.hydra.sweep, "subdir", DEFAULT_SUBDIR, now)
         return config
 
-    # Hydra would compose each job twice, first to check it before any runs. Ours run later anyway.
-    without_first_pass = mock.patch.object(Sweeper, "validate_batch_is_legal")
-    with mock.patch.object(ConfigLoaderImpl, "load_configuration", load), without_first_pass:
+    with mock.patch.object(ConfigLoaderImpl, "load_configuration", load):
         yield
 
 
@@ -81,6 +80,22 @@ def requested_folder(hydra_config: HydraConf, swept: bool) -> str | None:
         )
     folder = settings.get("asked_dir")
     return None if folder is None else str(folder)
+
+
+def _refuse_job_hooks(hydra_config: DictConfig) -> None:
+    """Refuse what Hydra would do around a job. Its job only reads the options, and then ends."""
+    if callbacks := list(hydra_config.callbacks or ()):
+        raise UsageError(
+            f"hydra.callbacks.{callbacks[0]} would be told that a job has ended before anything is "
+            f"simulated. Remove it, as with '~hydra.callbacks.{callbacks[0]}', and go by the exit "
+            "status or by the status in run.json"
+        )
+    for name, value in _unresolved(hydra_config.job)["env_set"].items():
+        if os.environ.get(name) != str(value):
+            raise UsageError(
+                f"hydra.job.env_set.{name} would not reach the simulation. Remove it, and set "
+                f"{name} in the shell that starts wcmdp, or that starts the nodes of a cluster"
+            )
 
 
 def _unknown_option(key: str, words: list[str], config: DictConfig) -> UsageError:
