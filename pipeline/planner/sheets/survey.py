@@ -1,13 +1,15 @@
-"""What calamine does not tell of a workbook: its extent, hidden rows and uncalculated formulas.
+"""What calamine does not tell of a workbook: its extent, hidden rows, formulas and early dates.
 
 Calamine fills the rectangle around a sheet's cells, so one far cell can take all memory.
 """
 
+import datetime
 import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import IO
 from xml.etree import ElementTree
 
@@ -18,10 +20,10 @@ _TAG = rb"<(?:\w+:)?"
 _PLACE = rb"""\s(?:[^>]*?\s)?r\s*=\s*["']([A-Za-z]*)(\d+)"""
 _CELL = _TAG + b"c" + _PLACE + rb"[^>]*(?<!/)>\s*"
 _FILLED = re.compile(_CELL + rb"<(?!/)")
-_FORMULA = re.compile(
-    _CELL + _TAG + rb"f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)\s*(?:" + _TAG + rb"v>([^<]*))?"
-)
+_FORMULA_TEXT = _TAG + rb"f\b(?:[^>]*/>|[^>]*>[^<]*<[^>]*>)\s*"
+_FORMULA = re.compile(_CELL + _FORMULA_TEXT + rb"(?:" + _TAG + rb"v>([^<]*))?")
 _HIDDEN = re.compile(_TAG + rb"""row(?=[^>]*\shidden\s*=\s*["'](?:1|true))""" + _PLACE)
+_NEGATIVE = re.compile(_CELL + rb"(?:" + _FORMULA_TEXT + rb")?" + _TAG + rb"v>(-\d[\d.]*)<")
 _TEXT_RESULT = re.compile(rb"""\st\s*=\s*["']str""")
 
 
@@ -33,6 +35,8 @@ class Survey:
     width: int = 0
     hidden: list[int] = field(default_factory=list)
     uncalculated: dict[int, int] = field(default_factory=dict)  # by column, the first such row
+    part: str | None = None  # its file in an Excel workbook's archive
+    day_zero: datetime.datetime = datetime.datetime(1899, 12, 30)  # from which dates count
 
 
 def survey(archive: zipfile.ZipFile) -> dict[str, Survey]:
@@ -48,6 +52,16 @@ def survey(archive: zipfile.ZipFile) -> dict[str, Survey]:
     return sheets
 
 
+def negative_numbers(path: Path, sheet: Survey) -> Iterator[tuple[int, int, float]]:
+    """Yield the row, the column and the value of each negative number in an Excel sheet."""
+    if sheet.part is None:
+        return
+    with zipfile.ZipFile(path) as archive, archive.open(sheet.part) as file:
+        for chunk in _whole_rows(file):
+            for letters, row, value in _NEGATIVE.findall(chunk):
+                yield int(row), _column(letters), float(value)
+
+
 def _excel(archive: zipfile.ZipFile) -> Iterator[tuple[str, Survey]]:
     parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
     book, links = (
@@ -57,12 +71,18 @@ def _excel(archive: zipfile.ZipFile) -> Iterator[tuple[str, Survey]]:
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     # A library that cannot calculate writes 0 for each formula, and asks the next reader to do it.
     stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
+    from_1904 = any(e.get("date1904") in ("1", "true") for e in book.iterfind("{*}workbookPr"))
     for sheet in book.iterfind("{*}sheets/{*}sheet"):
         link = next(value for key, value in sheet.items() if key.endswith("}id"))
         if sheet.get("state", "visible") == "visible":
             path = posixpath.normpath(posixpath.join("/xl", targets[link]))[1:].lower()
-            with archive.open(parts.get(path) or parts[path.removeprefix("xl/")]) as file:
-                yield sheet.get("name", ""), _excel_sheet(file, stale)
+            part = parts.get(path) or parts[path.removeprefix("xl/")]
+            with archive.open(part) as file:
+                result = _excel_sheet(file, stale)
+            result.part = part
+            if from_1904:
+                result.day_zero = datetime.datetime(1904, 1, 1)
+            yield sheet.get("name", ""), result
 
 
 def _excel_sheet(file: IO[bytes], stale: bool) -> Survey:

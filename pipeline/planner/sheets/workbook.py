@@ -1,7 +1,10 @@
 """Workbooks: calamine reads them, and XlsxWriter writes them."""
 
 import datetime
+import io
 import math
+import tempfile
+import traceback
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -10,12 +13,17 @@ from typing import IO, Any
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.errors import UsageError
 from pipeline.planner.sheets import sizes
 from pipeline.planner.sheets.sheet import Sheet, Wanted
-from pipeline.planner.sheets.survey import Survey, survey
+from pipeline.planner.sheets.survey import Survey, negative_numbers, survey
 from wcmdp.support.spelling import as_text, listing
+
+# Excel has no dates before 1900, and other spreadsheets number that year's first weeks differently.
+FIRST_DATE = datetime.date(1900, 3, 1)
+SECONDS_PER_DAY = 86_400
 
 
 def read_workbook(path: Path, wanted: Wanted) -> Sheet:
@@ -44,7 +52,10 @@ def read_workbook(path: Path, wanted: Wanted) -> Sheet:
     top, facts = wanted.header_row(heads[name]), surveys.get(name, Survey())
     names = heads[name][top]
     places = wanted.places(names)
-    grid = np.array(tabs[name].to_python(skip_empty_area=False), dtype=object)[top + 1 :]
+    grid = np.array(tabs[name].to_python(skip_empty_area=False), dtype=object)
+    if any(datetime.time in map(type, grid[:, i]) for i in places):
+        _restore_early_dates(grid, path, facts)
+    grid = grid[top + 1 :]
     unknown = {i: row for i, row in facts.uncalculated.items() if i in places and row > top + 1}
     return Sheet(
         path,
@@ -57,6 +68,18 @@ def read_workbook(path: Path, wanted: Wanted) -> Sheet:
     )
 
 
+def _restore_early_dates(grid: NDArray[np.object_], path: Path, facts: Survey) -> None:
+    """LibreOffice saves a date before 1900 as a negative number, which calamine reads as a time."""
+    for row, column, days in negative_numbers(path, facts):
+        if days <= -1 and isinstance(grid[row - 1, column], datetime.time):
+            try:
+                moment = facts.day_zero + datetime.timedelta(seconds=round(days * SECONDS_PER_DAY))
+            except OverflowError:  # it is no date, whatever its format says
+                grid[row - 1, column] = days
+            else:
+                grid[row - 1, column] = moment.date() if days.is_integer() else moment
+
+
 def _head(tab: Any) -> list[list[str]]:
     rows = tab.to_python(skip_empty_area=False, nrows=sizes.HEADER_ROWS)
     return [[as_text(cell) for cell in row] for row in rows]
@@ -64,31 +87,52 @@ def _head(tab: Any) -> list[list[str]]:
 
 def write_workbook(file: IO[bytes], names: list[str], columns: list[Sequence[Any]]) -> None:
     """Text is written as text, so nothing becomes a formula, a link or a number."""
-    import xlsxwriter
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
     sizes.check(len(columns[0]) + 1, sizes.XLSX_ROWS, "rows, too many for xlsx")
-    with xlsxwriter.Workbook(file, {"constant_memory": True, "remove_timezone": True}) as book:
-        tab = book.add_worksheet()
-        tab.freeze_panes(1, 0)
-        formats = {
-            datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
-            datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
-            datetime.time: book.add_format({"num_format": "hh:mm:ss"}),
-        }
-        for j, (name, cells) in enumerate(zip(names, columns, strict=True)):
-            longest = max(len(as_text(cell)) for cell in [name, *cells[:100]])
-            tab.set_column(j, j, min(longest, 40) + 2)
-        for i, row in enumerate([names, *zip(*columns, strict=True)]):
-            for j, cell in enumerate(row):
-                if isinstance(cell, bool):
-                    tab.write_boolean(i, j, cell)
-                elif _is_exact(cell):
-                    tab.write_number(i, j, cell)
-                elif type(cell) in formats:
-                    tab.write_datetime(i, j, cell, formats[type(cell)])
-                elif text := as_text(cell):
-                    sizes.check(len(text), sizes.XLSX_CHARACTERS, f"characters in row {i + 1}")
-                    _write_text(tab, i, j, text)
+    options = {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
+    packed = io.BytesIO()  # XlsxWriter cannot let go of a file that it failed to write
+    try:
+        with (
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+            Workbook(packed, options | {"tmpdir": scratch}) as book,
+        ):
+            _write_tab(book, names, columns)
+    except (FileCreateError, OSError) as error:
+        cause = error if isinstance(error, OSError) else error.args[0]
+        traceback.clear_frames(cause.__traceback__)  # its archive must close before `packed` does
+        why = f"{cause.strerror} (in the temporary folder, which TMPDIR sets)"
+        raise OSError(cause.errno, why) from None
+    file.write(packed.getvalue())
+
+
+def _write_tab(book: Any, names: list[str], columns: list[Sequence[Any]]) -> None:
+    tab = book.add_worksheet()
+    tab.freeze_panes(1, 0)
+    formats = {
+        datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),
+        datetime.datetime: book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"}),
+        datetime.time: book.add_format({"num_format": "hh:mm:ss"}),
+    }
+    for j, (name, cells) in enumerate(zip(names, columns, strict=True)):
+        longest = max(len(as_text(cell)) for cell in [name, *cells[:100]])
+        tab.set_column(j, j, min(longest, 40) + 2)
+    for i, row in enumerate([names, *zip(*columns, strict=True)]):
+        for j, cell in enumerate(row):
+            if isinstance(cell, bool):
+                tab.write_boolean(i, j, cell)
+            elif _is_exact(cell):
+                tab.write_number(i, j, cell)
+            elif type(cell) in formats and not _is_early_date(cell):
+                tab.write_datetime(i, j, cell, formats[type(cell)])
+            elif text := as_text(cell):
+                sizes.check(len(text), sizes.XLSX_CHARACTERS, f"characters in row {i + 1}")
+                _write_text(tab, i, j, text)
+
+
+def _is_early_date(cell: object) -> bool:
+    return isinstance(cell, datetime.date) and cell.toordinal() < FIRST_DATE.toordinal()
 
 
 def _write_text(tab: Any, row: int, column: int, text: str) -> None:

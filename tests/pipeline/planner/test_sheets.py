@@ -3,6 +3,8 @@
 import csv
 import datetime
 import decimal
+import resource
+import tempfile
 import uuid
 import zipfile
 
@@ -144,6 +146,43 @@ def test_nothing_is_lost_by_writing(read, tmp_path):
         write_sheet(out, sheet, {"note": ["", "x" * 40_000]})
     assert out.read_text() == "last week's"
     assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.parametrize("rows", [2, 2000])  # the disk is full at the end, or on the way
+def test_a_full_disk_is_named_and_nothing_is_left_on_it(read, tmp_path, monkeypatch, rows):
+    sheet = read("id,state\n" + "a,b\n" * rows)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
+    try:
+        with pytest.raises(UsageError, match=r"cannot write .*out.xlsx: File too large .*TMPDIR"):
+            write_sheet(tmp_path / "out.xlsx", sheet, {})
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert list(tmp_path.iterdir()) == [sheet.path]
+
+
+def test_dates_that_excel_lacks_are_written_as_text(tmp_path):
+    texts = ["1887-06-05", "1899-12-31", "1900-01-01", "1900-02-28", "1900-03-01"]
+    days = [datetime.date.fromisoformat(text) for text in texts]
+    noons = [datetime.datetime.combine(day, datetime.time(12)) for day in days]
+    pq.write_table(pa.table({"built": days, "seen": noons}), tmp_path / "in.parquet")
+    write_sheet(tmp_path / "out.xlsx", read_sheet(tmp_path / "in.parquet", ["built"]), {})
+    built, seen = read_sheet(tmp_path / "out.xlsx", ["built"]).cells
+    assert list(built) == [*texts[:-1], days[-1]]
+    assert list(map(str, seen)) == [f"{text} 12:00:00" for text in texts]
+
+
+@pytest.mark.parametrize(("from_1904", "days"), [(False, -4591), (True, -6053)])
+def test_early_dates_and_numbers_with_a_dates_format_are_read(tmp_path, from_1904, days):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx", {"date_1904": from_1904}) as book:
+        tab = book.add_worksheet()
+        tab.write_column(0, 0, ["built", -3])
+        as_date = book.add_format({"num_format": "yyyy-mm-dd"})
+        tab.write_column(2, 0, [days, days + 0.25, 0.5, 20240131, -1e7], as_date)
+    (built,) = read_sheet(tmp_path / "a.xlsx", ["built"]).cells
+    early = [datetime.date(1887, 6, 5), datetime.datetime(1887, 6, 5, 6)]
+    assert list(built) == [-3, *early, datetime.time(12), 20240131, -1e7]
 
 
 def test_an_earlier_output_serves_as_input_and_other_namesakes_are_kept(read, tmp_path):
