@@ -57,6 +57,7 @@ SHARED = (
     "wcmdp.estimation.describe.",
     "wcmdp.logs.",
     "wcmdp.lp.out_of_reach.",
+    "wcmdp.lp.size.",
     "wcmdp.model.beliefs.",
 )
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}

@@ -13,6 +13,7 @@ from pipeline.setup.config import Config, Job
 from pipeline.setup.instances import Instance, build_instances, call, find_target
 from pipeline.setup.truth import with_truth
 from pipeline.setup.usage import FIGURES
+from wcmdp.lp.size import check_size
 
 MAX_REPLICAS = 10**9  # of one cell; the ten digits in a block's file name must hold it
 MAX_CELLS = 200_000  # of one run, as the driver keeps a schedule for each
@@ -61,6 +62,8 @@ def make_workload(job: Job) -> Workload:
 
     workload = Workload(job, instances)
     for instance in instances:
+        if not instance.per_arm:
+            _check_size(instance.model, config, f"instance {instance.name!r}")
         if applicable := _applicable_policies(workload, instance, policies):
             _add_cells(workload, instance, applicable)
     if policies and not workload.cells:
@@ -151,10 +154,19 @@ def _add_cells(workload: Workload, instance: Instance, policies: dict[str, wcmdp
         raise UsageError(f"the run has more than {MAX_CELLS:,} cells; split it")
     for n in sizes:
         model = instance.model_at(n)
+        if instance.per_arm:
+            _check_size(model, workload.config, f"instance {instance.name!r}, n={n}")
         problem = _make_problem(instance, model, n)
         for name, policy in policies.items():
             cell = make_cell(workload.config, instance, model, problem, name, policy)
             workload.cells.append(cell)
+
+
+def _check_size(model: wcmdp.Model, config: Config, where: str) -> None:
+    try:
+        check_size(model, config.solver)
+    except wcmdp.TooLargeError as error:
+        raise UsageError(f"{where}: {error}") from None
 
 
 def _make_problem(instance: Instance, model: wcmdp.Model, n: int) -> wcmdp.Problem:

@@ -12,6 +12,7 @@ from pipeline.graph import cluster
 from tests.pipeline.commands import assert_rows
 
 SMALL = ["model=random", "model.horizon=3", "policy=lp_update", "n=10", "replicas=30"]
+LONG = ["model=heterogeneous", "model.horizon=3001", "ray.enabled=false"]
 
 
 def test_a_sweep_without_ray_gives_the_librarys_rows_and_resumes(tmp_path, capsys):
@@ -40,6 +41,8 @@ def test_without_ray_installed_the_run_says_so_and_goes_on(tmp_path, capsys, mon
     [
         ([*SMALL, "ray.address=slurm"], "under sbatch or salloc"),
         ([*SMALL, "ray.address=slurm", "ray.enabled=false"], "ray.enabled is false"),
+        ([*LONG, "model.types=100"], "3,001 budget rows"),
+        ([*LONG, "model.types=null", "n=[10,100]"], "n=100: the relaxation has 300 states"),
         (["node", "cpus=3"], "it takes ray.address"),
         (["node"], "needs a secret"),
     ],
