@@ -31,6 +31,7 @@ class StartedJob:
     workload: Workload
     store: BlockStore
     record: Record  # its run.json, which is completed when the job ends
+    parameters: tables.Columns  # of its instances, in the types that all jobs share
 
 
 def run_jobs(driver: Driver, jobs: list[StartedJob]) -> None:
@@ -51,16 +52,17 @@ def run_jobs(driver: Driver, jobs: list[StartedJob]) -> None:
         workers = min(driver.worker_count, driver.cluster_cpus)
         progress.update(schedules, diagnosed, workers)
 
-    steps = [_steps(graph, job.record, progress) for graph, job in zip(graphs, jobs, strict=True)]
+    steps = [_steps(graph, job, progress) for graph, job in zip(graphs, jobs, strict=True)]
     try:
         driver.run(steps, on_poll)
     finally:
         progress.close()
 
 
-def _steps(graph: Graph, record: Record, progress: Progress) -> JobSteps:
+def _steps(graph: Graph, job: StartedJob, progress: Progress) -> JobSteps:
     """Run one job: simulate, write the tables, complete the record, and print or draw."""
     folder = graph.store.folder
+    record = job.record
     group = graph.group
     began = time.monotonic()
     cpu_seconds_before = graph.driver.cpu_seconds()
@@ -68,7 +70,7 @@ def _steps(graph: Graph, record: Record, progress: Progress) -> JobSteps:
     worker_seconds = graph.driver.cpu_seconds() - cpu_seconds_before
 
     results: dict[str, pa.Table] = {}
-    group.in_thread(partial(_write_tables, graph), on_result=results.update)
+    group.in_thread(partial(_write_tables, graph, job.parameters), on_result=results.update)
     yield from group.wait()
 
     record.update(_final_entries(graph, time.monotonic() - began, worker_seconds))
@@ -101,7 +103,7 @@ def _final_entries(graph: Graph, seconds: float, worker_seconds: float) -> Recor
     }
 
 
-def _write_tables(graph: Graph) -> dict[str, pa.Table]:
+def _write_tables(graph: Graph, parameters: tables.Columns) -> dict[str, pa.Table]:
     """Write every table but the replicas, and return them by name."""
     folder = graph.store.folder
     outcome = graph.outcome
@@ -112,7 +114,9 @@ def _write_tables(graph: Graph) -> dict[str, pa.Table]:
     for schedule in graph.completed_schedules():
         targets += list(target_rows(schedule.cell, schedule.totals))
     results = {
-        "instances": tables.instances_table(graph.workload.instances, outcome.model_facts),
+        "instances": tables.instances_table(
+            graph.workload.instances, outcome.model_facts, parameters
+        ),
         "summary": tables.summary_table(outcome.summary),
         "rates": tables.from_rows(outcome.rates, tables.RATES),
         "plans": tables.from_rows(outcome.plans, tables.PLANS),

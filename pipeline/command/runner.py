@@ -24,6 +24,7 @@ from pipeline.storage.lock import locked
 from pipeline.storage.record import RUN, SWEEP, Record, begin, check_folder, repeats_complete_run
 from pipeline.storage.reports import remove_report, store_report
 from pipeline.storage.store import BlockStore, inherit_blocks
+from pipeline.storage.tables import Columns, parameter_columns
 from wcmdp.lp.out_of_reach import out_of_reach
 
 
@@ -32,6 +33,7 @@ class Command:
 
     def __init__(self, jobs: list[Job], arguments: list[str]) -> None:
         self.workloads = [make_workload(job) for job in jobs]
+        self.parameters = parameter_columns([workload.instances for workload in self.workloads])
         self._ray_config = jobs[0].config.ray
         cluster.check(self._ray_config)
         _check_shared_options(jobs)
@@ -102,7 +104,7 @@ class Command:
             self._start_sweep(records)
             if not all(repeats):
                 remove_report(self.out)
-        jobs = zip(self.workloads, self._folders, records, repeats, strict=True)
+        jobs = zip(self.workloads, self._folders, records, repeats, self.parameters, strict=True)
         return map_in_threads(lambda job: _start_job(*job), jobs)
 
     def _start_sweep(self, job_records: list[Record]) -> None:
@@ -114,11 +116,13 @@ class Command:
         inherit_blocks(self.out, dict(zip(self.names, keys, strict=True)))
 
 
-def _start_job(workload: Workload, folder: Folder, record: Record, is_repeat: bool) -> StartedJob:
+def _start_job(
+    workload: Workload, folder: Folder, record: Record, is_repeat: bool, parameters: Columns
+) -> StartedJob:
     record["archive"] = begin(folder, record)
     if not is_repeat:  # this run may draw none, and an old report must not stand beside new tables
         remove_report(folder)
-    return StartedJob(workload, BlockStore(folder, workload.keys), record)
+    return StartedJob(workload, BlockStore(folder, workload.keys), record, parameters)
 
 
 def _check_shared_options(jobs: list[Job]) -> None:

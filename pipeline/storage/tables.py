@@ -29,6 +29,8 @@ STORED_AS = {
 }
 KEY_COLUMNS = ("instance", "policy", "other", "n", "replica")
 
+Columns = dict[str, pa.Array]  # by name
+
 
 def _schema(*groups: tuple[pa.DataType, str], order: str = "") -> pa.Schema:
     """Each group has a type, and the names of its columns. Those in `order` come first."""
@@ -168,31 +170,36 @@ def in_order(table: pa.Table) -> pa.Table:
     return table.sort_by([(key, "ascending") for key in keys])
 
 
-def instances_table(instances: Sequence["Instance"], facts: dict[str, dict[str, Any]]) -> pa.Table:
-    """`facts` has the diagnosis of each instance, by its name."""
+def instances_table(
+    instances: Sequence["Instance"], facts: dict[str, dict[str, Any]], parameters: Columns
+) -> pa.Table:
+    """`facts` has the diagnosis of each instance, by its name. See `parameter_columns`."""
     rows = []
-    parameters = []
     for instance in instances:
-        model = instance.model
         diagnosis = facts.get(instance.name, {})
-        row = diagnosis | {
-            "overlap": diagnosis.get("gamma"),  # as a column, `gamma` is screening's parameter
-            "instance": instance.name,
-            "entry": instance.naming.entry,
-            "family": instance.family,
-            "model_digest": model.digest,
-            "states": model.n_states,
-            "actions": model.n_actions,
-            "resources": model.n_resources,
-            "horizon": model.horizon,
-            "discount": model.discount,
-        }
-        rows.append(row)
-        parameters.append(_parameter_columns(instance.parameters, row))
+        overlap = diagnosis.get("gamma")  # as a column, `gamma` is screening's parameter
+        rows.append(diagnosis | {"overlap": overlap} | _description(instance))
     table = pa.Table.from_pylist(rows, INSTANCES)
-    for name in sorted(set().union(*parameters)):
-        table = table.append_column(name, plain_column([row.get(name) for row in parameters]))
+    for name, column in parameters.items():
+        table = table.append_column(name, column)
     return in_order(table)
+
+
+def parameter_columns(instances_by_job: Sequence[Sequence["Instance"]]) -> list[Columns]:
+    """Return, for each job, the columns of its instances' parameters.
+
+    All jobs get the same columns, of the same types. A reader of several files takes the first
+    one's schema for all, and may round the others' values to fit it.
+    """
+    rows = [_parameters(instance) for instances in instances_by_job for instance in instances]
+    names = sorted(set().union(*rows))
+    whole = {name: plain_column([row.get(name) for row in rows]) for name in names}
+    columns_by_job = []
+    first = 0
+    for instances in instances_by_job:
+        columns_by_job.append({name: whole[name].slice(first, len(instances)) for name in names})
+        first += len(instances)
+    return columns_by_job
 
 
 def concatenate(tables: list[pa.Table]) -> pa.Table:
@@ -217,13 +224,30 @@ def _common_type(columns: list[pa.ChunkedArray]) -> pa.DataType:
     return REAL if types == {WHOLE, REAL} else TEXT
 
 
-def _parameter_columns(parameters: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
+def _description(instance: "Instance") -> dict[str, Any]:
+    """Return the declared columns that need no diagnosis."""
+    model = instance.model
+    return {
+        "instance": instance.name,
+        "entry": instance.naming.entry,
+        "family": instance.family,
+        "model_digest": model.digest,
+        "states": model.n_states,
+        "actions": model.n_actions,
+        "resources": model.n_resources,
+        "horizon": model.horizon,
+        "discount": model.discount,
+    }
+
+
+def _parameters(instance: "Instance") -> dict[str, Any]:
     """A parameter named like a declared column gets a prefix, unless it says the same."""
     taken = (*INSTANCES.names, "run")
+    description = _description(instance)
     return {
         f"parameter_{name}" if name in taken else name: value
-        for name, value in parameters.items()
-        if name not in taken or value not in (None, row.get(name))
+        for name, value in instance.parameters.items()
+        if name not in taken or value not in (None, description.get(name))
     }
 
 

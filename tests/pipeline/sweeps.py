@@ -19,7 +19,8 @@ def write(out, line, law=power_law):
     if command.swept:
         sweep = {"format_version": 1, "command": line, "jobs": command.names}
         record.write_record(command.out, sweep, SWEEP)
-    for name, workload in zip(command.names, command.workloads, strict=True):
+    jobs = zip(command.names, command.workloads, command.parameters, strict=True)
+    for name, workload, parameters in jobs:
         folder, curves = command.out / name, {}
         for cell in workload.cells:
             if numbers := law(cell, workload.config):
@@ -32,7 +33,7 @@ def write(out, line, law=power_law):
             "comparisons": [],
         }
         results = {t: tables.from_rows(own, tables.SCHEMAS[t]) for t, own in rows.items()}
-        results["instances"] = tables.instances_table(workload.instances, {})
+        results["instances"] = tables.instances_table(workload.instances, {}, parameters)
         for table, content in results.items():
             folder.write(f"{table}.parquet", tables.to_parquet(content))
         done = {"status": "complete", "replicas_computed": 1, "replicas_reused": 0, "seconds": 1}
