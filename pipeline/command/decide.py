@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 import wcmdp
 from pipeline.command import console, orders_text, today_text
 from pipeline.command.options import columns_of, items_of, paths_of, read_options, refuse_unknown
+from pipeline.command.status_line import showing_stages
+from pipeline.command.stopping import stopping_at_once, stopping_cleanly
 from pipeline.errors import UsageError
 from pipeline.planner.decide import orders_for, write_forecast, write_orders
 from pipeline.planner.history import Options
@@ -21,6 +23,7 @@ from pipeline.setup.instances import build_instances
 from pipeline.setup.plugins import make_importable
 from pipeline.setup.workload import build_policies
 from wcmdp.support.spelling import FLAGS, number
+from wcmdp.support.stages import stage
 from wcmdp.support.warning import without_budget_warnings
 
 T = TypeVar("T")
@@ -47,6 +50,8 @@ class _Outputs(NamedTuple):
     forecast: Path | None
 
 
+@stopping_at_once()
+@showing_stages()
 def decide(arguments: list[str]) -> None:
     options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
     log = log_files(paths_of("log", options["log"])) if "log" in options else []
@@ -62,7 +67,8 @@ def decide(arguments: list[str]) -> None:
         return
 
     make_importable(job.config_dirs)
-    with nullcontext() if totals is None else without_budget_warnings():  # totals replace those
+    budget_warnings = nullcontext() if totals is None else without_budget_warnings()
+    with stage("building the model"), budget_warnings:  # totals replace the model's budgets
         instance = _only(build_instances(job), "model")
     model = instance.model
     policy_name, policy = _only(list(build_policies(job.config).items()), "policy")
@@ -70,17 +76,21 @@ def decide(arguments: list[str]) -> None:
     outputs = _checked_outputs(options, inputs + model_files)
 
     reading = _reading_options(options)
-    roster = read_roster(options.get("arms"), columns_of(options), model, reading, log, epoch or 0)
+    columns = columns_of(options)
+    with stage("reading the arms"):
+        roster = read_roster(options.get("arms"), columns, model, reading, log, epoch or 0)
     if understood := today_text.opening(roster, reading.today):
         console.say("\n".join(map(console.printable, understood)) + "\n")
-    controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
-    orders = orders_for(roster, controller, epoch, totals, balances)
-    forecast = orders.forecast() if outputs.forecast or model.targets else {}
-    misses = orders_text.target_misses(model, forecast)
-    unseen = unseen_rows(model, orders, epoch or 0)
-    write_orders(outputs.orders, roster, model, orders, unseen)
-    if outputs.forecast:
-        write_forecast(outputs.forecast, roster, forecast)
+    with stage("deciding"):
+        controller = wcmdp.Controller(model, policy, job.config.seed, solver=job.config.solver)
+        orders = orders_for(roster, controller, epoch, totals, balances)
+        forecast = orders.forecast() if outputs.forecast or model.targets else {}
+        misses = orders_text.target_misses(model, forecast)
+        unseen = unseen_rows(model, orders, epoch or 0)
+    with stage("writing the orders"), stopping_cleanly():
+        write_orders(outputs.orders, roster, model, orders, unseen)
+        if outputs.forecast:
+            write_forecast(outputs.forecast, roster, forecast)
 
     for text in (
         orders_text.heading(model, len(orders.actions), policy_name, epoch),

@@ -7,11 +7,14 @@ import numpy as np
 
 import wcmdp
 from pipeline.command.options import columns_of, items_of, paths_of, read_options, refuse_unknown
+from pipeline.command.status_line import showing_stages
+from pipeline.command.stopping import stopping_at_once, stopping_cleanly
 from pipeline.errors import UsageError
 from pipeline.planner.fit import fit_log
 from pipeline.planner.log import log_files
 from pipeline.planner.sheets import check_output
 from wcmdp.model.evidence import ROLES
+from wcmdp.support.stages import stage
 from wcmdp.support.warning import without_log_warnings
 
 REQUIRED = ("template", "log", "out")
@@ -43,6 +46,8 @@ MODEL_SUFFIXES = (".yaml", ".yml", ".json", ".npz")
 SHOWN_ROWS = 4  # thin rows of each source, so that the output stays on one screen
 
 
+@stopping_at_once()
+@showing_stages()
 def fit(arguments: list[str]) -> None:
     options, others = read_options(arguments, REQUIRED, OPTIONAL, USAGE)
     refuse_unknown(others, (*REQUIRED, *OPTIONAL))
@@ -52,8 +57,12 @@ def fit(arguments: list[str]) -> None:
     fit_options = _fit_options(options)
     with without_log_warnings():  # they are printed below
         estimate = fit_log(template, log, columns_of(options), **fit_options)
-    estimate = estimate.with_backtest()
-    wcmdp.save_model(estimate.model(), out)
+    with stage("backtesting"):
+        estimate = estimate.with_backtest()
+    with stage("building the model"):
+        model = estimate.model()
+    with stage("writing the model"), stopping_cleanly():
+        wcmdp.save_model(model, out)
 
     # The thin rows go before the explanation's closing lines: its warnings, and the caution.
     lines = estimate.explain()

@@ -1,19 +1,26 @@
 """`wcmdp diagnose` and `wcmdp export`: what can be had of a model without simulating it."""
 
 import wcmdp
-from pipeline.command.console import printable
+from pipeline.command.console import printable, say
+from pipeline.command.status_line import showing_stages
+from pipeline.command.stopping import stopping_at_once
 from pipeline.errors import UsageError
 from pipeline.setup.config import Config, compose_jobs
 from pipeline.setup.instances import Instance, build_instances
 from pipeline.setup.plugins import make_importable
+from wcmdp.support.stages import stage
 
 
+@stopping_at_once()
+@showing_stages()
 def diagnose(arguments: list[str]) -> None:
-    for config, instance in _instances(arguments):
-        print(printable(instance.name))
-        diagnosis = wcmdp.diagnose(instance.model, solver=config.solver)
+    instances = _instances(arguments)
+    for number, (config, instance) in enumerate(instances, start=1):
+        say(printable(instance.name))
+        with stage(f"model {number:,} of {len(instances):,}"):
+            diagnosis = wcmdp.diagnose(instance.model, solver=config.solver)
         for sentence in diagnosis.explain():
-            print(" ", printable(sentence))
+            say(f"  {printable(sentence)}")
 
 
 def export(arguments: list[str]) -> None:
@@ -30,5 +37,6 @@ def _instances(arguments: list[str]) -> list[tuple[Config, Instance]]:
     instances = []
     for job in compose_jobs(arguments):
         make_importable(job.config_dirs)
-        instances += [(job.config, instance) for instance in build_instances(job)]
+        with stage("building the models"):
+            instances += [(job.config, instance) for instance in build_instances(job)]
     return instances

@@ -13,6 +13,7 @@ from pipeline.planner.sheets import Sheet, read_sheet
 from pipeline.planner.sheets.read import NoRowsError
 from wcmdp.logs.options import Names, as_names
 from wcmdp.support.paths import File, users_path
+from wcmdp.support.stages import stage
 
 _OPTIONAL_ROLES = ("arm", "epoch", "next_state")  # a log of some shapes can do without these
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -41,12 +42,14 @@ def open_log(
     if len(files) == 1 and not is_wide and not _partition_of(files[0]):
         for role, of_role in names.items():
             needed += [] if role in _OPTIONAL_ROLES and of_role == (role,) else of_role
+    needed = list(dict.fromkeys(needed))
     optional = [name for name in [*every_name, "next_state", *if_present] if name not in needed]
 
     sheets: list[Sheet] = []
     for file in files:
         try:
-            sheet = read_sheet(file, list(dict.fromkeys(needed)), is_wide, optional, hidden_rows)
+            with stage(f"opening {file.name}"):
+                sheet = read_sheet(file, needed, is_wide, optional, hidden_rows)
         except NoRowsError:
             if sheets or file is not files[-1]:  # as in a week without works
                 continue

@@ -12,6 +12,7 @@ from wcmdp.controller.request import Request
 from wcmdp.limits import MAX_MAGNITUDE
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
+from wcmdp.support.stages import stage
 
 PRINTED_DIGITS = 14  # of a budget: about all that a product of floats leaves exact
 
@@ -62,6 +63,7 @@ class Orders:
         """
         return self._ahead.forecast()
 
+    @stage("finding the least total")
     def least_total(self, resource: int | str = 0) -> float:
         """`least_budget` for all these arms together, from this epoch on and with their balance."""
         return float(self._ahead.least_total(resource))

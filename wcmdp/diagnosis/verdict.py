@@ -16,6 +16,7 @@ from wcmdp.model import Model, doubts
 from wcmdp.model.budgets import perfect_rounding
 from wcmdp.policies.lookahead import MAX_EPOCHS, MAX_VARIABLES
 from wcmdp.solvers import check_solver
+from wcmdp.support.stages import stage
 
 
 def diagnose(
@@ -66,7 +67,8 @@ def diagnose(
         diagnosis = _with_rank_test(diagnosis, model, arm, root)
         return _with_bound_on_gap(diagnosis, model, arm)
     if model.targets:
-        least = least_budgets(model, solver)
+        with stage("finding the least budgets"):
+            least = least_budgets(model, solver)
         sentences = tuple(on_targets(model, root, least, with_default_penalty, solver))
         return replace(diagnosis, least_budgets=least, on_targets=sentences)
     return diagnosis
@@ -99,6 +101,7 @@ def _without_theory(model: Model, arm: Arm, root: Relaxation, n: int | None) -> 
     )
 
 
+@stage("testing for degeneracy")
 def _with_rank_test(diagnosis: Diagnosis, model: Model, arm: Arm, root: Relaxation) -> Diagnosis:
     """Add whether the root's plan passes the rank test, and whether any optimal plan does."""
     root_pattern = rank.pattern_of(arm, root.plan)
@@ -122,6 +125,7 @@ def _with_rank_test(diagnosis: Diagnosis, model: Model, arm: Arm, root: Relaxati
     )
 
 
+@stage("bounding the gap")
 def _with_bound_on_gap(diagnosis: Diagnosis, model: Model, arm: Arm) -> Diagnosis:
     """Add the overlaps, and the coefficients of the bound that they give."""
     gamma = coupling.gamma(model, arm)

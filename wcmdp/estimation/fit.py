@@ -24,6 +24,7 @@ from wcmdp.logs.table import tables_of
 from wcmdp.model import Model
 from wcmdp.model.evidence import Findings, FitRecord, record_to_mapping
 from wcmdp.support.paths import File
+from wcmdp.support.stages import stage
 
 MOST_HIDDEN_TYPES = 20  # that may be asked for; each one more is a further round of the search
 
@@ -138,8 +139,9 @@ def estimate(
         repeats=repeats,
         leavers=leavers,
     )
-    panel = read_panel(tables_of(log, row_numbers), columns, labels, reading)
-    read = read_pairs(panel, template, absorbing)
+    with stage("reading the log"):
+        panel = read_panel(tables_of(log, row_numbers), columns, labels, reading)
+        read = read_pairs(panel, template, absorbing)
     warn_of_states_without_bins(read)
     _refuse_without_pairs(read)
 
@@ -160,7 +162,8 @@ def estimate(
     elif split:
         fit = split.of_estimate(fit, read.paired)
 
-    reviewed = review(read, sample, to_fit.template)
+    with stage("running the checks"):
+        reviewed = review(read, sample, to_fit.template)
     reviewed.warn(read)
     shares = shares_over_time(sample)
     findings = replace(

@@ -25,6 +25,7 @@ from wcmdp.estimation.pairs import Paired
 from wcmdp.estimation.stored_draws import DIGITS, number_of_draws
 from wcmdp.estimation.transitions import TINY, given_actions
 from wcmdp.estimation.unseen import stand_ins, with_stand_ins, with_untried_tied
+from wcmdp.support.stages import stage
 
 # Beyond the fewest draws, one E step of all of them may take so many multiplications.
 WORK_OF_DRAWS = 50_000_000
@@ -66,6 +67,10 @@ class _Bootstrap:
         weights = np.empty((batch.size, len(order)))
         weights[:, order] = rng.standard_gamma(self.times[order], weights.shape)
         return weights
+
+    def share_before(self, batch: _Batch) -> float:
+        """Return the share of the draws that the earlier batches hold."""
+        return batch.first / sum(other.size for other in self.batches)
 
     def pooled_weights(self, batch: _Batch) -> Floats:
         by_draw = self.pair_weights(batch)
@@ -140,7 +145,8 @@ def _fit_pooled(
     refits = []
     for batch in bootstrap.batches:
         pseudo_counts = np.repeat(prior_mean[None], batch.size, axis=0)
-        refits.append(pooled.refit(bootstrap.pooled_weights(batch), pseudo_counts, mode, rng))
+        with stage(f"bootstrap, {bootstrap.share_before(batch):.0%}"):
+            refits.append(pooled.refit(bootstrap.pooled_weights(batch), pseudo_counts, mode, rng))
 
     centre = mode * moves.any(axis=-1, keepdims=True)
     stand_in = stand_ins(moves.sum(axis=(0, 3)), template)
@@ -168,7 +174,9 @@ def _fit_each_type(
         pseudo_counts = np.array(
             [_draw_pseudo_counts(action_rows, weight, drawn, rng) for drawn in drawn_centres]
         )
-        refits.append(by_type.refit(bootstrap.pair_weights(batch), pseudo_counts, transitions, rng))
+        with stage(f"bootstrap of each type, {bootstrap.share_before(batch):.0%}"):
+            pair_weights = bootstrap.pair_weights(batch)
+            refits.append(by_type.refit(pair_weights, pseudo_counts, transitions, rng))
     return PanelFit(
         transitions=transitions,
         weights=weights,

@@ -32,6 +32,7 @@ from wcmdp.model.input.fields import read_shares
 from wcmdp.model.input.labelled import aligned
 from wcmdp.solvers import make_solver
 from wcmdp.solvers.interface import duals
+from wcmdp.support.stages import stage
 
 ROOT_TOLERANCE = 2 * CERTIFICATE  # what a certified plan may be off by, and room for round-off
 
@@ -134,6 +135,7 @@ def labelled(relaxation: Relaxation, model: Model, epoch: int) -> Relaxation:
     return replace(relaxation, epoch=epoch, labels=(model.states, model.actions))
 
 
+@stage("solving the relaxation")
 def solve_relaxation(whole_arm: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:
     """Solve from the shares `start` [state] at `epoch`; the result is in the model's units."""
     arm = whole_arm.between(epoch)

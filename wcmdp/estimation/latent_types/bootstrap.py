@@ -15,6 +15,7 @@ from wcmdp.arrays import Floats
 from wcmdp.estimation.latent_types.mixture_em import ArmPairs, normalize_mixtures
 from wcmdp.estimation.latent_types.search import ClassFit
 from wcmdp.estimation.transitions import normalized
+from wcmdp.support.stages import stage
 
 BATCH_NUMBERS = 2_000_000  # arms × classes × draws that are fitted side by side, to limit memory
 # The share of the prior that is mixed into a start, so that no chance starts at or next to zero.
@@ -25,7 +26,10 @@ def draw_mixtures(fit: ClassFit, pseudo_counts: Floats, rng: np.random.Generator
     """Draw a packed mixture for each prior in `pseudo_counts[draw, row, state]`."""
     batch_size = max(1, BATCH_NUMBERS // (len(fit.sample_mixture) * len(fit.sample)))
     batches = np.split(pseudo_counts, range(batch_size, len(pseudo_counts), batch_size))
-    refits = [_refit(fit.sample, fit.sample_mixture, batch, rng) for batch in batches]
+    refits = []
+    for number, batch in enumerate(batches, start=1):
+        with stage(f"bootstrap, batch {number:,} of {len(batches):,}"):
+            refits.append(_refit(fit.sample, fit.sample_mixture, batch, rng))
 
     deviations = np.sqrt(np.concatenate(refits)) - np.sqrt(fit.sample_mixture)
     scale = np.sqrt(len(fit.sample) / len(fit.arms))

@@ -22,6 +22,7 @@ from wcmdp.estimation.stored_draws import DIGITS, MOST_DRAWS, number_of_draws
 from wcmdp.estimation.transitions import normalized
 from wcmdp.estimation.unseen import with_stand_ins, with_untried_tied
 from wcmdp.model.evidence import Mixture, last_assigned_types
+from wcmdp.support.stages import stage
 
 FEWEST_ARMS = 20  # a recorded type with fewer is not split, as it could hardly show its classes
 # To limit the time, classes are sought and drawn on a sample of arms. The recorded types share the
@@ -99,9 +100,10 @@ def find_classes(
     uniform = np.full(n_states, 1 / n_states)
     mixtures = [pack(transitions, uniform)[None] for transitions in recorded_fit.transitions]
     fits: dict[int, ClassFit] = {}
-    for kind in large_types.tolist():
+    for number, kind in enumerate(large_types.tolist(), start=1):
         pseudo_counts = pack(recorded_fit.class_weight * recorded_fit.transitions[kind], uniform)
-        fit = fit_classes(arms_by_type[kind], pseudo_counts, n_classes[kind], sample_size, rng)
+        with stage(f"type {number:,} of {len(large_types):,}"):
+            fit = fit_classes(arms_by_type[kind], pseudo_counts, n_classes[kind], sample_size, rng)
         if fit is not None:
             fits[kind] = fit
             mixtures[kind] = fit.mixture
@@ -195,9 +197,10 @@ def _draw(
 
     transitions = np.repeat(centres[:, :, None], most_classes, axis=2)
     mixtures = {}
-    for kind, fit in fits.items():
+    for number, (kind, fit) in enumerate(fits.items(), start=1):
         pseudo_counts = pack(max(weight, LEAST_DRAWN_WEIGHT) * centres[:, kind], uniform)
-        mixtures[kind] = draw_mixtures(fit, pseudo_counts, rng)
+        with stage(f"type {number:,} of {len(fits):,}"):
+            mixtures[kind] = draw_mixtures(fit, pseudo_counts, rng)
         transitions[:, kind, : len(fit.mixture)] = transitions_of(mixtures[kind])
     return transitions, mixtures
 

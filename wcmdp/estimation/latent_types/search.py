@@ -17,6 +17,7 @@ from wcmdp.estimation.latent_types.mixture_em import (
     first_chances_of,
     normalize_mixtures,
 )
+from wcmdp.support.stages import stage
 
 MOST_CLASSES = 6  # unless their number is given; each round costs more than the one before
 STARTS = 6  # in each round, since EM finds only a local mode
@@ -69,7 +70,8 @@ def _grow_mixture(
     while len(mixture) < (n_classes or MOST_CLASSES):
         by_size = np.argsort(-_class_shares(mixture))
         starts = [_split(mixture, by_size[i % len(mixture)], rng) for i in range(STARTS)]
-        modes = arms.find_modes(np.array(starts), pseudo_counts, SEARCH_TOLERANCE)
+        with stage(f"trying {len(mixture) + 1} hidden types"):
+            modes = arms.find_modes(np.array(starts), pseudo_counts, SEARCH_TOLERANCE)
         log_likelihoods = arms.log_likelihoods(modes)
         best = log_likelihoods.argmax()
         if n_classes is None and log_likelihoods[best] - log_likelihood < penalty:
