@@ -10,10 +10,12 @@ from wcmdp.solvers.general import highs
 from wcmdp.solvers.general.highs_solver import HighsSolver
 from wcmdp.solvers.general.program import Program, SearchResult
 from wcmdp.solvers.interface import Guide, Solver
+from wcmdp.solvers.long.turnpike import TurnpikeSolver, may_have_turnpike
 from wcmdp.solvers.long.windowed import WindowedSolver, is_long
 from wcmdp.solvers.simplex.structured import StructuredSolver
 from wcmdp.solvers.types.equal_types import EqualTypesSolver, find_originals
 from wcmdp.solvers.types.many_types import ManyTypesSolver, are_many, find_types
+from wcmdp.support.stages import stage
 
 
 def check_solver(name: str) -> str:
@@ -35,6 +37,7 @@ def make_solver(name: str, arm: Arm, guide: Guide | None = None) -> Solver:
     return _pulp().PulpSolver(arm, _backend_name(name))
 
 
+@stage("solving an integer program")
 def solve_integer(name: str, program: Program, incumbent: Floats, node_limit: int) -> SearchResult:
     """Solve an integer program by PuLP's solver if one is named, and otherwise by HiGHS.
 
@@ -71,4 +74,6 @@ def _for_any_model(arm: Arm, guide: Guide | None) -> Solver:
     """Return the default solver, without a look at the types."""
     if guide and arm.plain and is_long(guide.prices.size):
         return WindowedSolver(arm, guide)
+    if guide is None and may_have_turnpike(arm):
+        return TurnpikeSolver(arm)
     return StructuredSolver(arm, guide)
