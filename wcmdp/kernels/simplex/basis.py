@@ -159,7 +159,8 @@ def new_work(arm: Arm) -> Work:
     """Allocate the arrays that a solve on this tiled arm works in."""
     epochs = len(arm.rewards)
     rows = arm.budgets.size
-    mass, reached, flow, values = aligned(4, epochs, arm.states)
+    mass, reached, flow = aligned(3, epochs, arm.states)
+    values = aligned(epochs + 1, arm.states)[:epochs]  # a diagonal may reach into one more row
     use, weights = aligned(2, padded(rows))
     first_states = np.zeros((epochs, arm.states // LANES), dtype=np.uint32)
     return Work(

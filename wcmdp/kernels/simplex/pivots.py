@@ -36,17 +36,9 @@ from wcmdp.kernels.simplex.basis import (
     padded_dot,
 )
 from wcmdp.kernels.simplex.ratio import choose_entering
-from wcmdp.kernels.simplex.solution import read_duals, read_plan, solve_primal
+from wcmdp.kernels.simplex.solution import WarmStart, read_duals, read_plan, solve_primal
 from wcmdp.kernels.simplex.tiles import Tiles, backward_pass
 from wcmdp.limits import OVERDRAWN
-
-
-class WarmStart(NamedTuple):
-    """A dual feasible basis, with the dual solution that serves if it needs no pivot."""
-
-    basis: Basis
-    prices: Floats  # [budget row]
-    values: Floats  # [state], the best response's in the first epoch, at those prices
 
 
 class Solutions(NamedTuple):
@@ -107,13 +99,14 @@ def solve_all(
             solutions.pivots[i] = 0
             read_plan(tiles, warm.basis, work, plan)
             copy(warm.prices, prices)
-            values = warm.values
+            values = warm.values[0]
         else:
             mark_reached(untiled, tiles, warm.basis, start, everywhere, work)
             copy_where_reached(arm, warm.basis, basis, work)
-            solutions.pivots[i] = dual_simplex(arm, tiles, basis, start, work, leaving, max_pivots)
+            pivots, last_epoch = dual_simplex(arm, tiles, basis, start, work, leaving, max_pivots)
+            solutions.pivots[i] = pivots
             read_plan(tiles, basis, work, plan)
-            read_duals(arm, tiles, basis, work, prices)
+            read_duals(arm, tiles, warm, basis, last_epoch, work, prices)
             values = work.values[0]
         solutions.proven[i] = certified(untiled, start, plan, prices, values, scratch, work.use)
         copy(plan[: solutions.plans.shape[1]], solutions.plans[i])
@@ -128,19 +121,25 @@ def dual_simplex(
     work: Work,
     first_leaving: Leaving,
     max_pivots: int,
-) -> int:
-    """Pivot until the basis is optimal, or no pivot is left. Return how many were made."""
+) -> tuple[int, int]:
+    """Pivot until the basis is optimal, or no pivot is left.
+
+    Returns how many were made, and the last epoch whose prices they can have changed.
+    """
     leaving = first_leaving
     pivots = 0
+    last_changed = 0
     while leaving.extra >= 0 and pivots < max_pivots:
         pivots += 1
         if leaving.is_key:
             swap_with_key(arm, tiles, basis, work, leaving.extra)
-        if not pivot(arm, tiles, basis, work, leaving.extra):
+        last_epoch = last_epoch_of_row(arm, basis.inverse[leaving.extra])
+        last_changed = max(last_changed, last_epoch)
+        if not pivot(arm, tiles, basis, work, leaving.extra, last_epoch):
             break
         solve_primal(arm, tiles, basis, start, work)
         leaving = choose_leaving(tiles, basis, work)
-    return pivots
+    return pivots, last_changed
 
 
 @inline
@@ -212,12 +211,21 @@ def swap_with_key(arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int
 
 
 @part
-def pivot(arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int) -> bool:
+def last_epoch_of_row(arm: Arm, inverse_row: Floats) -> int:
+    """Return the last epoch in which a row of W⁻¹, and so its pivot row, is not zero."""
+    row = arm.budgets.size - 1
+    while row > 0 and inverse_row[row] == 0.0:
+        row -= 1
+    return row // arm.budgets.shape[1]
+
+
+@part
+def pivot(arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int, last_epoch: int) -> bool:
     """Drive an extra to zero and out of the basis. Return False if nothing can take its place."""
     old = extra_at(basis.extras, leaving)
     sign = 1.0 if work.amounts[leaving] < 0.0 else -1.0
     for _ in range(2):  # an artificial at zero may leave in either direction
-        last_epoch = compute_pivot_row(arm, tiles, basis, work, leaving, sign)
+        compute_pivot_row(arm, tiles, basis, work, leaving, sign, last_epoch)
         entering, length = choose_entering(arm, tiles, basis, work, last_epoch)
         take_dual_step(arm, basis, work, last_epoch, length)
         if entering.position >= 0 or abs(work.amounts[leaving]) > OVERDRAWN:
@@ -240,29 +248,24 @@ def pivot(arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int) -> boo
 
 @part
 def compute_pivot_row(
-    arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int, sign: float
-) -> int:
-    """Compute the pivot row, and return the last epoch in which it can have a non-zero entry.
+    arm: Arm, tiles: Tiles, basis: Basis, work: Work, leaving: int, sign: float, last_epoch: int
+) -> None:
+    """Compute the pivot row, which is zero after `last_epoch`.
 
     `work.weights` gets the leaving extra's row of W⁻¹ times `sign`, scaled to a largest entry of 1.
     `work.advantage[epoch, slot]` gets that row times each action's column.
     """
     inverse_row = basis.inverse[leaving]
     largest = 0.0
-    last_row = 0
-    for row in range(len(work.amounts)):
+    for row in range((last_epoch + 1) * arm.budgets.shape[1]):
         largest = max(largest, abs(inverse_row[row]))
-        if inverse_row[row] != 0.0:
-            last_row = row
     for row in range(0, len(work.weights), LANES):
         store(work.weights, row, load(inverse_row, row) * (sign / largest))
-    last_epoch = last_row // arm.budgets.shape[1]
     with_rewards = np.bool_(False)
     backward_pass(
         arm, tiles, work.reach, basis.key, with_rewards, work.weights, last_epoch, last_epoch,
         work.values, work.advantage,
     )  # fmt: skip
-    return last_epoch
 
 
 @step

@@ -76,13 +76,14 @@ def _first_to_reach_zero(
     """
     nearest = Variable(SLACK, 0, -1)
     length = np.inf
-    for row in range(len(work.amounts)):
+    rows = (last_epoch + 1) * arm.budgets.shape[1]
+    for row in range(rows):
         fall = -dot_slack_column(arm, work.weights, row)
         if (fall > LEAST_PIVOT) & (basis.slack_reduced[row] < length * fall):
             nearest = Variable(SLACK, 0, row)
             length = basis.slack_reduced[row] / fall
     if not arm.plain:
-        for row in range(len(work.amounts)):
+        for row in range(rows):
             fall = work.weights[row]
             if (fall > LEAST_PIVOT) & (basis.excess_reduced[row] < length * fall):
                 nearest = Variable(EXCESS, 0, row)

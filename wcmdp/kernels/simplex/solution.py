@@ -1,5 +1,7 @@
 """The primal and dual solutions that a basis stands for. The words are those of `basis`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wcmdp.arm import Arm
@@ -22,6 +24,7 @@ from wcmdp.kernels.simplex.basis import (
     Basis,
     Work,
     add_column,
+    dot_slack_column,
     extra_at,
     padded_dot,
 )
@@ -32,6 +35,14 @@ from wcmdp.limits import ROUND_OFF
 # are for an inverse that has gathered round-off.
 MAX_PASSES = 4
 SMALL_RESIDUAL = ROUND_OFF / 10
+
+
+class WarmStart(NamedTuple):
+    """A dual feasible basis, with the dual solution that serves if it needs no pivot."""
+
+    basis: Basis
+    prices: Floats  # [budget row]
+    values: Floats  # [epoch, state], the best response's at those prices
 
 
 @inline
@@ -82,51 +93,65 @@ def read_plan(tiles: Tiles, basis: Basis, work: Work, plan: Floats) -> None:
 
 
 @part
-def read_duals(arm: Arm, tiles: Tiles, basis: Basis, work: Work, prices: Floats) -> None:
+def read_duals(
+    arm: Arm, tiles: Tiles, warm: WarmStart, basis: Basis, last: int, work: Work, prices: Floats
+) -> None:
     """Write the basis's prices to `prices[budget row]`, and the best values to `work.values`.
 
-    The prices are c W⁻¹, where c is what a unit of each extra adds to the reward. They are taken
-    under the true rewards, and so are free of the perturbation that broke the ties.
+    The pivots have changed no price after epoch `last`, so the warm start's duals serve from there
+    on. The earlier prices move by d W⁻¹, where d is what a unit of each extra gains at the warm
+    prices. That is under the true rewards, and so free of the perturbation that broke the ties.
     """
     weights = work.weights
     values = work.values
     advantage = work.advantage
-    last = len(advantage) - 1
+    final = len(advantage) - 1
     with_rewards = np.bool_(True)
+    if last < final:
+        copy(warm.values[last + 1], values[last + 1])
 
     fill(weights, 0.0)
+    for row in range(len(prices)):
+        weights[row] = -warm.prices[row]
     backward_pass(
-        arm, tiles, work.reach, basis.key, with_rewards, weights, last, last, values, advantage
+        arm, tiles, work.reach, basis.key, with_rewards, weights, last, final, values, advantage
     )
+    moved = work.use
+    fill(moved, 0.0)
+    copy(warm.prices, moved)
     for i in range(len(prices)):
         extra = extra_at(basis.extras, i)
-        if extra.kind == SLACK:
-            continue
+        row = extra.position
         if extra.kind == ACTION:
-            reward = advantage[extra.epoch, extra.position]
+            gain = advantage[extra.epoch, extra.position] if extra.epoch <= last else 0.0
+        elif extra.kind == SLACK:
+            gain = dot_slack_column(arm, weights, row)
         elif extra.kind == EXCESS:
-            reward = -arm.penalties.flat[extra.position]
+            gain = warm.prices[row] - arm.penalties.flat[row]
         else:
-            reward = basis.artificial_prices[extra.position]
-        add_row(weights, reward, basis.inverse[i])
-    _make_feasible(arm, basis, weights, prices)
+            gain = basis.artificial_prices[row] - warm.prices[row]
+        if gain != 0.0:
+            add_row(moved, gain, basis.inverse[i])
 
-    for row in range(len(prices)):
+    rows = (last + 1) * arm.budgets.shape[1]
+    copy(warm.prices, prices)
+    _make_feasible(arm, basis, moved[:rows], prices)
+    for row in range(rows):
         weights[row] = -prices[row]
     no_key = basis.key[:0]
     backward_pass(
-        arm, tiles, work.reach, no_key, with_rewards, weights, last, last, values, advantage
+        arm, tiles, work.reach, no_key, with_rewards, weights, last, final, values, advantage
     )
 
 
 @part
 def _make_feasible(arm: Arm, basis: Basis, computed: Floats, prices: Floats) -> None:
-    """Write the `computed` prices to `prices`, each moved to within its bounds.
+    """Write the `computed` prices to the first rows of `prices`, each moved to within its bounds.
 
     A price goes exactly onto its lower bound if its slack is basic, and onto the penalty if its
     excess is. The lower bound of a carried resource is its next price, so the rows go backwards.
     """
-    for row in range(len(prices) - 1, -1, -1):
+    for row in range(len(computed) - 1, -1, -1):
         later_row = next_row(arm, row)
         least = prices[later_row] if later_row >= 0 else 0.0
         penalty = arm.penalties.flat[row]

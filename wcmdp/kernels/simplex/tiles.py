@@ -4,8 +4,13 @@ A *tile* is eight states in a row. A *slot* is a pair's place when the pairs are
 then action, then state, so that one action of one tile fills the lanes of a vector. Such eight
 slots are a *slice*. States of no mass fill up the last tile.
 
-The transitions are in sliced ELLPACK form. A *term* holds one next state and its chance for each
-slot of a slice, and a slice has as many terms as its slot with the most next states.
+The transitions of a slice are a sum of *terms*. A term holds one next state and its chance for each
+of the eight slots, in the cheapest of three forms:
+
+- in a dense model, the i-th term leads from all lanes to state i;
+- where states move by a few fixed distances, as ages and counts do, a term is a *diagonal*: it
+  leads to eight states in a row, which one load fetches;
+- otherwise each lane has a next state of its own, which is the sliced ELLPACK form.
 """
 
 from typing import NamedTuple
@@ -19,6 +24,8 @@ from wcmdp.kernels import inline, step
 from wcmdp.kernels.lanes import LANES, Lanes, aligned, broadcast, gather, load, padded, store, where
 from wcmdp.kernels.passes import Reach, signed
 
+DIAGONALS_A_GATHER = 3  # about so many loads of a diagonal take the time of eight single ones
+
 
 class Tiles(NamedTuple):
     """What each slot stands for, and the transitions from and to the slots."""
@@ -26,7 +33,8 @@ class Tiles(NamedTuple):
     state_of: Indices  # [slot]
     pair_of: Indices  # [slot]
     term_starts: Indices  # [layer, slice + 1], where the terms of each slice begin
-    next_states: Indices  # [term, lane]; empty for a dense model, whose i-th term leads to state i
+    diagonals: Ints  # [term], the next state of lane 0, from −7 on; empty in the other forms
+    next_states: Indices  # [term, lane] in the ELLPACK form; empty in the others
     chances: Floats  # [term, lane]
     # The moves into each state, in CSR form; empty for a dense model.
     arrival_starts: Indices  # [layer, next state + 1]
@@ -117,6 +125,7 @@ def _dense_tiles(tiled: Arm, pair_of: Indices) -> Tiles:
         state_of=pair_of // np.uint32(tiled.actions),
         pair_of=pair_of,
         term_starts=_by_layer(terms_per_slice * np.arange(slices + 1), len(tiled.dense)),
+        diagonals=np.empty(0, dtype=np.int64),
         next_states=np.empty((0, LANES), dtype=np.uint32),
         chances=chances,
         arrival_starts=np.empty((0, 0), dtype=np.uint32),
@@ -133,17 +142,27 @@ def _sparse_tiles(tiled: Arm, pair_of: Indices, row_starts: Ints) -> Tiles:
     layers = len(tiled.starts)
     slots = tiled.rewards.shape[1]
     row_lengths = np.diff(row_starts)
-    terms_per_slice = row_lengths.reshape(-1, LANES).max(axis=1)
-    term_starts = np.append(0, np.cumsum(terms_per_slice))
-
     row = np.repeat(np.arange(len(row_lengths)), row_lengths)  # of each move
-    place_in_row = np.arange(len(row)) - row_starts[row]
-    term = term_starts[row // LANES] + place_in_row
-    lane = row % LANES
-    next_states = np.zeros((term_starts[-1], LANES), dtype=np.uint32)
-    next_states[term, lane] = tiled.next_states
+    slice_index, lane = np.divmod(row, LANES)
+    terms_per_slice = row_lengths.reshape(-1, LANES).max(axis=1)
+
+    # Number the diagonals by slice, and then by where they lead.
+    width = tiled.states + LANES
+    places = slice_index * width + (tiled.next_states + LANES - lane)
+    used_places, term = np.unique(places, return_inverse=True)
+    if len(used_places) <= DIAGONALS_A_GATHER * terms_per_slice.sum():
+        term_starts = np.searchsorted(used_places, width * np.arange(len(terms_per_slice) + 1))
+        diagonals = used_places % width - LANES
+        next_states = np.empty((0, LANES), dtype=np.uint32)
+    else:
+        term_starts = np.append(0, np.cumsum(terms_per_slice))
+        place_in_row = np.arange(len(row)) - row_starts[row]
+        term = term_starts[slice_index] + place_in_row
+        diagonals = np.empty(0, dtype=np.int64)
+        next_states = np.zeros((term_starts[-1], LANES), dtype=np.uint32)
+        next_states[term, lane] = tiled.next_states
     chances = aligned(term_starts[-1], LANES)
-    chances[term, lane] = tiled.chances
+    np.add.at(chances, (term, lane), tiled.chances)
 
     layer, slot = np.divmod(row, slots)
     destination = layer * tiled.states + tiled.next_states
@@ -153,6 +172,7 @@ def _sparse_tiles(tiled: Arm, pair_of: Indices, row_starts: Ints) -> Tiles:
         state_of=pair_of // np.uint32(tiled.actions),
         pair_of=pair_of,
         term_starts=_by_layer(term_starts, layers),
+        diagonals=diagonals,
         next_states=next_states,
         chances=chances,
         arrival_starts=_by_layer(arrivals.indptr, layers),
@@ -168,6 +188,12 @@ def _expected_next(tiles: Tiles, term_starts: Indices, slot: int, next_values: F
     first = signed(term_starts[slice_index])
     end = signed(term_starts[slice_index + np.uint64(1)])
     total = broadcast(0.0)
+    if len(tiles.diagonals):
+        # A lane with no chance may read past either end of the values, into the rows beside them.
+        for term in range(first, end):
+            reached = load(next_values, tiles.diagonals[np.uint64(term)])
+            total += load(tiles.chances, term * LANES) * reached
+        return total
     if len(tiles.next_states):
         for i in range(first * LANES, end * LANES, LANES):
             total += load(tiles.chances, i) * gather(next_values, tiles.next_states, i)

@@ -19,7 +19,8 @@ from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.errors import TooLargeError
 from wcmdp.kernels.simplex.basis import Basis, basis_at, new_work, working_copy
-from wcmdp.kernels.simplex.pivots import Solutions, WarmStart, solve_all
+from wcmdp.kernels.simplex.pivots import Solutions, solve_all
+from wcmdp.kernels.simplex.solution import WarmStart
 from wcmdp.kernels.simplex.tiles import TiledArm, tile
 from wcmdp.solvers.general.highs_solver import LONG_HORIZON, HighsSolver
 from wcmdp.solvers.interface import (
@@ -159,7 +160,7 @@ class StructuredSolver:
         if not outcome.is_proven:
             return self._start_at(epoch, guide_prices, self._perturbed_rewards[epoch:])
         prices = outcome.solution.prices
-        values = duals(self.arm.between(epoch), prices).values[0]
+        values = duals(self.arm.between(epoch), prices).values
         return WarmStart(outcome.basis, prices, values)
 
     def _solve_from(
@@ -186,7 +187,7 @@ class StructuredSolver:
                 outcome = self._run(epoch, warm, start[None], balances, depth, everywhere)
                 if outcome.is_proven:
                     return outcome
-                bound = float(warm.values @ start + warm.prices @ arm.budgets.ravel())
+                bound = float(warm.values[0] @ start + warm.prices @ arm.budgets.ravel())
                 if not bound < best_bound:  # a NaN ends the restarts too
                     break
                 best_bound = bound
@@ -243,7 +244,7 @@ class StructuredSolver:
             prices = feasible(arm, prices)
         tiled, tiles = self._tiled(epoch)
         basis = basis_at(tiled, tiles, prices, duals(arm, prices, rewards).reduced)
-        true_values = duals(arm, prices).values[0]
+        true_values = duals(arm, prices).values
         return WarmStart(basis, prices, true_values)
 
     def _first_prices(self, epoch: int, start: Floats) -> Floats:
