@@ -117,11 +117,12 @@ def nonzero_bits(values: NDArray[np.generic], first: int) -> np.uint64:
         for i in range(size):
             word |= np.uint64(values.flat[i] != 0) << np.uint64(i)
         return word
-    for i in range(0, size, LANES):
-        # A load that would pass the end starts earlier, and the lanes seen before are dropped.
-        overlap = max(first + i + LANES - values.size, 0)
-        nonzero = mask_bits(load(values, first + i - overlap) != 0.0)
-        word |= (nonzero >> np.uint64(overlap)) << np.uint64(i)
+    left_over = size % LANES
+    for i in range(0, size - left_over, LANES):
+        word |= mask_bits(load(values, first + i) != 0.0) << np.uint64(i)
+    if left_over:  # the last load starts earlier, and the lanes seen before are dropped
+        nonzero = mask_bits(load(values, first + size - LANES) != 0.0)
+        word |= (nonzero >> np.uint64(LANES - left_over)) << np.uint64(size - left_over)
     return word
 
 

@@ -21,7 +21,7 @@ import numpy as np
 
 from wcmdp.arm import Arm, worth_of_slack
 from wcmdp.arrays import Bools, Floats, Indices, Ints
-from wcmdp.kernels import inline, part, step
+from wcmdp.kernels import inline, part
 from wcmdp.kernels.lanes import (
     LANES,
     aligned,
@@ -226,7 +226,7 @@ def mark_reached(
     mark_reachable(untiled, work.reached, work.indices)
 
 
-@step
+@inline
 def copy_where_reached(arm: Arm, warm: Basis, basis: Basis, work: Work) -> None:
     """Make `basis` a copy of `warm` in which no action of an unreached state may enter.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.kernels import inline, kernel, part, step
+from wcmdp.kernels import inline, kernel, part
 from wcmdp.kernels.certificate import certified
 from wcmdp.kernels.lanes import LANES, load, store
 from wcmdp.kernels.passes import add_row, copy, fill, forward_pass, take_pair
@@ -268,7 +268,7 @@ def compute_pivot_row(
     )  # fmt: skip
 
 
-@step
+@inline
 def take_dual_step(arm: Arm, basis: Basis, work: Work, last_epoch: int, length: float) -> None:
     """Add `length` times the pivot row to the reduced costs."""
     if arm.plain:  # each slack's column is then a unit vector, and there is no excess

@@ -13,7 +13,7 @@ of W⁻¹ in `work.weights`. A *node* is epoch · states + state.
 import numpy as np
 
 from wcmdp.arm import Arm
-from wcmdp.kernels import inline, step
+from wcmdp.kernels import inline
 from wcmdp.kernels.lanes import LANES, load, lowest_bit, mask_bits, without_lowest
 from wcmdp.kernels.passes import fill, signed
 from wcmdp.kernels.simplex.basis import (
@@ -33,7 +33,7 @@ LEAST_PIVOT = 1e-9
 MAX_KEY_CHANGES = 1000  # in one step; round-off must not keep it going for ever
 
 
-@step
+@inline
 def choose_entering(
     arm: Arm, tiles: Tiles, basis: Basis, work: Work, last_epoch: int
 ) -> tuple[Variable, float]:

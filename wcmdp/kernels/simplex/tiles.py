@@ -240,7 +240,6 @@ def backward_pass(
         for first_state in reach.states[epoch, : reach.sizes[epoch]]:
             node = epoch * arm.states + first_state
             first_slot = first_state * arm.actions
-            key_slots = load(key, node) if len(key) else broadcast(0.0)
             value = broadcast(-np.inf)
             for action in range(arm.actions):
                 slot = first_slot + action * LANES
@@ -251,11 +250,13 @@ def backward_pass(
                 if with_rewards:
                     q_value += load(arm.rewards, epoch * slots + slot)
                 for resource in range(resources):
-                    q_value += cost_weights[resource] * load(costs, resource * slots + slot)
+                    weight = cost_weights[np.uint64(resource)]
+                    if weight != 0.0:
+                        q_value += weight * load(costs, resource * slots + slot)
                 store(q_values, slot, q_value)
-                # Lanes have no ≤. The last slice with slot ≤ key is the one that holds the key.
-                replaces = slot - 0.5 < key_slots if len(key) else value < q_value
-                value = where(replaces, q_value, value)
+                value = where(value < q_value, q_value, value)
+            if len(key):
+                value = gather(q_values, key, node)
             store(values, node, value)
             for action in range(arm.actions):
                 slot = first_slot + action * LANES
