@@ -1,9 +1,10 @@
-"""Time whole replicas of full LP-update on one core, four ways side by side.
+"""Time whole replicas of full LP-update on one core, five ways side by side.
 
 (a) the paper's way: a new PuLP model for each solve, given to CBC;
 (b) a plain loop over replicas with one kept, warm-started highspy model an epoch;
 (c) this project, with its root solve and its warm starts included;
-(d) the floor: the transitions alone, drawn by NumPy for a batch of replicas.
+(d) the transitions alone, drawn by NumPy for a batch of replicas;
+(e) the physical limit of (c): the transitions alone, drawn by this project.
 
 Times are CPU time, but for (a): CBC is another process, so the wall clock times it.
 """
@@ -23,6 +24,8 @@ from scipy import sparse
 
 import wcmdp
 from wcmdp import families
+from wcmdp.environments.model import next_counts
+from wcmdp.kernels.simulation.sampling import new_streams
 
 
 def cases(seed: int) -> dict[str, tuple[wcmdp.Model, int]]:
@@ -143,6 +146,23 @@ def transitions_alone(model: wcmdp.Model, n: int):
     return run
 
 
+def own_draws_alone(model: wcmdp.Model, n: int):
+    """The project's draws, for the actions that a batch of LP-update's replicas took."""
+    batch = 256
+    taken = wcmdp.simulate(model, wcmdp.LPUpdate(), n, batch, record=True).actions
+    by_epoch = [np.ascontiguousarray(taken[:, epoch]) for epoch in range(model.horizon - 1)]
+    arm = wcmdp.Problem(model, n).arm
+
+    def run(replicas: int) -> None:
+        for first in range(0, replicas, batch):
+            size = min(batch, replicas - first)
+            streams = new_streams(0, n, first, size)
+            for epoch, actions in enumerate(by_epoch):
+                next_counts(arm, epoch, streams, actions[:size])
+
+    return run
+
+
 def milliseconds(run, seconds: float, clock=time.process_time) -> float:
     """A replica's time, in the first doubling batch that takes half of `seconds`.
 
@@ -169,20 +189,22 @@ def main() -> None:
     parser.add_argument("--no-cbc", action="store_true", help="leave out (a), which takes minutes")
     options, _ = parser.parse_known_args()  # `make bench` gives every benchmark the same options
     print("ms a replica")
-    print("| Case | (a) | (b) | (c) | (d) | (b)/(c) | (c)/(d) | selective |\n" + "|---" * 8 + "|")
+    print("| Case | (a) | (b) | (c) | (d) | (e) | (b)/(c) | (c)/(e) | selective |")
+    print("|---" * 9 + "|")
     ratios = []
     for name, (model, n) in cases(options.seed).items():
         slow = np.nan
         if not options.no_cbc and cbc_name():
             slow = milliseconds(FreshPulp(model, n).run, options.seconds, time.perf_counter)
         runs = [WarmHighs(model, n).run, ours(model, n, wcmdp.LPUpdate())]
-        runs += [transitions_alone(model, n), ours(model, n, wcmdp.LPUpdate(selective=True))]
-        warm, full, floor, selective = (milliseconds(run, options.seconds) for run in runs)
+        runs += [transitions_alone(model, n), own_draws_alone(model, n)]
+        runs += [ours(model, n, wcmdp.LPUpdate(selective=True))]
+        warm, full, by_numpy, limit, selective = (
+            milliseconds(run, options.seconds) for run in runs
+        )
         ratios.append(warm / full)
-        row = [
-            f"{slow:,.0f}",
-            *(f"{x:.3g}" for x in (warm, full, floor, warm / full, full / floor, selective)),
-        ]
+        figures = (warm, full, by_numpy, limit, warm / full, full / limit, selective)
+        row = [f"{slow:,.0f}", *(f"{figure:.3g}" for figure in figures)]
         print(f"| {name} | {' | '.join(row)} |", flush=True)
     print(f"\nGeometric mean of (b)/(c): {statistics.geometric_mean(ratios):.1f}")
 

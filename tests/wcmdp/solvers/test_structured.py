@@ -8,14 +8,27 @@ import pytest
 import wcmdp
 from tests.models import reference_value
 from wcmdp import families
+from wcmdp.kernels.simplex.tiles import tile
 from wcmdp.solvers.interface import proven
 from wcmdp.solvers.simplex import structured
+
+
+def scattered(states):
+    """A sparse model whose moves lie on no few diagonals."""
+    model = families.random(states, 3, 2, 6, structure="tridiagonal")
+    order = np.random.default_rng(0).permutation(states)
+    transitions = model.at(0).transitions.toarray().reshape(states, 3, states)
+    return replace(model, transitions=transitions[:, :, order].swapaxes(0, 1))
+
 
 SPARSE = families.random(27, 3, 2, 6, structure="tridiagonal")
 MODELS = {
     "screening": families.screening(rounds=5, max_questions=5),
     "exact budget": replace(families.random(41, structure="tridiagonal"), senses=["=="]),
     "one start": replace(SPARSE, initial=np.eye(27)[13]),
+    "scattered": scattered(75),
+    "long": families.random(12, 3, 2, 25),
+    "long, with carry": replace(families.random(12, 3, 2, 25), carry=[True, False]),
     "dense, odd": families.random(17, 3, 2, 4),
     "dense, many pairs": families.random(35, 2, 1, 3),
 }
@@ -24,6 +37,13 @@ MODELS = {
 def few_arms(problem, epoch, count):
     shares = problem.root.plan[epoch].sum(axis=1)
     return np.random.default_rng(0).multinomial(6, shares / shares.sum(), count) / 6
+
+
+def test_the_models_cover_each_form_of_the_tiles():
+    tiles = {name: tile(wcmdp.Problem(MODELS[name], 1).arm).tiles for name in MODELS}
+    assert len(tiles["screening"].diagonals)
+    assert len(tiles["scattered"].next_states)
+    assert not len(tiles["dense, odd"].diagonals) + len(tiles["dense, odd"].next_states)
 
 
 @pytest.mark.parametrize("name", MODELS)
