@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.compiler_lock import global_compiler_lock
 
 from wcmdp.kernels import cache
+from wcmdp.kernels.compiler import KernelCompiler, StepCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -23,7 +25,10 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # a division by zero gives inf or NaN, so it needs no test
     "no_cfunc_wrapper": True,  # nothing calls them from C
 }
-_INTERNAL_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}  # nor from Python
+_INTERNAL_OPTIONS: dict[str, Any] = _OPTIONS | {
+    "no_cpython_wrapper": True,  # nor from Python
+    "pipeline_class": StepCompiler,
+}
 
 
 def _hash_of_sources() -> str:
@@ -46,25 +51,36 @@ def clock() -> float:
     return time.perf_counter() - _compile_seconds
 
 
+def is_compiled(name: str) -> bool:
+    """Say whether the kernel with this name lies compiled on the disk."""
+    return cache.has(name, VERSION)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls, on its first call, and cache it on disk."""
     # Numba's cache misses edits to callees in other files; a new name starts a new cache.
     function.__qualname__ += f"_{VERSION}"
     with cache.located():
-        dispatcher: Any = njit(cache=True, **_OPTIONS)(function)
+        dispatcher: Any = njit(cache=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     compile_or_load = dispatcher.compile
 
-    def compile_under_lock(signature: object) -> object:
+    def is_cached(signature: object) -> bool:
+        key = dispatcher._cache._index_key(signature, dispatcher.targetctx.codegen())
+        return key in dispatcher._cache._cache_file._load_index()
+
+    @global_compiler_lock  # first, or two threads could each hold what the other waits for
+    def compile_in_turn(signature: object) -> object:
         """Let one process at a time compile the kernel, and keep that time off `clock`."""
         global _compile_seconds
         began = time.perf_counter()
         earlier_seconds = _compile_seconds  # a kernel compiled within this one must not count twice
-        with cache.turn(Path(dispatcher.stats.cache_path), function.__name__, VERSION):
+        folder = Path(dispatcher.stats.cache_path)
+        with cache.turn(folder, function.__name__, VERSION, lambda: is_cached(signature)):
             compiled = compile_or_load(signature)
         _compile_seconds = earlier_seconds + time.perf_counter() - began
         return compiled
 
-    dispatcher.compile = compile_under_lock
+    dispatcher.compile = compile_in_turn
     return dispatcher
 
 
@@ -74,10 +90,7 @@ def step(function: F) -> F:
 
 
 def part(function: F) -> F:
-    """Like `step`, for a function with one caller, which it is compiled with.
-
-    A step is optimised again inside each function above it, so fewer levels compile faster.
-    """
+    """Like `step`, for a function that Numba pastes into its caller, so it may return a view."""
     return cast(F, njit(inline="always", **_INTERNAL_OPTIONS)(function))
 
 

@@ -7,15 +7,22 @@ and Numba runs whatever it finds there.
 import atexit
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
+
+from wcmdp.support.lease import Directory, Lease
+
+LOOK_SECONDS = 0.1  # between two looks at a kernel that another process compiles
+SILENT_SECONDS = 10.0  # a longer wait is announced
+WAIT_SECONDS = 120.0  # several times what the largest kernel takes
 
 config: Any = numba.config  # its settings are made at run time
 INSTALLED = Path(__file__).parent / "__pycache__"
@@ -33,14 +40,51 @@ def located() -> Iterator[None]:
         config.CACHE_DIR = previous_folder
 
 
+def has(name: str, version: str) -> bool:
+    """Say whether the cache or the install holds a kernel, for whatever processor."""
+    pattern = _file_pattern(name, version)
+    return any(_folder().rglob(pattern)) or any(INSTALLED.rglob(pattern))
+
+
 @contextmanager
-def turn(folder: Path, name: str, version: str) -> Iterator[None]:
-    """Hold a kernel's lock, so that one process compiles it, and the others wait and load it."""
-    with FileLock(folder / f"{name}.{_USER}.lock"):
-        _delete_other_versions(folder, name, version)
-        if not any(folder.glob(_file_pattern(name, version))):
-            _copy_from_install(folder, name, version)
+def turn(folder: Path, name: str, version: str, is_cached: Callable[[], bool]) -> Iterator[None]:
+    """Hold a kernel's lease unless it is cached, so that one process compiles it for all.
+
+    The lease only saves work, as Numba writes each file whole. So a process that cannot get it
+    goes on without.
+    """
+    lease = Lease([Directory(folder)], f"{name}.lease")
+    try:
+        with suppress(OSError):
+            if _wait_for(lease, name, is_cached):
+                _delete_other_versions(folder, name, version)
+                if not any(folder.glob(_file_pattern(name, version))):
+                    _copy_from_install(folder, name, version)
         yield
+    finally:
+        lease.release()
+
+
+def _wait_for(lease: Lease, name: str, is_cached: Callable[[], bool]) -> bool:
+    """Take the lease and return True, unless the kernel is cached or the time is up before that."""
+    began = time.monotonic()
+    is_announced = False
+    while not is_cached():
+        rival = lease.take()
+        if rival is None:
+            return True
+        waited = time.monotonic() - began
+        if waited >= SILENT_SECONDS and not is_announced:
+            is_announced = True
+            print(
+                f"wcmdp: waiting up to {WAIT_SECONDS:.0f} s for {rival} to compile {name}",
+                file=sys.stderr,
+                flush=True,
+            )
+        if waited >= WAIT_SECONDS:
+            break
+        time.sleep(LOOK_SECONDS)
+    return False
 
 
 def _file_pattern(name: str, version: str) -> str:

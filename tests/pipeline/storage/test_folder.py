@@ -84,7 +84,7 @@ def test_a_failed_write_keeps_the_old_record_and_leaves_no_empty_block(s3):
 def test_a_store_is_held_by_one_run_and_keeps_no_trace_of_it(s3):
     with lock.locked_all([s3 / "a", s3 / "b"]):
         held = s3.files("")
-        with pytest.raises(UsageError, match="another run"), lock.locked(s3 / "b"):
+        with pytest.raises(UsageError, match="another run"), lock.locked_all([s3 / "b"]):
             pass
         assert s3.files("") == held
     assert len(held) == 2

@@ -69,7 +69,7 @@ def holder(folder, prelude="", period=PERIOD):
 
 
 def assert_refused(folder, owner):
-    with pytest.raises(UsageError, match=f"another run.*{owner}"), lock.locked(folder):
+    with pytest.raises(UsageError, match=f"another run.*{owner}"), lock.locked_all([folder]):
         pass
 
 
@@ -113,7 +113,7 @@ def test_another_host_is_refused_while_it_lives_and_outwaited_after(folder, skew
 def test_a_suspended_run_that_lost_its_lease_writes_nothing_more(folder):
     with holder(folder, OTHER_HOST.format(0)) as run:
         run.send_signal(signal.SIGSTOP)
-        with lock.locked(folder):
+        with lock.locked_all([folder]):
             folder.put(".partial/ours", b"")
             run.send_signal(signal.SIGCONT)
             assert "another run took it over" in run.communicate("\n")[1]
@@ -139,7 +139,7 @@ def test_of_runs_that_start_together_just_one_holds_the_folder(folder, code, mon
     def contend(_):
         held = False
         together.wait()
-        with suppress(UsageError), lock.locked(folder):
+        with suppress(UsageError), lock.locked_all([folder]):
             held = True
             together.wait()
         if not held:
@@ -167,7 +167,7 @@ def test_many_folders_take_one_descriptor_and_one_thread(folder):
 @pytest.mark.parametrize("left", [b"", b"12\nhost\n", b"[]", b'{"host": "a", "pid": null}'])
 def test_the_file_that_an_earlier_release_left_is_no_lock(folder, left, capsys):
     folder.put(lock.LOCK, left)
-    with lock.locked(folder):
+    with lock.locked_all([folder]):
         assert capsys.readouterr().err == ""
 
 
