@@ -56,6 +56,7 @@ SHARED = (
     "wcmdp.model.evidence.",
     "wcmdp.estimation.describe.",
     "wcmdp.logs.",
+    "wcmdp.kernels.is_compiled",
     "wcmdp.lp.out_of_reach.",
     "wcmdp.lp.size.",
     "wcmdp.model.beliefs.",
