@@ -18,6 +18,9 @@ import wcmdp
 
 COMMAND = [sys.executable, "-m", "pipeline"]
 MB = 2**20
+SMALL_JOBS = 12
+DRAWS = ("all", "top", "none")
+TURNS = 3
 BARE_RAY = """
 from pipeline.graph.cluster import RayConfig, connect
 with connect(RayConfig(), set()) as workers:
@@ -55,7 +58,8 @@ def measure(*options: str) -> Measured:
                     result.driver_mb.append(driver.memory_info().rss / MB)
                 for child in driver.children(recursive=True):
                     result.worker_mb = max(result.worker_mb, child.memory_info().rss / MB)
-            time.sleep(0.25)
+            with suppress(psutil.TimeoutExpired):
+                driver.wait(0.25)
         if driver.returncode:
             raise SystemExit(f"wcmdp {' '.join(options)} failed")
         result.wall = time.perf_counter() - began
@@ -141,14 +145,28 @@ def waiting() -> None:
         path = f"model.path={folder}/fitted.yaml"
         gain = measure("experiment=gain", "model=file", path, "n=2000")
     print(f"the tutorial's gain: {gain}\nquick start: {measure()}")
-    options = ("model=random", "n=[10,20]", "replicas=50")
-    sweep = measure("-m", *options, "model.seed=range(24)")
-    grid = measure(*options, "+grid.seed=${range:24}")
-    print(f"24 small jobs: {sweep.wall:.0f} s; as a grid, with one report: {grid.wall:.0f} s")
+
+
+def sweeps() -> None:
+    """A sweep of small jobs beside the same grid. They run in turns, and the medians count."""
+    small = ("model=random", "n=[10,20]", "replicas=50")
+    sweep = ("-m", *small, f"model.seed=range({SMALL_JOBS})")
+    lines = {f"report.draw={draw}": (*sweep, f"report.draw={draw}") for draw in DRAWS}
+    lines["grid"] = (*small, f"+grid.seed=${{range:{SMALL_JOBS}}}")
+    measure(*small)  # so that no turn pays for compiling
+    for ray in ("ray.enabled=true", "ray.enabled=false"):
+        seconds = {name: [] for name in lines}
+        for _ in range(TURNS):
+            for name, line in lines.items():
+                seconds[name].append(measure(*line, ray).wall)
+        print(f"{SMALL_JOBS} small jobs, {ray}")
+        for name, walls in seconds.items():
+            ratio = np.median(np.divide(walls, seconds["grid"]))
+            print(f"  {name}: {np.median(walls):.1f} s, {ratio:.2f} times the grid")
 
 
 if __name__ == "__main__":
-    every = (start_up, waiting, workers, replicas, tasks, states, epochs)
+    every = (start_up, waiting, sweeps, workers, replicas, tasks, states, epochs)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")

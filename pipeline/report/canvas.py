@@ -4,10 +4,9 @@ import io
 import math
 import textwrap
 from contextlib import AbstractContextManager
-from functools import cache
 
 import matplotlib.style
-from matplotlib import font_manager
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,6 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
+from pipeline.report import png
+from pipeline.report.fonts import families, is_drawable
 from pipeline.report.parts import Chart
 from pipeline.report.styles import Style
 from pipeline.text import escaped, shortened
@@ -29,17 +30,17 @@ LETTERS_PER_INCH = 13
 LEGEND_LETTERS = 47  # in a line of a legend's label
 LEGEND_LINES = 4  # of one label
 HANDLE_LETTERS = 5  # the room that the mark before a label takes
+LIFTED_TITLE_PAD = 14  # in points
 # The width of text depends on these, so layouts are made at them.
 PRINT_DPI = 300
 PHONE_DPI = 200
-# Without a version or a date in it, a file is the same each time it is drawn.
-NO_METADATA = {"png": {"Software": None}, "pdf": {"CreationDate": None}}
-FONT = "DejaVu Sans"  # it comes with matplotlib, so figures are the same on every machine
+NO_DATE = {"CreationDate": None}  # so that a PDF is the same each time it is drawn
 RC_PARAMS = {
-    "font.family": FONT,
     "font.size": 8,
     "text.parse_math": False,
+    "text.hinting": "no_hinting",  # it is slow, and shows only at a screen's resolution
     "axes.titlesize": 8.5,
+    "axes.titley": 1.0,  # or each draw measures all ticks, to see whether a title must move up
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -63,7 +64,7 @@ RC_PARAMS = {
 
 def paper_style() -> AbstractContextManager[None]:
     """Return a context in which the report's style holds, whatever the user's matplotlibrc says."""
-    return matplotlib.style.context(["default", RC_PARAMS])
+    return matplotlib.style.context(["default", RC_PARAMS, {"font.family": families()}])
 
 
 class Canvas:
@@ -74,7 +75,7 @@ class Canvas:
         rows = math.ceil(panels / columns)
         self.width = COLUMN_WIDTH if columns == 1 else PAGE_WIDTH
         self.figure = Figure((self.width, height * rows), dpi=PRINT_DPI)
-        FigureCanvasAgg(self.figure)
+        self._raster = FigureCanvasAgg(self.figure)
         self.panels = [self.figure.add_subplot(rows, columns, i + 1) for i in range(panels)]
         self._columns = columns
         self._panel_height = height
@@ -97,17 +98,19 @@ class Canvas:
     def finish(self, name: str, caption: str) -> Chart:
         """Lay the figure out and save it; if it has several columns, once more for a phone."""
         self._lay_out()
-        png = self._saved("png")
-        pdf = self._saved("pdf")
+        print_png = self._as_png()
+        pdf = self._as_pdf()
         phone_png = b""
         if self._columns > 1:
             self._stack_panels()
-            phone_png = self._saved("png")
-        return Chart(name, caption, self.width, png, pdf, phone_png)
+            phone_png = self._as_png()
+        return Chart(name, caption, self.width, print_png, pdf, phone_png)
 
     def _lay_out(self) -> None:
         if entries := self._legend | self._legend_end:
             self._draw_legend(entries)
+        for axes in self.panels:
+            _clear_the_factor(axes)
         # This is most of the work, and a figure with an engine of its own repeats it at each save.
         ConstrainedLayoutEngine().execute(self.figure)
 
@@ -122,10 +125,13 @@ class Canvas:
         self._add_height(lines=sum(_line_breaks(axes.get_title()) for axes in self.panels))
         self._lay_out()
 
-    def _saved(self, file_format: str) -> bytes:
+    def _as_png(self) -> bytes:
+        self._raster.draw()
+        return png.encode(np.asarray(self._raster.buffer_rgba()), self.figure.dpi)
+
+    def _as_pdf(self) -> bytes:
         file = io.BytesIO()
-        metadata = NO_METADATA[file_format]
-        self.figure.savefig(file, format=file_format, dpi=self.figure.dpi, metadata=metadata)
+        self.figure.savefig(file, format="pdf", dpi=self.figure.dpi, metadata=NO_DATE)
         return file.getvalue()
 
     def _draw_legend(self, entries: dict[str, Artist]) -> None:
@@ -152,19 +158,17 @@ def wrapped(text: str, width: int, lines: int = 3) -> str:
 
     Letters that the font lacks become escapes, so that they are not drawn as identical boxes.
     """
-    drawable = "".join(char if _is_drawable(char) else escaped(char) for char in text)
+    drawable = "".join(char if is_drawable(char) else escaped(char) for char in text)
     return "\n".join(textwrap.wrap(shortened(drawable, width * lines), width))
+
+
+def _clear_the_factor(axes: Axes) -> None:
+    """Lift the title above a factor such as 1e6, if one stands on top of the y axis."""
+    formatter = axes.yaxis.get_major_formatter()
+    formatter.format_ticks(list(axes.yaxis.get_majorticklocs()))
+    if formatter.get_offset():
+        axes.set_title(axes.get_title(), pad=LIFTED_TITLE_PAD)
 
 
 def _line_breaks(text: str) -> int:
     return text.count("\n")
-
-
-def _is_drawable(char: str) -> bool:
-    return char.isprintable() and ord(char) in _font_code_points()
-
-
-@cache
-def _font_code_points() -> frozenset[int]:
-    font = font_manager.get_font(font_manager.findfont(FONT))
-    return frozenset(font.get_charmap())

@@ -1,7 +1,9 @@
 """The HTML page. Its template is here because a Ray worker receives only .py files."""
 
 import base64
+import re
 import unicodedata
+from functools import cache
 
 import jinja2
 
@@ -11,6 +13,7 @@ from pipeline.text import escaped
 # Unicode's classes of the characters that change the direction of the text after them.
 BIDIRECTIONAL_CONTROLS = ("LRE", "RLE", "LRO", "RLO", "LRI", "RLI", "FSI", "PDF", "PDI")
 UNPRINTABLE_CATEGORIES = ("Cc", "Cs")  # control characters, and surrogates
+_NOT_PLAIN = re.compile(r"[^\n\t -~]")  # most of a page is its pictures, in plain ASCII
 TEMPLATE = """\
 <!DOCTYPE html>
 <html lang="en">
@@ -154,10 +157,7 @@ def write(
     heading: Lines, alerts: list[Lines], sections: list[Section], paths: dict[Chart, str]
 ) -> bytes:
     """Return the page. `paths` says where each chart's own files are."""
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    page = environment.from_string(TEMPLATE).render(
+    page = _template().render(
         heading=heading,
         alerts=alerts,
         sections=sections,
@@ -165,17 +165,23 @@ def write(
         kind=lambda part: type(part).__name__,
         embedded=_data_uri,
     )
-    escapes = {ord(char): escaped(char) for char in set(page) if _needs_escape(char)}
-    return page.translate(escapes).encode()
+    return _NOT_PLAIN.sub(lambda match: _shown(match[0]), page).encode()
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.from_string(TEMPLATE)
 
 
 def _data_uri(png: bytes) -> str:
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"
 
 
-def _needs_escape(char: str) -> bool:
-    """Tell whether a character cannot be shown, or would reorder the text and numbers after it."""
-    if char in "\n\t":
-        return False
+def _shown(char: str) -> str:
+    """Escape a character that cannot be shown, or would reorder the text and numbers after it."""
     is_unprintable = unicodedata.category(char) in UNPRINTABLE_CATEGORIES
-    return is_unprintable or unicodedata.bidirectional(char) in BIDIRECTIONAL_CONTROLS
+    reorders = unicodedata.bidirectional(char) in BIDIRECTIONAL_CONTROLS
+    return escaped(char) if is_unprintable or reorders else char
