@@ -2,6 +2,8 @@
 
 import warnings
 
+import pyarrow as pa
+
 import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.history import ColumnsByRole
@@ -24,6 +26,7 @@ def open_roster(
     for choices in candidates.values():
         optional_names += [name for names in choices for name in names]
     sheet = read_sheet(path, list(dict.fromkeys(needed_names)), True, optional_names, hidden_rows)
+    pa.default_memory_pool().release_unused()  # NumPy, which works next, cannot reuse it
 
     found = dict(needed)
     for role, choices in candidates.items():

@@ -94,7 +94,8 @@ def read_ends(panel: Panel, reading: Reading, declared: Sequence[int], may_absor
 
 def patience_of(rows: Rows) -> int | None:
     """Return the epochs of silence after which an arm has stopped; None if none is seen twice."""
-    sightings = _sightings(rows)
+    are_all_sightings = not rows.is_from_to and (rows.state >= 0).all()
+    sightings = rows if are_all_sightings else _sightings(rows)  # a copy of a long log is large
     return _patience(_gaps_between(sightings)) if sightings.same_arm.any() else None
 
 
