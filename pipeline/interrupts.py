@@ -1,6 +1,8 @@
 """Ctrl-C and SIGTERM: both raise KeyboardInterrupt, but not in the middle of what must be whole."""
 
+import os
 import signal
+import socket
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+STDERR = 2  # its file descriptor
 
 
 @contextmanager
@@ -28,6 +31,40 @@ def uninterrupted() -> Iterator[None]:
             signal.signal(stop_signal, signal.SIG_DFL if handler is None else handler)
         if received:
             signal.raise_signal(received[0])
+
+
+@contextmanager
+def said_on_sigterm(line: str, said: threading.Event) -> Iterator[None]:
+    """Write a line to stderr the moment that SIGTERM comes, and set `said`.
+
+    A scheduler sends it to Ray's processes too. Ray may then end this one without warning, or keep
+    its main thread in a call that no signal interrupts. So another thread writes the line.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    stderr = os.dup(STDERR)  # as it is muted while Ray starts and stops
+
+    def listen() -> None:
+        while signal_number := receiver.recv(1):
+            if signal_number[0] == signal.SIGTERM and not said.is_set():
+                os.write(stderr, f"{line}\n".encode(errors="backslashreplace"))
+                said.set()
+
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
+    earlier_wakeup = signal.set_wakeup_fd(sender.fileno(), warn_on_full_buffer=False)
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(earlier_wakeup)
+        sender.shutdown(socket.SHUT_WR)
+        listener.join()
+        sender.close()
+        receiver.close()
+        os.close(stderr)
 
 
 @contextmanager

@@ -5,13 +5,14 @@ import io
 import logging
 import signal
 import sys
+import threading
 import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, NoReturn
 
 import wcmdp
 from pipeline.errors import ClusterError, UsageError, describe
-from pipeline.interrupts import uninterrupted
+from pipeline.interrupts import said_on_sigterm, uninterrupted
 from pipeline.setup.usage import COMMANDS, command_line, help_text
 
 if TYPE_CHECKING:
@@ -91,25 +92,29 @@ def _prepare(arguments: list[str]) -> "Command | None":
 
 def _carry_out(command: "Command") -> int:
     """Run the jobs, and return the exit status. If they do not all succeed, say how to go on."""
+    interrupted = _how_to_resume(command, "interrupted")
+    said = threading.Event()
     try:
-        if command.run():
-            return SUCCEEDED
+        with said_on_sigterm(f"wcmdp: {interrupted}", said):
+            if command.run():
+                return SUCCEEDED
         _print_error(
             "some tasks failed; their tracebacks are in run.json. Finished blocks are kept. "
             f"Once the cause is mended, run again: {command.resume_line}"
         )
         return FAILED
     except KeyboardInterrupt:
-        _print_how_to_resume(command, "interrupted")
+        if not said.is_set():
+            _print_error(interrupted)
         return INTERRUPTED
     except ClusterError as error:
-        _print_how_to_resume(command, f"the run could not be finished: {error}")
+        _print_error(_how_to_resume(command, f"the run could not be finished: {error}"))
         return FAILED
     except OSError as error:
         out = command.out.label
         if not command.started:
             raise UsageError(f"cannot use out={out}: {describe(error)}") from None
-        _print_how_to_resume(command, f"cannot go on writing to {out}: {describe(error)}")
+        _print_error(_how_to_resume(command, f"cannot go on writing to {out}: {describe(error)}"))
         return FAILED
 
 
@@ -119,8 +124,8 @@ def _unquoted(word: str) -> str:
     return word[1:-1] if is_quoted_option else word
 
 
-def _print_how_to_resume(command: "Command", reason: str) -> None:
-    _print_error(f"{reason}. Finished blocks are kept. To resume: {command.resume_line}")
+def _how_to_resume(command: "Command", reason: str) -> str:
+    return f"{reason}. Finished blocks are kept. To resume: {command.resume_line}"
 
 
 def _print_error(message: str) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from unittest import mock
 
-from pipeline.interrupts import STOP_SIGNALS
+from pipeline.interrupts import STDERR, STOP_SIGNALS
 
 # Without this, Ray rewrites 127.0.0.1 to the machine's outside address and listens everywhere.
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
@@ -33,7 +33,6 @@ ONE_THREAD = {
     "MKL_NUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
 }
-STDERR = 2  # its file descriptor
 
 
 @contextmanager

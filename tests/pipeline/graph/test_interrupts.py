@@ -1,12 +1,13 @@
-"""A signal that comes while Ray starts takes effect once the start is whole."""
+"""Signals that come while Ray starts, or while it holds the main thread."""
 
 import signal
 import sys
+import threading
 
 import pytest
 
-from pipeline.graph.quiet import interrupts_deferred
-from pipeline.interrupts import STOP_SIGNALS
+from pipeline.graph.quiet import interrupts_deferred, muted
+from pipeline.interrupts import STOP_SIGNALS, said_on_sigterm
 
 
 @pytest.fixture(autouse=True)
@@ -25,3 +26,17 @@ def test_the_start_finishes_before_the_interrupt(stop):
         signal.raise_signal(stop)
         finished = True
     assert finished
+
+
+def test_the_line_for_sigterm_is_written_once_and_before_the_main_thread_reacts(capfd):
+    said = threading.Event()
+    with (
+        pytest.raises(KeyboardInterrupt),
+        said_on_sigterm("To resume", said),
+        muted(),
+        interrupts_deferred(),
+    ):
+        signal.raise_signal(signal.SIGTERM)
+        assert said.wait(60)
+        signal.raise_signal(signal.SIGTERM)
+    assert capfd.readouterr().err == "To resume\n"
