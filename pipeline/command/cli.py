@@ -84,7 +84,7 @@ def _prepare(arguments: list[str]) -> "Command | None":
     if not jobs:  # --cfg and --info only print
         return None
     if jobs[0].config.ray.address == "slurm" and slurm.is_spare_task():
-        return None
+        slurm.wait_for_the_driver()
     with uninterrupted():
         from pipeline.command.runner import Command
     return Command(jobs, arguments)

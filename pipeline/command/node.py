@@ -6,8 +6,9 @@ import threading
 from contextlib import suppress
 
 from pipeline.errors import UsageError
-from pipeline.graph.node import DEFAULT_PORT, running_node
-from pipeline.graph.slurm import UNTIL_INPUT_ENDS
+from pipeline.graph import memory
+from pipeline.graph.node import DEFAULT_PORT, RunningNode, running_node
+from pipeline.graph.slurm_steps import STEP_NAME
 
 TEXT_OPTIONS = ("ray.address", "host")
 NUMBER_OPTIONS = ("ray.num_cpus", "port")
@@ -21,17 +22,35 @@ def node(arguments: list[str]) -> None:
     num_cpus = int(options["ray.num_cpus"]) if "ray.num_cpus" in options else None
     host = options.get("host", "")
     port = int(options.get("port", DEFAULT_PORT))
+    step_name = os.environ.get(STEP_NAME)
 
     stop = threading.Event()
-    if UNTIL_INPUT_ENDS in os.environ:
+    if step_name:
         threading.Thread(target=_set_when_input_ends, args=[stop], daemon=True).start()
-    with suppress(KeyboardInterrupt), running_node(address, num_cpus, host, port) as running:
-        role = "A worker of" if address else "The head is up; join it with"
-        message = f"{role} ray.address={running.head_address}. Ctrl-C stops it."
-        print(message, file=sys.stderr, flush=True)
-        while not stop.wait(POLL_SECONDS):
-            if not running.is_alive():
-                raise UsageError("this node's Ray has stopped; a worker does if it loses its head")
+    with (
+        suppress(KeyboardInterrupt),
+        running_node(address, num_cpus, host, port, step_name) as running,
+    ):
+        if not step_name:
+            role = "A worker of" if address else "The head is up; join it with"
+            _say(f"{role} ray.address={running.head_address}. Ctrl-C stops it.")
+        _watch(running, stop)
+
+
+def _watch(running: RunningNode, stop: threading.Event) -> None:
+    """Wait for `stop`. Say when memory runs out, and raise if Ray stops."""
+    memory_watch = memory.Watch()
+    while not stop.wait(POLL_SECONDS):
+        is_alive = running.is_alive()
+        if shortage := memory_watch.shortage():
+            _say(shortage)
+            memory_watch = memory.Watch()
+        if not is_alive:
+            raise UsageError("this node's Ray has stopped; a worker does if it loses its head")
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
 
 
 def _read_options(arguments: list[str]) -> dict[str, str]:

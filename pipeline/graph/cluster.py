@@ -6,7 +6,6 @@ Ray reads its environment when it is imported, so no module imports it before `c
 import gc
 import logging
 import os
-import secrets
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,7 +16,16 @@ from typing import Any
 from unittest import mock
 
 from pipeline.errors import ClusterError, UsageError, describe
-from pipeline.graph import machine, quiet, shipping, slurm
+from pipeline.graph import (
+    authentication,
+    machine,
+    memory,
+    quiet,
+    reaper,
+    shipping,
+    slurm,
+    slurm_steps,
+)
 from pipeline.graph.workers import InProcess, Workers
 from pipeline.interrupts import meanwhile
 from pipeline.setup import finder, plugins
@@ -66,16 +74,16 @@ def connect(
         return
 
     address = address_of(config)
-    slurm_nodes = slurm.allocation() if address == "slurm" else {}
+    slurm_nodes = slurm.allocation() if address == "slurm" else []
     address_to_join = None if slurm_nodes else address
-    if slurm_nodes:  # this head listens on the network, so nothing may turn its token off
-        quiet.set_environment(forced={"RAY_AUTH_MODE": "token"}, defaults=quiet.SHORT_TIMEOUTS)
+    if slurm_nodes:
+        quiet.set_environment(forced={}, defaults=quiet.SHORT_TIMEOUTS)
     else:
         quiet.set_environment(forced={} if address else quiet.LOOPBACK_ONLY, defaults={})
     if address_to_join:
         machine.check_reachable(address_to_join)
     else:
-        _make_token()
+        authentication.use_token_of_this_run()
 
     import ray
 
@@ -86,6 +94,7 @@ def connect(
         folder = ""
         if not address_to_join:
             folder = stack.enter_context(machine.ray_folder(private=bool(slurm_nodes)))
+            stack.enter_context(reaper.reaping())
         stack.callback(_shut_down)
         try:
             with quiet.muted(), quiet.interrupts_deferred(), meanwhile(while_starting):
@@ -94,10 +103,10 @@ def connect(
                     workers = OnRay()
                 elif slurm_nodes:
                     steps = stack.enter_context(_start_on_slurm(slurm_nodes, folder, modules))
-                    workers = OnRay(on_no_cpus=steps.raise_if_all_ended)
+                    workers = OnRay(steps.memory_shortage, on_count=steps.watch)
                 else:
                     _start_head(config.num_cpus or machine.usable_cpus(), folder, modules)
-                    workers = OnRay()
+                    workers = OnRay(memory.Watch().shortage)
             if address_to_join:
                 _explain_any_wait()
             yield workers
@@ -145,13 +154,6 @@ def _shut_down() -> None:
         ray.shutdown()
 
 
-def _make_token() -> None:
-    """Make a token for this run alone. Ray would write one to the home, which may be read-only."""
-    os.environ.setdefault("RAY_AUTH_MODE", "token")
-    if not os.environ.get("RAY_AUTH_TOKEN"):
-        os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
-
-
 def _worker_environment(modules: set[str]) -> dict[str, str]:
     """Return the variables by which a worker on this file system imports what the driver does."""
     user_modules = filter(plugins.is_user_module, modules)
@@ -160,15 +162,21 @@ def _worker_environment(modules: set[str]) -> dict[str, str]:
 
 
 def _start_on_slurm(
-    nodes: dict[str, int], folder: str, modules: set[str]
-) -> AbstractContextManager[slurm.WorkerSteps]:
+    nodes: list[slurm.Node], folder: str, modules: set[str]
+) -> AbstractContextManager[slurm_steps.WorkerSteps]:
     """Start a head in this process, and return the context in which each node runs a worker."""
     this_node = os.environ.get("SLURMD_NODENAME")
-    another_node = next((name for name in nodes if name != this_node), None)
+    another_node = next((node.name for node in nodes if node.name != this_node), None)
     host = machine.own_address(towards=another_node)
     # Under salloc this is a login node, so the head gets no tasks.
     head_address = _start_head(num_cpus=0, folder=folder, modules=modules, host=host)
-    return slurm.workers_on(nodes, head_address, _worker_environment(modules))
+    return slurm_steps.workers_on(nodes, head_address, _worker_environment(modules), _live_names)
+
+
+def _live_names() -> set[str]:
+    import ray
+
+    return {node["NodeName"] for node in ray.nodes() if node["Alive"]}
 
 
 def _start_head(num_cpus: int, folder: str, modules: set[str], host: str | None = None) -> str:
@@ -183,7 +191,9 @@ def _start_head(num_cpus: int, folder: str, modules: set[str], host: str | None 
     variables = _worker_environment(modules)
     variables["RAY_TMPDIR"] = folder
     variables["RAY_preload_python_modules"] = "pipeline.graph.tasks"
+    sizes = memory.ray_sizes()
     options = dict(_SILENT_INIT)
+    options.update(object_store_memory=sizes.object_store, _memory=sizes.tasks)
     if host:
         options["_node_ip_address"] = host
 
@@ -226,7 +236,7 @@ def _join(address: str, modules: set[str]) -> None:
         except ray.exceptions.AuthenticationError:
             raise UsageError(
                 f"the Ray cluster at {address} did not accept the token; put its own in "
-                "~/.ray/auth_token or RAY_AUTH_TOKEN"
+                f"{authentication.TOKEN_PLACES}"
             ) from None
         except (RuntimeError, ConnectionError, ValueError) as error:
             raise _cannot_join(address, error) from None

@@ -1,7 +1,6 @@
 """A node of a cluster: a head, or a worker that joins one."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.errors import UsageError, describe
-from pipeline.graph import machine, quiet
+from pipeline.graph import authentication, machine, memory, quiet, reaper
 
 DEFAULT_PORT = 6379  # Ray's own default for a head
 
@@ -25,15 +24,16 @@ def running_node(
     num_cpus: int | None = None,
     host: str = "",
     port: int = DEFAULT_PORT,
+    name: str | None = None,
 ) -> Iterator[RunningNode]:
     """Run a worker of the head at `address`, or without one a head that listens on `port`.
 
     `host` is this node's own address. By default it is found from the route to the head.
     """
-    _check_requirements()
-    quiet.set_environment(
-        forced={"RAY_AUTH_MODE": "token"} | quiet.ONE_THREAD, defaults=quiet.SHORT_TIMEOUTS
-    )
+    if find_spec("ray") is None:
+        raise UsageError("a node needs Ray, which is not installed")
+    authentication.use_shared_token()
+    quiet.set_environment(forced=quiet.ONE_THREAD, defaults=quiet.SHORT_TIMEOUTS)
     head_host = None
     if address:
         machine.check_reachable(address)
@@ -46,13 +46,18 @@ def running_node(
     logging.getLogger("ray").setLevel(logging.CRITICAL)
     if num_cpus is None:
         num_cpus = machine.usable_cpus()
+    sizes = memory.ray_sizes()
     with ExitStack() as stack:
         folder = stack.enter_context(machine.ray_folder(private=True))
+        stack.enter_context(reaper.reaping())
         settings = RayParams(
             gcs_address=address,
             gcs_server_port=None if address else port,
             node_ip_address=host,
+            node_name=name,
             num_cpus=num_cpus,
+            memory=sizes.tasks,
+            object_store_memory=sizes.object_store,
             temp_dir=str(Path(folder, "ray")),
             include_dashboard=False,
             dashboard_agent_listen_port=0,  # any, so that two clusters can share a machine
@@ -64,7 +69,7 @@ def running_node(
             quiet.known_as(host),
         ):
             try:
-                node = Node(settings, head=not address, shutdown_at_exit=False, spawn_reaper=False)
+                node = Node(settings, head=not address, shutdown_at_exit=False)
             except Exception as error:
                 raise UsageError(f"cannot start Ray on {host}: {describe(error)}") from None
             stack.callback(node.kill_all_processes, check_alive=False, wait=True)
@@ -73,13 +78,3 @@ def running_node(
             return "raylet" not in dict(node.dead_processes())
 
         yield RunningNode(node.gcs_address, is_alive)
-
-
-def _check_requirements() -> None:
-    if find_spec("ray") is None:
-        raise UsageError("a node needs Ray, which is not installed")
-    if not (os.environ.get("RAY_AUTH_TOKEN") or Path("~/.ray/auth_token").expanduser().exists()):
-        raise UsageError(
-            "a node listens on the network, so it needs a secret; give every node and the command "
-            "the same RAY_AUTH_TOKEN, as made by: openssl rand -hex 32"
-        )

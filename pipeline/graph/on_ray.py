@@ -9,6 +9,7 @@ from ray._private.state import available_resources_per_node
 from ray.experimental.internal_kv import _internal_kv_del, _internal_kv_list, _internal_kv_put
 
 from pipeline.errors import TaskError, describe
+from pipeline.graph import memory
 from pipeline.graph.workers import RETRIES, Failure, Reference
 
 # Ray does not tell a driver when a task begins. So while a task runs, it keeps its ID in this
@@ -18,7 +19,7 @@ _RUNNING = b"wcmdp-running"
 
 @ray.remote(num_cpus=1, max_retries=RETRIES)
 def _call(function: Callable[..., object], *arguments: object) -> object:
-    task_id = ray.get_runtime_context().get_task_id()
+    task_id = str(ray.get_runtime_context().get_task_id())
     _internal_kv_put(task_id, b"", namespace=_RUNNING)
     try:
         return function(*arguments)
@@ -32,11 +33,17 @@ def _call(function: Callable[..., object], *arguments: object) -> object:
 class OnRay:
     """Runs each task on one CPU of the Ray cluster to which this process is connected.
 
-    `on_no_cpus` is called whenever the cluster has no CPUs. It raises if none can come.
+    `memory_shortage` says which node has run out of memory, if one is known to have.
+    `on_count` is called before each count of the CPUs. It raises if none can come.
     """
 
-    def __init__(self, on_no_cpus: Callable[[], None] = lambda: None) -> None:
-        self._on_no_cpus = on_no_cpus
+    def __init__(
+        self,
+        memory_shortage: Callable[[], str | None] = lambda: None,
+        on_count: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._memory_shortage = memory_shortage
+        self._on_count = on_count
 
     def submit(self, function: Callable[..., object], *arguments: object) -> Reference:
         return _call.remote(function, *arguments)
@@ -63,13 +70,17 @@ class OnRay:
     def failure(self, error: BaseException) -> Failure:
         cause = getattr(error, "cause", error)  # Ray wraps what a task raised
         died = isinstance(cause, ray.exceptions.WorkerCrashedError)
+        shortage = self._memory_shortage() if died else None
+        if isinstance(cause, ray.exceptions.OutOfMemoryError):  # Ray itself ended the worker
+            shortage = f"its node {memory.RAN_OUT}"
+        if shortage:
+            advice = "Give each CPU more memory, as with Slurm's --mem-per-cpu, or use fewer CPUs"
+            return Failure(f"its worker died at every try, and {shortage}. {advice}", str(error))
         return Failure(describe(cause), str(error), died)
 
     def cpus(self) -> int:
-        cpus = int(ray.cluster_resources().get("CPU", 0))
-        if not cpus:
-            self._on_no_cpus()
-        return cpus
+        self._on_count()
+        return int(ray.cluster_resources().get("CPU", 0))
 
     def work(self) -> bool:
         return False

@@ -1,25 +1,68 @@
-"""Workers on the nodes of a Slurm allocation.
-
-Each node has its own job step, as Slurm ends all tasks of a step when one of its nodes fails. A
-worker stops when its input closes, so it also goes if the driver is killed.
-"""
+"""A Slurm allocation: its nodes, how to run a command on one, and the spare tasks of `srun`."""
 
 import os
 import re
 import subprocess
-import sys
-import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from typing import NamedTuple, NoReturn
 
-from pipeline.errors import ClusterError, UsageError
+from pipeline.errors import UsageError
 
-UNTIL_INPUT_ENDS = "WCMDP_UNTIL_INPUT_ENDS"  # tells `wcmdp node` to stop when its input closes
-STOP_SECONDS = 10.0  # for all workers to stop cleanly; one on a node that is cut off never does
-LOG_LINES = 3  # the end of the workers' log that a message quotes
-# Slurm's other variables describe the driver's own step, and would shape those of the workers.
+# Slurm's other variables describe this process's own step, and would shape the steps it starts.
 _JOB_VARIABLE = re.compile(r"SLURM_(CONF.*|JOB_?ID|JWT|CLUSTER_NAME)")
+# Waits for the first task on this node of the given steps. The fourth column is a task's local ID.
+_WAIT_FOR_FIRST_TASK = """
+pid=$(for step; do scontrol listpids "$step"; done | awk '$4 == "0" { print $1; exit }')
+while kill -0 "$pid"; do sleep 0.5; done
+"""
+_SILENTLY = '"$@" </dev/null >/dev/null 2>&1; exit 0'
+
+
+class Node(NamedTuple):
+    """A node's part in an allocation."""
+
+    name: str
+    cpus: int
+    megabytes: int | None = None
+    component: int | None = None  # of a heterogeneous job
+
+
+def allocation() -> list[Node]:
+    """Return the nodes of this process's allocation, in all of its components."""
+    nodes = []
+    for component in _components():
+        node_list = _variable("SLURM_JOB_NODELIST", component)
+        cpu_list = _variable("SLURM_JOB_CPUS_PER_NODE", component)
+        if not (node_list and cpu_list):
+            raise UsageError(
+                "ray.address=slurm needs a Slurm allocation; run the command under sbatch or salloc"
+            )
+        names = _expand_node_list(node_list)
+        cpu_counts = _expand_cpu_list(cpu_list)
+        if len(names) != len(cpu_counts):
+            raise UsageError(f"Slurm's nodes {node_list} do not match its CPUs {cpu_list}")
+        for name, cpus in zip(names, cpu_counts, strict=True):
+            nodes.append(Node(name, cpus, megabytes_for(cpus, component), component))
+    return nodes
+
+
+def megabytes_for(cpus: int, component: int | None = None) -> int | None:
+    """Return the memory that the job asked for on a node with so many of its CPUs, if it did."""
+    per_node = int(_variable("SLURM_MEM_PER_NODE", component) or 0)
+    per_cpu = int(_variable("SLURM_MEM_PER_CPU", component) or 0)
+    return per_node or per_cpu * cpus or None
+
+
+def srun_on(node: Node) -> list[str]:
+    """Return the words that run a command once on a node. They need `srun_environment`."""
+    srun = ["srun", "--overlap", "--export=ALL", "--cpu-bind=none", "--mpi=none"]
+    if node.component is not None:
+        srun.append(f"--het-group={node.component}")
+    return [*srun, "-N1", "-n1", f"-c{node.cpus}", f"-w{node.name}"]
+
+
+def srun_environment() -> dict[str, str]:
+    """Return this process's variables, without those that describe its own step."""
+    return {name: value for name, value in os.environ.items() if _is_inherited(name)}
 
 
 def is_spare_task() -> bool:
@@ -30,22 +73,43 @@ def is_spare_task() -> bool:
     return os.environ.get("SLURM_PROCID", "0") != "0"
 
 
-def allocation() -> dict[str, int]:
-    """Return the number of CPUs on each node of this process's allocation, by the node's name."""
-    node_list = os.environ.get("SLURM_JOB_NODELIST")
-    cpu_list = os.environ.get("SLURM_JOB_CPUS_PER_NODE")
-    if not (node_list and cpu_list):
-        raise UsageError(
-            "ray.address=slurm needs a Slurm allocation; run the command under sbatch or salloc"
-        )
+def wait_for_the_driver() -> NoReturn:
+    """Replace this spare task by a shell that ends when the driver has.
+
+    With `WaitTime`, Slurm kills all tasks soon after one ends. Each task waits for the first one on
+    its node, and that one for the driver, through a step on the driver's node.
+    """
+    job_ids = [_variable("SLURM_JOB_ID", component) for component in _components()]
+    steps = [f"{job_id}.{os.environ.get('SLURM_STEP_ID')}" for job_id in job_ids]
+    wait = ["sh", "-c", _WAIT_FOR_FIRST_TASK, "sh", *steps]
+    if os.environ.get("SLURM_LOCALID") == "0":
+        names = _expand_node_list(os.environ["SLURM_STEP_NODELIST"])
+        drivers_node = next(node for node in allocation() if node.name in names)
+        wait = [*srun_on(drivers_node), *wait]
+    os.execvpe("sh", ["sh", "-c", _SILENTLY, "sh", *wait], srun_environment())
+
+
+def _components() -> list[int | None]:
+    """Return the numbers of a heterogeneous job's components. Another job has one, None."""
+    count = int(os.environ.get("SLURM_HET_SIZE", "0"))
+    return [*range(count)] if count > 1 else [None]
+
+
+def _variable(name: str, component: int | None) -> str | None:
+    if component is None:
+        return os.environ.get(name)
+    # Where srun itself makes the allocation, Slurm 22.05 sets only the older name.
+    older_value = os.environ.get(f"{name}_PACK_GROUP_{component}")
+    return os.environ.get(f"{name}_HET_GROUP_{component}", older_value)
+
+
+def _expand_node_list(node_list: str) -> list[str]:
     listing = subprocess.run(
         ["scontrol", "show", "hostnames", node_list], capture_output=True, text=True
     )
-    names = listing.stdout.split()
-    cpus = _expand_cpu_list(cpu_list)
-    if len(names) != len(cpus):
-        raise UsageError(f"cannot list the nodes {node_list}: {listing.stderr.strip() or cpu_list}")
-    return dict(zip(names, cpus, strict=True))
+    if not listing.stdout:
+        raise UsageError(f"cannot list the nodes {node_list}: {listing.stderr.strip()}")
+    return listing.stdout.split()
 
 
 def _expand_cpu_list(cpu_list: str) -> list[int]:
@@ -54,65 +118,6 @@ def _expand_cpu_list(cpu_list: str) -> list[int]:
     for count, repeats in re.findall(r"(\d+)(?:\(x(\d+)\))?", cpu_list):
         cpus += [int(count)] * int(repeats or 1)
     return cpus
-
-
-class WorkerSteps:
-    """The `srun` processes that each run a worker on one node. They share one log."""
-
-    def __init__(self) -> None:
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115
-
-    def start(self, node: str, cpus: int, head_address: str, environment: dict[str, str]) -> None:
-        """Start `wcmdp node` on a node, as a worker of the head."""
-        srun = ["srun", "--overlap", "--export=ALL", "--cpu-bind=none", "--mpi=none"]
-        one_task_there = ["-N1", "-n1", f"-c{cpus}", f"-w{node}"]
-        # Without -P, Python would run a user's own pipeline.py in the working folder.
-        worker = [sys.executable, "-P", "-m", "pipeline", "node"]
-        worker_options = [f"ray.address={head_address}", f"ray.num_cpus={cpus}"]
-        process = subprocess.Popen(
-            [*srun, *one_task_there, *worker, *worker_options],
-            env=environment | {UNTIL_INPUT_ENDS: "1"},
-            stdin=subprocess.PIPE,
-            stdout=self._log,
-            stderr=self._log,
-            start_new_session=True,  # Ctrl-C is for the driver
-        )
-        self._processes.append(process)
-
-    def raise_if_all_ended(self) -> None:
-        """Raise if no worker is left, as then none can come."""
-        if all(process.poll() is not None for process in self._processes):
-            self._log.seek(0)
-            lines = self._log.read().decode(errors="replace").strip().splitlines()
-            raise ClusterError(f"every node's worker has ended: {' '.join(lines[-LOG_LINES:])}")
-
-    def stop(self) -> None:
-        """Close the workers' input, and kill the steps that have not ended soon after."""
-        for process in self._processes:
-            assert process.stdin
-            process.stdin.close()
-        deadline = time.monotonic() + STOP_SECONDS
-        for process in self._processes:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(max(deadline - time.monotonic(), 0))
-            process.kill()
-        self._log.close()
-
-
-@contextmanager
-def workers_on(
-    nodes: dict[str, int], head_address: str, environment: dict[str, str]
-) -> Iterator[WorkerSteps]:
-    """Run a worker on each node, with its CPUs, for the length of a `with` statement."""
-    steps = WorkerSteps()
-    inherited = {name: value for name, value in os.environ.items() if _is_inherited(name)}
-    try:
-        for node, cpus in nodes.items():
-            steps.start(node, cpus, head_address, inherited | environment)
-        yield steps
-    finally:
-        steps.stop()
 
 
 def _is_inherited(variable: str) -> bool:

@@ -22,7 +22,7 @@ class Failure(NamedTuple):
 
     error: str  # on one line
     traceback: str
-    died: bool = False  # whether it took its worker down, at every try
+    died: bool = False  # whether it took its worker down at every try, for no known reason
 
 
 class Workers(Protocol):

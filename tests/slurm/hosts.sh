@@ -31,8 +31,8 @@ printf '%s\n' ClusterName=test SlurmctldHost=front "StateSaveLocation=$folder/sa
   "SlurmdSpoolDir=$folder/%n" "SlurmctldLogFile=$folder/front.log" SlurmctldPidFile=/run/front.pid \
   SlurmdPidFile=/run/%n.pid ProctrackType=proctrack/linuxproc MpiDefault=none MailProg=/bin/true \
   SelectType=select/cons_tres SelectTypeParameters=CR_CPU SlurmdParameters=config_overrides \
-  AuthInfo=cred_expire=10 SchedulerParameters=sched_interval=1 \
-  "NodeName=h[1-$count] CPUs=2" "PartitionName=main Default=YES Nodes=ALL" >"$SLURM_CONF"
+  AuthInfo=cred_expire=5 SchedulerParameters=sched_interval=1,bf_interval=1,batch_sched_delay=0 \
+  "NodeName=h[1-$count] CPUs=2 RealMemory=2000" "PartitionName=main Default=YES Nodes=ALL" >"$SLURM_CONF"
 slurmctld
 for name in $names; do
   ip netns add "$name"

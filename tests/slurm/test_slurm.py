@@ -1,4 +1,7 @@
-"""`ray.address=slurm` and `wcmdp node`, on a real Slurm of several hosts: `make test-slurm`."""
+"""`ray.address=slurm` and `wcmdp node`, on a real Slurm of several hosts: `make test-slurm`.
+
+No test counts on a run's speed. All blocks but one wait at a gate, until `touch go`.
+"""
 
 import json
 import os
@@ -13,25 +16,48 @@ import pytest
 import wcmdp
 from tests.pipeline.commands import assert_rows
 
-RUN = "wcmdp model=two_state policy=[] +policy.slow._target_=slow.Slow n=10 ray.block_size=1"
-SLOW = """
-import time, wcmdp
+REPLICAS = 12
+RUN = (
+    "wcmdp model=two_state policy=[] +policy.gated._target_=gated.Gated n=10 "
+    f"replicas={REPLICAS} ray.block_size=1 report.draw=none"
+)
+ON_SLURM = f"{RUN} ray.address=slurm"
+GATED = """
+import atexit, json, os, pathlib, socket, sys, time, wcmdp
 
-class Slow(wcmdp.LPUpdate):
+class Gated(wcmdp.LPUpdate):
     def start(self, block):
-        time.sleep(0.2)
+        try:
+            os.mkdir("one-block-passed")
+        except FileExistsError:
+            import ray
+            here = ray.get_runtime_context().get_node_id()
+            (resources,) = [node["Resources"] for node in ray.nodes() if node["NodeID"] == here]
+            pathlib.Path(f"at-gate-{socket.gethostname()}").write_text(json.dumps(resources))
+            while not os.path.exists("go"):
+                time.sleep(0.1)
         return super().start(block)
-"""
-NOTES_AUTH_MODE = """
-import atexit, os, pathlib, sys
 
 if sys.argv[0].endswith("wcmdp"):  # the driver, which holds the head
-    note = pathlib.Path("auth-mode").resolve()
-    atexit.register(lambda: note.write_text(os.environ["RAY_AUTH_MODE"]))
+    atexit.register(lambda: pathlib.Path("auth-mode").write_text(os.environ["RAY_AUTH_MODE"]))
 """
-BLOCKS = (
-    'blocks() { until [ "$(ls $1/replicas 2>/dev/null | wc -l)" -ge $2 ]; do sleep 0.2; done; }'
-)
+BROKEN_ON_H3 = """
+import os, sys
+
+if os.uname().nodename == "h3":
+    print("a broken install", file=sys.stderr)
+    os._exit(1)
+"""
+FUNCTIONS = """
+await() { until "$@"; do sleep 0.2; done; }
+no_jobs() { [ -z "$(squeue -h)" ]; }
+while_job_runs() { until "$@"; do if no_jobs; then return 1; fi; sleep 0.2; done; }
+at_gate() { for host; do while_job_runs test -e at-gate-$host; done; }
+while_it_runs() { until "$@"; do kill -0 $!; sleep 0.2; done; }
+left() { ps -e -o args= | grep -E 'ray|wcmdp|killpg' | grep -Ev 'bash|grep'; }
+# Agents that Ray leaves behind stay for a minute.
+nothing_left() { SECONDS=0; while left >left.out; do [ $SECONDS -lt 30 ]; sleep 0.2; done; }
+"""
 
 pytestmark = pytest.mark.skipif(
     any(Path(path).resolve().is_relative_to("/tmp") for path in (sys.prefix, __file__)),
@@ -43,104 +69,126 @@ pytestmark = pytest.mark.skipif(
 def folder():
     """Outside /tmp, which is each host's own."""
     with tempfile.TemporaryDirectory(dir="/var/tmp") as name:
-        Path(name, "slow.py").write_text(SLOW)
+        Path(name, "gated.py").write_text(GATED)
         yield Path(name)
 
 
 def on_hosts(folder, count, script, **variables):
     env = os.environ | variables | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    command = [
-        "bash",
-        Path(__file__).with_name("hosts.sh"),
-        folder,
-        str(count),
-        f"{BLOCKS}\n{script}",
-    ]
-    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=420)
-    logs = "".join(path.read_text()[-3000:] for path in folder.glob("*.out"))
-    print(logs)
+    command = ["bash", Path(__file__).with_name("hosts.sh"), folder, str(count), FUNCTIONS + script]
+    try:
+        done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=420)
+    finally:
+        for path in folder.glob("*.out"):
+            print(f"{path.name}:\n{path.read_text()[-3000:]}")
     assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
 
 
-def finished(out, replicas):
-    assert_rows(out, "slow", wcmdp.families.two_state(), wcmdp.LPUpdate(), 10, replicas)
-    return json.loads((out / "run.json").read_text())
+def finished(out):
+    assert_rows(out, "gated", wcmdp.families.two_state(), wcmdp.LPUpdate(), 10, REPLICAS)
+    record = json.loads((out / "run.json").read_text())
+    assert record["status"] == "complete"
+    return record
 
 
-def test_main_case_one_line_runs_contacts_nothing_and_leaves_nothing(folder):
-    (folder / "pipeline.py").write_text("open('namesake-ran', 'w')")
-    (folder / "slow.py").write_text(SLOW + NOTES_AUTH_MODE)
+def test_at_the_time_limit_the_run_says_how_to_resume_and_a_requeued_job_does(folder):
     script = f"""
-        sbatch -N2 -o job.out --wrap "{RUN} replicas=80 ray.address=slurm out=run" >/dev/null
-        while [ -n "$(squeue -h)" ]; do sleep 0.3; done
-        srun -N2 ls -A /tmp; ps -e -o args= | grep -E 'ray|wcmdp' | grep -Ev 'bash|grep' || true"""
-    assert on_hosts(folder, 2, script, TRACE="1", RAY_AUTH_MODE="disabled") == ""
-    assert finished(folder / "run", 80)["status"] == "complete"
-    assert (folder / "auth-mode").read_text() == "token" and not (folder / "namesake-ran").exists()
+        sbatch -t9 -N2 -o job.out --open-mode=append --wrap "{ON_SLURM}"
+        at_gate h1 h2; while_job_runs compgen -G 'outputs/*/replicas/*.parquet'
+        scontrol update JobId=1 EndTime=now; await no_jobs; nothing_left
+        cp job.out stopped.log; touch go
+        scontrol requeue 1; scontrol update JobId=1 TimeLimit=9; await no_jobs"""
+    on_hosts(folder, 2, script)
+    stopped = (folder / "stopped.log").read_text()
+    assert "TIME LIMIT" in stopped and stopped.count("To resume") == 1
+    (out,) = folder.glob("outputs/*")
+    assert finished(out)["replicas_reused"] >= 1
+    assert "Traceback" not in (folder / "job.out").read_text()
+
+
+def test_a_node_that_dies_and_one_that_is_cut_off_are_named_and_cost_their_blocks(folder):
+    script = f"""
+        sbatch --no-kill -N3 -o job.out --wrap "{ON_SLURM} out=run"
+        at_gate h1 h2 h3; while_job_runs grep -q "3 of 3 nodes" job.out
+        kill -9 $(ip netns pids h2) || true; ip link set port-h3 down
+        lost() {{ sed -n '/3 of 3 nodes/,$p' job.out | grep -q "1 of 3 nodes.* 1 of 3 CPUs"; }}
+        while_job_runs lost
+        touch go; while_job_runs grep -qs '"complete"' run/run.json"""
+    on_hosts(folder, 3, script)
+    finished(folder / "run")
     log = (folder / "job.out").read_text()
-    assert "ray" not in log.lower() and log.endswith("report.html\n")
+    assert re.search("h2 (was lost|has stopped answering)", log)
+    assert "h3 has stopped answering" in log
+
+
+def test_one_line_runs_contacts_nothing_and_leaves_nothing(folder):
+    (folder / "pipeline.py").write_text("open('namesake-ran', 'w')")
+    script = f"""
+        sbatch -N2 -o job.out --wrap "{ON_SLURM} out=run"
+        at_gate h1 h2; touch go; await no_jobs; nothing_left
+        srun -N2 ls -A /tmp >files.out"""
+    on_hosts(folder, 2, script, TRACE="1", RAY_AUTH_MODE="disabled")
+    assert len(finished(folder / "run")["blocks_by_node"]) == 2
+    assert (folder / "auth-mode").read_text() == "token" and not (folder / "namesake-ran").exists()
+    assert (folder / "files.out").read_text() == ""
+    log = (folder / "job.out").read_text()
+    assert "2 of 2 nodes are in the run, with 2 of 2 CPUs" in log and "ray" not in log.lower()
     traces = "".join(path.read_text() for path in folder.glob("*.trace"))
     addresses = set(re.findall(r'inet_(?:addr\(|pton\(AF_INET6, )"(?:::ffff:)?([^"]+)"', traces))
     assert {"192.168.50.1", "192.168.50.2"} <= addresses
     assert {a for a in addresses if not a.startswith(("192.168.50.", "127.", "::1"))} == set()
 
 
-def test_a_node_that_is_cut_off_costs_its_blocks(folder):
+def test_a_heterogeneous_job_uses_each_components_nodes_and_memory_or_says_why_not(folder):
+    (folder / "site").mkdir()
+    (folder / "site/sitecustomize.py").write_text(BROKEN_ON_H3)
     script = f"""
-        sbatch --no-kill -N3 -o job.out --wrap "{RUN} replicas=300 ray.address=slurm out=run"
-        blocks run 80; ip link set port-h3 down; SECONDS=0
-        until grep -q Report: job.out; do sleep 0.5; done; echo $SECONDS"""
-    print("seconds after the cut:", on_hosts(folder, 3, script).split()[-1])
-    assert len(finished(folder / "run", 300)["blocks_by_node"]) == 3
-    assert "ray" not in (folder / "job.out").read_text().lower()
-
-
-def test_a_node_that_dies_costs_its_blocks(folder):
-    script = f"""
-        sbatch --no-kill -N3 -o job.out --wrap "{RUN} replicas=300 ray.address=slurm out=run"
-        blocks run 80; kill -9 $(ip netns pids h3); SECONDS=0
-        until grep -q Report: job.out; do sleep 0.5; done; echo $SECONDS"""
-    print("seconds after the death:", on_hosts(folder, 3, script).split()[-1])
-    assert len(finished(folder / "run", 300)["blocks_by_node"]) == 3
-
-
-def test_at_the_time_limit_the_run_stops_and_says_how_to_resume(folder):
-    script = f"""
-        sbatch -t1 -N2 -o job.out --wrap "{RUN} replicas=9999 ray.address=slurm out=run" >/dev/null
-        while [ -n "$(squeue -h)" ]; do sleep 0.3; done; sleep 20
-        ps -e -o args= | grep -E 'ray|wcmdp' | grep -Ev 'bash|grep' || true"""
-    assert on_hosts(folder, 2, script) == ""
+        export PYTHONPATH=$PWD/site:${{PYTHONPATH:-}}
+        printf '#!/bin/sh\\nexec {ON_SLURM} out=run' >job.sh
+        sbatch -o job.out -wh1 --mem=1000 : -N2 --mem=500 job.sh
+        at_gate h1 h2; touch go; await no_jobs"""
+    on_hosts(folder, 3, script)
+    finished(folder / "run")
     log = (folder / "job.out").read_text()
-    assert "TIME LIMIT" in log and "To resume" in log and "Traceback" not in log
+    assert "2 of 3 nodes are in the run, with 2 of 3 CPUs" in log
+    assert "h3 could not join. Its log ends:\n" in log and "    a broken install\n" in log
+    for host, megabytes in (("h1", 1000), ("h2", 500)):
+        resources = json.loads((folder / f"at-gate-{host}").read_text())
+        assert resources["memory"] + resources["object_store_memory"] == megabytes * 2**20
 
 
-def test_a_job_that_is_stopped_and_requeued_resumes(folder):
+def test_under_srun_one_task_drives_and_the_others_outlast_the_wait_time(folder):
     script = f"""
-        sbatch -N2 -o job.out --open-mode=append --wrap "{RUN} replicas=100 ray.address=slurm"
-        blocks 'outputs/*' 10; scontrol requeue 1
-        while [ -n "$(squeue -h)" ]; do sleep 0.3; done"""
+        srun -W5 -N2 -n3 {ON_SLURM} out=run >job.out 2>&1 &
+        while_it_runs test -e at-gate-h2; sleep 6; touch go; wait $!; nothing_left"""
     on_hosts(folder, 2, script)
-    (out,) = folder.glob("outputs/*")
-    assert finished(out, 100)["replicas_reused"] >= 10
-    assert "Traceback" not in (folder / "job.out").read_text()
+    finished(folder / "run")
+    assert (folder / "job.out").read_text().count("Instances:") == 1
 
 
-def test_salloc_and_srun_share_the_nodes_and_each_has_one_driver(folder):
+def test_two_jobs_under_salloc_share_a_node(folder):
     script = f"""
-        salloc -N2 {RUN} replicas=20 ray.address=slurm out=a >a.out 2>&1 & first=$!
-        srun -N2 {RUN} replicas=20 ray.address=slurm out=b >b.out 2>&1; wait $first"""
-    on_hosts(folder, 2, script)
-    for name in "ab":
-        finished(folder / name, 20)
-        assert (folder / f"{name}.out").read_text().count("Instances:") == 1
+        for job in a b; do
+          mkdir $job; cp gated.py $job; (cd $job; exec salloc {ON_SLURM} out=run) >$job.out 2>&1 &
+        done
+        while_it_runs test -e a/at-gate-h1 -a -e b/at-gate-h1
+        touch a/go b/go; wait"""
+    on_hosts(folder, 1, script)
+    finished(folder / "a/run")
+    finished(folder / "b/run")
 
 
-def test_nodes_by_hand(folder):
+def test_nodes_by_hand_ask_for_their_token_and_leave_nothing_when_killed(folder):
+    (folder / "token").write_text("a" * 64 + "\n")
+    run = f"{RUN} ray.address=front:6379".replace("gated.Gated", "wcmdp.LPUpdate")
     script = f"""
-        wcmdp node ray.num_cpus=0 2>head.out &
-        until grep -q "is up" head.out; do kill -0 $!; sleep 0.2; done
-        srun -wh1 wcmdp node ray.address=front:6379 ray.num_cpus=1 2>worker.out &
-        {RUN} replicas=10 ray.address=front:6379 out=run"""
-    on_hosts(folder, 1, script, RAY_AUTH_TOKEN="a" * 64)
-    finished(folder / "run", 10)
+        export RAY_AUTH_TOKEN_PATH=$PWD/token
+        RAY_AUTH_MODE=disabled wcmdp node ray.num_cpus=0 2>head.out & head=$!
+        while_it_runs grep -qs "is up" head.out
+        srun -wh1 sh -c 'echo $$ >pid; exec wcmdp node ray.address=front:6379 ray.num_cpus=1' &
+        RAY_AUTH_MODE=disabled {run} out=refused 2>refused.out || true
+        {run} out=run
+        kill -9 $head $(cat pid); nothing_left"""
+    on_hosts(folder, 1, script)
+    finished(folder / "run")
+    assert "did not accept the token" in (folder / "refused.out").read_text()

@@ -94,9 +94,7 @@ def test_a_run_stays_on_loopback_and_resumes_after_ctrl_c_and_a_kill(tmp_path):
     wait_for_blocks(process, tmp_path / "run", len(list(tmp_path.glob("run/replicas/*"))) + 5)
     family = psutil.Process(process.pid).children(recursive=True)
     process.kill()
-    for member in family:  # Ray's agents would take a minute to notice
-        with suppress(psutil.NoSuchProcess):
-            member.kill()
+    assert_all_gone(family)
     finish(process, -signal.SIGKILL)
 
     _, err = run(*options[:-1], "out=run", "ray.num_cpus=1", prelude=UNDRAWN, cwd=tmp_path)
@@ -110,7 +108,7 @@ def assert_all_gone(processes):
         with suppress(psutil.NoSuchProcess):
             return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
-    for _ in range(25):
+    for _ in range(100):  # agents that Ray leaves behind stay for a minute
         if not any(map(running, processes)):
             return
         psutil.wait_procs(processes, timeout=0.2)
