@@ -16,11 +16,12 @@ from pipeline.command.report import render_report, undrawn_jobs
 from pipeline.errors import UsageError
 from pipeline.graph import cluster
 from pipeline.graph.driver import Driver
+from pipeline.graph.rehearsal import rehearsing
 from pipeline.setup.config import Job
 from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload, make_workload
 from pipeline.storage.folder import Folder, map_in_threads
-from pipeline.storage.lock import locked
+from pipeline.storage.lock import locked_all
 from pipeline.storage.record import RUN, SWEEP, Record, begin, check_folder, repeats_complete_run
 from pipeline.storage.reports import remove_report, store_report
 from pipeline.storage.store import BlockStore, inherit_blocks
@@ -51,6 +52,8 @@ class Command:
         """Run all jobs and write the report. Say whether every task succeeded."""
         with ExitStack() as locks, ExitStack() as connection:
             self._lock_folders(locks)
+            if cluster.uses_ray(self._ray_config) and not cluster.address_of(self._ray_config):
+                connection.enter_context(rehearsing(self.workloads))
             _warn_of_unreachable_targets(self.workloads)
             plugins = set().union(*(workload.plugins for workload in self.workloads))
             workers = connection.enter_context(
@@ -89,10 +92,9 @@ class Command:
     def _lock_folders(self, locks: ExitStack) -> None:
         if self.swept:
             check_folder(self.out, SWEEP)
-            locks.enter_context(locked(self.out))
-        for folder in self._folders:
-            check_folder(folder, RUN)
-            locks.enter_context(locked(folder))
+        map_in_threads(lambda folder: check_folder(folder, RUN), self._folders)
+        folders = [self.out, *self._folders] if self.swept else self._folders
+        locks.enter_context(locked_all(folders))
 
     def _start_jobs(self) -> list[StartedJob]:
         """Clear every folder of other runs' rows, before any job can be interrupted."""
