@@ -14,9 +14,9 @@ from wcmdp import families
 def test_a_full_disk_loses_nothing(tmp_path):
     full_disk = """
 import errno, pathlib
-write, calls = pathlib.Path.write_bytes, iter(range(6))
+write, blocks = pathlib.Path.write_bytes, iter(range(5))
 def write_bytes(path, data):
-    if next(calls, None) is None:
+    if data.startswith(b"PAR1") and next(blocks, None) is None:
         write(path, data[:100])
         raise OSError(errno.ENOSPC, "No space left on device")
     return write(path, data)
