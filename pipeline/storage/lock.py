@@ -4,7 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import cast
 
 from pipeline.errors import UsageError
@@ -15,11 +15,6 @@ from wcmdp.support.processes import is_flocked
 
 LOCK = ".lock"  # how the name of a lease's file begins
 LOOK_SECONDS = 1.0  # between two looks at a lease that may have run out
-
-
-def locked(folder: Folder) -> AbstractContextManager[None]:
-    """Hold the folder for the length of a `with` statement, or refuse if another run does."""
-    return locked_all([folder])
 
 
 @contextmanager
