@@ -1,6 +1,8 @@
 """`wcmdp decide`: from a model and a roster to this epoch's orders, without Ray."""
 
+import re
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,7 +16,8 @@ from pipeline.planner.decide import orders_for, write_forecast, write_orders
 from pipeline.planner.history import Options
 from pipeline.planner.log import log_files
 from pipeline.planner.roster import read_roster
-from pipeline.planner.roster_columns import FACTORS, ROLES
+from pipeline.planner.roster_columns import FACTORS, ROLES, SETTLED
+from pipeline.planner.settled import read_earlier_orders
 from pipeline.planner.sheets import check_output
 from pipeline.planner.unseen_rows import unseen_rows
 from pipeline.setup.arguments import key_of
@@ -33,7 +36,8 @@ OPTIONAL = (
     "arms",
     "log",
     *Options._fields,
-    *(f"columns.{role}" for role in ROLES + FACTORS),
+    *(f"columns.{role}" for role in ROLES + FACTORS + SETTLED),
+    "keep",
     "totals",
     "balances",
     "forecast",
@@ -58,7 +62,7 @@ def decide(arguments: list[str]) -> None:
     inputs = [*map(str, log), *([options["arms"]] if "arms" in options else [])]
     if not inputs:
         read_options(others, ("arms",), (), USAGE)  # raises the error that it must be given
-    totals = _amounts("totals", options.get("totals"))
+    totals = _totals(options.get("totals"))
     balances = _amounts("balances", options.get("balances"))
     epoch = _epoch(options.get("epoch", "null"))
     wants_least_totals = _flag("least_totals", options.get("least_totals"))
@@ -73,12 +77,16 @@ def decide(arguments: list[str]) -> None:
     model = instance.model
     policy_name, policy = _only(list(build_policies(job.config).items()), "policy")
     model_files = [value for value in instance.parameters.values() if isinstance(value, str)]
-    outputs = _checked_outputs(options, inputs + model_files)
+    earlier_files = [options["keep"]] if "keep" in options else []
+    outputs = _checked_outputs(options, inputs + model_files + earlier_files)
 
     reading = _reading_options(options)
     columns = columns_of(options)
     with stage("reading the arms"):
         roster = read_roster(options.get("arms"), columns, model, reading, log, epoch or 0)
+        for path in earlier_files:
+            earlier = read_earlier_orders(path, roster.arm_columns, roster.ids, model.actions)
+            roster = replace(roster, earlier=earlier)
     if understood := today_text.opening(roster, reading.today):
         console.say("\n".join(map(console.printable, understood)) + "\n")
     with stage("deciding"):
@@ -96,6 +104,7 @@ def decide(arguments: list[str]) -> None:
         orders_text.heading(model, len(orders.actions), policy_name, epoch),
         orders_text.table_of_states(model, roster, orders),
         orders_text.table_of_budgets(model, orders),
+        *orders_text.on_the_plan(roster, orders),
         *(orders_text.on_target(name, miss) for name, miss in misses.items()),
         *today_text.on_uncertain_orders(model, orders, epoch or 0),
         *today_text.on_unseen_rows(roster, unseen),
@@ -134,6 +143,14 @@ def _checked_outputs(options: dict[str, str], inputs: list[str]) -> _Outputs:
     if forecast.resolve() == orders.resolve():
         raise UsageError(f"forecast= and out= are both {orders}; choose another name for one")
     return _Outputs(orders, forecast)
+
+
+def _totals(text: str | None) -> orders_text.Totals:
+    """As `_amounts`, or one such list for each epoch, as in `[[300],[320]]`."""
+    if text is None or not re.fullmatch(r"\[\s*\[.*\]\s*\]", text):
+        return _amounts("totals", text)
+    rows = re.split(r"(?<=\])\s*,\s*(?=\[)", text[1:-1].strip())
+    return [_amounts("a row of totals", row) or [] for row in rows]
 
 
 def _amounts(key: str, text: str | None) -> list[float] | None:

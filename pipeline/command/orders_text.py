@@ -1,5 +1,6 @@
 """What `wcmdp decide` prints about its orders."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -21,6 +22,8 @@ ENOUGH = (
     "So there is enough. The plan misses because arms are whole, because it would rather pay the "
     "penalty, or because the present states miss already."
 )
+
+Totals = list[float] | list[list[float]] | None  # by resource, or by epoch and resource
 
 
 class Miss(NamedTuple):
@@ -95,6 +98,32 @@ def table_of_budgets(model: wcmdp.Model, orders: wcmdp.Orders) -> str:
     return console.side_by_side(columns) + "\n"
 
 
+def on_the_plan(roster: Roster, orders: wcmdp.Orders) -> Iterator[str]:
+    """Give the plan's value, the reasons for the orders, and how many differ from earlier ones."""
+    yield f"The plan's value is {orders.value:,.7g}, for all arms from this epoch on."
+    for title, among in (("Chosen", orders.actions > 0), ("Resting", orders.actions == 0)):
+        reasons = Counter(orders.why[among].tolist()).most_common()
+        if reasons:
+            yield f"{title}: {', '.join(f'{count:,} {why}' for why, count in reasons)}."
+    if roster.earlier is None:
+        return
+    known = np.count_nonzero(roster.earlier >= 0)
+    text = f"{np.count_nonzero(orders.changed):,} of {known:,} earlier orders changed"
+    earlier, now = roster.earlier[orders.changed], orders.actions[orders.changed]
+    kinds = {
+        "now chosen": earlier == 0,
+        "dropped": now == 0,
+        "given another action": (earlier > 0) & (now > 0),
+    }
+    if orders.changed.any():
+        text += ": " + ", ".join(
+            f"{arms.sum():,} {kind}" for kind, arms in kinds.items() if arms.any()
+        )
+    yield text + "."
+    if known < len(orders.actions):
+        yield f"{len(orders.actions) - known:,} of the arms had no earlier order."
+
+
 def target_misses(model: wcmdp.Model, forecast: dict[str, Any]) -> dict[str, Miss]:
     """Return how the plan, whose table is `forecast`, misses each target."""
     misses = {}
@@ -120,7 +149,7 @@ def notes(
     model: wcmdp.Model,
     orders: wcmdp.Orders,
     epoch: int | None,
-    totals: list[float] | None,
+    totals: Totals,
     balances: list[float] | None,
 ) -> Iterator[str]:
     """Say what may surprise the reader, given the options that the command had."""
@@ -133,6 +162,8 @@ def notes(
         yield "A target's start counts from now. To keep its date next time, give epoch=."
     if epoch is not None and model.stationary and not model.targets:
         yield f"Nothing after epoch {model.horizon - 1} counts. If there is no end, omit epoch=."
+    if totals and np.ndim(totals) == 2 and len(totals) < model.horizon - (epoch or 0):
+        yield "The last row of totals is taken to hold for all later epochs."
     n_without_gain = np.count_nonzero((orders.actions > 0) & (orders.gain <= 0))
     if n_without_gain:
         yield f"{n_without_gain:,} of the chosen arms gain nothing by their action."
@@ -145,7 +176,7 @@ def least_totals(
     orders: wcmdp.Orders,
     n_present: int,
     is_missed: bool,
-    totals: list[float] | None,
+    totals: Totals,
 ) -> Iterator[str]:
     """Say for each resource how much would meet the targets."""
     for resource, name in enumerate(model.resources):
@@ -155,6 +186,7 @@ def least_totals(
             continue
         total = f"{float(rounded_up(least)):,.12g}"
         yield f"The least total of {name!r} that meets the targets is {total} an epoch."
-        available = totals[resource] if totals else n_present * model.budgets[..., resource].min()
+        amounts = np.array(totals) if totals else n_present * model.budgets
+        available = amounts[..., resource].min()
         if is_missed and least <= available:
             yield ENOUGH

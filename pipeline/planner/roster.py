@@ -14,7 +14,7 @@ import numpy as np
 import wcmdp
 from pipeline.errors import UsageError
 from pipeline.planner.history import ColumnsByRole, History, Options, read_history
-from pipeline.planner.roster_columns import FACTORS, open_roster
+from pipeline.planner.roster_columns import FACTORS, SETTLED, open_roster
 from pipeline.planner.roster_states import (
     read_sightings,
     read_states,
@@ -22,6 +22,7 @@ from pipeline.planner.roster_states import (
     with_roster_types,
 )
 from pipeline.planner.roster_times import history_in, read_ages, with_one_row_an_arm
+from pipeline.planner.settled import read_barred, read_committed
 from pipeline.planner.sheets import Sheet
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.logs.column import Column
@@ -50,6 +51,10 @@ class Roster:
     by_id: Ints  # the rows, in the order of their arms' identifiers
     factors: dict[str, Floats] = field(default_factory=dict)  # [row], by role
     sources: Sources = Sources()  # noqa: RUF009 (a tuple, so it can be shared)
+    arm_columns: Sequence[str] = ()  # those that `ids` was read from
+    committed: Ints | None = None  # [row]
+    barred: Bools | None = None  # [row, action]
+    earlier: Ints | None = None  # [row], the action that it was given before
 
     @property
     def n_present(self) -> int:
@@ -100,7 +105,14 @@ def read_roster(
             factors[role] = _latest_values(own, found[role][0], ids, amounts)
         elif role in found:
             factors[role] = amounts(sheet.column(found[role][0]))
-    return Roster(sheet, ids, states, eligible, by_id, factors, sources)
+    committed = barred = None
+    if "committed" in found:
+        committed = read_committed(sheet.column(found["committed"][0]), model.actions)
+    if "barred" in found:
+        barred = read_barred(sheet.column(found["barred"][0]), model.actions)
+    return Roster(
+        sheet, ids, states, eligible, by_id, factors, sources, found["arm"], committed, barred
+    )
 
 
 def _are_dated_works_for(log: History, own: History) -> bool:
@@ -115,6 +127,9 @@ def _of_a_log(history: History, named: ColumnsByRole, options: Options) -> Roste
     for role in ("since", "last_action"):
         if named.get(role):
             raise UsageError(f"columns.{role} is a column of a roster; a log's rows tell it")
+    for role in SETTLED:
+        if named.get(role):
+            raise UsageError(f"columns.{role} is a column of a roster, so give arms= too")
     sheet = history.as_roster()
     ids = sheet.key(sheet.names, cased=True)
     eligible = np.ones(len(sheet), bool)
@@ -127,7 +142,8 @@ def _of_a_log(history: History, named: ColumnsByRole, options: Options) -> Roste
         if named.get(role)
     }
     arms = history.arms_of(ids)
-    return Roster(sheet, ids, arms, eligible, _rows_by_id(ids), factors, Sources(history))
+    by_id = _rows_by_id(ids)
+    return Roster(sheet, ids, arms, eligible, by_id, factors, Sources(history), sheet.names)
 
 
 def _latest_values(

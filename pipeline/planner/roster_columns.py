@@ -13,6 +13,7 @@ from wcmdp.logs.later import record_of
 ROLES = ("arm", "state", "type", "eligible", "epoch", "action", "since", "last_action")
 # These are never found by their names, as a patient's weight means another thing.
 FACTORS = ("weight", "size")
+SETTLED = ("committed", "barred")
 KEYS = ("arm", "type")  # the roles that may take several columns
 
 
@@ -49,7 +50,8 @@ def _wanted_columns(
     named: ColumnsByRole, model: wcmdp.Model, has_log: bool
 ) -> tuple[ColumnsByRole, dict[str, list[list[str]]]]:
     """Return the columns that a roster must have, and for other roles those to try, in order."""
-    needed = {role: names for role, names in named.items() if names and role in ROLES + FACTORS}
+    roles = ROLES + FACTORS + SETTLED
+    needed = {role: names for role, names in named.items() if names and role in roles}
     if len(model.types) < 2 and "type" in needed:
         del needed["type"]
         warnings.warn("the model's arms are all alike, so columns.type is not read", stacklevel=1)

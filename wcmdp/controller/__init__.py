@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.arms import Arms, Names, Table
-from wcmdp.controller.barred import among_eligible, plan_with_barred
 from wcmdp.controller.continuation import LastCall, continue_from
+from wcmdp.controller.dealing import deal
+from wcmdp.controller.held import among_free, plan_with_held
+from wcmdp.controller.keep import nearest_equally_good
 from wcmdp.controller.orders import Orders, explain_orders
 from wcmdp.controller.request import Options, Request, read_request
+from wcmdp.controller.restrictions import Bars
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import Decider, Policy, check_policy, ready
@@ -33,16 +36,17 @@ FIRST_UNIT = 1e-8
 class _Allocation(NamedTuple):
     actions: Ints  # [arm]
     lots: Ints  # [arm], its place in the random order that settles ties
-    problem: Problem  # of all arms, eligible or not
-    barred_plan: Relaxation | None  # the plan in which some arms must rest, if any must
+    problem: Problem  # of all arms, free or held
+    held_plan: Relaxation | None  # the plan in which some arms' actions are fixed, if any are
 
 
 class Controller:
     """Each arm's state in, each arm's action out, within the budgets.
 
     Calls for consecutive epochs continue one run of the policy, if they have the same arms in
-    the same order, the same totals, and every arm eligible. Any other call starts afresh from the
-    states given, so arms may join and leave, and a new controller can take over at any epoch.
+    the same order, the same totals, and no arm that is committed, barred or not eligible. Any other
+    call starts afresh from the states given, so arms may join and leave, and a new controller can
+    take over at any epoch.
     A policy that follows single arms also starts afresh after a move that the model rules out, with
     a warning.
 
@@ -87,6 +91,9 @@ class Controller:
         balances: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         sizes: ArrayLike | None = None,
+        committed: Names | None = None,
+        barred: Bars | None = None,
+        keep: Names | None = None,
     ) -> Ints:
         """Each arm's action, as an index into `model.actions`.
 
@@ -97,7 +104,8 @@ class Controller:
             by: "label" or "index". Without it, text is a label and a number is an index.
             types: each arm's type; its state is then named within that type.
             totals: [resource], the amounts for all arms together, in each epoch that is planned.
-                They replace the model's budgets, which are per arm, even where those vary in time.
+                Or [epoch, resource] from the present one, whose last row goes on. They replace
+                the model's budgets, which are per arm, even where those vary in time.
             eligible: [arm], False where an arm must rest in this epoch.
             since: [arm], the epochs since each state was seen. `states` are then those last seen,
                 with None for an arm that never was.
@@ -108,16 +116,23 @@ class Controller:
             weights: [arm], which multiply its rewards and measures. A target then holds the
                 weighted mean.
             sizes: [arm], which multiply its costs.
+            committed: [arm], the action that it must get in this epoch, or None. These are paid
+                first, and the plan counts on their effect.
+            barred: [arm], a list of the actions that it may not get in this epoch.
+            keep: [arm], earlier actions, with None for a new arm. Among equally good actions, those
+                that differ from these in the fewest arms are taken.
 
         Returns:
             The actions [arm]. Together they keep to the budgets.
 
         Raises:
-            ModelError: an argument is wrong, or the model varies in time and has no epoch.
+            ModelError: an argument is wrong, the model varies in time and has no epoch, or the
+                committed actions overdraw a budget.
             NotApplicableError: these arms cannot spend an exact budget.
         """
         arms = Arms(states, by, types, since, last_actions)
-        request = self._read(epoch, arms, Options(totals, balances, eligible, weights, sizes))
+        options = Options(totals, balances, eligible, weights, sizes, committed, barred, keep)
+        request = self._read(epoch, arms, options)
         return request.placement.for_all(self._allocate(request).actions, 0)
 
     def orders(
@@ -134,18 +149,22 @@ class Controller:
         balances: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         sizes: ArrayLike | None = None,
+        committed: Names | None = None,
+        barred: Bars | None = None,
+        keep: Names | None = None,
     ) -> Orders:
-        """As `act`, but with each arm's gain and rank, and each budget's use and price."""
+        """As `act`, but with each arm's gain, rank and reason, and each budget's use and price."""
         arms = Arms(states, by, types, since, last_actions)
-        request = self._read(epoch, arms, Options(totals, balances, eligible, weights, sizes))
-        actions, lots, problem, barred_plan = self._allocate(request)
+        options = Options(totals, balances, eligible, weights, sizes, committed, barred, keep)
+        request = self._read(epoch, arms, options)
+        actions, lots, problem, held_plan = self._allocate(request)
         # An empty resource that carries over has many prices. Show that of its first unit.
         is_empty = np.logical_and(problem.rules(request.epoch).limits == 0, self.model.carry)
         funded_plans = {
             resource: _plan_with_first_unit(request, problem, resource)
             for resource in np.flatnonzero(is_empty).tolist()
         }
-        plan = next(iter(funded_plans.values())) if funded_plans else barred_plan or problem.root
+        plan = held_plan or problem.root
         return explain_orders(
             request, problem.model, plan, funded_plans, actions, lots, self._solver
         )
@@ -161,9 +180,11 @@ class Controller:
         if options.balances is None and request.epoch in self._balances and not request.ongoing:
             request = replace(request, balances=self._balances[request.epoch])
         has_weights_or_sizes = request.arms.model.types != self.model.types
-        if has_weights_or_sizes:
+        if has_weights_or_sizes or request.restrictions.is_partly_barred.any():
             if getattr(self.policy, "order", None) is not None:
-                raise NotApplicableError("a given order of the states takes no weights or sizes")
+                raise NotApplicableError(
+                    "a given order of the states takes no weights or sizes, and no barred actions"
+                )
             check_policy(self.policy, request.model)
         return request
 
@@ -172,51 +193,55 @@ class Controller:
         last_call = self._last_call
         self._last_call = None  # a call that fails leaves nothing to continue from
         problem = Problem(request.model, len(request.states), self._solver, epoch=request.epoch)
-        rules = problem.rules(request.epoch)
 
-        barred_plan = None
-        among_those_eligible: Problem | None = problem
-        if not request.eligible.all():
-            barred_plan, taken = plan_with_barred(problem, request)
-            among_those_eligible = among_eligible(problem, request, taken, self.policy)
-        if among_those_eligible is None:  # all arms must rest
-            self._carry_over(request, rules.limits)
-            all_rest = np.zeros_like(request.states)
-            return _Allocation(all_rest, np.arange(problem.n), problem, barred_plan)
+        held_plan = None
+        among_those_free: Problem | None = problem
+        if not request.restrictions.is_free.all():
+            held_plan = plan_with_held(problem, request)
+            among_those_free = among_free(problem, request, held_plan, self.policy)
+        if among_those_free is None:  # there is nothing to decide
+            self._carry_over(request, problem, request.held_counts())
+            actions = request.restrictions.held_actions
+            return _Allocation(actions, np.arange(problem.n), problem, held_plan)
 
         if last_call is not None and continue_from(last_call, request):
             block = last_call.block
             decider = last_call.decider
         else:
-            block, decider = self._start_policy(among_those_eligible, rng)
-        counts = request.counts(request.eligible)
-        (arms_by_pair,) = checked_act(decider, block, request.epoch, counts[None]).actions
-        spent = (rules.costs * arms_by_pair).sum(axis=(1, 2))
-        self._carry_over(request, rules.limits - spent)
+            block, decider = self._start_policy(among_those_free, rng)
+        (chosen,) = checked_act(decider, block, request.epoch, request.free_counts()[None]).actions
+        taken = chosen
+        if request.earlier is not None:
+            taken = nearest_equally_good(request, problem, held_plan or problem.root, chosen)
+        self._carry_over(request, problem, taken + request.held_counts())
 
         order = rng.permutation(problem.n)
-        actions = _deal(arms_by_pair, request, order)
-        self._last_call = LastCall(request, block, decider, actions.copy())
-        return _Allocation(actions, np.argsort(order), problem, barred_plan)
+        actions = deal(taken, request, order)
+        if np.array_equal(taken, chosen):  # or else the policy remembers what did not happen
+            self._last_call = LastCall(request, block, decider, actions.copy())
+        return _Allocation(actions, np.argsort(order), problem, held_plan)
 
     def _start_policy(self, problem: Problem, rng: np.random.Generator) -> tuple[Block, Decider]:
         policy = ready(self.policy, problem)
         block = Block(problem, seed=int(rng.integers(2**62)))
         return block, policy.start(block)
 
-    def _carry_over(self, request: Request, unspent: Floats) -> None:
+    def _carry_over(self, request: Request, problem: Problem, actions: Ints) -> None:
         """Keep the next epoch's balances. An epoch that is decided again voids those after it."""
         if request.ongoing:
             return
         self._balances = {
             epoch: balances for epoch, balances in self._balances.items() if epoch <= request.epoch
         }
+        rules = problem.rules(request.epoch)
+        unspent = rules.limits - (rules.costs * actions).sum(axis=(1, 2))
         self._balances[request.epoch + 1] = np.maximum(unspent, 0.0) * self.model.carry
 
     def _generator(self, request: Request) -> np.random.Generator:
         """Not by the seed alone, or a controller restarted each day would favour the same arms."""
         if request.ongoing:
-            roster = zlib.crc32(request.states.astype("<i8").tobytes() + request.eligible.tobytes())
+            is_free = request.restrictions.is_free
+            roster = zlib.crc32(request.states.astype("<i8").tobytes() + is_free.tobytes())
             return np.random.default_rng([self._seed, roster])
         earlier_calls = self._calls[request.epoch]
         self._calls[request.epoch] += 1
@@ -234,27 +259,12 @@ def _takes_added_states(policy: Policy, model: Model) -> bool:
     return True
 
 
-def _deal(arms_by_pair: Ints, request: Request, order: Ints) -> Ints:
-    """Each arm's action, from the numbers [state, action] of eligible arms that are to take each.
-
-    Within a state, the arms take the actions in this order, from rest upwards.
-    """
-    n_states, n_actions = arms_by_pair.shape
-    eligible_arms = order[request.eligible[order]]
-    by_state = eligible_arms[np.argsort(request.states[eligible_arms], kind="stable")]
-    action_of_pair = np.tile(np.arange(n_actions), n_states)
-    actions = np.zeros_like(request.states)
-    actions[by_state] = np.repeat(action_of_pair, arms_by_pair.ravel())
-    return actions
-
-
 def _plan_with_first_unit(request: Request, problem: Problem, resource: int) -> Relaxation:
     """The plan with a tiny balance of an empty resource, whose price is that of a first unit."""
     balances = request.balances.copy()
     balances[resource] = FIRST_UNIT * problem.n * problem.arm.cost_scale[request.epoch, resource]
     funded_request = replace(request, balances=balances)
     funded = Problem(funded_request.model, problem.n, problem.solver_name, epoch=request.epoch)
-    if request.eligible.all():
+    if request.restrictions.is_free.all():
         return funded.root
-    barred_plan, _ = plan_with_barred(funded, funded_request)
-    return barred_plan
+    return plan_with_held(funded, funded_request)

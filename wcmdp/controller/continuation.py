@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wcmdp.arrays import Ints
+from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.request import Request
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider, Observer
@@ -56,14 +56,25 @@ def _follows(last: LastCall, request: Request) -> bool:
         and before.base_laws is None  # added states are numbered anew in each call
         and request.base_laws is None
         and np.array_equal(before.placement.is_present, request.placement.is_present)
-        and before.eligible.all()
-        and request.eligible.all()
-        and np.array_equal(before.arms.model.budgets, request.arms.model.budgets)
+        and _all_have_full_choice(before)
+        and _all_have_full_choice(request)
+        and np.array_equal(
+            _budgets_from(request.epoch, before), _budgets_from(request.epoch, request)
+        )
         and np.array_equal(before.arms.origin, request.arms.origin)
         and np.array_equal(before.arms.weights, request.arms.weights)
         and np.array_equal(before.arms.sizes, request.arms.sizes)
         and np.allclose(last.block.balances[0], request.balances, rtol=SPENT, atol=0.0)
     )
+
+
+def _all_have_full_choice(request: Request) -> bool:
+    return bool(request.restrictions.is_free.all() and not request.restrictions.barred.any())
+
+
+def _budgets_from(epoch: int, request: Request) -> Floats:
+    model = request.arms.model
+    return np.broadcast_to(model.budgets, (model.horizon, model.n_resources))[epoch:]
 
 
 def _describe_restart(last: LastCall, request: Request, ruled_out: Ints) -> str:

@@ -33,6 +33,7 @@ class Gains:
     net: Floats  # [state, action]; −∞ for rest, and where forbidden
     best_actions: Ints  # [state], by net gain and then by gain; rest only if no other is allowed
     prices: Floats  # [resource]
+    round_off: Floats  # [arm], of its gains
 
 
 def gains_of(request: Request, model: Model, plan: Relaxation) -> Gains:
@@ -52,7 +53,8 @@ def gains_of(request: Request, model: Model, plan: Relaxation) -> Gains:
     best_first = np.lexsort((-gross, -net))
     can_act = data.allowed[:, 1:].any(axis=1)
     best_actions = np.where(can_act, best_first[:, 0], 0)
-    return Gains(gross, net, best_actions, prices)
+    round_off = ROUND_OFF * model.horizon * np.abs(plan.state_values[0, request.states])
+    return Gains(gross, net, best_actions, prices, round_off)
 
 
 def _duals_with_empty_budgets(
@@ -93,7 +95,7 @@ def _first_unit_prices(
 
     # A unit is of no use to an action that also lacks another resource.
     resources_lacked = (data.costs[data.budgets == 0] > 0).sum(axis=0)
-    has_arms = request.counts(request.eligible) > 0
+    has_arms = request.free_counts() > 0
     is_candidate = data.allowed & has_arms[:, None] & (resources_lacked == 1)
 
     prices = np.zeros(model.n_resources)

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wcmdp.arrays import Floats, Ints
+from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.controller.gains import Gains, gains_of
 from wcmdp.controller.outlook import Outlook
+from wcmdp.controller.reasons import HAS_LEFT, reasons_for
 from wcmdp.controller.request import Request
 from wcmdp.limits import MAX_MAGNITUDE
 from wcmdp.lp.relaxation import Relaxation
@@ -23,7 +25,7 @@ class Orders:
 
     Attributes:
         actions: [arm], as indices into `model.actions`.
-        rank: [arm], from 1: the chosen, then the reserve. NaN for an arm that must rest.
+        rank: [arm], from 1: the committed, the chosen, then the reserve. NaN if it must rest.
         gain: [arm], the reward that its action adds over resting; or its best one, if it rests.
             NaN for an arm that has left.
         budgets: [resource], for all arms, with any balance. If exact, what they can spend.
@@ -32,6 +34,11 @@ class Orders:
         chances: each true state's chance [arm], by its label. It is empty if the states that were
             given are today's.
         states: [arm], its state as an index into `model.states`; if uncertain, the nearest.
+        costs: [arm, resource], what its action uses.
+        gain_per_cost: [arm, resource], `gain` over the cost of the same action; NaN if that is 0.
+        why: [arm], the reason for its action, such as "committed" or "below the price".
+        changed: [arm], whether its action is another than in `keep`.
+        value: the reward that the plan expects of all arms together, from this epoch on.
     """
 
     actions: Ints
@@ -44,6 +51,12 @@ class Orders:
     chances: dict[str, Floats] = field(default_factory=dict)
     _outlook: Outlook | None = None
     states: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    costs: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    gain_per_cost: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    why: NDArray[np.object_] = field(default_factory=lambda: np.zeros(0, object))
+    changed: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    value: float = np.nan
+    _resources: tuple[str, ...] = ()
 
     @property
     def _ahead(self) -> Outlook:
@@ -69,10 +82,20 @@ class Orders:
         return float(self._ahead.least_total(resource))
 
     def columns(self) -> dict[str, Any]:
-        """A table with a row for each arm: `action` as a label, `rank`, `gain` and any chances."""
+        """A table with a row for each arm.
+
+        Its columns are `action` as a label, `rank`, `gain`, any `chance_STATE`, `cost_RESOURCE`,
+        `gain_per_RESOURCE` and `why`.
+        """
         actions = np.array(self._labels, dtype=object)[self.actions].tolist()
-        chances = {f"chance_{state}": chance for state, chance in self.chances.items()}
-        return {"action": actions, "rank": self.rank, "gain": self.gain} | chances
+        columns = {"action": actions, "rank": self.rank, "gain": self.gain}
+        columns |= {f"chance_{state}": chance for state, chance in self.chances.items()}
+        for j, resource in enumerate(self._resources):
+            columns[f"cost_{resource}"] = self.costs[:, j]
+            columns[f"gain_per_{resource}"] = self.gain_per_cost[:, j]
+        if len(self.why):
+            columns["why"] = self.why.tolist()
+        return columns
 
     def __repr__(self) -> str:
         return f"<Orders: {np.count_nonzero(self.actions)} of {len(self.actions)} arms act>"
@@ -100,7 +123,7 @@ def explain_orders(
         solver: for the forecast.
     """
     states = request.states
-    gains = gains_of(request, model, plan)
+    gains = gains_of(request, model, next(iter(first_unit_plans.values()), plan))
     # An arm that rests is judged by the action that it would get next.
     judged_actions = np.where(actions > 0, actions, gains.best_actions[states])
     prices = gains.prices.copy()
@@ -109,21 +132,33 @@ def explain_orders(
     discount = model.discount**request.epoch or 1.0  # if it is 0, so are all gains
 
     budgets = _total_budgets(request, model)
-    costs = model.at(request.epoch).costs[:, states, actions]  # [resource, arm]
+    all_costs = model.at(request.epoch).costs
+    costs = all_costs[:, states, actions]  # [resource, arm]
     used = _without_round_off(costs.sum(axis=1))
-    balances = np.maximum(budgets - used, 0.0) * model.carry
+    unspent = np.maximum(budgets - used, 0.0)
+    gain = gains.gross[states, judged_actions] / discount
+    judged_costs = all_costs[:, states, judged_actions].T
+    gain_per_cost = gain[:, None] / np.where(judged_costs > 0, judged_costs, np.nan)
+    reasons = reasons_for(request, gains, all_costs, unspent, actions, judged_actions)
+    earlier = actions if request.earlier is None else request.earlier
     placement = request.placement
     return Orders(
         actions=placement.for_all(actions, 0),
         rank=placement.for_all(_ranks(request, gains, actions, judged_actions, lots), np.nan),
-        gain=placement.for_all(gains.gross[states, judged_actions] / discount, np.nan),
+        gain=placement.for_all(gain, np.nan),
         budgets=budgets,
         used=np.where(model.exact, budgets, np.minimum(used, budgets)),  # any excess is round-off
         prices=prices / discount,
         _labels=model.actions,
         chances=placement.chances(),
         states=placement.states,
-        _outlook=Outlook(request, model, actions, balances, solver),
+        costs=placement.for_all(costs.T, 0.0),
+        gain_per_cost=placement.for_all(gain_per_cost, np.nan),
+        why=placement.for_all(reasons, HAS_LEFT),
+        changed=placement.for_all((earlier >= 0) & (earlier != actions), False),
+        value=len(states) * plan.value / discount,
+        _resources=model.resources,
+        _outlook=Outlook(request, model, actions, unspent * model.carry, solver),
     )
 
 
@@ -132,15 +167,16 @@ def _ranks(
 ) -> Floats:
     """Return each arm's rank from 1, or NaN if it must rest.
 
-    The chosen arms come first. Then the order is by net gain for each unit of size, by gain for
-    each unit of size, and by lot.
+    The committed arms come first, and then the chosen. Within each, the order is by net gain for
+    each unit of size, by gain for each unit of size, and by lot.
     """
     states = request.states
     sizes = np.maximum(request.arms.sizes[states], 1 / MAX_MAGNITUDE)  # a size may be 0
     net_per_size = gains.net[states, judged_actions] / sizes
     gross_per_size = gains.gross[states, judged_actions] / sizes
-    order = np.lexsort((-lots, -gross_per_size, -net_per_size, actions == 0))
-    may_act = request.eligible & (judged_actions > 0)
+    is_free = request.restrictions.is_free
+    order = np.lexsort((-lots, -gross_per_size, -net_per_size, is_free, actions == 0))
+    may_act = (actions > 0) | (is_free & (judged_actions > 0))
     ranked = order[may_act[order]]
     ranks = np.full(len(states), np.nan)
     ranks[ranked] = 1 + np.arange(len(ranked))
@@ -152,7 +188,7 @@ def _total_budgets(request: Request, model: Model) -> Floats:
     budgets = _without_round_off(len(request.states) * model.at(request.epoch).budgets)
     if request.totals is None:
         return budgets
-    return np.where(model.exact, budgets, request.totals + request.balances)
+    return np.where(model.exact, budgets, request.totals[0] + request.balances)
 
 
 def _without_round_off(amounts: Floats) -> Floats:

@@ -9,11 +9,11 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.request import Request
 from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.logs.forward import by_label
-from wcmdp.lp.relaxation import relax
+from wcmdp.lp.relaxation import Relaxation, relax
 from wcmdp.lp.targets import least_budget_from, resource_of
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import with_balances
-from wcmdp.model.transforms.barred import with_barred
+from wcmdp.model.transforms.held import with_held
 from wcmdp.model.transforms.uncertain import laws_of_states
 
 Columns = dict[str, Floats]  # of the forecast, each [epoch]
@@ -59,25 +59,22 @@ class Outlook:
             if not target.by_action:  # nothing can change the present states
                 targets[name] = replace(target, start=max(target.start, request.epoch + 1))
         model = replace_unchecked(self.model, targets=targets)
-        if not request.eligible.all():
-            eligible = request.counts(request.eligible)
-            barred = request.counts(~request.eligible)
-            model, _ = with_barred(model, eligible, barred)
-        balance = request.balances[j] / self.n
+        held = request.held_counts()
+        committed_cost = (model.at(request.epoch).costs[j] * held).sum()
+        if held.any():
+            model = with_held(model, request.epoch, request.free_counts(), held).model
+        balance = (request.balances[j] - committed_cost) / self.n
         return self.n * least_budget_from(model, j, request.epoch, balance, self.solver)
 
     def _plan(self) -> Floats:
         """Return the orders as a first step, and then the plan from the mean next population."""
         model = self.model
         epoch = self.request.epoch
-        pairs = self.request.states * model.n_actions + self.actions
-        step = np.bincount(pairs, minlength=model.n_states * model.n_actions) / self.n
-        first_step = step.reshape(1, model.n_states, model.n_actions)
+        actions = self.request.pair_counts(slice(None), self.actions)
+        first_step = actions[None] / self.n
         if epoch + 1 == model.horizon:
             return first_step
-        next_model = with_balances(model, epoch + 1, self.balances / self.n)
-        next_shares = step @ model.at(epoch).transitions
-        later_steps = relax(next_model, next_shares, epoch + 1, solver=self.solver).plan
+        later_steps = plan_ahead(model, epoch, actions, self.balances, self.solver).plan
         without_round_off = later_steps * (later_steps > MASS / self.n)
         return np.vstack([first_step, without_round_off])
 
@@ -120,6 +117,16 @@ class Outlook:
             columns[f"mean_{name}"] = (shares * target.measure).sum(axis=(1, 2))
             columns[f"{target.side}_{name}"] = np.where(epochs >= target.start, levels, np.nan)
         return columns
+
+
+def plan_ahead(
+    model: Model, epoch: int, actions: Ints, balances: Floats, solver: str
+) -> Relaxation:
+    """Solve from the mean population after `actions` [state, action], with what they left."""
+    n = actions.sum()
+    next_model = with_balances(model, epoch + 1, balances / n)
+    next_shares = (actions.ravel() / n) @ model.at(epoch).transitions
+    return relax(next_model, next_shares, epoch + 1, solver=solver)
 
 
 def _state_columns(request: Request, shares: Floats) -> Columns:

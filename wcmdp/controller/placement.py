@@ -30,9 +30,9 @@ class Placement:
     is_present: Bools
     laws: Laws | None  # None if `states` tells all
 
-    def for_all(self, values: np.ndarray, if_left: float) -> np.ndarray:
+    def for_all(self, values: np.ndarray, if_left: object) -> np.ndarray:
         """From values for the arms that are present to values for all."""
-        result = np.full(len(self.states), if_left, values.dtype)
+        result = np.full((len(self.states), *values.shape[1:]), if_left, values.dtype)
         result[self.is_present] = values
         return result
 

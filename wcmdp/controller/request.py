@@ -1,7 +1,6 @@
 """What a controller is asked in one call, checked."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,28 +8,37 @@ from scipy import sparse
 
 from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.controller.arms import Arms
+from wcmdp.controller.amounts import budgets_of, read_balances, read_totals, warn_if_too_small
+from wcmdp.controller.arms import Arms, Names
 from wcmdp.controller.placement import Placement, place_arms
+from wcmdp.controller.restrictions import (
+    Bars,
+    Restrictions,
+    read_actions,
+    read_restrictions,
+    with_bars,
+)
 from wcmdp.errors import ModelError
 from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import with_balances
-from wcmdp.model.input.labelled import aligned, like
+from wcmdp.model.input.labelled import like
 from wcmdp.model.transforms.uncertain import with_uncertain
 from wcmdp.model.transforms.weighted import Weighted, weighted
-from wcmdp.support.spelling import listing
-from wcmdp.support.warning import warn
 
 
 @dataclass(frozen=True)
 class Options:
     """The other arguments of `Controller.act`, not yet checked."""
 
-    totals: ArrayLike | None  # [resource]
+    totals: ArrayLike | None  # [resource], or [epoch, resource]
     balances: ArrayLike | None  # [resource]
     eligible: ArrayLike | None  # [arm]
     weights: ArrayLike | None  # [arm]
     sizes: ArrayLike | None  # [arm]
+    committed: Names | None  # [arm]
+    barred: Bars | None  # [arm]
+    keep: Names | None  # [arm]
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,10 @@ class Request:
     arms: Weighted  # whose model starts from these arms, and has their budgets
     epoch: int
     ongoing: bool  # whether no epoch was given
-    eligible: Bools  # [arm]
-    totals: Floats | None  # [resource], as they were given
+    restrictions: Restrictions
+    usual_states: Ints  # [arm], its state in `model` if no action were barred for it
+    earlier: Ints | None  # [arm], the actions to keep near to
+    totals: Floats | None  # [epoch, resource], from this epoch on
     balances: Floats  # [resource]
 
     @property
@@ -58,9 +68,25 @@ class Request:
         """What is planned on: it has the balances in this epoch's budgets."""
         return with_balances(self.arms.model, self.epoch, self.balances / len(self.states))
 
-    def counts(self, among: Bools) -> Ints:
-        """Return how many of these arms [arm] are in each state."""
-        return np.bincount(self.states[among], minlength=self.arms.model.n_states)
+    def free_counts(self) -> Ints:
+        """Return how many of the arms that the policy decides for are in each state."""
+        free_states = self.states[self.restrictions.is_free]
+        return np.bincount(free_states, minlength=self.arms.model.n_states)
+
+    def held_counts(self) -> Ints:
+        """Return the other arms [state, action]."""
+        return self.pair_counts(~self.restrictions.is_free, self.restrictions.held_actions)
+
+    def earlier_counts(self) -> Ints:
+        """Return the free arms [state, earlier action], of those that have one."""
+        assert self.earlier is not None
+        return self.pair_counts(self.restrictions.is_free & (self.earlier >= 0), self.earlier)
+
+    def pair_counts(self, among: Bools | slice, actions: Ints) -> Ints:
+        """Return how many of these arms [arm] are in each state and have each of the `actions`."""
+        shape = self.arms.model.n_states, self.arms.model.n_actions
+        pairs = self.states[among] * shape[1] + actions[among]
+        return np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
 
 
 def read_request(
@@ -71,9 +97,10 @@ def read_request(
     With `by_nearest`, an uncertain arm is taken to be in the state that is most like its law.
     """
     first_epoch = 0 if epoch is None else checks.whole("epoch", epoch, 0, model.horizon - 1)
-    eligible = like("eligible", options.eligible, "states", arms.states)
-    weights = like("weights", options.weights, "states", arms.states)
-    sizes = like("sizes", options.sizes, "states", arms.states)
+    eligible, weights, sizes, committed, barred, keep = (
+        like(name, getattr(options, name), "states", arms.states)
+        for name in ("eligible", "weights", "sizes", "committed", "barred", "keep")
+    )
     placement = place_arms(model, arms, first_epoch)
     is_present = placement.is_present
     weights = _read_factors("weights", weights, is_present)
@@ -90,15 +117,25 @@ def read_request(
             base_model, states, is_uncertain, placement.laws, first_epoch
         )
     weighted_arms = weighted(base_model, states[is_present], weights, sizes, onward)
+    allowed = weighted_arms.model.allowed
+    allowed = (allowed[first_epoch] if allowed.ndim > 2 else allowed)[weighted_arms.states]
+    restrictions = read_restrictions(
+        model, arms.by, eligible, committed, barred, is_present, allowed
+    )
+    weighted_arms, usual_states = with_bars(weighted_arms, restrictions)
+    earlier = None
+    if keep is not None:
+        earlier = read_actions("keep", keep, model, arms.by, len(is_present))[is_present]
+
     totals = None
     budgets = model.budgets
     if options.totals is not None:
-        totals = _read_amounts("totals", model, options.totals)
-        _warn_if_too_small(weighted_arms.model, totals)
-        budgets = totals / n
+        totals = read_totals(model, options.totals, first_epoch)
+        warn_if_too_small(weighted_arms.model, totals)
+        budgets = budgets_of(totals, n, model.horizon)
     initial = np.bincount(weighted_arms.states, minlength=weighted_arms.model.n_states) / n
     arms_model = replace_unchecked(weighted_arms.model, initial=initial, budgets=budgets)
-    if epoch is None and not arms_model.stationary:
+    if epoch is None and _varies_in_time(arms_model, has_totals=totals is not None):
         raise ModelError(
             f"the model varies in time, so epoch must be given, from 0 to {model.horizon - 1}"
         )
@@ -109,36 +146,19 @@ def read_request(
         arms=weighted_arms._replace(model=arms_model),
         epoch=first_epoch,
         ongoing=epoch is None,
-        eligible=_read_eligible(eligible, len(is_present))[is_present],
+        restrictions=restrictions,
+        usual_states=usual_states,
+        earlier=earlier,
         totals=totals,
-        balances=_read_balances(model, options.balances),
+        balances=read_balances(model, options.balances),
     )
 
 
-def _read_amounts(name: str, model: Model, value: ArrayLike) -> Floats:
-    """Return an amount of each resource. A single number stands for a list of one."""
-    axes = ("resource",)
-    as_list = [value] if isinstance(value, Real) else value
-    in_order, _ = aligned({name: (as_list, axes)}, {"resources": model.resources})
-    amounts = checks.array(name, in_order[name], axes)
-    if len(amounts) != model.n_resources:
-        raise ModelError(
-            f"{name} has {len(amounts)} amounts; expected one for each of the resources "
-            f"{listing(model.resources)}"
-        )
-    checks.forbid(name, axes, amounts, amounts < 0, "but a budget cannot be negative")
-    return amounts
-
-
-def _read_balances(model: Model, value: ArrayLike | None) -> Floats:
-    if value is None:
-        return np.zeros(model.n_resources)
-    balances = _read_amounts("balances", model, value)
-    lacks_carry = (balances > 0) & np.logical_not(model.carry)
-    checks.forbid(
-        "balances", ("resource",), balances, lacks_carry, "but that resource has no carry"
-    )
-    return balances
+def _varies_in_time(model: Model, has_totals: bool) -> bool:
+    """Totals count from the present epoch, so they can vary without a calendar."""
+    if has_totals:
+        model = replace_unchecked(model, budgets=np.zeros(model.n_resources))
+    return not model.stationary
 
 
 def _read_factors(name: str, value: ArrayLike | None, is_present: Bools) -> Floats:
@@ -153,29 +173,3 @@ def _read_factors(name: str, value: ArrayLike | None, is_present: Bools) -> Floa
     if not factors[is_present].any():
         raise ModelError(f"{name} is 0 for every arm")
     return factors[is_present]
-
-
-def _read_eligible(value: ArrayLike | None, n: int) -> Bools:
-    flags = np.ones(n, dtype=bool) if value is None else np.asarray(value)
-    if flags.shape != (n,):
-        raise ModelError(
-            f"eligible has shape {flags.shape}; expected one flag for each of {n} arms"
-        )
-    if flags.dtype != bool:
-        for arm, flag in enumerate(flags.tolist()):
-            if not isinstance(flag, Real | np.bool_) or flag not in (0, 1):
-                raise ModelError(f"eligible[{arm}] is {flag!r:.60}; expected True or False")
-    return flags.astype(bool)
-
-
-def _warn_if_too_small(model: Model, totals: Floats) -> None:
-    """Warn of a total that could never buy one action. It may have been meant per arm."""
-    for j, total in enumerate(totals):
-        costs = model.costs[..., j, :, :] * model.allowed
-        least_cost = costs.min(where=costs > 0, initial=np.inf)
-        most_saved = total * model.horizon if model.carry[j] else total
-        if 0 < most_saved < least_cost < np.inf:
-            warn(
-                f"the total of resource {model.resources[j]!r} is {total:g}, and no action that "
-                f"uses it costs less than {least_cost:g}; totals are amounts for all arms together"
-            )

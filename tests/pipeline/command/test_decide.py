@@ -77,7 +77,7 @@ def test_a_budget_typed_as_a_count_orders_that_many_with_totals_and_without_ray(
     guard = "import sys; sys.modules['ray'] = None"
     out, err = run(*arguments(roster(2000), budget=150), cwd=".", prelude=guard)
     assert "warning" not in err and "lp_update_knapsack" in out
-    assert Path("orders.csv").read_text().count("call") == 150
+    assert Path("orders.csv").read_text().count(",call,") == 150
     with pytest.warns(UserWarning, match="can never bind"):
         assert calls(decide(roster(2000), budget=150, totals=None)).total() == 2000
 

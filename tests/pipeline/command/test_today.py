@@ -165,7 +165,8 @@ def test_earlier_orders_lose_their_chances_when_they_serve_as_the_roster():
     decide("arms=log.csv step=1")
     roster = Path("o.csv").read_text().replace(",2023,,", ",2023,good,")
     columns = list(decide("columns.epoch=null", roster)["old"])
-    assert columns == ["arm", "epoch", "state", "previous action", "area", "action", "rank", "gain"]
+    roster = ["arm", "epoch", "state", "previous action", "area"]
+    assert columns == [*roster, "action", "rank", "gain", "cost_0", "gain_per_0", "why"]
 
 
 def test_what_an_uncertain_state_means_for_an_order_is_said(capsys):

@@ -9,7 +9,7 @@ import pytest
 import wcmdp
 from tests.models import awkward_model, reference_value
 from wcmdp import families
-from wcmdp.model.transforms.barred import with_barred
+from wcmdp.model.transforms.held import with_held
 
 MODELS = [*map(awkward_model, range(8)), replace(families.heterogeneous(3), terminal=range(9))]
 
@@ -18,9 +18,10 @@ MODELS = [*map(awkward_model, range(8)), replace(families.heterogeneous(3), term
 def test_an_expanded_model_is_whole_and_its_barred_arms_rest_once(model):
     rng = np.random.default_rng(0)
     barred = rng.integers(3, size=model.n_states) + (np.arange(model.n_states) == 0)
-    wider, is_original = with_barred(model, 0 * barred, barred)
+    held = np.outer(barred, np.arange(model.n_actions) == 0)
+    wider, originals, *_ = with_held(model, 0, 0 * barred, held)
     assert replace(wider).digest == wider.digest  # its public fields pass the checks, and agree
-    assert wider.types == model.types and is_original.sum() == model.n_states
+    assert wider.types == model.types and len(originals) == model.n_states
 
     allowed = np.broadcast_to(model.allowed, (model.horizon, *model.allowed.shape[-2:])).copy()
     allowed[0, :, 1:] = False

@@ -50,17 +50,21 @@ def resource_of(model: Model, resource: int | str) -> int:
 def least_budget_from(
     model: Model, resource: int, epoch: int, balance: float, solver: str
 ) -> float:
-    """Return `least_budget` from an epoch on, with a balance per arm of that resource in hand."""
+    """Return `least_budget` from an epoch on, with a balance per arm of that resource in hand.
+
+    A negative balance is a debt, which that epoch's budget must pay.
+    """
     arm = _pack_with_unit_penalties(model).between(epoch)
     one_unit = np.zeros(arm.budgets.shape)  # of this resource in every epoch, scaled
     one_unit[:, resource] = 1 / arm.cost_scale[:, resource]
 
     # The search starts from the balance, and from what the exact budgets may take of the resource.
-    lowest_budget = beside_exact(model, resource, epoch)
+    lowest_budget = beside_exact(model, resource, epoch) + max(-balance, 0.0)
     budgets = arm.budgets.copy()
     budgets[:, resource] = 0.0
     budgets[0, resource] = balance * one_unit[0, resource]
     budgets += lowest_budget * one_unit
+    budgets[0, resource] = max(budgets[0, resource], 0.0)  # a debt may leave round-off
     try:
         *_, last = newton_trials(arm._replace(budgets=budgets), model.initial, one_unit, solver)
     except SolverError:
