@@ -154,15 +154,17 @@ def sweeps() -> None:
     lines = {f"report.draw={draw}": (*sweep, f"report.draw={draw}") for draw in DRAWS}
     lines["grid"] = (*small, f"+grid.seed=${{range:{SMALL_JOBS}}}")
     measure(*small)  # so that no turn pays for compiling
-    for ray in ("ray.enabled=true", "ray.enabled=false"):
+    for uses_ray in (True, False):
         seconds = {name: [] for name in lines}
         for _ in range(TURNS):
             for name, line in lines.items():
-                seconds[name].append(measure(*line, ray).wall)
-        print(f"{SMALL_JOBS} small jobs, {ray}")
-        for name, walls in seconds.items():
-            ratio = np.median(np.divide(walls, seconds["grid"]))
-            print(f"  {name}: {np.median(walls):.1f} s, {ratio:.2f} times the grid")
+                run = measure(*line, f"ray.enabled={uses_ray}")
+                seconds[name].append(run.wall if uses_ray else run.driver_cpu)
+        print(f"{SMALL_JOBS} small jobs,", "wall time on Ray" if uses_ray else "CPU time without")
+        for name, turns in seconds.items():
+            ratio = np.median(np.divide(turns, seconds["grid"]))
+            spread = f"{min(turns):.1f} to {max(turns):.1f}"
+            print(f"  {name}: {np.median(turns):.1f} s ({spread}), {ratio:.2f} times the grid")
 
 
 if __name__ == "__main__":
