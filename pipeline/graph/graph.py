@@ -25,7 +25,7 @@ from pipeline.storage.store import BlockStore
 from wcmdp.decisions.policy import trains
 
 # A block is overdue after so many seconds, plus so many times the longest block. Both are generous:
-# a block may wait behind another, and a node that has just joined may be compiling the kernels.
+# a node may be slower than the others, and one that has just joined may be compiling the kernels.
 OVERDUE_SECONDS = 15.0
 OVERDUE_FACTOR = 4
 
