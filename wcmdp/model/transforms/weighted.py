@@ -66,15 +66,16 @@ def weighted(
     def destination(new_states: Ints, old_next_states: Ints) -> Ints:
         return np.searchsorted(keys, new_types[new_states] * model.n_states + old_next_states)
 
-    copies = expanded(
-        model, origin, destination, types=type_labels, type_sizes=new.sizes, states=state_labels
-    )
+    arm_states = np.searchsorted(keys, arm_keys)
+    initial = np.bincount(arm_states, minlength=len(keys)) / len(states)
+    types = {"types": type_labels, "type_sizes": new.sizes}
+    copies = expanded(model, origin, destination, states=state_labels, initial=initial, **types)
     state_weights = distinct_arms[new.owners, 1]
     state_sizes = distinct_arms[new.owners, 2]
     mean_weight = float(np.sort(weights).mean())  # sorted, so that the arms' order plays no part
     return Weighted(
         model=_scaled(copies, state_weights, state_sizes, mean_weight),
-        states=np.searchsorted(keys, arm_keys),
+        states=arm_states,
         origin=origin,
         weights=state_weights / mean_weight,
         sizes=state_sizes,
