@@ -3,3 +3,4 @@ lp_update:
   selective: false
   rounding: floor
   node_limit: 10000
+  margin: 0.0

@@ -3,3 +3,4 @@ lp_update_knapsack:
   selective: false
   rounding: knapsack
   node_limit: 10000
+  margin: 0.0

@@ -3,3 +3,4 @@ lp_update_nearest:
   selective: false
   rounding: nearest
   node_limit: 10000
+  margin: 0.0

@@ -3,3 +3,4 @@ lp_update_randomized:
   selective: false
   rounding: randomized
   node_limit: 10000
+  margin: 0.0

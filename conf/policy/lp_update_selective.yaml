@@ -3,3 +3,4 @@ lp_update_selective:
   selective: true
   rounding: floor
   node_limit: 10000
+  margin: 0.0

@@ -57,6 +57,8 @@ def patched_loading(arguments: list[str]) -> Iterator[None]:
             key = match[1]
             other_overrides = [override for override in overrides if key_of(override) != key]
             without_it = load(loader, config_name, other_overrides, run_mode, **options)
+            if in_full := _for_each_policy(key, overrides, without_it):
+                return load(loader, config_name, in_full, run_mode, **options)
             raise _unknown_option(key, [*arguments, *overrides], without_it) from None
         launcher = config.hydra.launcher.get("_target_", "")
         if run_mode == RunMode.MULTIRUN and not launcher.endswith(".BasicLauncher"):
@@ -96,6 +98,26 @@ def _refuse_job_hooks(hydra_config: DictConfig) -> None:
                 f"hydra.job.env_set.{name} would not reach the simulation. Remove it, and set "
                 f"{name} in the shell that starts wcmdp, or that starts the nodes of a cluster"
             )
+
+
+def _for_each_policy(key: str, overrides: list[str], config: DictConfig) -> list[str]:
+    """Spell out `policy.SETTING=` for each policy that has it. Return nothing if none has."""
+    group, _, setting = key.partition(".")
+    policies = _unresolved(config).get("policy") if group == "policy" else None
+    names = [
+        name
+        for name, settings in (policies or {}).items()
+        if isinstance(settings, dict) and setting in settings
+    ]
+    if not names:
+        return []
+    in_full = []
+    for override in overrides:
+        if override.startswith(f"{key}="):
+            in_full += [f"policy.{name}.{override.removeprefix('policy.')}" for name in names]
+        else:
+            in_full.append(override)
+    return in_full if in_full != overrides else []
 
 
 def _unknown_option(key: str, words: list[str], config: DictConfig) -> UsageError:

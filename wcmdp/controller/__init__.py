@@ -15,6 +15,7 @@ from wcmdp.controller.continuation import LastCall, continue_from
 from wcmdp.controller.dealing import deal
 from wcmdp.controller.held import among_free, plan_with_held
 from wcmdp.controller.keep import nearest_equally_good
+from wcmdp.controller.margins import with_margins, without_margin
 from wcmdp.controller.orders import Orders, explain_orders
 from wcmdp.controller.request import Options, Request, read_request
 from wcmdp.controller.restrictions import Bars
@@ -46,7 +47,7 @@ class Controller:
     Calls for consecutive epochs continue one run of the policy, if they have the same arms in
     the same order, the same totals, and no arm that is committed, barred or not eligible. Any other
     call starts afresh from the states given, so arms may join and leave, and a new controller can
-    take over at any epoch.
+    take over at any epoch. A policy that keeps a margin starts afresh in every call.
     A policy that follows single arms also starts afresh after a move that the model rules out, with
     a warning.
 
@@ -186,7 +187,7 @@ class Controller:
                     "a given order of the states takes no weights or sizes, and no barred actions"
                 )
             check_policy(self.policy, request.model)
-        return request
+        return with_margins(request, self.policy, self._solver)
 
     def _allocate(self, request: Request) -> _Allocation:
         rng = self._generator(request)
@@ -222,7 +223,7 @@ class Controller:
         return _Allocation(actions, np.argsort(order), problem, held_plan)
 
     def _start_policy(self, problem: Problem, rng: np.random.Generator) -> tuple[Block, Decider]:
-        policy = ready(self.policy, problem)
+        policy = ready(without_margin(self.policy), problem)
         block = Block(problem, seed=int(rng.integers(2**62)))
         return block, policy.start(block)
 

@@ -55,6 +55,7 @@ def _follows(last: LastCall, request: Request) -> bool:
         and len(request.states) == len(before.states)
         and before.base_laws is None  # added states are numbered anew in each call
         and request.base_laws is None
+        and request.margins is None  # the last call's plan has one for this epoch too
         and np.array_equal(before.placement.is_present, request.placement.is_present)
         and _all_have_full_choice(before)
         and _all_have_full_choice(request)

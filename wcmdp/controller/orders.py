@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.controller.gains import Gains, gains_of
+from wcmdp.controller.margins import true_value
 from wcmdp.controller.outlook import Outlook
 from wcmdp.controller.reasons import HAS_LEFT, reasons_for
 from wcmdp.controller.request import Request
@@ -156,7 +157,7 @@ def explain_orders(
         gain_per_cost=placement.for_all(gain_per_cost, np.nan),
         why=placement.for_all(reasons, HAS_LEFT),
         changed=placement.for_all((earlier >= 0) & (earlier != actions), False),
-        value=len(states) * plan.value / discount,
+        value=len(states) * true_value(request, plan) / discount,
         _resources=model.resources,
         _outlook=Outlook(request, model, actions, unspent * model.carry, solver),
     )

@@ -24,7 +24,7 @@ class Outlook:
     """What `Orders` needs to look ahead. Nothing is solved until it is asked for."""
 
     request: Request
-    model: Model  # that these arms face
+    model: Model  # that these arms face, with any margins
     actions: Ints  # [arm]
     balances: Floats  # [resource], after these actions
     solver: str
@@ -54,8 +54,8 @@ class Outlook:
         """Return the least total of a resource for each epoch that lets a plan meet the targets."""
         request = self.request
         j = resource_of(self.model, resource)
-        targets = dict(self.model.targets)
-        for name, target in self.model.targets.items():
+        targets = dict(request.arms.model.targets)  # with the true levels
+        for name, target in request.arms.model.targets.items():
             if not target.by_action:  # nothing can change the present states
                 targets[name] = replace(target, start=max(target.start, request.epoch + 1))
         model = replace_unchecked(self.model, targets=targets)

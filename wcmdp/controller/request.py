@@ -19,6 +19,7 @@ from wcmdp.controller.restrictions import (
     with_bars,
 )
 from wcmdp.errors import ModelError
+from wcmdp.lp.margins import tightened
 from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import with_balances
@@ -50,6 +51,8 @@ class Request:
     base_model: Model
     base_laws: sparse.csr_array | None  # [its state, true state], if it has added states
     arms: Weighted  # whose model starts from these arms, and has their budgets
+    weights: Floats  # [arm], as they were given
+    sizes: Floats  # [arm]
     epoch: int
     ongoing: bool  # whether no epoch was given
     restrictions: Restrictions
@@ -57,6 +60,7 @@ class Request:
     earlier: Ints | None  # [arm], the actions to keep near to
     totals: Floats | None  # [epoch, resource], from this epoch on
     balances: Floats  # [resource]
+    margins: Floats | None = None  # [epoch, target], by which the plan's levels are tighter
 
     @property
     def states(self) -> Ints:
@@ -65,8 +69,9 @@ class Request:
 
     @property
     def model(self) -> Model:
-        """What is planned on: it has the balances in this epoch's budgets."""
-        return with_balances(self.arms.model, self.epoch, self.balances / len(self.states))
+        """What is planned on: it has the balances in this epoch's budgets, and any margins."""
+        model = with_balances(self.arms.model, self.epoch, self.balances / len(self.states))
+        return model if self.margins is None else tightened(model, self.margins)
 
     def free_counts(self) -> Ints:
         """Return how many of the arms that the policy decides for are in each state."""
@@ -144,6 +149,8 @@ def read_request(
         base_model=base_model,
         base_laws=base_laws,
         arms=weighted_arms._replace(model=arms_model),
+        weights=weights,
+        sizes=sizes,
         epoch=first_epoch,
         ongoing=epoch is None,
         restrictions=restrictions,

@@ -6,21 +6,23 @@ In each epoch t, with X(t) the share of the arms in each state:
 2. Round N · y(t) to whole numbers of arms, and take those actions.
 
 That is the paper's Algorithm 1, with full updates. With selective updates (Algorithm 2), step 1
-adapts the last plan linearly, and solves only when that fails.
+adapts the last plan linearly, and solves only when that fails. With a margin, step 1 has tighter
+levels for the targets.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from wcmdp import checks
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.duals import Duals
-from wcmdp.decisions.policy import Choice, Decider
+from wcmdp.decisions.policy import Choice, Decider, Policy
 from wcmdp.decisions.rounding import NODE_LIMIT, ROUNDINGS, round_steps, rounding_law
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
+from wcmdp.policies.margin import Margins, OnTighterLevels
 from wcmdp.policies.slowness import warn_if_slow
 from wcmdp.policies.updates import LastSolve, SelectiveUpdates, Update, full_update
 
@@ -35,21 +37,28 @@ class LPUpdate:
         selective: adapt the last plan linearly instead, and re-solve only when that fails.
         rounding: "floor", "randomized", "nearest" or "knapsack".
         node_limit: bounds each search for whole actions. One that reaches it takes its best so far.
+        margin: plan on targets whose levels are tighter by so many standard deviations of the
+            measure's mean. Penalties and misses still go by the true levels.
     """
 
     selective: bool = False
     rounding: str = "floor"
     node_limit: int = NODE_LIMIT
+    margin: float = 0.0
 
     def __post_init__(self) -> None:
         checks.one_of("selective", self.selective, (False, True))
         checks.one_of("rounding", self.rounding, ROUNDINGS)
         checks.whole("node_limit", self.node_limit, 1, MAX_NODE_LIMIT)
+        checks.number("margin", self.margin, 0)
 
     def check(self, model: Model) -> None:
         warn_if_slow(model)
 
     def start(self, block: Block) -> Decider:
+        if self.margin and block.problem.model.targets:
+            margins = Margins.of(block.problem, self.margin)
+            return OnTighterLevels(block, margins, self._within(margins).start)
         if self.selective:
             return _Decider(self, block, SelectiveUpdates(block).update)
         return _Decider(self, block, partial(full_update, block))
@@ -58,6 +67,10 @@ class LPUpdate:
         self, problem: Problem, epoch: int, counts: Ints, memory: LastSolve | None
     ) -> Iterator[Choice]:
         """The law of one population's actions. Only selective updates have a memory."""
+        if self.margin and problem.model.targets:
+            margins = Margins.of(problem, self.margin)
+            planned = margins.planned(problem, epoch).with_balances(problem.balances)
+            return self._within(margins).choices(planned, epoch, counts, memory)
         block = Block(problem)
         update = None if memory is None else memory.linear_update(block, epoch, counts)
         if update is None:
@@ -67,6 +80,16 @@ class LPUpdate:
         duals = Duals.of(block, epoch, update.prices)
         law = rounding_law(self.rounding, problem, epoch, counts, step, self.node_limit, duals)
         return (Choice(chance, actions, memory) for chance, actions in law)
+
+    def _within(self, margins: Margins) -> "LPUpdate":
+        """The policy for the tighter problem. A plan can be adapted only while its levels stay."""
+        selective = self.selective and not margins.ends_on_arrival.any()
+        return replace(self, margin=0.0, selective=selective)
+
+
+def margin_of(policy: Policy) -> float:
+    """The margin that a policy keeps. Only LP-update has one."""
+    return policy.margin if isinstance(policy, LPUpdate) else 0.0
 
 
 @dataclass(frozen=True)

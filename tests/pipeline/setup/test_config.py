@@ -98,6 +98,15 @@ def test_a_mistake_gets_its_correction(line, correction):
         compose_jobs(line.split())
 
 
+def test_a_setting_without_a_policys_name_goes_to_each_that_has_it():
+    line = "-m model=bridges policy=[lp_update,lp_update_knapsack,rest] policy.margin=0,1.5"
+    for job, margin in zip(compose_jobs(line.split()), (0, 1.5), strict=True):
+        margins = [settings.get("margin") for settings in job.config.policy.values()]
+        assert margins == [margin, margin, None]
+    with pytest.raises(UsageError, match=r"no option 'policy\.margin'"):
+        compose_jobs(["model=bridges", "policy=rest", "policy.margin=1"])
+
+
 def test_an_added_key_that_nothing_reads_gets_a_warning(recwarn):
     (job,) = compose_jobs(["+share=0.2", "model=random", "model.budget=${share}", "+replica=9"])
     assert job.config.model["budget"] == 0.2
