@@ -54,6 +54,10 @@ class IdleBudgetWarning(UserWarning):
     """A budget can never bind, as when it was typed as a count."""
 
 
+class LevelWarning(UserWarning):
+    """No population can break a target's level, or none can meet it, as when it is in percent."""
+
+
 class LogWarning(UserWarning):
     """Something in a log is in doubt: how to read it, or whether the fit's assumptions hold."""
 

@@ -16,6 +16,8 @@ from pipeline.storage.folder import Folder
 from pipeline.storage.record import Record
 from pipeline.storage.reports import PAGE
 from pipeline.storage.store import BlockStore
+from pipeline.text import listed
+from wcmdp.model.transforms.seen import true_targets
 
 
 def show_start(workload: Workload, store: BlockStore, archive: str | None) -> None:
@@ -24,6 +26,10 @@ def show_start(workload: Workload, store: BlockStore, archive: str | None) -> No
     note(f"{size} -> {store.folder.label}")
     for skipped in workload.skipped:
         note(f"Skipped on {skipped['instance']}: {skipped['reason']}")
+    if workload.config.optimum:
+        unseen = [instance.name for instance in workload.instances if true_targets(instance.model)]
+        if unseen:
+            note(f"A penalty on unseen states leaves no exact optimum: {listed(unseen)}.")
     if store.reused:
         note(f"Reusing {store.reused:,} stored replicas.")
     if store.damaged:

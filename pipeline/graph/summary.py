@@ -10,8 +10,7 @@ import numpy as np
 import wcmdp
 from pipeline.rows import Row
 from pipeline.setup.cell import Cell
-from wcmdp.recorders.columns import MISSES
-from wcmdp.statistics import Totals, chance_interval
+from wcmdp.statistics import Totals
 
 
 def summarise_cell(label: Row, totals: Totals, precise: bool | None, optimum: float | None) -> Row:
@@ -44,27 +43,26 @@ def summarise_curve(policy: wcmdp.Policy | None, model_facts: Row, cells: list[A
 
 
 def target_rows(cell: Cell, totals: Totals) -> Iterator[Row]:
-    """Each target's chance of being met in each epoch, by the model that pays the arms."""
-    if MISSES not in totals.sums:
+    """Each target's chance of being met, in each epoch and in all, by the model that pays."""
+    misses = totals.misses
+    if misses is None:
         return
     problem = wcmdp.Problem(cell.model, cell.n)
     if cell.instance.world.has_one_truth:  # a drawn truth has the planned model's targets
         problem = cell.instance.world.true_problem(problem, seed=0, replica=0)
     model = problem.model
-    count = totals.gap.count
-    misses = totals.sums[MISSES]  # [epoch, target]
+    given = cell.instance.world.given_penalties(cell.model)
     for k, (name, target) in enumerate(model.targets.items()):
         levels = np.broadcast_to(target.level, model.horizon)
+        always = misses.chance_always(k).named("chance_always")
         for epoch in range(target.start, model.horizon):
-            met = count - int(misses[epoch, k])
-            low, high = chance_interval(met, count)
             yield cell.label | {
                 "target_name": name,
                 "epoch": epoch,
                 f"target_{target.side}": levels[epoch],
                 "target_penalty": target.penalty,
-                "replicas": count,
-                "chance_met": met / count,
-                "chance_met_low": low,
-                "chance_met_high": high,
+                "target_penalty_given": name in given,
+                "replicas": misses.replicas,
+                **misses.chance_in(epoch, k).named("chance_met"),
+                **always,
             }

@@ -115,11 +115,11 @@ def _bound_if_seen(model: wcmdp.Model, solver: str) -> list[dict[str, Any]]:
 
 
 def find_optimum(model: wcmdp.Model, world: World, n: int) -> float | None:
-    """The exact optimum under the true model, or None if there are too many populations."""
+    """The exact optimum under the true model, or None if that cannot be computed."""
     try:
         truth = world.true_problem(wcmdp.Problem(model, n), seed=0, replica=0)
         return wcmdp.exact_value(truth.model, n)
-    except wcmdp.TooLargeError:
+    except (wcmdp.TooLargeError, wcmdp.NotApplicableError):
         return None
 
 

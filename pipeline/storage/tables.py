@@ -47,13 +47,15 @@ REPLICAS = _schema(
     *((STORED_AS[column.kind], column.name) for column in STANDARD_COLUMNS),
     order="""instance policy n replica reward gap resolves resolves_rank resolves_unplanned
         resolves_infeasible handovers node_limit_hits imperfect_roundings seconds fallbacks bound
-        missed misses""",
+        missed misses penalty""",
 )
 SUMMARY = _schema(
     (TEXT, "instance policy"),
     (WHOLE, "n replicas"),
     (FLAG, "precision_met"),
     (REAL, "gap_low gap_high optimum slack regret training_seconds"),
+    (REAL, "chance_always chance_always_low chance_always_high chance_worst_epoch"),
+    (WHOLE, "worst_epoch"),
     *(
         (WHOLE if column.kind is Kind.INCIDENT else REAL, " ".join(summary_names(column)))
         for column in STANDARD_COLUMNS
@@ -61,7 +63,8 @@ SUMMARY = _schema(
     order="""instance policy n replicas bound reward_mean reward_se gap_mean gap_se gap_low gap_high
         resolves_mean resolves_rank_mean resolves_unplanned_mean resolves_infeasible_mean
         seconds_mean handovers node_limit_hits imperfect_roundings precision_met optimum slack
-        regret fallbacks training_seconds missed_mean""",
+        regret fallbacks training_seconds missed_mean penalty_mean penalty_se chance_always
+        chance_always_low chance_always_high worst_epoch chance_worst_epoch""",
 )
 COMPARISONS = _schema(
     (TEXT, "instance"),
@@ -103,6 +106,8 @@ TARGETS = _schema(
     (REAL, "target_at_most target_at_least target_penalty"),
     (WHOLE, "replicas"),
     (REAL, "chance_met chance_met_low chance_met_high"),
+    (REAL, "chance_always chance_always_low chance_always_high"),
+    (FLAG, "target_penalty_given"),
 )
 INSTANCES = _schema(  # then a column for each parameter of the families
     (TEXT, "instance entry family model_digest"),

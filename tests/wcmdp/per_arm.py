@@ -18,7 +18,7 @@ class Arms:
     weights: np.ndarray  # [arm]
     states: np.ndarray  # [replica, arm], the true ones
     moves: np.ndarray  # [replica, arm, action, state, next], the true ones
-    beliefs: np.ndarray | None  # [replica, arm, state], if states show only when acted on
+    unseen: bool  # whether states show only when acted on
 
 
 @dataclass
@@ -38,6 +38,13 @@ class Sighting:
 
     states: np.ndarray  # as last seen; −1 if never
     since: np.ndarray | None  # None if states are always seen
+
+
+@dataclass
+class Outcome:
+    reward: np.ndarray  # [replica]
+    penalty: np.ndarray  # [replica]
+    misses: np.ndarray  # [replica, epoch]
 
 
 def places(model, types, sighting):
@@ -62,7 +69,7 @@ def deal(active, place, rng):
 
 
 def simulate_arms(model, policy, arms, rules, rng, watch=None):
-    """Each replica's reward, and its misses [replica, epoch].
+    """Each replica's outcome.
 
     `watch(epoch, sighting, place, actions)` is shown each decision.
     """
@@ -71,11 +78,11 @@ def simulate_arms(model, policy, arms, rules, rng, watch=None):
     decider = policy.start(block)
     replica, arm = np.indices((replicas, n))
     states = arms.states
-    beliefs = arms.beliefs
-    unseen = beliefs is not None
+    unseen = arms.unseen
     sighting = Sighting(np.full_like(states, -1), np.zeros_like(states))
     balance = np.zeros(replicas)
     reward = np.zeros(replicas)
+    penalty = np.zeros(replicas)
     misses = np.zeros((replicas, model.horizon), dtype=bool)
 
     for epoch in range(model.horizon):
@@ -94,19 +101,17 @@ def simulate_arms(model, policy, arms, rules, rng, watch=None):
         earned = (arms.weights * rules.rewards[states, actions]).mean(axis=1)
         if rules.cap and epoch >= rules.cap["start"]:
             level = rules.cap["at_most"] * arms.weights.mean()
-            misses[:, epoch] = (arms.weights * states).mean(axis=1) > level
-            # The penalty is charged on what is known: with unseen states, on the chance of bad.
-            charged = (arms.weights * (beliefs[..., 1] if unseen else states)).mean(axis=1)
-            earned -= rules.cap["penalty"] * np.maximum(charged - level, 0)
+            excess = np.maximum((arms.weights * states).mean(axis=1) - level, 0)
+            misses[:, epoch] = excess > 0
+            earned -= rules.cap["penalty"] * excess
+            penalty += rules.discount**epoch * rules.cap["penalty"] * excess
         reward += rules.discount**epoch * earned
 
         laws = arms.moves[replica, arm, actions, states]
         if unseen:
-            aged = np.einsum("ras,rasn->ran", beliefs, arms.moves[:, :, 0])
-            beliefs = np.where(actions[..., None] == 1, laws, aged)
             last_seen = np.where(actions == 1, states, sighting.states)
             sighting = Sighting(last_seen, np.where(actions == 1, 1, sighting.since + 1))
         states = 1 * (rng.random(states.shape) < laws[..., 1])
 
     reward += rules.discount**model.horizon * (arms.weights * rules.terminal[states]).mean(axis=1)
-    return reward, misses
+    return Outcome(reward, penalty, misses)

@@ -104,7 +104,8 @@ def test_a_changed_copy_of_a_result_keeps_all_that_was_not_changed():
 
 def test_every_counter_is_a_column():
     columns = wcmdp.simulate(COIN, wcmdp.Rest(), 2, 2).columns()
-    assert columns.keys() - {"replica", "reward", "gap", "seconds", "missed"} == set(COUNTERS)
+    others = {"replica", "reward", "gap", "seconds", "missed", "penalty"}
+    assert columns.keys() - others == set(COUNTERS)
 
 
 def act(**arguments):

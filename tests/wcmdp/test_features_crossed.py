@@ -100,22 +100,24 @@ def arms_of(types, weights, moves, replicas, case, rng):
     """Half of each type's arms are good: exactly so, or by chance if they are unseen."""
     n = 2 * ALIKE * len(types)
     states = np.tile(np.arange(n) % 2, (replicas, 1))
-    beliefs = None
     if case.beliefs:
         states = rng.integers(2, size=(replicas, n))
-        beliefs = np.full((replicas, n, 2), 0.5)
     moves = np.broadcast_to(moves, (replicas, n, 2, 2, 2))
-    return Arms(np.repeat(types, 2 * ALIKE), np.repeat(weights, 2 * ALIKE), states, moves, beliefs)
+    types, weights = np.repeat(types, 2 * ALIKE), np.repeat(weights, 2 * ALIKE)
+    return Arms(types, weights, states, moves, case.beliefs)
 
 
 def assert_same_mean(values, reference):
     assert_mean(values, np.mean(reference), np.std(reference, ddof=1) / np.sqrt(len(reference)))
 
 
-def assert_same_results(result, reward, misses, case):
-    assert_same_mean(result.reward, reward)
+def assert_same_results(result, by_arms, case):
+    misses = by_arms.misses
+    assert_same_mean(result.reward, by_arms.reward)
     assert misses.any() == case.targets
     if case.targets:
+        assert_same_mean(result.penalty, by_arms.penalty)
+        assert_same_mean(result.missed == 0, ~misses.any(axis=1))
         for epoch in range(HORIZON):
             assert_same_mean(result.misses[:, epoch, 0], misses[:, epoch])
 
@@ -149,12 +151,12 @@ def test_under_one_true_model(case):
 
     arms = arms_of(types, weights, true_moves.repeat(2 * ALIKE, axis=0), 1500, case, rng)
     watch = same_orders_by_weights(case, arms) if case.weights else None
-    reward, misses = simulate_arms(model, POLICY, arms, rules_of(case), rng, watch)
+    by_arms = simulate_arms(model, POLICY, arms, rules_of(case), rng, watch)
     result = wcmdp.simulate(
         model, POLICY, len(arms.types), 3000, truth=truth if case.truth == "other" else None
     )
-    assert_same_results(result, reward, misses, case)
-    assert_same_mean(result.gap, reference_value(truth) - reward)
+    assert_same_results(result, by_arms, case)
+    assert_same_mean(result.gap, reference_value(truth) - by_arms.reward)
 
 
 @cache
@@ -221,7 +223,7 @@ def test_under_truths_from_a_posterior(case):
     arms = arms_of(types, [1] * len(types), moves, len(moves), case, rng)
     # A plan seldom splits a state's arms, so alone it would hardly test how actions fall on them.
     policy = POLICY if case.carry else wcmdp.AtRandom()
-    reward, misses = simulate_arms(model, policy, arms, rules_of(case), rng)
+    by_arms = simulate_arms(model, policy, arms, rules_of(case), rng)
     result = wcmdp.simulate(model, policy, len(arms.types), 150, truth="posterior")
-    assert_same_results(result, reward, misses, case)
-    assert_same_mean(result.bounds - result.gap, reward)
+    assert_same_results(result, by_arms, case)
+    assert_same_mean(result.bounds - result.gap, by_arms.reward)

@@ -16,8 +16,11 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.counting import lattice
 from wcmdp.counting.lattice import ArmsByType, Lattice
 from wcmdp.counting.work import CALL_WORK, LOG_WORK, MAX_CACHED, Meter
+from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
+from wcmdp.model import Model
 from wcmdp.model.graph import reached
+from wcmdp.model.transforms.seen import true_targets
 
 
 class Cache:
@@ -137,9 +140,20 @@ class Stage:
         return self.cache.get((self, pair, arms), compute)
 
 
+def check_countable(model: Model) -> None:
+    """Raise NotApplicableError if the reward is not a function of the populations."""
+    for name, target in true_targets(model).items():
+        if target.penalty != 0:
+            raise NotApplicableError(
+                f"there is no exact value, as the target {name!r} is paid on unseen states; "
+                "simulate, or give replace(model, underlying=None) to pay on its expected measure"
+            )
+
+
 def make_stages(problem: Problem, meter: Meter) -> list[Stage]:
     """One for each epoch. It stops at the first sign that the populations are too many."""
     model = problem.model
+    check_countable(model)
     occupied = problem.start > 0
     owners = model.slices.owners if model.types else np.zeros_like(problem.start)
     type_of_state = np.searchsorted(np.unique(owners[occupied]), owners)

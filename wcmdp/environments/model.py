@@ -29,7 +29,7 @@ class ModelEnvironment:
 
     def step(self, epoch: int, decision: Decision) -> Step:
         actions = self.taken(decision)
-        targets = self._judge_targets(epoch, actions)
+        targets = judge_targets(self.truth.model.caps, epoch, actions, self.truth.n)
         is_last = epoch + 1 == self.truth.model.horizon
         if is_last and self.truth.model.terminal is None:
             return Step(epoch, decision, actions, targets, counts=None, moves=None)
@@ -41,15 +41,16 @@ class ModelEnvironment:
         """The actions [replica, state, action] that the arms take, on the truth's states."""
         return decision.actions
 
-    def _judge_targets(self, epoch: int, actions: Ints) -> list[TargetOutcome]:
-        if not self.truth.model.targets:
-            return []
-        caps = self.truth.model.caps
-        by_target = excesses(caps, epoch, actions, self.truth.n)
-        return [
-            TargetOutcome(excess, penalty * np.maximum(excess, 0.0), missed=excess > 0)
-            for excess, penalty in zip(by_target, caps.penalties[epoch], strict=True)
-        ]
+
+def judge_targets(caps: Caps, epoch: int, actions: Ints, n: int) -> list[TargetOutcome]:
+    """How each target fares under these actions [replica, state, action] of N arms."""
+    if not len(caps.measures):
+        return []
+    by_target = excesses(caps, epoch, actions, n)
+    return [
+        TargetOutcome(excess, penalty * np.maximum(excess, 0.0), missed=excess > 0)
+        for excess, penalty in zip(by_target, caps.penalties[epoch], strict=True)
+    ]
 
 
 def excesses(caps: Caps, epoch: int, actions: Ints, n: int) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wcmdp import checks
+from wcmdp.environments.unseen_states import true_states_key
 from wcmdp.environments.world import World
 from wcmdp.errors import ModelError
 from wcmdp.limits import MAX_ARMS
@@ -14,6 +15,7 @@ from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import start_counts
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.seen import checked_beliefs, true_model, true_targets
+from wcmdp.support.warning import without_repeated_warnings
 
 SAME_SHAPE = ("n_states", "n_actions", "n_resources", "horizon", "discount", "senses", "carry")
 SAME_RULES = ("costs", "budgets", "allowed")  # or the policy's actions might not be feasible
@@ -25,14 +27,15 @@ class OtherTruth(World):
     truth: Model
 
     def key(self, model: Model) -> str:
-        return self.truth.digest
+        return self.truth.digest + true_states_key(self.truth) + true_states_key(model)
 
     def fitted_to(self, model: Model) -> tuple[Model, World]:
         """The truth takes the model's budgets and time, so that a run can sweep those."""
         chosen = {name: getattr(model, name) for name in PLANNERS_CHOICE}
-        truth = replace(_on_beliefs_of(self.truth, model), **chosen)
-        check_truth(model, truth)
-        return replace(model, initial=truth.initial), OtherTruth(truth)
+        with without_repeated_warnings():
+            truth = replace(_on_beliefs_of(self.truth, model), **chosen)
+            check_truth(model, truth)
+            return replace(model, initial=truth.initial), OtherTruth(truth)
 
     def planned_model(self, model: Model, n: int) -> Model:
         """A policy sees where the arms really start."""
@@ -43,12 +46,15 @@ class OtherTruth(World):
         n = checks.whole("n", n, 1, MAX_ARMS)
         return replace_unchecked(model, initial=start_counts(truth, n) / n)
 
+    def given_penalties(self, model: Model) -> set[str]:
+        return super().given_penalties(model) | super().given_penalties(self.truth)
+
     def true_problem(self, problem: Problem, seed: int, replica: int) -> Problem:
         def build() -> Problem:
             truth = _on_beliefs_of(self.truth, problem.model)
             return under_truth(problem, _held_to_targets(truth, problem.model))
 
-        return problem.once(("truth", self.truth.digest), build)
+        return problem.once(("truth", self.truth.digest, true_states_key(self.truth)), build)
 
 
 def check_truth(model: Model, truth: Model) -> None:

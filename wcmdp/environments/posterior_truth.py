@@ -43,8 +43,8 @@ class PosteriorTruth(World):
     def start(self, block: Block, seed: int, first: int) -> Environment:
         truth, finer_states = _draw_for(block.problem, seed, first)
         if finer_states is None:
-            return with_unseen_states(ModelEnvironment(block, truth), block)
-        return with_unseen_states(HiddenTypes(block, truth, finer_states), block)
+            return with_unseen_states(ModelEnvironment(block, truth))
+        return with_unseen_states(HiddenTypes(block, truth, finer_states))
 
 
 def _draw_for(problem: Problem, seed: int, replica: int) -> Draw:

@@ -3,7 +3,7 @@
 from wcmdp.decisions.block import Block
 from wcmdp.environments.interface import Environment
 from wcmdp.environments.model import ModelEnvironment
-from wcmdp.environments.unseen_states import with_unseen_states
+from wcmdp.environments.unseen_states import true_states_key, with_unseen_states
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 
@@ -20,7 +20,7 @@ class World:
 
     def key(self, model: Model) -> str:
         """What this model's replicas depend on besides its digest, for the key of their rows."""
-        return ""
+        return true_states_key(model)
 
     def fitted_to(self, model: Model) -> tuple[Model, "World"]:
         """For a run: its model and its world, made to fit each other, or else a ModelError."""
@@ -30,6 +30,10 @@ class World:
         """For the library: the model that a policy plans on."""
         return model
 
+    def given_penalties(self, model: Model) -> set[str]:
+        """The targets that pay a penalty of the user's own, and not the default."""
+        return {name for name, target in model.targets.items() if target.penalty is not None}
+
     def true_problem(self, problem: Problem, seed: int, replica: int) -> Problem:
         """The same arms under a replica's true model."""
         return problem
@@ -37,4 +41,4 @@ class World:
     def start(self, block: Block, seed: int, first: int) -> Environment:
         """The environment of a block, whose first replica has this number."""
         truth = self.true_problem(block.problem, seed, first)
-        return with_unseen_states(ModelEnvironment(block, truth), block)
+        return with_unseen_states(ModelEnvironment(block, truth))

@@ -9,7 +9,7 @@ from wcmdp.errors import ModelError
 from wcmdp.files import load_model, short_forms
 from wcmdp.model import Model
 from wcmdp.model.input.fields import default_horizon
-from wcmdp.support.warning import without_budget_warnings
+from wcmdp.support.warning import without_repeated_warnings
 
 
 def file(
@@ -35,7 +35,7 @@ def file(
         raise ModelError(f"path is {path!r}, not the name of a file")
     if all(value is None for value in (horizon, discount, budgets, carry)):
         return load_model(path)
-    with without_budget_warnings():  # the changed model warns of its own budgets
+    with without_repeated_warnings():  # the changed model warns for itself
         model = load_model(path)
     changes: dict[str, Any] = {}
     if discount is not None:

@@ -14,11 +14,11 @@ import numpy as np
 from wcmdp.errors import ModelError
 from wcmdp.files.keys import REQUIRED_KEYS, Fields, check_keys, without_keys
 from wcmdp.files.text import parse_numbers
-from wcmdp.model import Model
+from wcmdp.model import Model, doubts
 from wcmdp.model.states import shared_states
 from wcmdp.model.transforms.combine import combine
 from wcmdp.model.transforms.types import diagonal_blocks
-from wcmdp.support.warning import without_budget_warnings
+from wcmdp.support.warning import warn, without_repeated_warnings
 
 # With a type axis, transitions are written with their zeros. That is done if they have at most so
 # many numbers, or at most so many for each that is not zero.
@@ -39,14 +39,25 @@ def combine_types(
     for label, type_fields in fields["types"].items():
         try:
             all_fields = _with_common_fields(type_fields, common)
-            with without_budget_warnings():  # a budget may be idle for one type alone
+            with without_repeated_warnings():  # they may be idle for one type alone
                 models[label] = build(check_keys(all_fields))
         except ModelError as error:
             raise ModelError(f"type {label!r:.60}: {error}", fault=error.fault) from None
     # Every type has the file's budgets. Without any type, `combine` says what is wrong.
     budgets = next((model.budgets for model in models.values()), None)
     shares = parse_numbers(fields.get("shares"))
-    return combine(models, shares, budgets, name=name, description=description)
+    model = combine(models, shares, budgets, name=name, description=description)
+    _warn_of_levels(list(models.values()))
+    return model
+
+
+def _warn_of_levels(parts: list[Model]) -> None:
+    """Warn of each level that is in doubt in every type that has its target."""
+    doubts_by_part = [doubts.about_levels(part) for part in parts]
+    for name in dict.fromkeys(name for found in doubts_by_part for name in found):
+        in_doubt = [found[name] for found in doubts_by_part if name in found]
+        if len(in_doubt) == sum(name in part.targets for part in parts):
+            warn(in_doubt[0])
 
 
 def _with_common_fields(type_fields: object, common: Fields) -> Fields:

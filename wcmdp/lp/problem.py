@@ -10,13 +10,14 @@ import numpy as np
 
 from wcmdp import checks, limits
 from wcmdp.arm import Arm, Rules, pack
-from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.arrays import Floats, Ints
 from wcmdp.kernels import clock
 from wcmdp.kernels.earnings import rescaled
 from wcmdp.lp.relaxation import Relaxation, check_root, labelled, solve_relaxation
 from wcmdp.lp.targets import with_penalties
 from wcmdp.model import Model
 from wcmdp.model.budgets import at_size, start_counts
+from wcmdp.model.transforms.seen import true_targets
 from wcmdp.solvers import check_solver, make_solver
 from wcmdp.solvers.interface import Balances, Guide, Solver
 
@@ -90,17 +91,27 @@ class Problem:
         forcible = root.reduced_costs if self.model.exact.any() else root.reduced_costs[:, :, :1]
         forced_action = forcible.max(where=reached & np.isfinite(forcible), initial=0.0)
         wasted_budget = np.abs(root.all_prices) * arm.cost_scale[self.epoch :]
-        missed_target = arm.penalties[self.epoch :, arm.first_target :] * self._targets_at_risk()
+        missed_target = self._target_losses()
         loss = max(forced_action, wasted_budget.max(initial=0.0), missed_target.max(initial=0.0))
         return float(loss or arm.reward_scale[self.epoch]) / self.n
 
-    def _targets_at_risk(self) -> Bools:
-        """[epoch, target], whether the plan is so near a level that chance may pass it."""
+    def _target_losses(self) -> Floats:
+        """[epoch, target], the most that one arm pays, where chance may take the arms past it."""
         if not self.model.targets:
-            return np.empty((len(self.epochs), 0), dtype=bool)
-        slack = self.arm.between(self.epoch).unused(self.root.plan)[:, self.arm.first_target :]
+            return np.empty((len(self.epochs), 0))
+        arm = self.arm.between(self.epoch)
+        targets = slice(arm.first_target, None)
+        largest = np.array([np.abs(measure).max() or 1.0 for measure in self._paid_measures()])
+        sizes = largest / arm.cost_scale[:, targets]  # 1, unless the states are unseen
+        is_near = arm.unused(self.root.plan)[:, targets] < sizes * NEAR_A_LEVEL / math.sqrt(self.n)
         in_force = self.model.caps.in_force(slice(self.epoch, None))
-        return np.asarray(in_force & (slack < NEAR_A_LEVEL / math.sqrt(self.n)))
+        return np.asarray(arm.penalties[:, targets] * sizes * (in_force & is_near))
+
+    def _paid_measures(self) -> list[Floats]:
+        """Each target's measure as a cap, on the states by which its penalty is paid."""
+        paid = {**self.model.targets, **true_targets(self.model)}.values()
+        signs = self.model.caps.signs
+        return [sign * target.measure for sign, target in zip(signs, paid, strict=True)]
 
     @cached_property
     def worst_gap(self) -> float:
@@ -112,7 +123,8 @@ class Problem:
             action_values = np.where(data.allowed, data.rewards + ahead, np.inf)
             worst_values = _across_actions(np.minimum, action_values)
         caps = self.model.caps
-        largest_excess = np.maximum(caps.measures.max(axis=(1, 2)) - caps.levels, 0.0)
+        largest = np.array([measure.max() for measure in self._paid_measures()])
+        largest_excess = np.maximum(largest - caps.levels, 0.0)
         penalties = (caps.penalties * largest_excess)[self.epoch :].sum()
         worst_reward = math.fsum(worst_values * self.model.initial) - penalties
         return max(self.root.value - float(worst_reward), 0.0)

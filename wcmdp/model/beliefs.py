@@ -22,7 +22,7 @@ from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.types import diagonal_blocks
-from wcmdp.support.warning import without_budget_warnings
+from wcmdp.support.warning import without_repeated_warnings
 
 if TYPE_CHECKING:  # a model holds its beliefs
     from wcmdp.model.model import Model
@@ -138,7 +138,7 @@ class Beliefs:
             **dict.fromkeys(("counts", "prior", "prior_transitions", "from_log")),
             **self.fields_by_belief(),
         }
-        with without_budget_warnings():  # the true model has warned of its budgets already
+        with without_repeated_warnings():  # the true model has warned already
             model = replace(self.model, **changes)
         object.__setattr__(model, "beliefs", self)  # as `underlying=`, less the check of it
         return model

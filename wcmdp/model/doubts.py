@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wcmdp.errors import IdleBudgetWarning
+from wcmdp.arrays import Floats
+from wcmdp.errors import IdleBudgetWarning, LevelWarning
+from wcmdp.model.targets import Target
 
 if TYPE_CHECKING:  # a model is checked here as it is built
     from wcmdp.model.model import Model
@@ -19,7 +21,40 @@ LEVEL_RANGE = 1e7  # times the rewards' range within a type; the certificate is 
 
 def about(model: Model) -> list[Warning]:
     """Return a warning for each doubt about the model. Each says what to change."""
-    return [*_idle_budgets(model), *_huge_penalties(model), *_distant_types(model)]
+    levels = about_levels(model).values()
+    return [*_idle_budgets(model), *levels, *_huge_penalties(model), *_distant_types(model)]
+
+
+def about_levels(model: Model) -> dict[str, Warning]:
+    """Return a warning for each target whose level no population can break, or none can meet."""
+    on_true_states = model.beliefs.model.targets if model.beliefs else {}
+    doubts: dict[str, Warning] = {}
+    for name, target in model.targets.items():
+        measure = on_true_states.get(name, target).measure
+        if complaint := _level_complaint(target, measure):
+            doubts[name] = LevelWarning(f"the target {name!r} {complaint}")
+    return doubts
+
+
+def _level_complaint(target: Target, measure: Floats) -> str:
+    """Say what is wrong with a level that lies outside its measure's range; else nothing."""
+    least, most = measure.min(), measure.max()
+    levels = np.ravel(target.level)[target.start if np.ndim(target.level) else 0 :]
+    if target.side == "at_most":
+        level = levels.min()  # the hardest
+        is_sure, is_hopeless = level >= most, level < least
+    else:
+        level = levels.max()
+        is_sure, is_hopeless = level <= least, level > most
+    if not (is_sure or is_hopeless):
+        return ""
+    complaint = (
+        f"can never be {'missed' if is_sure else 'met'}: {target.side} is {level:g}, and the "
+        f"mean of its measure lies between {least:g} and {most:g}"
+    )
+    if least < level / 100 < most:
+        complaint += f"; for {level:g}%, write {level / 100:g}"
+    return complaint
 
 
 def _idle_budgets(model: Model) -> Iterator[Warning]:

@@ -21,7 +21,7 @@ from wcmdp.arrays import Floats
 from wcmdp.errors import ModelError
 from wcmdp.limits import CERTIFICATE
 from wcmdp.model.beliefs import Beliefs, memory_of
-from wcmdp.support.warning import warn, without_budget_warnings
+from wcmdp.support.warning import warn, without_repeated_warnings
 
 if TYPE_CHECKING:  # a model is checked here as it is built
     from wcmdp.model.model import Model
@@ -110,5 +110,5 @@ def _without_targets(model: Model, names: list[str]) -> Model:
     targets = {name: target for name, target in model.targets.items() if name not in names}
     if len(targets) == len(model.targets):
         return model
-    with without_budget_warnings():  # the model has warned of its budgets already
+    with without_repeated_warnings():  # the model has warned already
         return replace(model, targets=targets)

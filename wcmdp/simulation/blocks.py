@@ -52,7 +52,8 @@ def run_blocks(
         scale = Scale(truth.root.value, truth.arm_loss, truth.worst_gap, policy.training_seconds)
     else:
         scale = Scale(arm_loss=problem.arm_loss, training_seconds=policy.training_seconds)
-    return Replicas.of(Source(problem.n, replicas.start, scale, recorded))
+    scale = scale._replace(arm_reward=float(problem.arm.reward_scale[problem.epoch]) / problem.n)
+    return Replicas.of(Source(problem.n, replicas.start, scale, recorded, problem.epoch))
 
 
 def _block_size(problem: Problem, policy: Ready) -> int:

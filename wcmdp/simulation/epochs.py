@@ -12,6 +12,7 @@ from wcmdp.decisions.feasibility import checked_act
 from wcmdp.decisions.policy import BlockPolicy, Observer
 from wcmdp.environments.interface import Environment, Step
 from wcmdp.environments.model import ModelEnvironment
+from wcmdp.environments.unseen_states import with_unseen_states
 from wcmdp.recorders.gap import Gap
 from wcmdp.recorders.interface import Listener
 
@@ -34,7 +35,7 @@ def play(
 def gaps_on_model(block: Block, policy: BlockPolicy) -> Floats:
     """Each replica's gap where the planned model is true, for a policy that tries itself out."""
     gap = Gap(block)
-    play(block, policy, ModelEnvironment(block, block.problem), [gap])
+    play(block, policy, with_unseen_states(ModelEnvironment(block, block.problem)), [gap])
     return gap.per_arm()
 
 

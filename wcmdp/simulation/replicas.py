@@ -21,6 +21,7 @@ class Source(NamedTuple):
     first: int = 0  # the number of the first replica
     scale: Scale = Scale()
     recorded: Mapping[Column, np.ndarray] = {}  # all that the recorders gave
+    epoch: int = 0  # the first
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,8 +41,8 @@ class Replicas:
         seconds: its share of its block's time, without the root solve and other set-up.
         fallbacks: 1 where `Lookahead` lost its check, and knapsack rounding stood in.
         missed: how many times a target was missed, over all targets and epochs.
-        misses: [replica, epoch, target], true where that happened. Unseen states are drawn for this
-            from the beliefs, in each epoch afresh.
+        misses: [replica, epoch, target], true where that happened.
+        penalty: what those misses took from the reward, as a positive number.
         actions: with `record=True`, the arms [replica, epoch, state, action]; otherwise None.
     """
 
@@ -57,6 +58,7 @@ class Replicas:
     seconds: Floats
     fallbacks: Ints
     missed: Ints = field(default=None, kw_only=True)  # type: ignore[arg-type]  # zeros by default
+    penalty: Floats = field(default=None, kw_only=True)  # type: ignore[arg-type]  # so too
     # `dataclasses.replace` keeps this, and `asdict` leaves it out, to give equally long columns.
     source: InitVar[Source] = Source()  # noqa: RUF009
 
@@ -64,6 +66,8 @@ class Replicas:
         object.__setattr__(self, "source", source)
         if self.missed is None:
             object.__setattr__(self, "missed", np.zeros(len(self.gap), dtype=np.int64))
+        if self.penalty is None:
+            object.__setattr__(self, "penalty", np.zeros(len(self.gap)))
 
     @classmethod
     def of(cls, source: Source) -> "Replicas":
@@ -117,10 +121,17 @@ class Replicas:
         return numbers | self._fields() | flat
 
     def summary(self) -> dict[str, Any]:
-        """The bound, the means and the gap's 95% interval, under the names of summary.parquet."""
+        """The bound, the means and the gap's 95% interval, under the names of summary.parquet.
+
+        With targets, `chance_always` is the chance of meeting them all in every epoch. They are met
+        least often in `worst_epoch`.
+        """
         if self.n is None:
             raise ModelError("only a result of simulate or run_replicas knows its bound and N")
-        return {"n": self.n} | Totals.of(self.recorded(), self.scale).summary()
+        row = {"n": self.n} | Totals.of(self.recorded(), self.scale).summary()
+        if row.get("worst_epoch") is not None:  # `misses` begins at the problem's first epoch
+            row["worst_epoch"] += self._source.epoch
+        return row
 
     def _fields(self) -> dict[str, np.ndarray]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -129,7 +140,8 @@ class Replicas:
         if self.n is None:
             return f"<Replicas: {len(self.gap)}>"
         row = self.summary()
+        chance = f", always on target {row['chance_always']:.1%}" if "chance_always" in row else ""
         return (
             f"<Replicas: {row['replicas']} at n={self.n}, bound {row['bound']:.6g}, "
-            f"gap {row['gap_mean']:.4g} [{row['gap_low']:.4g}, {row['gap_high']:.4g}]>"
+            f"gap {row['gap_mean']:.4g} [{row['gap_low']:.4g}, {row['gap_high']:.4g}]{chance}>"
         )

@@ -12,7 +12,7 @@ class Kind(StrEnum):
     COUNT = "count"  # a whole number; it gives NAME_mean
     TIME = "time"  # seconds, which no second run repeats; it gives NAME_mean
     INCIDENT = "incident"  # a count of something rare; it gives its sum, as NAME
-    MARKS = "marks"  # flags [epoch, item]; they are counted place by place, and not summarised
+    MARKS = "marks"  # flags [epoch, item]; they are counted, as `MissCounts`
     ARRAY = "array"  # too large for a table: a result has it, but it is not stored or summed
 
 

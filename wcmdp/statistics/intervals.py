@@ -31,6 +31,7 @@ class Scale(NamedTuple):
     arm_loss: float = math.nan  # the unit: what one misplaced arm costs
     worst_gap: float = math.inf  # no policy's expected gap is larger
     training_seconds: float = math.nan
+    arm_reward: float = math.nan  # the size of one arm's reward in an epoch, without penalties
 
 
 def gap_interval(gaps: Moments, unit: float, worst: float = math.inf) -> tuple[float, float]:

@@ -38,6 +38,8 @@ class Moments:
         values = np.asarray(values, dtype=np.float64).ravel()
         if values.size == 0:
             return cls()
+        if not values.any():  # as the penalties are, without targets
+            return cls(count=values.size, min=0.0, max=0.0)
         finite = np.isfinite(values)
         if not finite.all():
             index = int(finite.argmin())

@@ -11,12 +11,14 @@ import numpy as np
 
 from wcmdp.statistics.columns import Column, Kind
 from wcmdp.statistics.intervals import Scale, gap_interval, precise_enough
+from wcmdp.statistics.misses import MissCounts
 from wcmdp.statistics.moments import Moments
 
 GAP = Column("gap", Kind.ESTIMATE)  # the one column that every cell must have
+MISSES = Column("misses", Kind.MARKS)  # [replica, epoch, target]
 SECONDS = Column("seconds", Kind.TIME)
 
-Sum = Any  # by the column's kind: Moments, a number, or an array of counts. Each kind adds with +.
+Sum = Any  # by the column's kind: Moments, a number, or MissCounts. Each kind adds with +.
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,11 @@ class Totals:
     @classmethod
     def of(cls, values: Mapping[Column, np.ndarray], scale: Scale) -> Totals:
         """From each column's values, whose first axis is the replica."""
-        summed = (column for column in values if column.kind is not Kind.ARRAY)
+        summed = (
+            column
+            for column in values
+            if column.kind is not Kind.ARRAY and (column != MISSES or values[column].size)
+        )
         return cls({column: _sum(column.kind, values[column]) for column in summed}, scale)
 
     def __add__(self, other: Totals) -> Totals:
@@ -48,12 +54,17 @@ class Totals:
         """The time that these replicas took."""
         return float(self.sums.get(SECONDS, 0.0))
 
+    @property
+    def misses(self) -> MissCounts | None:
+        """None if there are no targets."""
+        return self.sums.get(MISSES)
+
     def precise(self, precision: float) -> bool:
         """Whether the gap's interval lies within `precision` × mean of the mean."""
         return precise_enough(self.gap, self.scale.arm_loss, precision)
 
     def summary(self) -> dict[str, Any]:
-        """Means, standard errors and the gap's interval; None where one replica cannot tell."""
+        """Means, standard errors, intervals and chances; None where the replicas cannot tell."""
         replicas = self.gap.count
         row: dict[str, float] = {"replicas": replicas, "bound": self.scale.bound}
         for column in sorted(self.sums, key=lambda column: list(Kind).index(column.kind)):
@@ -62,6 +73,8 @@ class Totals:
             if column == GAP:
                 low, high = gap_interval(self.gap, self.scale.arm_loss, self.scale.worst_gap)
                 row |= {"gap_low": low, "gap_high": high}
+        if self.misses:
+            row |= self.misses.summary()
         return {name: None if math.isnan(value) else value for name, value in row.items()}
 
 
@@ -87,7 +100,7 @@ def _sum(kind: Kind, values: np.ndarray) -> Sum:
         case Kind.COUNT | Kind.INCIDENT:
             return int(values.sum())
         case _:
-            return values.sum(axis=0)
+            return MissCounts.of(values)
 
 
 def _figures(kind: Kind, total: Sum, replicas: int) -> Iterable[float]:

@@ -3,9 +3,10 @@
 import sys
 import traceback
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 
-from wcmdp.errors import CheckWarning, IdleBudgetWarning
+from wcmdp.errors import CheckWarning, IdleBudgetWarning, LevelWarning
 
 
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
@@ -23,6 +24,18 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
 def without_budget_warnings() -> AbstractContextManager[object]:
     """Models that are built in this block do not warn of budgets that cannot bind."""
     return warnings.catch_warnings(action="ignore", category=IdleBudgetWarning)
+
+
+def without_level_warnings() -> AbstractContextManager[object]:
+    """Models that are built in this block do not warn of levels that are always or never met."""
+    return warnings.catch_warnings(action="ignore", category=LevelWarning)
+
+
+@contextmanager
+def without_repeated_warnings() -> Iterator[None]:
+    """For models whose budgets and levels are those of another, which does the warning."""
+    with without_budget_warnings(), without_level_warnings():
+        yield
 
 
 def without_log_warnings() -> AbstractContextManager[object]:

@@ -208,11 +208,11 @@ def test_the_truths_targets_pay():
         wcmdp.simulate(model, KNAPSACK, truth=bridges(carry=False))
 
 
-def test_a_target_on_beliefs_holds_the_expected_share():
+def test_a_target_on_beliefs_alone_is_paid_on_the_expected_share():
     chain = replace(wcmdp.families.channels().underlying, carry=True, horizon=4)
     chain = replace(chain, targets={"bad": {"measure": [1, 0], "at_most": 0.45, "penalty": 2}})
     model = wcmdp.seen_when_acted(chain, 3)
-    result = wcmdp.simulate(model, wcmdp.Rest(), 10, 2)
+    result = wcmdp.simulate(replace(model, underlying=None), wcmdp.Rest(), 10, 2)
     assert result.reward == pytest.approx([-4 * 2 * 0.05] * 2)
     own, seen = (
         wcmdp.simulate(model, KNAPSACK, 10, 9, truth=t)

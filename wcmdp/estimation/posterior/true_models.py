@@ -17,7 +17,7 @@ from wcmdp.model.input.layouts import AXES
 from wcmdp.model.transforms.expand import retyped
 from wcmdp.model.transforms.seen import true_model
 from wcmdp.model.transforms.types import block_diagonal
-from wcmdp.support.warning import without_budget_warnings
+from wcmdp.support.warning import without_repeated_warnings
 
 PURPOSE = "be drawn from its posterior"  # for the refusal of `true_model`
 
@@ -40,7 +40,7 @@ def draw_model(model: Model, seed: int = 0) -> Model:
     # The evidence is taken off and put back, so that each draw does not check and copy it again.
     fitted = replace_unchecked(true_model(model, PURPOSE), evidence=None)
     transitions = _without_tiny_chances(posterior_of(evidence).draw_transitions(rng))
-    with without_budget_warnings():  # the model has warned of its budgets already
+    with without_repeated_warnings():  # the model has warned already
         drawn = with_transitions(fitted, transitions)
     return _seen_like(model, replace_unchecked(drawn, evidence=evidence), model.initial)
 
@@ -85,7 +85,7 @@ def draw_finer(model: Model, seed: int, start: Ints) -> tuple[Model, Ints]:
 
     transitions = _without_tiny_chances(drawn.transitions[mixture.recorded[assigned], latent])
     labels = [str(finer_type) for finer_type in range(len(assigned))]
-    with without_budget_warnings():
+    with without_repeated_warnings():
         finer = retyped(fitted, assigned, labels, transitions, true_initial)
     return _seen_like(model, finer, initial), _finer_states(has_class, type_size)
 

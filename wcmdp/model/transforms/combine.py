@@ -16,6 +16,7 @@ from wcmdp.model.input.labelled import aligned
 from wcmdp.model.model import Model
 from wcmdp.model.slices import pair_labels
 from wcmdp.model.targets import Target
+from wcmdp.support.warning import without_level_warnings
 
 # The fields on which all the types must agree.
 SHARED = ("actions", "resources", "senses", "carry", "horizon", "discount")
@@ -77,22 +78,25 @@ def combine(
             type_labels.append(label)
             type_sizes.append(part.n_states)
 
-    return Model(
-        transitions=_joined_transitions(parts),
-        rewards=_joined_along_states([part.rewards for part in parts]),
-        costs=_joined_along_states([part.costs for part in parts]),
-        budgets=budgets,
-        initial=np.concatenate(starts),
-        allowed=_joined_along_states([part.allowed for part in parts]),
-        terminal=np.concatenate(terminals),
-        targets={target_name: _pooled_target(target_name, parts) for target_name in target_names},
-        name=name,
-        description=description,
-        states=state_labels,
-        types=type_labels,
-        type_sizes=type_sizes,
-        **{field: getattr(parts[0], field) for field in SHARED},
-    )
+    with without_level_warnings():  # the parts have warned, of the levels as they were written
+        return Model(
+            transitions=_joined_transitions(parts),
+            rewards=_joined_along_states([part.rewards for part in parts]),
+            costs=_joined_along_states([part.costs for part in parts]),
+            budgets=budgets,
+            initial=np.concatenate(starts),
+            allowed=_joined_along_states([part.allowed for part in parts]),
+            terminal=np.concatenate(terminals),
+            targets={
+                target_name: _pooled_target(target_name, parts) for target_name in target_names
+            },
+            name=name,
+            description=description,
+            states=state_labels,
+            types=type_labels,
+            type_sizes=type_sizes,
+            **{field: getattr(parts[0], field) for field in SHARED},
+        )
 
 
 def _check_parts(types: tuple[str, ...], parts: list[Model]) -> None:

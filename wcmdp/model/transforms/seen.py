@@ -12,7 +12,7 @@ from wcmdp.model.input.fields import check_size
 from wcmdp.model.model import Model
 from wcmdp.model.targets import Targets
 from wcmdp.model.underlying import MEND
-from wcmdp.support.warning import warn, without_budget_warnings
+from wcmdp.support.warning import warn, without_repeated_warnings
 
 SETTLED = 1e-4  # the most that waiting may still change a chance, once the memory is full
 LONGEST_MEMORY = 500  # unless one is given, since the belief MDP's size grows with it
@@ -100,7 +100,7 @@ def true_model(model: Model, purpose: str) -> Model:
             f"so it cannot {purpose}; {MEND}"
         )
     shared = {name: getattr(model, name) for name in SHARED}
-    with without_budget_warnings():  # the belief MDP has warned of these budgets already
+    with without_repeated_warnings():  # the belief MDP has warned already
         return replace(model.beliefs.model, targets=true_targets(model), **shared)
 
 

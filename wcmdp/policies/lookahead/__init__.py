@@ -82,8 +82,8 @@ class Lookahead(Memoryless):
         self.check(problem.model)
         try:
             return Trained(optimal_actions(problem, Meter("", self.effort * ENUMERATION)))
-        except TooLargeError:
-            pass  # too many populations to enumerate
+        except (TooLargeError, NotApplicableError):
+            pass  # too many populations to enumerate, or penalties on unseen states
         source = TrainingStreams(problem, int(self.seed))
         trained = Trained(learn_cuts(source, self.effort), int(self.node_limit))
         return Trained(epochs=()) if _loses(trained, source) else trained
