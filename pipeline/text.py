@@ -53,6 +53,19 @@ def with_interval(mean: float, low: float, high: float) -> str:
     return f"{number(mean)} {interval(low, high)}"
 
 
+def percent(chance: float) -> str:
+    """Write a chance in percent. Only 0 and 1 themselves are written as 0% and 100%."""
+    tenths = round(1000 * chance)
+    if 0 < chance < 1:
+        tenths = min(max(tenths, 1), 999)
+    return f"{tenths / 10:g}%"
+
+
+def chance_with_interval(chance: float, low: float, high: float) -> str:
+    """Write a chance and its interval, which is rounded outwards, as in `2.5% [0.8, 5.8]`."""
+    return f"{percent(chance)} [{math.floor(1000 * low) / 10:g}, {math.ceil(1000 * high) / 10:g}]"
+
+
 def slope(exponent: float) -> str:
     """Write a rate's exponent, which is the slope of the gap against N on logarithmic axes."""
     return with_minus_signs(f"{exponent:.2f}")

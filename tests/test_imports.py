@@ -49,6 +49,8 @@ SHARED = (
     "wcmdp.recorders.columns.",
     "wcmdp.statistics.columns.",
     "wcmdp.statistics.totals.",
+    "wcmdp.statistics.misses.",
+    "wcmdp.statistics.targets_first.",
     "wcmdp.model.transforms.seen.",
     "wcmdp.model.transforms.uncertain.",
     "wcmdp.decisions.policy.",

@@ -14,13 +14,15 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.analysis.joining import setup_key
+from pipeline.analysis.on_target import by_target, cell_key, coming_first
 from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
-from pipeline.storage.blocks import scale_of
+from pipeline.storage.blocks import marks_of, scale_of
 from pipeline.storage.folder import Folder, map_in_threads
 from pipeline.storage.store import current_blocks
 from pipeline.storage.tables import COMPARISONS, TEXT, UNREADABLE, from_parquet, from_rows
 from wcmdp.statistics import Scale, compare_gaps
+from wcmdp.statistics.targets_first import compare_targets_first, failures
 
 THREADS = 4  # groups that are compared at once; more would hold more blocks in memory
 
@@ -42,45 +44,62 @@ class _Group(NamedTuple):
     pairs: list[tuple[int, int]]
 
 
+class _Quantity(NamedTuple):
+    """A number for each replica, and the stored columns that it is made of."""
+
+    columns: tuple[str, ...]
+    of: Callable[[pa.Table], np.ndarray]
+
+
+GAP = _Quantity(("gap",), lambda block: np.asarray(block["gap"]))
+UNPENALISED_REWARD = _Quantity(
+    ("reward", "penalty"), lambda block: np.asarray(block["reward"]) + np.asarray(block["penalty"])
+)
+
+
 @dataclass(frozen=True)
 class _StoredCell:
     folder: Folder
     files: list[str]  # its blocks, in the order of the replicas
     scale: Scale
 
-    def gaps(self, replicas: int) -> Iterator[np.ndarray]:
-        """Yield the gaps of the first `replicas` replicas, block by block."""
+    def values(self, replicas: int, quantity: _Quantity) -> Iterator[np.ndarray]:
+        """Yield a quantity of the first `replicas` replicas, block by block."""
         contents = self.folder.read_each(self.files)
         next_replica = 0
         for _ in self.files:
             try:
-                block = from_parquet(next(contents), ["replica", "gap"])
+                block = from_parquet(next(contents), ["replica", *quantity.columns])
             except UNREADABLE:
                 break
             if block["replica"][0].as_py() != next_replica:
                 break
-            yield np.asarray(block["gap"])[: replicas - next_replica]
+            yield quantity.of(block)[: replicas - next_replica]
             next_replica += len(block)
             if next_replica >= replicas:
                 return
         raise _MissingRowsError(self.folder.label)
 
 
-def compare_run(folder: Folder, summary: pa.Table) -> pa.Table:
+def compare_run(folder: Folder, summary: pa.Table, targets: Iterable[Row] = ()) -> pa.Table:
     """Compare every pair of a run's cells that have the same instance and N."""
-    cells = [cell | {"run": ""} for cell in summary.to_pylist()]
+    cells = _with_first_targets([cell | {"run": ""} for cell in summary.to_pylist()], targets)
     cell_groups = grouped(cells, lambda cell: (cell["instance"], cell["n"]))
     groups = _paired(cell_groups.values(), lambda cell, other: True)
     return from_rows(_compare_groups({"": folder}, groups), COMPARISONS)
 
 
 def compare_jobs(
-    runs: dict[str, Folder], records: Mapping[str, Row], instances: list[Row], summary: list[Row]
+    runs: dict[str, Folder],
+    records: Mapping[str, Row],
+    instances: list[Row],
+    summary: list[Row],
+    targets: list[Row],
 ) -> pa.Table:
     """Compare the pairs of cells that are in two jobs which differ in their policies alone."""
     setup_of = setup_key(records, instances, "policy")
     by_setup: dict[Hashable, dict[str, Row]] = defaultdict(dict)
-    for cell in summary:
+    for cell in _with_first_targets(summary, targets):
         config = records[cell["run"]].get("config", {})
         settings = config.get("policy", {}).get(cell["policy"])
         policy_key = identity([cell["policy"], settings])
@@ -96,6 +115,15 @@ def compare_jobs(
     )
     schema = COMPARISONS.append(pa.field("run", TEXT)).append(pa.field("other_run", TEXT))
     return from_rows(_compare_groups(runs, groups), schema)
+
+
+def _with_first_targets(cells: list[Row], targets: Iterable[Row]) -> list[Row]:
+    """Give each cell `first_targets`: the places of those that have no penalty of their own."""
+    places = {}
+    for key, rows in grouped(targets, cell_key).items():
+        names = list(by_target(rows))  # in the model's order
+        places[key] = [names.index(name) for name in coming_first(rows)]
+    return [cell | {"first_targets": places.get(cell_key(cell))} for cell in cells]
 
 
 def _paired(
@@ -142,13 +170,26 @@ def _compare_groups(runs: dict[str, Folder], groups: list[_Group]) -> list[Row]:
 
 def _compare_group(group: _Group, stored_cells: list[_StoredCell]) -> list[Row]:
     """Return a row for each pair of a group. `stored_cells` has the blocks of each of its cells."""
-    gap_blocks = [
-        stored.gaps(cell["replicas"])
-        for cell, stored in zip(group.cells, stored_cells, strict=True)
-    ]
-    scale = stored_cells[-1].scale  # it belongs to the instance and N, which the cells share
+
+    def windows(quantity: _Quantity) -> Iterator[dict[int, np.ndarray]]:
+        cells = zip(group.cells, stored_cells, strict=True)
+        return _windows([stored.values(cell["replicas"], quantity) for cell, stored in cells])
+
+    # These belong to the instance and N, which the cells share.
+    scale = stored_cells[-1].scale
+    first_targets = group.cells[-1]["first_targets"]
+
+    comparisons = compare_gaps(windows(GAP), scale, group.pairs)
+    if first_targets:
+        failed = _Quantity(
+            ("misses",), lambda block: failures(marks_of(block["misses"]), first_targets)
+        )
+        on_targets = compare_targets_first(
+            windows(failed), windows(UNPENALISED_REWARD), scale, group.pairs
+        )
+        comparisons = [row | columns for row, columns in zip(comparisons, on_targets, strict=True)]
     rows = []
-    for comparison in compare_gaps(_windows(gap_blocks), scale, group.pairs):
+    for comparison in comparisons:
         cell = group.cells[comparison["policy"]]
         other = group.cells[comparison["other"]]
         names = {
@@ -178,20 +219,20 @@ def _stored_cells(folder: Folder) -> dict[_CellName, _StoredCell]:
     return dict(entry for entry in identified if entry is not None)
 
 
-def _windows(gap_blocks: list[Iterator[np.ndarray]]) -> Iterator[dict[int, np.ndarray]]:
-    """Yield the cells' gaps for the same replicas, by the cell's index, while two cells have any.
+def _windows(cell_blocks: list[Iterator[np.ndarray]]) -> Iterator[dict[int, np.ndarray]]:
+    """Yield the cells' values for the same replicas, by their index, while two cells have any.
 
     Cells may have blocks of different sizes, so a window ends wherever any cell's block does.
     """
-    no_gaps = np.empty(0)
-    unread = [no_gaps] * len(gap_blocks)  # the rest of each cell's present block
+    nothing = np.empty(0)
+    unread = [nothing] * len(cell_blocks)  # the rest of each cell's present block
     while True:
-        for index, blocks in enumerate(gap_blocks):
+        for index, blocks in enumerate(cell_blocks):
             if len(unread[index]) == 0:
-                unread[index] = next(blocks, no_gaps)
-        lengths = [len(gaps) for gaps in unread if len(gaps) > 0]
+                unread[index] = next(blocks, nothing)
+        lengths = [len(values) for values in unread if len(values) > 0]
         if len(lengths) < 2:
             return
         size = min(lengths)
-        yield {index: gaps[:size] for index, gaps in enumerate(unread)}
-        unread = [gaps[size:] for gaps in unread]
+        yield {index: values[:size] for index, values in enumerate(unread)}
+        unread = [values[size:] for values in unread]

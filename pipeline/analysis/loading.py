@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.analysis.comparisons import compare_jobs, compare_run
+from pipeline.analysis.earlier_chances import lacks_chances, with_chances
 from pipeline.analysis.joining import curves_of, joined_rates
 from pipeline.analysis.swept import Sweep
 from pipeline.rows import Row
@@ -64,7 +65,11 @@ def load_from(runs: dict[str, Folder], table: str) -> pa.Table:
     if table == "comparisons" and not is_lone_run:
         within_jobs = stacked.append_column("other_run", stacked["run"])
         across_jobs = compare_jobs(
-            runs, _records(runs), _rows(runs, "instances"), _rows(runs, "summary")
+            runs,
+            _records(runs),
+            _rows(runs, "instances"),
+            _rows(runs, "summary"),
+            _rows(runs, "targets"),
         )
         return tables.concatenate([within_jobs, across_jobs])
     return stacked
@@ -106,7 +111,8 @@ def _rows(runs: dict[str, Folder], table: str) -> list[Row]:
         try:
             stored = _read_file(folder, f"{table}.parquet")
         except ValueError:
-            if table == "instances":  # an unfinished run may lack it, and yet have replicas
+            # An unfinished run may lack its instances, and yet have replicas.
+            if table in ("instances", *LATER_TABLES):
                 continue
             raise
         rows += [row | {"run": name} for row in stored.to_pylist()]
@@ -136,6 +142,8 @@ def _read_table(folder: Folder, table: str) -> pa.Table:
     parts = [_read_file(folder, name) for name in files]
     stored = pa.concat_tables(parts) if parts else schema.empty_table()
     completed = tables.completed(stored, schema)
+    if table in ("summary", "targets") and lacks_chances(stored):
+        completed = with_chances(folder, completed)
     return tables.in_order(completed).replace_schema_metadata(schema.metadata)
 
 

@@ -16,13 +16,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipeline.analysis.estimates import Estimate, average, chance_of
+from pipeline.analysis.estimates import Estimate, average
+from pipeline.analysis.on_target import OnTarget, cell_key
 from pipeline.analysis.swept import Parameter
-from pipeline.rows import Row, by_column, grouped, instance_of
+from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
 from wcmdp.statistics import spread
-
-CellKey = tuple[str, str, str, int]  # the run, the instance, the policy and N
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Point:
     instances: dict[str, InstanceMeans]  # by `SweptCell.model_seed`
     # By model seed and seed. Only runs with truth=posterior have them.
     replica_rewards: dict[tuple[str, int], np.ndarray]
-    met: dict[str, Estimate]  # by target, the mean chance of meeting it
+    met: dict[str, OnTarget]  # by target; the worst epoch is each cell's own, and is not named
 
     @property
     def reward(self) -> Estimate:
@@ -147,13 +146,15 @@ def _error_below(cell: Row) -> float:
     return max(below, _error_above(cell))
 
 
-def _pooled_chances(cells: list[SweptCell]) -> dict[str, Estimate]:
-    """Average the chance of meeting each target that all the cells have."""
+def _pooled_chances(cells: list[SweptCell]) -> dict[str, OnTarget]:
+    """Average the chances of meeting each target that all the cells have."""
     chances = [swept.cell.get("met", {}) for swept in cells]
     pooled = {}
     for target in chances[0]:
         if all(target in met for met in chances):
-            pooled[target] = average([met[target] for met in chances])
+            always = [met[target].always for met in chances]
+            at_worst = fmean(met[target].at_worst for met in chances)
+            pooled[target] = OnTarget(average(always) if all(always) else None, at_worst, None)
     return pooled
 
 
@@ -197,27 +198,3 @@ def with_replica_rewards(summary: list[Row], replicas: pa.Table) -> list[Row]:
             cell = cell | {"replica_rewards": np.array(rewards[: cell["replicas"]])}
         cells.append(cell)
     return cells
-
-
-def with_targets(summary: list[Row], targets: list[Row]) -> list[Row]:
-    """Give each cell `met`: by target, the chance of meeting it, as a mean over the epochs."""
-    if not targets:
-        return summary
-    by_cell = grouped(targets, cell_key)
-    cells = []
-    for cell in summary:
-        met = {}
-        for target, rows in by_target(by_cell.get(cell_key(cell), [])).items():
-            met[target] = average([chance_of(row) for row in rows])
-        cells.append(cell | {"met": met})
-    return cells
-
-
-def cell_key(row: Row) -> CellKey:
-    """Return what identifies a row's cell in a sweep."""
-    return *instance_of(row), row["policy"], row["n"]
-
-
-def by_target(rows: list[Row]) -> dict[str, list[Row]]:
-    """Group rows of targets.parquet by the target's name."""
-    return by_column(rows, "target_name")

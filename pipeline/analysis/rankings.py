@@ -6,9 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pipeline.analysis.estimates import Estimate
+from pipeline.analysis.on_target import unpenalised_reward
 from pipeline.analysis.results import Instance, tagged
 from pipeline.rows import Row, by_column, grouped, instance_of, run_of
-from wcmdp.statistics import rank_policies
+from wcmdp.statistics import Standing, rank_policies
+from wcmdp.statistics.targets_first import CHANCE, rank_by_chance, rank_targets_first
 
 MAX_SIZES = 4  # values of N that are shown of a series; their panels make a grid of two by two
 
@@ -26,12 +28,12 @@ class Ranking:
     @property
     def lowest(self) -> str:
         """The policy with the lowest estimated gap."""
-        return next(iter(self.cells))
+        return min(self.cells, key=lambda policy: self.cells[policy]["gap_mean"])
 
     @cached_property
     def behind(self) -> dict[str, list[str]]:
-        """For each policy, those that are shown to be better, the lowest gap first."""
-        standings = rank_policies(self.pairs.values())
+        """For each policy, those that are shown to be better, in the order of `cells`."""
+        standings = self._standings()
         behind = {}
         for policy in self.cells:
             behind[policy] = [other for other in self.cells if other in standings[policy].behind]
@@ -47,6 +49,40 @@ class Ranking:
             return Estimate(row["difference"], row["difference_low"], row["difference_high"])
         row = self.pairs[other, policy]
         return Estimate(-row["difference"], -row["difference_high"], -row["difference_low"])
+
+    def _standings(self) -> dict[str, Standing]:
+        return rank_policies(self.pairs.values())
+
+
+@dataclass(frozen=True)
+class ChanceRanking(Ranking):
+    """A ranking where a target has no penalty of its own. Its cells are in the order of rank."""
+
+    @classmethod
+    def of(cls, by_gap: Ranking) -> "ChanceRanking":
+        standings = rank_targets_first(by_gap.pairs.values())
+
+        def order(policy: str) -> tuple[float, ...]:
+            cell = by_gap.cells[policy]
+            chance = min(cell["met"][name].always.mean for name in cell["first"])
+            return standings[policy].rank, -chance, -unpenalised_reward(cell)
+
+        cells = {policy: by_gap.cells[policy] for policy in sorted(by_gap.cells, key=order)}
+        return cls(by_gap.instance, by_gap.label, by_gap.n, cells, by_gap.pairs)
+
+    def chance_rank(self, policy: str) -> int:
+        """Return the rank by the chance alone."""
+        return rank_by_chance(self.pairs.values())[policy].rank
+
+    def difference(self, criterion: str, policy: str, other: str) -> Estimate:
+        """Return the chance, or the reward before penalties, of `policy` less that of `other`."""
+        if (policy, other) not in self.pairs:
+            return self.difference(criterion, other, policy).subtracted_from(0.0)
+        row = self.pairs[policy, other]
+        return Estimate(*(row[f"{criterion}_difference{end}"] for end in ("", "_low", "_high")))
+
+    def _standings(self) -> dict[str, Standing]:
+        return rank_targets_first(self.pairs.values())
 
 
 Series = list[Ranking]  # of one instance, by rising N
@@ -95,7 +131,9 @@ def _series(
         if len(pairs) < math.comb(len(entries), 2):
             return []
         if pairs:
-            series.append(Ranking(instance, label, n, dict(entries), pairs))
+            ranking = Ranking(instance, label, n, dict(entries), pairs)
+            by_chance = all(row.get(f"{CHANCE}_p_value") is not None for row in pairs.values())
+            series.append(ChanceRanking.of(ranking) if by_chance else ranking)
     return series
 
 

@@ -188,6 +188,12 @@ def caveats(cells: list[Row]) -> list[str]:
         clauses.append(f"{count(imprecise, 'cell')} reached max_replicas first (see precision_met)")
     if single := sum(cell["replicas"] == 1 for cell in cells):
         clauses.append(f"{count(single, 'cell')} had one replica, and so no interval")
+    if earlier := sum("met" in cell and cell["chance_always"] is None for cell in cells):
+        clauses.append(
+            f"an earlier release wrote {count(earlier, 'cell')} whose rows do not tell the chance "
+            "of every epoch. With unseen states it also charged too little penalty, so run them "
+            "again"
+        )
     return [f"{clause[0].upper()}{clause[1:]}." for clause in clauses]
 
 

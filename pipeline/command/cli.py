@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import warnings
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, NoReturn
 
@@ -31,7 +32,7 @@ def main() -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it copes with a read-only home
-    warnings.formatwarning = _one_line_warning
+    warnings.formatwarning = partial(_one_line_warning, set())
     status = dispatch([_unquoted(word) for word in sys.argv[1:]])
     gc.freeze()  # or the exit spends most of a second on collecting garbage
     sys.exit(status)
@@ -132,5 +133,10 @@ def _print_error(message: str) -> None:
     print(f"wcmdp: {message}", file=sys.stderr)
 
 
-def _one_line_warning(message: Warning | str, *_: object, **__: object) -> str:
-    return f"wcmdp: warning: {message}\n"
+def _one_line_warning(shown: set[str], message: Warning | str, *_: object, **__: object) -> str:
+    """Give each warning once, though every job of a sweep may raise it."""
+    line = f"wcmdp: warning: {message}\n"
+    if line in shown:
+        return ""
+    shown.add(line)
+    return line

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
-from pipeline.analysis.pooling import with_targets
+from pipeline.analysis.on_target import with_targets
 from pipeline.analysis.results import caveats
-from pipeline.command.results_table import result_columns
+from pipeline.command.results_table import result_columns, with_ranks
 from pipeline.rows import Row
 from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload
@@ -56,7 +56,13 @@ def show_results(
     if summary:
         instances = tables["instances"].to_pylist()
         rates = tables["rates"].to_pylist()
+        if "comparisons" in tables and any(cell.get("first") for cell in summary):
+            summary = with_ranks(records, instances, summary, tables["comparisons"].to_pylist())
         say("\n" + side_by_side(result_columns(records, instances, summary, rates)))
+    if any("met" in cell for cell in summary):
+        say("On target is the chance of meeting the targets in every epoch.")
+    if any("rank" in cell for cell in summary):
+        say("A target has no penalty of its own, so the rank is by its chance, and then by reward.")
     for sentence in caveats(summary):
         say(sentence)
     if "fits" in tables:

@@ -123,7 +123,7 @@ def _write_tables(graph: Graph, parameters: tables.Columns) -> dict[str, pa.Tabl
         "fits": tables.from_rows(fits, tables.FITS),
         "targets": tables.from_rows(targets, tables.TARGETS),
     }
-    results["comparisons"] = compare_run(folder, results["summary"])
+    results["comparisons"] = compare_run(folder, results["summary"], targets)
     files = {f"{name}.parquet": tables.to_parquet(table) for name, table in results.items()}
     folder.write_each(files)
     return results

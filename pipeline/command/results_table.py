@@ -7,11 +7,16 @@ and an instance without any result has a line that says so.
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from pipeline.analysis.estimates import gap_of
 from pipeline.analysis.joining import FEWEST_SIZES, curves_of, rate_key
+from pipeline.analysis.on_target import cell_key, on_all_targets, unpenalised_reward
+from pipeline.analysis.rankings import ChanceRanking, rankings_of
+from pipeline.analysis.results import gather
 from pipeline.analysis.swept import Sweep
 from pipeline.rows import Row, instance_of
 from pipeline.setup.varied import value_text
 from pipeline.storage.record import Record
+from pipeline.text import chance_with_interval, percent, with_interval
 from wcmdp.statistics import exponent_interval
 
 Texts = dict[str, str]  # a line of the table, by heading
@@ -29,6 +34,9 @@ RESULT_HEADINGS = (
     "reward",
     "bound",
     "on target",
+    "worst epoch",
+    "reward before penalties",
+    "rank",
     "training",
 )
 # Beside lines for single cells, a rate's last cell shares their columns.
@@ -63,6 +71,19 @@ def result_columns(
     return _columns(lines)
 
 
+def with_ranks(
+    records: Mapping[str, Record], instances: list[Row], summary: list[Row], comparisons: list[Row]
+) -> list[Row]:
+    """Give the report's `rank` to the cells in which a target comes before the reward."""
+    ranks = {}
+    for series in rankings_of(gather(instances, summary, [], records), comparisons):
+        for ranking in series:
+            if isinstance(ranking, ChanceRanking):
+                for policy, cell in ranking.cells.items():
+                    ranks[cell_key(cell)] = {"rank": ranking.rank(policy)}
+    return [cell | ranks.get(cell_key(cell), {}) for cell in summary]
+
+
 def _curve_results(curves: list[list[Row]], rates: list[Row]) -> list[_Result]:
     """Return each curve's rate with the gap at its largest N, or else each of its cells."""
     has_any_rate = any(rate["regime"] != "undetermined" for rate in rates)
@@ -89,6 +110,8 @@ def _rate_texts(rate: Row, largest: Row) -> Texts:
 
 
 def _cell_texts(cell: Row) -> Texts:
+    if cell.get("first"):  # its gap and its reward mostly count misses
+        return {"N": f"{cell['n']:,}"}
     reward = cell["bound"] - cell["gap_mean"]
     return {
         "N": f"{cell['n']:,}",
@@ -99,7 +122,7 @@ def _cell_texts(cell: Row) -> Texts:
 
 
 def _gap(cell: Row) -> str:
-    return f"{cell['gap_mean']:.3g} [{cell['gap_low']:.3g}, {cell['gap_high']:.3g}]"
+    return with_interval(*gap_of(cell))
 
 
 def _labels(row: Row, sweep: Sweep) -> Texts:
@@ -116,11 +139,22 @@ def _labels(row: Row, sweep: Sweep) -> Texts:
 
 
 def _extras(row: Row) -> Texts:
-    """Return the chance of meeting each target, and the time of any training."""
-    chances = [f"{chance[0]:.0%}" for chance in row.get("met", {}).values()]
-    texts = {"on target": ", ".join(chances)}
+    """Return how any targets fared, and the time of any training."""
+    texts = _target_texts(row) if "met" in row else {}
     if seconds := row.get("training_seconds"):
         texts["training"] = f"{seconds:.3g} s"
+    return texts
+
+
+def _target_texts(cell: Row) -> Texts:
+    always, at_worst, worst_epoch = on_all_targets(cell)
+    texts = {"rank": str(cell.get("rank", ""))}
+    if always:
+        texts["on target"] = chance_with_interval(*always)
+    if worst_epoch is not None and at_worst is not None:
+        texts["worst epoch"] = f"{worst_epoch}: {percent(at_worst)}"
+    if cell["first"]:
+        texts["reward before penalties"] = f"{unpenalised_reward(cell):.6g}"
     return texts
 
 

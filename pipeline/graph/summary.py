@@ -47,15 +47,13 @@ def target_rows(cell: Cell, totals: Totals) -> Iterator[Row]:
     misses = totals.misses
     if misses is None:
         return
-    problem = wcmdp.Problem(cell.model, cell.n)
-    if cell.instance.world.has_one_truth:  # a drawn truth has the planned model's targets
-        problem = cell.instance.world.true_problem(problem, seed=0, replica=0)
-    model = problem.model
+    targets = cell.instance.world.paid_targets(wcmdp.Problem(cell.model, cell.n))
+    horizon = cell.model.horizon
     given = cell.instance.world.given_penalties(cell.model)
-    for k, (name, target) in enumerate(model.targets.items()):
-        levels = np.broadcast_to(target.level, model.horizon)
+    for k, (name, target) in enumerate(targets.items()):
+        levels = np.broadcast_to(target.level, horizon)
         always = misses.chance_always(k).named("chance_always")
-        for epoch in range(target.start, model.horizon):
+        for epoch in range(target.start, horizon):
             yield cell.label | {
                 "target_name": name,
                 "epoch": epoch,

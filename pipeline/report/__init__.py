@@ -8,13 +8,15 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from pipeline.analysis.pooling import with_replica_rewards, with_targets
+from pipeline.analysis.on_target import with_targets
+from pipeline.analysis.pooling import with_replica_rewards
 from pipeline.analysis.rankings import Series, rankings_of
 from pipeline.analysis.results import Instance, gather
 from pipeline.report import page
 from pipeline.report.canvas import paper_style
 from pipeline.report.parts import Lines, Section, file_paths
 from pipeline.report.sections import (
+    answer,
     experiments,
     findings,
     fit,
@@ -63,14 +65,14 @@ def render(
 
     with paper_style():
         seeing_section = seeing.section(results, fit_rows)
-        sweep_section, remaining = sweeps.section(results, records, fit_warnings)
-        has_unseen_states = bool(seeing_section.parts)
+        sweep_section, chance_charts, remaining = sweeps.section(results, records, fit_warnings)
         is_swept = bool(sweep_section.parts)
         sections = [
+            answer.section(results, target_rows, chance_charts),
+            on_target.section(results, target_rows, is_swept),
             posterior.section(all_series, fit_warnings),
             seeing_section,
             findings.section(results, trusted_series),
-            on_target.section(results, target_rows, is_swept, has_unseen_states),
             *experiments.sections(results, records),
             sweep_section,
             *_gaps_and_rankings(remaining, trusted_series, records),

@@ -48,7 +48,7 @@ def totals_of(block: pa.Table) -> Totals:
     for name, kind in json.loads(block.schema.metadata[KINDS_KEY]).items():
         column = Column(name, Kind(kind))
         if column.kind is Kind.MARKS:
-            values[column] = _from_text(block[name].to_pylist())
+            values[column] = marks_of(block[name])
         else:
             values[column] = np.asarray(block[name])
     return Totals.of(values, scale_of(block))
@@ -61,7 +61,9 @@ def _as_text(marks: Bools) -> list[str]:
     return [row.tobytes()[:-1].decode() for row in words]
 
 
-def _from_text(texts: list[str]) -> Bools:
+def marks_of(column: pa.ChunkedArray) -> Bools:
+    """From a stored column of marks back to [replica, epoch, item]."""
+    texts = column.to_pylist()
     n_items = texts[0].count(" ") + 1
     letters = np.frombuffer(" ".join([*texts, ""]).encode(), np.uint8)
     words = letters.reshape(len(texts), n_items, -1)[:, :, :-1]

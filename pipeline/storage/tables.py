@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from wcmdp.recorders.columns import STANDARD_COLUMNS
 from wcmdp.statistics.columns import Kind
+from wcmdp.statistics.targets_first import TARGET_COLUMNS
 from wcmdp.statistics.totals import summary_names
 
 if TYPE_CHECKING:  # reading a table needs no Hydra
@@ -75,6 +76,7 @@ COMPARISONS = _schema(
         REAL,
         "difference difference_low difference_high difference_se p_value spread_low spread_high",
     ),
+    (REAL, " ".join(TARGET_COLUMNS)),
 )
 RATES = _schema(
     (TEXT, "instance policy regime"),

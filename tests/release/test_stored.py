@@ -124,6 +124,28 @@ def test_the_same_seed_gives_the_published_rows(record, monkeypatch):
             assert getattr(result, column) == expected, (cell["policy"], cell["n"], column)
 
 
+@pytest.mark.parametrize("name", ["run", "sweep"])
+def test_stored_misses_give_the_chance_of_every_epoch_unless_states_were_unseen(name):
+    keys = ["policy", "truth"] if name == "sweep" else ["policy"]
+    summary, targets, replicas = (
+        pipeline.load(THIRD / name, table).to_pylist()
+        for table in ("summary", "targets", "replicas")
+    )
+    assert (
+        {row["penalty"] for row in replicas} == {row["penalty_mean"] for row in summary} == {None}
+    )
+    for cell in summary:
+        rows, epochs = (
+            [row for row in table if all(row[key] == cell[key] for key in keys)]
+            for table in (replicas, targets)
+        )
+        always = np.mean([row["missed"] == 0 for row in rows]) if name == "run" else None
+        assert {row["chance_always"] for row in (cell, *epochs)} == {always}
+        worst = min(epochs, key=lambda row: row["chance_met"])
+        assert cell["worst_epoch"] == worst["epoch"]
+        assert cell["chance_worst_epoch"] == worst["chance_met"]
+
+
 def read_csv(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 

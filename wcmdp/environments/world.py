@@ -6,6 +6,7 @@ from wcmdp.environments.model import ModelEnvironment
 from wcmdp.environments.unseen_states import true_states_key, with_unseen_states
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
+from wcmdp.model.targets import Targets
 
 
 class World:
@@ -29,6 +30,11 @@ class World:
     def planned_model(self, model: Model, n: int) -> Model:
         """For the library: the model that a policy plans on."""
         return model
+
+    def paid_targets(self, problem: Problem) -> Targets:
+        """The targets that the arms pay for. A drawn truth has those of the planned model."""
+        truth = self.true_problem(problem, seed=0, replica=0) if self.has_one_truth else problem
+        return truth.model.targets
 
     def given_penalties(self, model: Model) -> set[str]:
         """The targets that pay a penalty of the user's own, and not the default."""

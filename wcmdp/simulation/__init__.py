@@ -6,6 +6,7 @@ from typing import Any
 from wcmdp import checks, limits
 from wcmdp.decisions.policy import Policy, check_policy, ready
 from wcmdp.environments import Truth, world_of
+from wcmdp.environments.world import World
 from wcmdp.errors import ModelError
 from wcmdp.lp.out_of_reach import out_of_reach
 from wcmdp.lp.problem import Problem
@@ -15,6 +16,7 @@ from wcmdp.recorders.standard import STANDARD
 from wcmdp.simulation.blocks import run_blocks
 from wcmdp.simulation.replicas import Replicas
 from wcmdp.statistics import compare_gaps
+from wcmdp.statistics.targets_first import TARGET_COLUMNS, compare_targets_first, failures
 from wcmdp.support.counters import INCIDENTS, describe_incidents
 from wcmdp.support.warning import warn
 
@@ -90,7 +92,8 @@ def compare(
 
     Returns:
         A table with the columns of comparisons.parquet. A negative `difference` means that `policy`
-        is better than `other`.
+        is better than `other`. Where a target has no penalty of its own, read `chance_difference`
+        and `unpenalised_difference` instead, which are then positive.
 
     Raises:
         ModelError: an argument is wrong.
@@ -112,12 +115,19 @@ def compare(
     for policy in policies.values():
         check_policy(policy, model)
     problem = _planned_problem(model, n, solver, truth)
-    gaps = {}
+    first_targets = _targets_coming_first(model, problem, world_of(truth))
+    gaps, failed, unpenalised = {}, {}, {}
     for name, policy in policies.items():
         result = run_replicas(problem, policy, 0, replicas, seed, truth=truth)
         _warn_of_incidents(result)
         gaps[name] = result.gap
-    pairs = compare_gaps([gaps], result.scale)
+        if first_targets and result.misses is not None:
+            failed[name] = failures(result.misses, first_targets)
+            unpenalised[name] = result.reward + result.penalty
+    pairs = [pair | dict.fromkeys(TARGET_COLUMNS) for pair in compare_gaps([gaps], result.scale)]
+    if first_targets:
+        on_targets = compare_targets_first([failed], [unpenalised], result.scale)
+        pairs = [pair | columns for pair, columns in zip(pairs, on_targets, strict=True)]
     rows = [{"instance": model.name, "n": problem.n} | pair for pair in pairs]
     return {column: [row[column] for row in rows] for column in rows[0]}
 
@@ -173,6 +183,12 @@ def _planned_problem(model: Model, n: int, solver: str, truth: Truth) -> Problem
         if why:
             warn(why)
     return problem
+
+
+def _targets_coming_first(model: Model, problem: Problem, world: World) -> list[int]:
+    """The places, among the targets that are paid, of those without a penalty of their own."""
+    given = world.given_penalties(model)
+    return [k for k, name in enumerate(world.paid_targets(problem)) if name not in given]
 
 
 def _warn_of_incidents(result: Replicas) -> None:

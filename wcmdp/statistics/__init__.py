@@ -1,7 +1,7 @@
 """From replicas to intervals, and from those to rankings and rates."""
 
 from wcmdp.statistics.curves import VISIBLE, ZERO_GAP
-from wcmdp.statistics.differences import compare_gaps, rank_policies, spread
+from wcmdp.statistics.differences import Standing, compare_gaps, rank_policies, spread
 from wcmdp.statistics.intervals import TAIL, Scale, chance_interval
 from wcmdp.statistics.rates import exponent_interval
 from wcmdp.statistics.totals import Totals
@@ -11,6 +11,7 @@ __all__ = [
     "VISIBLE",
     "ZERO_GAP",
     "Scale",
+    "Standing",
     "Totals",
     "chance_interval",
     "compare_gaps",

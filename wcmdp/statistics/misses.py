@@ -64,11 +64,12 @@ class MissCounts:
         """That of meeting a target in every epoch; by default, all of them."""
         return self._chance(self.anywhere if target is None else self.by_target[target])
 
-    def summary(self) -> dict[str, float]:
+    def summary(self) -> dict[str, float | None]:
         """The figures of all targets together. Without any miss, no epoch is the worst."""
         worst_epoch = int(self.by_epoch.argmax())
-        return self.chance_always().named("chance_always") | {
-            "worst_epoch": worst_epoch if self.anywhere else float("nan"),
+        return {
+            **self.chance_always().named("chance_always"),
+            "worst_epoch": worst_epoch if self.anywhere else None,
             "chance_worst_epoch": self._chance(self.by_epoch[worst_epoch]).value,
         }
 

@@ -73,9 +73,8 @@ class Totals:
             if column == GAP:
                 low, high = gap_interval(self.gap, self.scale.arm_loss, self.scale.worst_gap)
                 row |= {"gap_low": low, "gap_high": high}
-        if self.misses:
-            row |= self.misses.summary()
-        return {name: None if math.isnan(value) else value for name, value in row.items()}
+        known = {name: None if math.isnan(value) else value for name, value in row.items()}
+        return known | (self.misses.summary() if self.misses else {})
 
 
 def summary_names(column: Column) -> list[str]:

@@ -1,9 +1,10 @@
 """What the run found, in sentences that are made from its tables."""
 
 from pipeline.analysis.estimates import gap_of
-from pipeline.analysis.rankings import Ranking, Series
+from pipeline.analysis.rankings import ChanceRanking, Ranking, Series
 from pipeline.analysis.results import Curve, Instance
 from pipeline.report.parts import Lines, Section
+from pipeline.report.sections import chance_ranking
 from pipeline.report.sections.posterior import has_spread
 from pipeline.report.sections.ranking import BASELINES, share_of_gain
 from pipeline.rows import Row
@@ -32,7 +33,9 @@ def section(instances: list[Instance], all_series: list[Series]) -> Section:
     result.add(ABOUT + DEGENERACY if has_theory else ABOUT)
     for instance in simulated:
         lines = _ranking_sentences(instance, all_series)
-        if not lines or len(simulated) <= MAX_INSTANCES_IN_FULL:
+        # Where a target comes first, a gap mostly counts misses.
+        gaps_tell = not any(cell.get("first") for cell in instance.cells)
+        if not lines or (gaps_tell and len(simulated) <= MAX_INSTANCES_IN_FULL):
             lines += _curve_sentences(instance.curves)
         result.add(Lines(instance.label + _degeneracy_clause(instance.facts), lines))
     return result
@@ -46,7 +49,7 @@ def _theory_applies(facts: Row) -> bool:
 def _degeneracy_clause(facts: Row) -> str:
     """Return what follows an instance's label in its heading."""
     if not _theory_applies(facts):
-        return ": theory promises no rate with carry or targets"
+        return ""
     if facts["non_degenerate"] and facts["plan_full_rank"] is False:
         return ": the model is non-degenerate, but the solver's plan is not"
     if facts["non_degenerate"]:
@@ -73,17 +76,21 @@ def _best_policy(ranking: Ranking) -> str:
     leaders = [policy for policy in ranking.cells if ranking.rank(policy) == 1]
     if len(leaders) == len(ranking.cells):
         return "no policy is shown to be better than another"
-    lowest, *others = ranking.cells
-    if not all(lowest in ranking.behind[policy] for policy in others):
+    best, *others = ranking.cells
+    if not all(best in ranking.behind[policy] for policy in others):
         return f"no policy is shown to be better than {listed(leaders)}"
     second = others[0]
-    lead = with_interval(*ranking.gap_difference(second, lowest))
-    return f"{lowest} is best: it earns {lead} per arm more than {second}"
+    if isinstance(ranking, ChanceRanking):
+        return f"{best} is best: {chance_ranking.lead(ranking, best, second)}"
+    lead = with_interval(*ranking.gap_difference(second, best))
+    return f"{best} is best: it earns {lead} per arm more than {second}"
 
 
 def _gain_over_baseline(ranking: Ranking) -> str:
     """Say what the policy with the lowest gap gains over the best baseline, if that can be said."""
     if has_spread(ranking):  # then another section has the gain, with a wider interval
+        return ""
+    if isinstance(ranking, ChanceRanking):  # the gain would mostly count misses
         return ""
     baselines = [policy for policy in ranking.cells if policy in BASELINES]
     if not baselines or baselines[0] == ranking.lowest:

@@ -133,6 +133,7 @@ def _cell_columns(cell: Row) -> TextRow:
         **gap_columns(cell),
         "Reward": number(cell["bound"] - cell["gap_mean"], REWARD_DIGITS),
         "Bound": number(cell["bound"], REWARD_DIGITS),
+        "Penalty": number(cell["penalty_mean"]) if "met" in cell else "",
         "Replicas": f"{cell['replicas']:,}",
         **cost_columns(cell),
     }

@@ -6,14 +6,14 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pipeline.analysis.estimates import Estimate, chance_of
-from pipeline.analysis.pooling import CellKey, by_target, cell_key
+from pipeline.analysis.estimates import chance_of
+from pipeline.analysis.on_target import CellKey, by_target, cell_key
 from pipeline.analysis.results import Curve, Instance
 from pipeline.report.axes import centred_shifts, draw_estimates, set_chance_axis, shifted
 from pipeline.report.canvas import Canvas
-from pipeline.report.parts import Chart, Section, Table, TextRow, truncated
+from pipeline.report.parts import Chart, Section, truncated
 from pipeline.report.styles import styles_of
-from pipeline.rows import Row, distinct, grouped
+from pipeline.rows import Row, grouped
 
 MAX_INSTANCES = 8  # that get a chart
 MAX_INSTANCES_IN_SWEEP = 2
@@ -22,13 +22,9 @@ MAX_EPOCHS = 50  # that are drawn; a longer horizon is thinned evenly
 SHIFT_STEP = 2  # in points, from one policy's marks to the next's
 ABOUT = (
     "A plan meets a target on average, so chance can still break it. The chance here is the share "
-    "of the replicas that met the target in an epoch, with its 95% interval. Each unit past a "
+    "of the replicas that met the target in one epoch, with its 95% interval. Each unit past a "
     "target takes its penalty from that epoch's reward, so rewards and gaps include the penalties. "
     "The baselines do not see targets, but they pay all the same."
-)
-UNSEEN = (
-    "Where states are unseen, the chance is that of the true states. The penalty is charged on the "
-    "measure's expected value given what was seen, which varies less, and so is lower on average."
 )
 
 
@@ -40,27 +36,19 @@ class _TargetCell(NamedTuple):
     targets: dict[str, list[Row]]  # by the target's name, its row of targets.parquet in each epoch
 
 
-def section(
-    instances: list[Instance], target_rows: list[Row], is_swept: bool, has_unseen_states: bool
-) -> Section:
-    """Draw the first instances that have targets at their largest N, and list all their cells."""
+def section(instances: list[Instance], target_rows: list[Row], is_swept: bool) -> Section:
+    """Draw the first instances that have targets, at their largest N."""
     rows_by_cell = grouped(target_rows, cell_key)
     limit = MAX_INSTANCES_IN_SWEEP if is_swept else MAX_INSTANCES
     with_targets = []
-    text_rows = []
     for instance in instances:
-        cells = _target_cells(instance, rows_by_cell)
-        if cells:
+        if cells := _target_cells(instance, rows_by_cell):
             with_targets.append((instance, cells))
-        text_rows += _text_rows(instance, cells)
-    drawn, note = truncated(with_targets, limit, "instances", "the table below")
-    charts = [_chart(instance, cells) for instance, cells in drawn]
+    drawn, note = truncated(with_targets, limit, "instances", "targets.parquet")
 
-    result = Section("Targets")
-    if text_rows:
-        result.add(ABOUT, UNSEEN if has_unseen_states else "", *charts, note)
-        table = Table(text_rows, word_columns=("Policy",), group_columns=("Instance", "Target"))
-        result.add_table(table, "targets.parquet")
+    result = Section("The targets, epoch by epoch")
+    if drawn:
+        result.add(ABOUT, *(_chart(instance, cells) for instance, cells in drawn), note)
     return result
 
 
@@ -85,9 +73,9 @@ def _chart(instance: Instance, cells: list[_TargetCell]) -> Chart:
         canvas.set_title(axes, f"{title}: {target}")
         _draw_target(canvas, axes, target, cells)
 
-    caption = f"{title}: the chance of meeting each target."
+    caption = f"{title}: the chance of meeting each target in each epoch."
     if len(targets) > MAX_TARGETS:
-        caption += f" The table has all {len(targets):,} targets."
+        caption += f" The table above has all {len(targets):,} targets."
     return canvas.finish(f"targets-{title}", caption)
 
 
@@ -107,47 +95,3 @@ def _draw_target(canvas: Canvas, axes: Axes, target: str, cells: list[_TargetCel
     axes.set_xlabel("Epoch")
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     set_chance_axis(axes)
-
-
-def _text_rows(instance: Instance, cells: list[_TargetCell]) -> list[TextRow]:
-    """Return a row for each target of each cell, with the rows of one target together."""
-    text_rows = []
-    for curve, cell, targets in cells:
-        for target, rows in targets.items():
-            worst_row = min(rows, key=chance_of)
-            text_rows.append(
-                {
-                    "Instance": instance.label,
-                    "Target": f"{target}: {_terms(rows)}",
-                    "Policy": curve.label,
-                    "N": f"{cell['n']:,}",
-                    "Mean chance": _chance_text(cell["met"][target]),
-                    "Lowest": _chance_text(chance_of(worst_row)),
-                    "At epoch": str(worst_row["epoch"]),
-                }
-            )
-    return sorted(text_rows, key=lambda row: row["Target"])
-
-
-def _terms(rows: list[Row]) -> str:
-    """Describe a target from its rows, as in `at most 0.1 from epoch 8, with a penalty of 2`."""
-    first_row = rows[0]
-    if first_row["target_at_least"] is None:
-        relation, column = "at most", "target_at_most"
-    else:
-        relation, column = "at least", "target_at_least"
-    levels = distinct([f"{first_row[column]:g}", f"{rows[-1][column]:g}"])
-    return (
-        f"{relation} {' to '.join(levels)} from epoch {first_row['epoch']}, "
-        f"with a penalty of {first_row['target_penalty']:g}"
-    )
-
-
-def _chance_text(chance: Estimate) -> str:
-    return f"{_percent(chance.mean)}% [{_percent(chance.low)}, {_percent(chance.high)}]"
-
-
-def _percent(chance: float) -> str:
-    """Write a chance in percent. Nothing is rounded up to certainty."""
-    percent = min(100 * chance, 99.9) if chance < 1 else 100
-    return f"{percent:.3g}"

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from pipeline.analysis.rankings import MAX_SIZES, Ranking, Series, thinned
+from pipeline.analysis.rankings import MAX_SIZES, ChanceRanking, Ranking, Series, thinned
 from pipeline.analysis.results import is_above_zero
 from pipeline.report.axes import GAP_LABEL, set_log_scale
 from pipeline.report.canvas import LINE_HEIGHT, Canvas, wrapped
@@ -17,11 +17,12 @@ from pipeline.report.parts import (
     table_section,
     truncated,
 )
+from pipeline.report.sections import chance_ranking
+from pipeline.report.sections.chance_ranking import MAX_NAMED
 from pipeline.report.styles import style_of
 from pipeline.text import interval, listed, number, with_interval, with_minus_signs
 
 MAX_POLICIES = 24  # in a chart
-MAX_NAMED = 2  # of the policies that another is behind
 LABEL_LETTERS = 26  # in a line of a policy's label
 LEADER_COLOUR = "#dde7ee"  # behind the policies of rank 1
 BASELINES = ("rest", "at_random", "in_turn", "myopic")
@@ -54,21 +55,32 @@ def section(all_series: list[Series], with_charts: bool) -> Section:
 
     thinned_series = [thinned(series) for series in all_series]
     shown, note = truncated(thinned_series, MAX_CHARTS, "instances", SOURCE)
-    result.add(ABOUT, note)
+    by_chance = [r for series in shown for r in series if isinstance(r, ChanceRanking)]
+    by_gap = _by_gap(shown)
+    result.add(ABOUT if by_gap else "", note)
     if any(len(series) > MAX_SIZES for series in all_series):
         result.add(f"At most {MAX_SIZES} values of N are shown; all are in {SOURCE}.")
     if with_charts:
-        for series in shown:
+        for series in by_gap:
             result.add(_chart(series))
             result.add_table(_rank_table(series), SOURCE)
     else:
-        rankings = [ranking for series in shown for ranking in series]
+        rankings = [ranking for series in by_gap for ranking in series]
         result.add_table(_rank_table(rankings), SOURCE)
+    if by_chance:
+        result.add(chance_ranking.ABOUT)
+        result.add_table(chance_ranking.table(by_chance), SOURCE)
     return result
+
+
+def _by_gap(all_series: list[Series]) -> list[Series]:
+    """Leave out the series in which a target comes first, whose gaps mostly count misses."""
+    return [series for series in all_series if not isinstance(series[-1], ChanceRanking)]
 
 
 def gains(all_series: list[Series]) -> Section:
     """List each policy's gain over each baseline."""
+    all_series = _by_gap(all_series)
     text_rows = []
     for series in all_series:
         for ranking in thinned(series):

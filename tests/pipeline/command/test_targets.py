@@ -1,5 +1,6 @@
 """Carry and targets through the command."""
 
+import re
 from unittest import mock
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 import pipeline
 import wcmdp
 from pipeline.command.cli import dispatch
-from tests.pipeline.commands import assert_rows
+from tests.pipeline.commands import assert_rows, run
 from wcmdp.families import bridges
 
 
@@ -33,12 +34,45 @@ def test_a_resumed_sweep_has_each_epochs_chance(tmp_path, capsys):
         met = (result.actions[:, 8:, 3].sum(axis=2) <= 4).mean(axis=0)
         assert rows["epoch"].tolist() == list(range(8, 15))
         assert rows["chance_met"].tolist() == met.tolist()
-        assert summary[summary["budget"] == budget]["missed_mean"].item() == result.missed.mean()
+        assert set(rows["chance_always"]) == {(result.missed == 0).mean()}
+        (cell,) = summary[summary["budget"] == budget].to_dict("records")
+        assert cell["missed_mean"] == result.missed.mean()
+        assert cell["chance_always"] == (result.missed == 0).mean()
+        assert cell["chance_worst_epoch"] == met.min()
+        assert cell["penalty_mean"] == pytest.approx(result.penalty.mean())
         assert_rows(tmp_path / rows["run"].iloc[0], "lp_update_knapsack", model, policy, 40, 50)
     assert not any(pipeline.load(tmp_path, "rates")["predicted_exponent"].to_pylist())
     page = (tmp_path / "report.html").read_text()
-    assert "chance of meeting the target poor against budget" in page and "Mean chance" in page
+    assert "chance of meeting the target poor against budget" in page
+    assert re.findall("<h2.*>(.*)</h2>", page)[0] == "Will the targets be met?"
+    assert "in every epoch is 0.25." in page and "targets is 0.198855 per arm" in page
+    chances = re.findall(r"[\d.]+% \[.*?\]", out)
+    assert len(chances) == 4 and all(chance in page for chance in chances[-2:])
     assert "degenerate" not in page and "theory guarantees" not in page
+
+
+@pytest.mark.parametrize("swept", [False, True])
+def test_without_a_penalty_the_console_and_the_report_rank_by_chance(swept, tmp_path, capsys):
+    policies = {"lp_update": wcmdp.LPUpdate(), "myopic": wcmdp.Myopic(), "rest": wcmdp.Rest()}
+    names = ",".join(policies)
+    words = ["-m", f"policy={names}"] if swept else [f"policy=[{names}]"]
+    words += ["model=bridges", "model.budget=0.21", "model.penalty=null", "n=100", "replicas=60"]
+    assert dispatch([*words, "ray.enabled=false", "report.draw=top", f"out={tmp_path}"]) == 0
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("bridges")]
+    assert [line.split()[-1] for line in lines] == ["1", "2", "3"]
+    page = (tmp_path / "report.html").read_text()
+    assert re.findall('"Rank">(.)', page) == ["1", "2", "3"]
+    assert "lp_update is best: its chance of meeting the targets is" in page
+
+    expected = wcmdp.compare(bridges(0.21, penalty=None), policies, 100, 60)
+    stored = pipeline.load(tmp_path, "comparisons").select(list(expected)[1:])
+    assert stored.to_pydict() == {name: expected[name] for name in stored.column_names}
+
+
+def test_a_level_in_percent_is_named_once_in_a_sweep(tmp_path):
+    words = ["-m", "model=bridges", "model.at_most=10", "model.budget=0.1,0.2", "policy=rest"]
+    words += ["n=5", "replicas=2", "ray.enabled=false", "report.draw=none", "out=out"]
+    assert run(*words, cwd=tmp_path)[1].count("for 10%, write 0.1") == 1
 
 
 def decide(tmp_path, roster, *words):

@@ -2,14 +2,17 @@
 
 import warnings
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import binomtest, multinomial
 
 import wcmdp
 from wcmdp.errors import LevelWarning
 from wcmdp.families import bridges
+from wcmdp.statistics import Scale
+from wcmdp.statistics.targets_first import compare_targets_first, rank_targets_first
 
 pytestmark = pytest.mark.filterwarnings("ignore:no plan can meet the targets")
 
@@ -43,6 +46,50 @@ def test_the_penalty_is_what_the_misses_took_from_the_reward():
     plain = wcmdp.simulate(bridges(at_most=None), wcmdp.Myopic(), 40, 30)
     assert result.penalty.any() and result.reward + result.penalty == pytest.approx(plain.reward)
     assert plain.summary()["penalty_mean"] == 0 and "chance_always" not in plain.summary()
+
+
+def test_without_a_penalty_policies_are_compared_on_the_chance_and_then_the_reward():
+    hard = POOR | {"penalty": None}
+    model = replace(bridges(0.22), targets={"good": GOOD | {"at_least": 0.9}, "poor": hard})
+    policies = {"a": wcmdp.LPUpdate(), "b": wcmdp.Myopic()}
+    row = {name: column[0] for name, column in wcmdp.compare(model, policies, 50, 100).items()}
+    a, b = (wcmdp.simulate(model, policy, 50, 100) for policy in policies.values())
+    assert a.misses[:, :, 0].any(axis=1).all()  # this one has a penalty, and so does not count
+    met_a, met_b = (~result.misses[:, :, 1].any(axis=1) for result in (a, b))
+    assert row["chance_difference"] == pytest.approx(met_a.mean() - met_b.mean())
+    assert row["chance_difference_low"] > 0 and row["chance_p_value"] < 0.05
+    gains = (a.reward + a.penalty) - (b.reward + b.penalty)
+    assert row["unpenalised_difference"] == pytest.approx(gains.mean())
+    assert row["unpenalised_difference_high"] - gains.mean() < 4 * gains.std() / 10
+    assert wcmdp.compare(bridges(), policies, 50, 5)["chance_difference"] == [None]
+
+
+@pytest.mark.parametrize("replicas", [10, 40])
+def test_the_interval_of_a_difference_of_chances_covers(replicas):
+    """The coverage is exact: every count of the two kinds of discordant replicas is tried."""
+    counts = [(w, k) for w in range(replicas + 1) for k in range(replicas + 1 - w)]
+    ends = []
+    for wins, losses in counts:
+        failed = {"a": np.zeros(replicas), "b": np.zeros(replicas)}
+        failed["b"][:wins] = failed["a"][wins : wins + losses] = 1
+        (row,) = compare_targets_first([failed], [failed], Scale(arm_reward=1.0))
+        ends.append((row["chance_difference_low"], row["chance_difference_high"]))
+    low, high = np.transpose(ends)
+    outcomes = [(wins, losses, replicas - wins - losses) for wins, losses in counts]
+    for win, loss in product([0.001, 0.02, 0.05, 0.1, 0.2, 0.45], repeat=2):
+        chances = multinomial.pmf(outcomes, replicas, [win, loss, 1 - win - loss])
+        assert chances @ ((low <= win - loss) & (win - loss <= high)) > 0.94
+
+
+def test_the_reward_parts_only_those_whose_chances_rank_alike():
+    """Pair by pair, a would beat c by its chance, c would beat b, and b would beat a."""
+    rows = [
+        {"policy": policy, "other": other, "chance_difference": 0.1, "chance_p_value": p_value}
+        | {"unpenalised_difference": -1.0, "unpenalised_p_value": 0.0}
+        for policy, other, p_value in [("a", "b", 0.3), ("b", "c", 0.3), ("a", "c", 0.001)]
+    ]
+    ranks = {policy: standing.rank for policy, standing in rank_targets_first(rows).items()}
+    assert ranks == {"b": 1, "a": 2, "c": 3}
 
 
 def level_warnings(build):

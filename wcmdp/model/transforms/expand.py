@@ -14,6 +14,7 @@ from wcmdp.model.slices import pair_labels
 from wcmdp.model.states import shared_states
 from wcmdp.model.targets import remeasured
 from wcmdp.model.transforms.types import block_diagonal
+from wcmdp.support.warning import without_level_warnings
 
 
 def expanded(
@@ -68,15 +69,16 @@ def retyped(
     state_labels = shared_states(model) or [str(state) for state in range(n_states)]
     fields = _copied_fields(model, old_states)
     fields.update(changes)
-    return replace(
-        replace_unchecked(model, evidence=None),
-        transitions=block_diagonal(transitions, AXES, len(types), n_states, n_actions, 0),
-        initial=initial.ravel(),
-        states=pair_labels(types, state_labels),
-        types=tuple(types),
-        type_sizes=np.full(len(types), n_states),
-        **fields,
-    )
+    with without_level_warnings():  # the origin has warned already
+        return replace(
+            replace_unchecked(model, evidence=None),
+            transitions=block_diagonal(transitions, AXES, len(types), n_states, n_actions, 0),
+            initial=initial.ravel(),
+            states=pair_labels(types, state_labels),
+            types=tuple(types),
+            type_sizes=np.full(len(types), n_states),
+            **fields,
+        )
 
 
 def _copied_fields(model: Model, states: Ints) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from itertools import islice
 from pipeline.analysis.pooling import SweptCell
 from pipeline.analysis.results import Instance
 from pipeline.analysis.swept import Sweep
-from pipeline.report.parts import MAX_CHARTS, Section
+from pipeline.report.parts import MAX_CHARTS, Chart, Section
 from pipeline.report.sections.fit_warnings import FitWarnings
 from pipeline.report.sections.sweeps import worth
 from pipeline.report.sections.sweeps.charts import chance_charts, gap_chart, reward_chart
@@ -25,12 +25,16 @@ INTRODUCTION = (
     "instances that were run. They allow for the random streams that cells share, but not for "
     "the instances that other seeds would draw."
 )
+DEFAULT_PENALTY = (
+    "Where a target has the default penalty, rewards and gaps mostly count its misses, and so do "
+    "not tell what a budget is worth. For that, give it a penalty of your own."
+)
 
 
 def section(
     instances: list[Instance], records: Mapping[str, Row], fit_warnings: FitWarnings
-) -> tuple[Section, list[Instance]]:
-    """Return the section, and the instances that are still worth a chart of their own against N."""
+) -> tuple[Section, list[Chart], list[Instance]]:
+    """Return the section, the targets' charts, and the instances still worth a chart against N."""
     sweep = Sweep(records, [instance.facts for instance in instances])
     simulated = [instance for instance in instances if instance.curves]
     by_model = grouped(simulated, lambda instance: instance.place.source)
@@ -38,13 +42,17 @@ def section(
     shown = list(islice(all_views, MAX_VIEWS))
     result = Section("Across the sweep")
     if not shown:
-        return result, instances
+        return result, [], instances
 
-    result.add(INTRODUCTION)
+    with_first_target = {
+        instance.name for instance in simulated if any(cell.get("first") for cell in instance.cells)
+    }
+    result.add(INTRODUCTION, DEFAULT_PENALTY if with_first_target else "")
     tables = []
     for (_, target), view in shown:
-        result.add(*chance_charts(view), reward_chart(view), gap_chart(view))
-        if worth.is_budget(view.axis.parameter, target):
+        result.add(reward_chart(view), gap_chart(view))
+        has_worth = with_first_target.isdisjoint(view.instance_names)
+        if has_worth and worth.is_budget(view.axis.parameter, target):
             tables.append(worth.worth_table(view, fit_warnings.on_names(view.instance_names)))
     if next(all_views, None) is not None:
         result.add(f"Only the first {MAX_VIEWS} views are drawn; all is in summary.parquet.")
@@ -57,7 +65,8 @@ def section(
     if any(_can_show_rate(instance) for instance in redundant):
         result.add("Against N, only the instances of the first model.seed are drawn.")
     redundant_labels = {instance.label for instance in redundant}
-    return result, [instance for instance in instances if instance.label not in redundant_labels]
+    remaining = [instance for instance in instances if instance.label not in redundant_labels]
+    return result, [chart for _, view in shown for chart in chance_charts(view)], remaining
 
 
 def _all_views(

@@ -70,25 +70,32 @@ def gap_chart(view: View) -> Chart:
 
 
 def chance_charts(view: View) -> list[Chart]:
-    """Draw, for each of the first targets, its chance of being met as a mean over its epochs."""
+    """Draw, for each of the first targets, its chance in every epoch and in the worst one."""
     targets = distinct(target for point in view.points for target in point.met)
     return [_chance_chart(view, target) for target in targets[:MAX_TARGETS]]
 
 
 def _chance_chart(view: View, target: str) -> Chart:
-    canvas, axes = _titled_canvas(f"{view.title}: {target}")
+    canvas = Canvas(2)
+    in_every_epoch, in_worst_epoch = canvas.panels
+    canvas.set_title(in_every_epoch, f"{view.title}: {target}, in every epoch")
+    canvas.set_title(in_worst_epoch, f"{view.title}: {target}, in its worst epoch")
     for line in view.lines:
         met = {key: point.met[target] for key, point in line.points.items() if target in point.met}
+        always = {key: chances.always for key, chances in met.items() if chances.always}
+        for keys in view.axis.stretches(always):
+            x = [view.axis.positions[key] for key in keys]
+            estimates = [always[key] for key in keys]
+            _draw_points(in_every_epoch, x, estimates, line.style, in_every_epoch.transData)
         for keys in view.axis.stretches(met):
             x = [view.axis.positions[key] for key in keys]
-            _draw_points(axes, x, [met[key] for key in keys], line.style, axes.transData)
+            at_worst = np.array([met[key].at_worst for key in keys])
+            in_worst_epoch.plot(x, at_worst, **line.style.line | line.style.point)
         canvas.add_to_legend(line.label, line.style)
-    view.axis.draw(axes)
-    set_chance_axis(axes)
-    caption = (
-        f"The chance of meeting the target {target} against {view.axis.name}: {view.title}. "
-        "It is the mean over the target's epochs."
-    )
+    for axes in canvas.panels:
+        view.axis.draw(axes)
+        set_chance_axis(axes)
+    caption = f"The chance of meeting the target {target} against {view.axis.name}: {view.title}."
     return canvas.finish(f"chance-{target}-by-{view.axis.name}-{view.title}", caption)
 
 
