@@ -14,6 +14,7 @@ from tests.pipeline.commands import REPOSITORY
 LAYERS = {
     "wcmdp": [
         "controller exact diagnosis",
+        "budgeting",
         "policies",
         "simulation",
         "recorders",
@@ -61,6 +62,8 @@ SHARED = (
     "wcmdp.kernels.is_compiled",
     "wcmdp.lp.out_of_reach.",
     "wcmdp.lp.size.",
+    "wcmdp.budgeting.search.",
+    "wcmdp.policies.lp_update.",
     "wcmdp.model.beliefs.",
 )
 PIPELINES_OWN = {"pipeline", "ray", "hydra", "omegaconf", "pyarrow", "matplotlib"}

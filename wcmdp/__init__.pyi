@@ -2,6 +2,7 @@
 
 from . import families as families
 from . import statistics as statistics
+from .budgeting import least_budget as least_budget
 from .controller import Controller as Controller
 from .controller.orders import Orders as Orders
 from .decisions.block import Block as Block
@@ -29,7 +30,6 @@ from .lp.problem import Problem as Problem
 from .lp.relaxation import Relaxation as Relaxation
 from .lp.relaxation import relax as relax
 from .lp.stationary import relax_stationary as relax_stationary
-from .lp.targets import least_budget as least_budget
 from .model import Model as Model
 from .model.budgets import perfect_rounding as perfect_rounding
 from .model.transforms.combine import combine as combine

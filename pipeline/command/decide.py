@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import wcmdp
-from pipeline.command import console, orders_text, today_text
+from pipeline.command import chance_text, console, orders_text, today_text
 from pipeline.command.options import columns_of, items_of, paths_of, read_options, refuse_unknown
 from pipeline.command.status_line import showing_stages
 from pipeline.command.stopping import stopping_at_once, stopping_cleanly
@@ -25,6 +25,8 @@ from pipeline.setup.config import Job, compose_jobs
 from pipeline.setup.instances import build_instances
 from pipeline.setup.plugins import make_importable
 from pipeline.setup.workload import build_policies
+from wcmdp.budgeting.search import read_chance
+from wcmdp.policies.lp_update import USUAL_MARGIN, margin_of
 from wcmdp.support.spelling import FLAGS, number
 from wcmdp.support.stages import stage
 from wcmdp.support.warning import without_budget_warnings
@@ -42,6 +44,7 @@ OPTIONAL = (
     "balances",
     "forecast",
     "least_totals",
+    "chance",
     "epoch",
 )
 AS_IN_A_RUN = ("model", "policy", "seed", "solver")
@@ -66,6 +69,7 @@ def decide(arguments: list[str]) -> None:
     balances = _amounts("balances", options.get("balances"))
     epoch = _epoch(options.get("epoch", "null"))
     wants_least_totals = _flag("least_totals", options.get("least_totals"))
+    chance = _chance(options.get("chance", "null"))
     job = _job(others)
     if job is None:
         return
@@ -76,6 +80,8 @@ def decide(arguments: list[str]) -> None:
         instance = _only(build_instances(job), "model")
     model = instance.model
     policy_name, policy = _only(list(build_policies(job.config).items()), "policy")
+    if chance is not None:
+        policy = _for_a_chance(policy, model, job)
     model_files = [value for value in instance.parameters.values() if isinstance(value, str)]
     earlier_files = [options["keep"]] if "keep" in options else []
     outputs = _checked_outputs(options, inputs + model_files + earlier_files)
@@ -105,6 +111,7 @@ def decide(arguments: list[str]) -> None:
         orders_text.table_of_states(model, roster, orders),
         orders_text.table_of_budgets(model, orders),
         *orders_text.on_the_plan(roster, orders),
+        *orders_text.on_the_margin(model, margin_of(policy)),
         *(orders_text.on_target(name, miss) for name, miss in misses.items()),
         *today_text.on_uncertain_orders(model, orders, epoch or 0),
         *today_text.on_unseen_rows(roster, unseen),
@@ -113,14 +120,29 @@ def decide(arguments: list[str]) -> None:
     ):
         console.say(text)
 
+    if chance is not None:
+        console.say(chance_text.on_the_chance(orders, chance))
     is_missed = any(miss.epochs for miss in misses.values())
     if wants_least_totals is None:
-        wants_least_totals = is_missed or outputs.forecast is not None
+        wants_least_totals = is_missed or outputs.forecast is not None or chance is not None
     if model.targets and wants_least_totals:  # last, as it can be slow
-        if roster.factors:
+        if roster.factors or chance is not None:
             console.note("Finding the least totals; least_totals=false leaves them out.")
         for text in orders_text.least_totals(model, orders, roster.n_present, is_missed, totals):
             console.say(console.printable(text))
+        if chance is not None:
+            for text in chance_text.least_totals(model, orders, chance):
+                console.say(console.printable(text))
+
+
+def _for_a_chance(policy: wcmdp.Policy, model: wcmdp.Model, job: Job) -> wcmdp.Policy:
+    """Give LP-update the usual margin, unless one was chosen. Any other policy stays as it is."""
+    if not model.targets:
+        raise UsageError("chance= is the chance of meeting the targets, but the model has none")
+    is_chosen = any(key_of(override).endswith(".margin") for override in job.overrides)
+    if isinstance(policy, wcmdp.LPUpdate) and not (policy.margin or is_chosen):
+        return replace(policy, margin=USUAL_MARGIN)
+    return policy
 
 
 def _reading_options(options: dict[str, str]) -> Options:
@@ -185,6 +207,14 @@ def _flag(key: str, text: str | None) -> bool | None:
     if text.lower() not in FLAGS:
         raise UsageError(f"{key} is {text!r}; expected true or false")
     return bool(FLAGS[text.lower()])
+
+
+def _chance(text: str) -> float | None:
+    if text == "null":
+        return None
+    if not _is_plain_number(text):
+        raise UsageError(f"chance is {text!r}; expected a number between 0 and 1, such as 0.9")
+    return read_chance(float(text))
 
 
 def _epoch(text: str) -> int | None:

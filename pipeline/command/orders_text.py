@@ -137,6 +137,11 @@ def target_misses(model: wcmdp.Model, forecast: dict[str, Any]) -> dict[str, Mis
     return misses
 
 
+def on_the_margin(model: wcmdp.Model, margin: float) -> Iterator[str]:
+    if margin and model.targets:
+        yield f"The plan aims {margin:g} standard deviations inside each target's level."
+
+
 def on_target(name: str, miss: Miss) -> str:
     if not miss.epochs:
         return f"The plan meets the target {name!r} on average; chance may still break it."

@@ -52,7 +52,7 @@ Other commands:
   wcmdp decide model=file model.path=fitted.yaml arms=roster.csv 'totals=[150]' out=orders.csv
       orders for a roster; it also takes  columns.arm= .state= .type= .eligible= .epoch= .since=
       log=FILE  today=  step=  epoch=  policy=  seed=  dates=  hidden_rows=
-      columns.weight= .size=  'balances=[40]'  forecast=FILE  least_totals=false
+      columns.weight= .size=  'balances=[40]'  forecast=FILE  least_totals=false  chance=0.9
 
 {groups}
 

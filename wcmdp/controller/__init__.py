@@ -3,6 +3,7 @@
 import zlib
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from wcmdp.controller.held import among_free, plan_with_held
 from wcmdp.controller.keep import nearest_equally_good
 from wcmdp.controller.margins import with_margins, without_margin
 from wcmdp.controller.orders import Orders, explain_orders
+from wcmdp.controller.prospects import Prospects
 from wcmdp.controller.request import Options, Request, read_request
 from wcmdp.controller.restrictions import Bars
 from wcmdp.decisions.block import Block
@@ -166,9 +168,9 @@ class Controller:
             for resource in np.flatnonzero(is_empty).tolist()
         }
         plan = held_plan or problem.root
-        return explain_orders(
-            request, problem.model, plan, funded_plans, actions, lots, self._solver
-        )
+        settings = (self.policy, self._seed, self._solver)
+        prospects = Prospects(request, partial(_decide_afresh, *settings), *settings)
+        return explain_orders(request, problem.model, plan, funded_plans, actions, lots, prospects)
 
     def _read(self, epoch: int | None, arms: Arms, options: Options) -> Request:
         request = read_request(self.model, epoch, arms, options)
@@ -247,6 +249,12 @@ class Controller:
         earlier_calls = self._calls[request.epoch]
         self._calls[request.epoch] += 1
         return np.random.default_rng([self._seed, request.epoch, earlier_calls])
+
+
+def _decide_afresh(policy: Policy, seed: int, solver: str, request: Request) -> Ints:
+    """The actions of a new controller, so that a trial leaves no balance or memory behind."""
+    controller = Controller(request.placement.model, policy, seed, solver=solver)
+    return controller._allocate(with_margins(request, policy, solver)).actions
 
 
 def _takes_added_states(policy: Policy, model: Model) -> bool:

@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
+from wcmdp.budgeting.search import FEWEST_REPLICAS, read_chance
 from wcmdp.controller.gains import Gains, gains_of
 from wcmdp.controller.margins import true_value
 from wcmdp.controller.outlook import Outlook
+from wcmdp.controller.prospects import Prospects
 from wcmdp.controller.reasons import HAS_LEFT, reasons_for
 from wcmdp.controller.request import Request
-from wcmdp.limits import MAX_MAGNITUDE
+from wcmdp.errors import ModelError
+from wcmdp.limits import MAX_MAGNITUDE, MAX_REPLICAS
 from wcmdp.lp.relaxation import Relaxation
+from wcmdp.lp.targets import resource_of
 from wcmdp.model import Model
 from wcmdp.support.stages import stage
 
@@ -77,10 +82,33 @@ class Orders:
         """
         return self._ahead.forecast()
 
-    @stage("finding the least total")
-    def least_total(self, resource: int | str = 0) -> float:
-        """`least_budget` for all these arms together, from this epoch on and with their balance."""
-        return float(self._ahead.least_total(resource))
+    def least_total(self, resource: int | str = 0, *, chance: float | None = None) -> float:
+        """`least_budget` for all these arms together, from this epoch on.
+
+        It counts their balance and their commitments. A `chance` is that of the controller's own
+        policy, so give that a margin.
+        """
+        outlook = self._ahead
+        index = resource_of(outlook.model, resource)
+        chance = None if chance is None else read_chance(chance)
+        with stage("finding the least total"):
+            on_average = outlook.least_total(index)
+            if chance is None:
+                return on_average
+            return outlook.prospects.least_total(index, chance, on_average)
+
+    @stage("simulating the epochs ahead")
+    def chance_always(self, replicas: int = FEWEST_REPLICAS) -> float:
+        """The chance of meeting all targets in every epoch, by so many simulated replicas.
+
+        These orders are taken, and then those of the controller's policy. A miss that the present
+        states have settled already does not count.
+        """
+        replicas = checks.whole("replicas", replicas, 1, MAX_REPLICAS)
+        outlook = self._ahead
+        if not outlook.model.targets:
+            raise ModelError("the model has no targets to meet; give targets=")
+        return outlook.prospects.chance(outlook.actions, replicas)
 
     def columns(self) -> dict[str, Any]:
         """A table with a row for each arm.
@@ -109,7 +137,7 @@ def explain_orders(
     first_unit_plans: dict[int, Relaxation],
     actions: Ints,
     lots: Ints,
-    solver: str,
+    prospects: Prospects,
 ) -> Orders:
     """Return the orders for `actions` [arm], with the reasons that the plan gives.
 
@@ -121,7 +149,7 @@ def explain_orders(
             it. That plan's price is the price of a first unit.
         actions: [arm].
         lots: [arm], the order that was drawn. Among equal arms, the highest were chosen.
-        solver: for the forecast.
+        prospects: for the forecast and the chances.
     """
     states = request.states
     gains = gains_of(request, model, next(iter(first_unit_plans.values()), plan))
@@ -159,7 +187,7 @@ def explain_orders(
         changed=placement.for_all((earlier >= 0) & (earlier != actions), False),
         value=len(states) * true_value(request, plan) / discount,
         _resources=model.resources,
-        _outlook=Outlook(request, model, actions, unspent * model.carry, solver),
+        _outlook=Outlook(request, model, actions, unspent * model.carry, prospects),
     )
 
 

@@ -1,16 +1,17 @@
 """What follows from an epoch's orders: the epochs ahead, and the budget that the targets need."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from wcmdp.arrays import Floats, Ints
+from wcmdp.controller.prospects import Prospects
 from wcmdp.controller.request import Request
 from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.logs.forward import by_label
 from wcmdp.lp.relaxation import Relaxation, relax
-from wcmdp.lp.targets import least_budget_from, resource_of
+from wcmdp.lp.targets import least_budget_from
 from wcmdp.model import Model, replace_unchecked
 from wcmdp.model.budgets import with_balances
 from wcmdp.model.transforms.held import with_held
@@ -27,7 +28,12 @@ class Outlook:
     model: Model  # that these arms face, with any margins
     actions: Ints  # [arm]
     balances: Floats  # [resource], after these actions
-    solver: str
+    prospects: Prospects
+    _least_totals: dict[int, float] = field(default_factory=dict)  # by resource, once found
+
+    @property
+    def solver(self) -> str:
+        return self.prospects.solver
 
     @property
     def n(self) -> int:
@@ -50,21 +56,25 @@ class Outlook:
             **self._target_columns(shares),
         }
 
-    def least_total(self, resource: int | str) -> float:
+    def least_total(self, resource: int) -> float:
         """Return the least total of a resource for each epoch that lets a plan meet the targets."""
+        if resource not in self._least_totals:
+            self._least_totals[resource] = float(self._find_least_total(resource))
+        return self._least_totals[resource]
+
+    def _find_least_total(self, resource: int) -> float:
         request = self.request
-        j = resource_of(self.model, resource)
         targets = dict(request.arms.model.targets)  # with the true levels
         for name, target in request.arms.model.targets.items():
             if not target.by_action:  # nothing can change the present states
                 targets[name] = replace(target, start=max(target.start, request.epoch + 1))
         model = replace_unchecked(self.model, targets=targets)
         held = request.held_counts()
-        committed_cost = (model.at(request.epoch).costs[j] * held).sum()
+        committed_cost = (model.at(request.epoch).costs[resource] * held).sum()
         if held.any():
             model = with_held(model, request.epoch, request.free_counts(), held).model
-        balance = (request.balances[j] - committed_cost) / self.n
-        return self.n * least_budget_from(model, j, request.epoch, balance, self.solver)
+        balance = (request.balances[resource] - committed_cost) / self.n
+        return self.n * least_budget_from(model, resource, request.epoch, balance, self.solver)
 
     def _plan(self) -> Floats:
         """Return the orders as a first step, and then the plan from the mean next population."""

@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from wcmdp.lp.relaxation import Relaxation
-from wcmdp.lp.targets import can_be_met, least_budget
+from wcmdp.lp.targets import can_be_met, least_on_average
 from wcmdp.model import Model
 
 PRINTED_DIGITS = 6
@@ -23,7 +23,7 @@ def out_of_reach(model: Model, root: Relaxation, solver: str) -> str | None:
 def least_budgets(model: Model, solver: str) -> tuple[float, ...]:
     """Return each resource's least budget, with the others as they are."""
     resources = range(model.n_resources)
-    return tuple(least_budget(model, resource, solver=solver) for resource in resources)
+    return tuple(least_on_average(model, resource, solver) for resource in resources)
 
 
 def describe_out_of_reach(model: Model, root: Relaxation, least: tuple[float, ...]) -> str:

@@ -27,6 +27,7 @@ from wcmdp.policies.slowness import warn_if_slow
 from wcmdp.policies.updates import LastSolve, SelectiveUpdates, Update, full_update
 
 MAX_NODE_LIMIT = 2**31 - 1  # HiGHS takes it as a 32-bit integer
+USUAL_MARGIN = 1.5  # where a chance is asked for, and no margin is given
 
 
 @dataclass(frozen=True)

@@ -13,30 +13,9 @@ from wcmdp.model.budgets import beside_exact
 from wcmdp.model.states import positions
 
 
-def least_budget(model: Model, resource: int | str = 0, *, solver: str = "structured") -> float:
-    """The least budget, per arm and the same in every epoch, at which a plan meets all targets.
-
-    The other resources keep their budgets, and the penalties play no part. A plan meets a target
-    in expectation, so real arms on this budget will often miss it. The answer is never less
-    than what spending the exact budgets may take of this resource.
-
-    Args:
-        model: a model with targets.
-        resource: the resource's index or label.
-        solver: "structured", "highs", "pulp" or "pulp:NAME".
-
-    Returns:
-        The budget, or infinity if no budget of this resource is enough.
-
-    Raises:
-        ModelError: the model has no targets, or no such resource.
-
-    Examples:
-        >>> round(wcmdp.least_budget(wcmdp.families.bridges()), 6)
-        0.198854
-    """
-    index = resource_of(model, resource)
-    return least_budget_from(model, index, epoch=0, balance=0.0, solver=solver)
+def least_on_average(model: Model, resource: int, solver: str) -> float:
+    """Return the least budget for each arm and epoch at which a plan meets all targets."""
+    return least_budget_from(model, resource, epoch=0, balance=0.0, solver=solver)
 
 
 def resource_of(model: Model, resource: int | str) -> int:
@@ -50,7 +29,7 @@ def resource_of(model: Model, resource: int | str) -> int:
 def least_budget_from(
     model: Model, resource: int, epoch: int, balance: float, solver: str
 ) -> float:
-    """Return `least_budget` from an epoch on, with a balance per arm of that resource in hand.
+    """Return `least_on_average` from an epoch on, with a balance per arm of that resource in hand.
 
     A negative balance is a debt, which that epoch's budget must pay.
     """
@@ -74,9 +53,9 @@ def least_budget_from(
     return lowest_budget + last.amount if last.excess <= NO_EXCESS else math.inf
 
 
-def can_be_met(model: Model, solver: str) -> bool:
-    """Return whether some plan meets all targets on the model's budgets."""
-    arm = without_rewards(_pack_with_unit_penalties(model))
+def can_be_met(model: Model, solver: str, epoch: int = 0) -> bool:
+    """Return whether some plan meets all targets on the model's budgets, from this epoch on."""
+    arm = without_rewards(_pack_with_unit_penalties(model).between(epoch))
     least_excess, _ = excess_and_prices(arm, model.initial, solver)
     return least_excess <= CERTIFICATE
 
