@@ -9,6 +9,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import wcmdp
+from wcmdp.model import replace_unchecked
+from wcmdp.model.transforms.weighted import weighted
 
 PUBLISHED = Path(__file__).parents[2] / "shared" / "instances"
 
@@ -157,3 +159,11 @@ def assert_same_law(left, right):
     table = np.column_stack([table[:, ~rare], table[:, rare].sum(axis=1) + 1])
     assert table.shape[1] > 2
     assert chi2_contingency(table).pvalue > 1e-4
+
+
+def weighted_roster(model, weights, sizes, seed=0):
+    """The model for arms with these weights and sizes, which start in states drawn at random."""
+    states = np.random.default_rng(seed).integers(model.n_states, size=len(sizes))
+    arms = weighted(model, states, np.asarray(weights, float), np.asarray(sizes, float))
+    counts = np.bincount(arms.states, minlength=arms.model.n_states)
+    return replace_unchecked(arms.model, initial=counts / counts.sum())

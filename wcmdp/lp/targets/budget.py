@@ -7,6 +7,7 @@ import numpy as np
 from wcmdp.arm import Arm, pack
 from wcmdp.errors import ModelError, SolverError
 from wcmdp.limits import CERTIFICATE
+from wcmdp.lp.targets.decomposition import least_amount, suits_decomposition
 from wcmdp.lp.targets.excess import NO_EXCESS, excess_and_prices, newton_trials, without_rewards
 from wcmdp.model import Model
 from wcmdp.model.budgets import beside_exact
@@ -44,8 +45,11 @@ def least_budget_from(
     budgets[0, resource] = balance * one_unit[0, resource]
     budgets += lowest_budget * one_unit
     budgets[0, resource] = max(budgets[0, resource], 0.0)  # a debt may leave round-off
+    arm = arm._replace(budgets=budgets)
+    if solver == "structured" and suits_decomposition(arm):
+        return lowest_budget + least_amount(arm, model.initial, one_unit)
     try:
-        *_, last = newton_trials(arm._replace(budgets=budgets), model.initial, one_unit, solver)
+        *_, last = newton_trials(arm, model.initial, one_unit, solver)
     except SolverError:
         if model.exact[resource]:  # the search passed the most that can be spent
             return math.inf

@@ -19,13 +19,14 @@ OPTIONS: dict[str, Option] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
+PRIMAL_SIMPLEX = 4  # a value of `simplex_strategy`
 INTERIOR_POINT: dict[str, Option] = {"presolve": "off", "solver": "ipm"}
 # What to try, from scratch, while the answers fail their certificate.
 _COLD_ATTEMPTS: tuple[dict[str, Option], ...] = (
     {},
     {"presolve": "off", "simplex_scale_strategy": 0},  # no scaling
     INTERIOR_POINT,
-    {"presolve": "off", "simplex_strategy": 4},  # the primal simplex
+    {"presolve": "off", "simplex_strategy": PRIMAL_SIMPLEX},
 )
 
 
