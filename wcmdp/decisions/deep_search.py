@@ -4,6 +4,9 @@ The objective is the loss by the solve's duals, plus θ: how much less the later
 those duals promise. The *master problem* proposes the best whole actions under the cuts on θ so
 far. The *subproblem* is a solve from where those actions lead. It gives their θ, and a cut that
 bounds θ for all others. The two alternate for a few rounds.
+
+With many states, one solve can take long. So each case then has a limit on all its work, and keeps
+the best actions that it has checked when that is reached.
 """
 
 import numpy as np
@@ -11,7 +14,8 @@ import numpy as np
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.duals import Duals
 from wcmdp.decisions.losses import Losses, pair_sum
-from wcmdp.decisions.master_problem import Cuts, propose
+from wcmdp.decisions.master_problem import Cuts, propose, work_of_node
+from wcmdp.solvers.work import charge, limited_to
 
 ROUNDS = 4  # each costs a branch and bound and a re-solve for every case
 LEAST_GAIN = 0.05  # of the loss; asking a proposal for this much lets its search prune early
@@ -23,6 +27,9 @@ SMALL_LOSS = 0.015
 MOST_NODES = 1500
 FEWEST_NODES = 50
 FULL_EFFORT_ARMS = 200
+# With fewer states the solves are short, and all cases are searched together.
+MANY_STATES = 100
+MOST_WORK = 250_000_000  # of a case, in the units of `solvers/work.py`
 
 
 def search_deeply(losses: Losses, duals: Duals, actions: Ints, node_limit: int) -> Ints:
@@ -30,9 +37,21 @@ def search_deeply(losses: Losses, duals: Duals, actions: Ints, node_limit: int) 
     n = actions[0].sum()
     usual_nodes = np.clip(MOST_NODES * FULL_EFFORT_ARMS // n, FEWEST_NODES, MOST_NODES)
     nodes = int(min(usual_nodes, node_limit))
+    has_many_states = duals.arm.states >= MANY_STATES
     if duals.epoch + 1 == len(duals.arm.rewards):
+        if has_many_states:
+            node_limit = min(node_limit, max(MOST_WORK // work_of_node(actions), nodes))
         return _search_last_epoch(losses, duals, actions, nodes, int(node_limit))
-    return _search_with_cuts(losses, duals, actions, nodes)
+
+    best = actions.copy()
+    if not has_many_states:
+        _search_with_cuts(losses, duals, best, nodes)
+        return best
+    for case in range(len(best)):
+        alone = np.array([case])
+        with limited_to(MOST_WORK):
+            _search_with_cuts(losses.take(alone), duals.take(alone), best[case : case + 1], nodes)
+    return best
 
 
 def small_loss(duals: Duals, actions: Ints) -> Floats:
@@ -61,13 +80,13 @@ def _search_last_epoch(
     return np.where(is_no_worse[:, None, None], proposals, actions)
 
 
-def _search_with_cuts(losses: Losses, duals: Duals, actions: Ints, nodes: int) -> Ints:
-    """Alternate the master problem and the subproblem, and return the best actions seen."""
-    cuts = _add_cut(Cuts.first(actions), losses, duals, actions)
-    best = actions.copy()
-    best_loss = losses.of(actions) + cuts.at(actions).max(axis=1)
-    cases = np.arange(len(actions))  # those that go on; `cuts` has a row for each
+def _search_with_cuts(losses: Losses, duals: Duals, best: Ints, nodes: int) -> None:
+    """Alternate the master problem and the subproblem. `best` always has the best actions seen."""
+    cuts = _add_cut(Cuts.first(best), losses, duals, best)
+    best_loss = losses.of(best) + cuts.at(best).max(axis=1)
+    cases = np.arange(len(best))  # those that go on; `cuts` has a row for each
     for _ in range(ROUNDS):
+        charge(nodes * work_of_node(best))
         cutoffs = (1 - LEAST_GAIN) * best_loss[cases]
         proposals = propose(losses.take(cases), cuts, duals, best[cases], cutoffs, nodes)
         is_new = (proposals != best[cases]).any(axis=(1, 2))
@@ -91,7 +110,6 @@ def _search_with_cuts(losses: Losses, duals: Duals, actions: Ints, nodes: int) -
             break
         cases = cases[goes_on]
         cuts = cuts.take(goes_on)
-    return best
 
 
 def _add_cut(cuts: Cuts, losses: Losses, duals: Duals, actions: Ints) -> Cuts:

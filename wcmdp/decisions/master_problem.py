@@ -18,6 +18,7 @@ from wcmdp.limits import PROPOSED, ceiling
 # A larger core may hold better actions, but makes the search slower.
 CORE_STATES = 60
 CORE_ARMS = 100  # of each state and action
+NODE_WORK = 300  # for each pair of the core, in the units of `solvers/work.py`
 
 
 class Cuts(NamedTuple):
@@ -78,6 +79,12 @@ def propose(
     proposals = core.fixed
     proposals[core.states] += core.free
     return proposals
+
+
+def work_of_node(actions: Ints) -> int:
+    """Return about how much work one node of `propose` takes."""
+    _, n_states, n_actions = actions.shape
+    return NODE_WORK * min(n_states, CORE_STATES) * n_actions
 
 
 def _find_core(losses: Losses, actions: Ints, cutoffs: Floats) -> _Core:

@@ -10,7 +10,7 @@ from wcmdp import families
 from wcmdp.arm import pack
 from wcmdp.solvers.interface import proven
 from wcmdp.solvers.long.interior import solve_interior
-from wcmdp.solvers.types import equal_types, many_types, plain_search, sifting
+from wcmdp.solvers.types import equal_types, many_types, plain_search, scaled_types, sifting
 
 
 @pytest.fixture
@@ -33,6 +33,7 @@ def searched(working_sets, monkeypatch):
     monkeypatch.setattr(many_types, "MIN_TYPES", 10)
     monkeypatch.setattr(equal_types, "WORTH_MERGING", 0)
     monkeypatch.setattr(equal_types, "WORTH_GUESSING", 0)
+    monkeypatch.setattr(scaled_types, "MOST_DISTINCT", 0)
     monkeypatch.setattr(many_types, "SIMPLEX_WORK", 0)
     monkeypatch.setattr(many_types.ManyTypesSolver, "_fallback", None)
     return working_sets

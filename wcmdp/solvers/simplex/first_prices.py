@@ -15,9 +15,11 @@ from wcmdp.kernels.simplex.solution import resource_use
 from wcmdp.kernels.simplex.tiles import TiledArm
 from wcmdp.solvers.interface import duals
 from wcmdp.solvers.prices import feasible, lowest_prices, projected_excess
+from wcmdp.solvers.work import charge, work_of_pass
 
 SEARCH_NODES = 2000  # epochs × states from which the search saves more time than it takes
 SEARCH_STEPS = 100  # the prices need not converge, as the simplex finishes the work
+STEP_PASSES = 3  # the work of a step
 # Rprop's customary settings. The first step is a share of the reward scale.
 FIRST_STEP = 0.1
 STEP_GROWTH = 1.2
@@ -29,6 +31,7 @@ def first_prices(arm: Arm, tiled: TiledArm, start: Floats) -> Floats:
     prices = np.zeros(arm.budgets.size)
     if len(arm.rewards) * arm.states < SEARCH_NODES:
         return prices
+    charge(SEARCH_STEPS * STEP_PASSES * work_of_pass(arm))
     steps = FIRST_STEP * np.repeat(arm.reward_scale, arm.budgets.shape[1])
     lowest = lowest_prices(arm).ravel()
     work = new_work(tiled.arm)

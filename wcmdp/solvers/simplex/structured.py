@@ -37,6 +37,7 @@ from wcmdp.solvers.long.banded import band_fits
 from wcmdp.solvers.long.interior import solve_interior
 from wcmdp.solvers.prices import feasible
 from wcmdp.solvers.simplex.first_prices import first_prices
+from wcmdp.solvers.work import charge, steps_worth_taking, work_of_pass
 
 MAX_ROWS = 320  # budget rows; the dense inverses of all epochs take about epochs · rows² · 3 bytes
 MAX_SINGLE_ROWS = 3000  # for one solve, which takes about rows³ operations
@@ -45,6 +46,7 @@ WARM_HORIZON = 1000  # from here, the interior-point method beats HiGHS's warm s
 INTERIOR_WORK = 5  # that method's work over epochs · states³, where a row's is one pivot's
 PERTURBATION = 1e-10  # of the reward scale: enough to break ties, too little to cost reward
 PIVOTS_A_ROW = 100  # then the solve starts afresh from the prices it has reached
+SETUP_PIVOTS = 10  # as much work goes into a start's first basis and its certificate
 RESTARTS = 20  # at most; they end sooner if the dual bound stops falling
 
 
@@ -80,7 +82,8 @@ class StructuredSolver:
         self.pivots = 0
         self._highs = HighsSolver(arm, guide)
         self._tiled_tail = tiled  # from the earliest epoch that was asked for
-        self._warm_starts: dict[int, WarmStart] = {}  # by epoch
+        self._warm_starts: dict[int, tuple[WarmStart, int]] = {}  # by epoch, with their work
+        self._work = 0  # of the simplex, so far
 
     def solve(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
         answers = self.attempt(epoch, starts, depth, balances)
@@ -89,6 +92,8 @@ class StructuredSolver:
             arm = self.arm.between(epoch)
             if arm.budgets.size > MAX_ROWS and arm.rewards.size > MAX_HANDED_OVER:
                 raise _too_large(arm)
+            # HiGHS pivots about once for each state in each epoch.
+            charge(int(failed.sum()) * len(arm.rewards) * arm.states * work_of_pass(arm))
             by_highs = self._highs.solve(epoch, starts[failed], depth, among(balances, failed))
             answers.plans[failed] = by_highs.plans
             answers.prices[failed] = by_highs.prices
@@ -125,6 +130,7 @@ class StructuredSolver:
             if _suits_simplex(arm):
                 solution = self._solve_without_basis(epoch, start, among(balances, i), depth)
             if solution is None:
+                charge(_interior_work(arm))
                 solution = solve_interior(arm_with_balance, start)
             if solution is None:
                 answers.handed_over[i] = True
@@ -146,9 +152,14 @@ class StructuredSolver:
         return outcome.solution if outcome.is_proven else None
 
     def _warm_start(self, epoch: int) -> WarmStart:
-        if epoch not in self._warm_starts:
-            self._warm_starts[epoch] = self._find_warm_start(epoch)
-        return self._warm_starts[epoch]
+        if epoch in self._warm_starts:
+            warm, work = self._warm_starts[epoch]
+            charge(work)
+        else:
+            work_before = self._work
+            warm = self._find_warm_start(epoch)
+            self._warm_starts[epoch] = warm, self._work - work_before
+        return warm
 
     def _find_warm_start(self, epoch: int) -> WarmStart:
         """Return the optimal basis at the guide's population, or else the basis at its prices."""
@@ -218,6 +229,7 @@ class StructuredSolver:
             pivots=np.empty(len(starts), dtype=np.int64),
         )
         basis = working_copy(warm.basis)
+        pivot_work = work_of_pass(arm) + arm.budgets.size**2
         solve_all(
             untiled=arm,
             arm=tiled,
@@ -225,7 +237,7 @@ class StructuredSolver:
             warm=warm,
             starts=starts,
             first_budgets=first_budgets,
-            max_pivots=PIVOTS_A_ROW * (arm.budgets.size + 1),
+            max_pivots=steps_worth_taking(PIVOTS_A_ROW * (arm.budgets.size + 1), pivot_work),
             everywhere=everywhere,
             basis=basis,
             work=new_work(tiled),
@@ -233,7 +245,11 @@ class StructuredSolver:
             scratch=np.empty((epochs, arm.states)),
             solutions=solutions,
         )
-        self.pivots += int(solutions.pivots.sum())
+        pivots = int(solutions.pivots.sum())
+        work = (pivots + SETUP_PIVOTS * len(starts)) * pivot_work
+        self.pivots += pivots
+        self._work += work
+        charge(work)
         answers = Answers(solutions.plans, solutions.prices, handed_over=~solutions.proven)
         return _Outcome(answers, basis)
 
@@ -291,8 +307,11 @@ def _suits_simplex(arm: Arm) -> bool:
         return False
     moves = int(arm.starts[0, -1] - arm.starts[0, 0])  # the non-zero transitions of one epoch
     pivot_work = epochs * moves + rows**2  # a pass, and the update of W⁻¹
-    interior_work = INTERIOR_WORK * epochs * arm.states**3
-    return rows * pivot_work < interior_work or not band_fits(arm)
+    return rows * pivot_work < _interior_work(arm) or not band_fits(arm)
+
+
+def _interior_work(arm: Arm) -> int:
+    return INTERIOR_WORK * len(arm.rewards) * arm.states**3
 
 
 def _too_large(arm: Arm) -> TooLargeError:

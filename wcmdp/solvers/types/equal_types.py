@@ -72,6 +72,24 @@ def _equal_their_originals(arm: Arm, originals: Ints) -> bool:
     return all(np.array_equal(row, row[original_pairs]) for row in rows)
 
 
+def _merged_arm(arm: Arm, originals: Ints, distinct_states: Ints) -> Arm:
+    """Return the arm of the originals alone. A move to any state leads to its original."""
+    redirected = arm._replace(next_states=originals[arm.next_states].astype(np.uint32))
+    merged = select(redirected, distinct_states)
+    # A pair's next states must rise, and each must be listed once.
+    row_starts = np.append(merged.starts[:, :-1], merged.starts[-1, -1]).astype(np.int64)
+    rows = np.repeat(np.arange(len(row_starts) - 1), np.diff(row_starts))
+    moves, places = np.unique(rows * merged.states + merged.next_states, return_inverse=True)
+    new_rows, next_states = np.divmod(moves, merged.states)
+    layers, pairs = len(merged.starts), merged.rewards.shape[1]
+    starts = np.searchsorted(new_rows, pairs * np.arange(layers)[:, None] + np.arange(pairs + 1))
+    return merged._replace(
+        starts=starts.astype(np.uint32),
+        next_states=next_states.astype(np.uint32),
+        chances=np.bincount(places, merged.chances).astype(float),
+    )
+
+
 class EqualTypesSolver:
     """A `Solver` that merges each state with its original, and deals the merged plan out again.
 
@@ -85,7 +103,7 @@ class EqualTypesSolver:
         self._states_by_group = np.argsort(originals, kind="stable")
         self._group_starts = np.searchsorted(originals[self._states_by_group], distinct_states)
         self._merged_guide = self._merge_guide(guide) if guide else None
-        self._solver = make(select(arm, distinct_states), self._merged_guide)
+        self._solver = make(_merged_arm(arm, originals, distinct_states), self._merged_guide)
 
     def solve(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
         merged = self.solve_merged(epoch, starts, depth, balances)

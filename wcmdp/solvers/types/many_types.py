@@ -35,12 +35,14 @@ from wcmdp.solvers.types.plain_search import PlainSearch
 from wcmdp.solvers.types.price_search import PriceSearch, Types, occupied_types
 from wcmdp.solvers.types.scaled_types import find_scaled
 from wcmdp.solvers.types.sifting import sift
+from wcmdp.solvers.work import charge, work_of_pass
 
 # Where the search pays
 MIN_TYPES = 100  # with fewer, the simplex would get most of them anyway
 LARGEST_SHARE = 0.1  # of the states, in one type; a larger one would make the simplex's part large
 SIMPLEX_WORK = 400_000  # states × pivots, up to which the warm simplex is faster than a search
 BASE_PIVOTS = 10  # about what a re-solve takes, however near its start is to the root's
+PLAN_PASSES = 15  # the work of writing a plan for all types, and of its certificate
 
 QUOTA = 8  # types for each budget row in the first working set; fewer fail more often
 COLD_TIE_WIDTH = 0.25  # of the reward scale: wide, for a search that knows nothing of the prices
@@ -92,7 +94,7 @@ class ManyTypesSolver:
         self.arm = arm if guide else _with_typical_reward_scale(arm)
         self.guide = guide
         self._make_fallback = partial(fallback, arm, guide)
-        self._scaled_solver = None if arm.plain else find_scaled(arm, bounds, make)
+        self._scaled_solver = find_scaled(arm, bounds, make)
 
         self._merged_solver = None
         spread = np.inf
@@ -114,6 +116,7 @@ class ManyTypesSolver:
         for i, start in enumerate(starts):
             if self._is_simplex_faster(epoch, start):
                 continue
+            charge(PLAN_PASSES * work_of_pass(arm))
             # A whole plan is large, so it is written in place where the caller wants all of it.
             plan = answers.plans[i] if depth == len(arm.rewards) else np.empty(arm.rewards.shape)
             prices = self._solve_one(epoch, start, among(balances, i), plan)
@@ -138,10 +141,14 @@ class ManyTypesSolver:
         """Return whether this is a re-solve that the warm simplex would end in little work.
 
         It takes a few pivots, and one more for each state whose tie the prices move past.
+        Scaled types all tie at the same prices, so any of their nodes may take a pivot.
         """
         if self.guide is None:
             return False
-        pivots = BASE_PIVOTS + self.arm.states * _distance_from_guide(self.guide, epoch, start)
+        if self._scaled_solver:
+            pivots: float = self.arm.states * (len(self.arm.rewards) - epoch)
+        else:
+            pivots = BASE_PIVOTS + self.arm.states * _distance_from_guide(self.guide, epoch, start)
         return self.arm.states * pivots < SIMPLEX_WORK
 
     def _solve_one(

@@ -41,8 +41,13 @@ from wcmdp.arrays import Bools, Floats, Indices, Ints
 from wcmdp.kernels.types.one_type import SPAN, new_scratch
 from wcmdp.kernels.types.responses import Probe, Response, follow_types, respond
 from wcmdp.solvers.prices import solve_with_bounds
+from wcmdp.solvers.work import charge, work_of_pass
 
 MAX_STEPS = 100  # a search that has not ended by then leaves more of the work to the simplex
+
+# The work of a step, in the units of `solvers/work.py`
+TYPE_PASS_WORK = 5  # times that of the simplex's pass, which takes eight states at a time
+NEWTON_WORK = 1_000_000  # of its equations, which is mostly the overhead of NumPy's calls
 
 # The curvature is estimated from a sample of the nodes near a tie. More make it steadier, but each
 # costs a forward pass of its type.
@@ -176,6 +181,8 @@ class PriceSearch(ABC):
     def _respond(self) -> Response:
         """Let the active types respond to the present prices, and record what all types use."""
         epochs = len(self.prices)
+        active_work = work_of_pass(self.arm) * len(self._active) // (len(self.bounds) - 1)
+        charge(TYPE_PASS_WORK * active_work + NEWTON_WORK)
         response = Response(
             policy=self._policy,
             margins=self._margins,

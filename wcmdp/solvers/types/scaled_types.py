@@ -3,6 +3,8 @@
 A roster's types differ so if its weights are its sizes. A type with twice the rewards and twice the
 costs of another counts as twice the mass of that one. So once each type's numbers are divided by
 its factor, and its mass is multiplied by it, the types are equal.
+
+They are merged state by state, since an uncertain or held arm adds states to its own type alone.
 """
 
 from dataclasses import dataclass
@@ -12,9 +14,11 @@ import numpy as np
 from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Indices, Ints
 from wcmdp.solvers.interface import Balances, Maker
-from wcmdp.solvers.types.equal_types import EqualTypesSolver, find_nearly_equal
+from wcmdp.solvers.types.equal_types import EqualTypesSolver
+from wcmdp.solvers.types.fingerprints import match_states
 
-LARGEST_SPREAD = 1e-10  # types that are this close after the division differ by its round-off
+MOST_DISTINCT = 0.5  # of the states; a merged solve starts cold, so it must be much smaller
+ROUND_OFF_BITS = 18  # of a float's 52 are ignored, for the division's round-off; ten digits remain
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +45,14 @@ class ScaledTypesSolver:
 def find_scaled(arm: Arm, bounds: Indices, make: Maker) -> ScaledTypesSolver | None:
     """Return a solver if many types repeat but for a factor, and otherwise None."""
     factors = _largest_cost_of_type(arm, bounds)
+    if (factors == factors[0]).all():
+        return None
     pair_factors = factors.repeat(arm.actions)
     unit_arm = arm._replace(rewards=arm.rewards / pair_factors, costs=arm.costs / pair_factors)
-    nearly_equal = find_nearly_equal(unit_arm, bounds)
-    if nearly_equal is None or nearly_equal.spread > LARGEST_SPREAD:
+    originals = match_states(unit_arm, bounds, ROUND_OFF_BITS, MOST_DISTINCT)
+    if originals is None:
         return None
-    return ScaledTypesSolver(unit_arm, factors, nearly_equal.originals, make)
+    return ScaledTypesSolver(unit_arm, factors, originals, make)
 
 
 def _largest_cost_of_type(arm: Arm, bounds: Indices) -> Floats:

@@ -20,7 +20,8 @@ from wcmdp.kernels.types.responses import check_responses
 from wcmdp.limits import ROUND_OFF
 from wcmdp.solvers.interface import Guide
 from wcmdp.solvers.simplex.structured import MAX_ROWS, StructuredSolver
-from wcmdp.solvers.types.price_search import PriceSearch
+from wcmdp.solvers.types.price_search import TYPE_PASS_WORK, PriceSearch
+from wcmdp.solvers.work import charge, work_of_pass
 
 
 def sift(search: PriceSearch, plan: Floats, first_quota: int) -> Floats | None:
@@ -113,6 +114,7 @@ def _price_out(
 
     Those of the working set are not among them: the simplex has found their best.
     """
+    charge(TYPE_PASS_WORK * work_of_pass(search.arm))
     values = np.zeros(search.arm.states)
     is_best: Bools = np.ones(len(search.bounds) - 1, dtype=bool)
     scratch = search.scratch._replace(prices=prices)
