@@ -42,6 +42,8 @@ bench: .venv/installed
 bench-policies: .venv/installed
 	$(BIN)/python benchmarks/knapsack.py
 	$(BIN)/python benchmarks/uneven_costs.py
+	$(BIN)/python benchmarks/stocks.py
+	$(BIN)/python benchmarks/stocks.py --arms 600 --reward
 	$(BIN)/python benchmarks/lookahead.py small
 	$(BIN)/python benchmarks/lookahead.py large
 
