@@ -1,4 +1,4 @@
-"""What carry and targets cost in time, and what lookahead makes of a target.
+"""What carry and targets cost in time, what lookahead makes of a target, and what a chance takes.
 
 Times are ratios within one run, in seconds of one core. A *pass* is that of many_types.py.
 """
@@ -6,6 +6,7 @@ Times are ratios within one run, in seconds of one core. A *pass* is that of man
 from many_types import draw, plain_pass, seconds, warm_up  # isort: skip; it sets the threads
 
 import sys
+import time
 import warnings
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from wcmdp.families import bridges
 
 ARMS, EPOCHS = 20_000, 20
 POLICIES = {"floor": wcmdp.LPUpdate(), "knapsack": wcmdp.LPUpdate(rounding="knapsack")}
+CAREFUL = wcmdp.LPUpdate(rounding="knapsack", margin=1.5)
 
 
 def binding(model: wcmdp.Model) -> wcmdp.Model:
@@ -102,10 +104,69 @@ def margins() -> None:
         print(f"  budget {budget}, penalty {penalty}, N = {n:,}: {'; '.join(texts)}", flush=True)
 
 
+def chances() -> None:
+    print("Bridges with a penalty of 1,000: the least budget for a chance, and that on fresh seeds")
+    model = bridges(penalty=1000)
+    on_average = wcmdp.least_budget(model)
+    for chance, n, margin in ((0.9, 600, 0), (0.9, 600, 1.5), (0.9, 5000, 0), (0.9, 5000, 1.5)):
+        policy = replace(CAREFUL, margin=margin)
+        began = time.process_time()
+        budget = wcmdp.least_budget(model, chance=chance, n=n, policy=policy)
+        taken = time.process_time() - began
+        fresh = wcmdp.simulate(replace(model, budgets=[budget]), policy, n, 4000, seed=1)
+        print(
+            f"  {chance:.0%}, N = {n:,}, margin {margin}: {budget:.4f}, "
+            f"{budget / on_average - 1:.1%} more, met {(fresh.missed == 0).mean():.1%}, "
+            f"{taken:.0f} s",
+            flush=True,
+        )
+
+
+def met_by_real_arms(model: wcmdp.Model, start: np.ndarray, terms: dict, seed: int) -> bool:
+    """One replica in which the controller decides for every arm, in every epoch."""
+    rng = np.random.default_rng([1, seed])
+    controller = wcmdp.Controller(model, CAREFUL)
+    poor = model.targets["poor"]
+    states = start
+    for epoch in range(model.horizon - 1):
+        actions = controller.act(epoch, states, **terms)
+        states = rng.multinomial(1, model.transitions[actions, states]).argmax(axis=1)
+        share = np.average(states == 3, weights=terms.get("weights"))
+        if epoch + 1 >= poor.start and share > poor.level:
+            return False
+    return True
+
+
+def roster(n: int, skew: float, roles: tuple[str, ...], carry: bool, count: int = 300) -> None:
+    model = bridges(penalty=1000, carry=carry, start=4, horizon=7)
+    rng = np.random.default_rng(0)
+    states = rng.choice(4, n, p=[0.45, 0.3, 0.15, 0.1])
+    terms = dict.fromkeys(roles, np.ceil(rng.lognormal(5.5, skew, n)))
+    began = time.process_time()
+    orders = wcmdp.Controller(model, CAREFUL).orders(0, states, totals=[0], **terms)
+    terms["totals"] = [orders.least_total(chance=0.9)]
+    taken = time.process_time() - began
+    met = np.mean([met_by_real_arms(model, states, terms, seed) for seed in range(count)])
+    print(
+        f"  N = {n}, σ = {skew}, {' and '.join(roles)}, carry {carry}: "
+        f"{terms['totals'][0] / orders.least_total() - 1:.1%} more, in {taken:.0f} s; "
+        f"met {met:.1%} ± {np.sqrt(met * (1 - met) / count):.1%}",
+        flush=True,
+    )
+
+
+def rosters() -> None:
+    print("Lognormal areas: the least total for 90%, and the chance when every arm is followed")
+    roster(600, 0.8, ("weights", "sizes"), carry=True)
+    roster(200, 1.4, ("weights", "sizes"), carry=True)
+    roster(200, 0.8, ("weights", "sizes"), carry=False)
+    roster(200, 0.8, ("weights",), carry=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     warm_up()
     wcmdp.relax(bridges(penalty=None))
-    for part in (replicas, passes, margins):
+    for part in (replicas, passes, margins, chances, rosters):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

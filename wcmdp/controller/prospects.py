@@ -17,6 +17,7 @@ from scipy import sparse
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.budgeting.search import Range, ample_budget, least_with_chance
 from wcmdp.budgeting.trials import Simulated
+from wcmdp.controller.quick_knapsack import QuickKnapsack
 from wcmdp.controller.request import Request
 from wcmdp.controller.stand_ins import StandIns, as_own_states, stand_ins_for
 from wcmdp.decisions.block import Block
@@ -37,8 +38,6 @@ from wcmdp.policies.lp_update import LPUpdate
 
 # Each replica has a generator for each of these, apart from its stream in the simulation.
 PRESENT_STATES, LANDINGS = range(2)
-# Classes make the costs uneven. A full search for whole actions would then take most of the time.
-NODES_WITH_CLASSES = 20
 
 
 @dataclass(frozen=True)
@@ -85,14 +84,13 @@ class Prospects:
     @cached_property
     def later_policy(self) -> Policy:
         """The policy for the stand-ins."""
-        if not isinstance(self.policy, LPUpdate):
-            return self.policy
-        policy = replace(self.policy, selective=False)  # no one plan fits all starts, to be adapted
-        model = self.stand_ins.model
-        has_classes = model.types != self.request.placement.model.types
-        if has_classes and not model.exact.any():
-            return replace(policy, node_limit=min(policy.node_limit, NODES_WITH_CLASSES))
-        return policy
+        policy = self.policy
+        if not isinstance(policy, LPUpdate):
+            return policy
+        has_classes = self.stand_ins.model.types != self.request.placement.model.types
+        if has_classes and policy.rounding == "knapsack":
+            return QuickKnapsack(node_limit=policy.node_limit, margin=policy.margin)
+        return replace(policy, selective=False)  # no one plan fits all starts, to be adapted
 
     @cached_property
     def own_states(self) -> sparse.csr_array:

@@ -60,6 +60,9 @@ class LPUpdate:
         if self.margin and block.problem.model.targets:
             margins = Margins.of(block.problem, self.margin)
             return OnTighterLevels(block, margins, self._within(margins).start)
+        return self._start_on_given_levels(block)
+
+    def _start_on_given_levels(self, block: Block) -> Decider:
         if self.selective:
             return _Decider(self, block, SelectiveUpdates(block).update)
         return _Decider(self, block, partial(full_update, block))

@@ -9,6 +9,7 @@ from scipy.stats import binom
 
 import wcmdp
 from tests.wcmdp.targets.test_margins import patients
+from wcmdp.controller.quick_knapsack import QuickKnapsack
 from wcmdp.controller.stand_ins import stand_ins_for
 from wcmdp.families import bridges
 
@@ -136,7 +137,7 @@ def test_skewed_sizes_against_the_real_controller():
     first_states = 1 * (rng.random(60) < 0.3)
     model = patients(measure=[0, 1], at_most=0.2, start=3)
     terms = {"weights": areas, "sizes": areas}
-    controller = wcmdp.Controller(model, FLOOR)
+    controller = wcmdp.Controller(model, replace(FLOOR, rounding="knapsack", node_limit=20))
     total = controller.orders(2, first_states, totals=[1000], **terms).least_total(chance=0.7)
     first_actions = controller.act(2, first_states, totals=[total], **terms)
 
@@ -150,3 +151,13 @@ def test_skewed_sizes_against_the_real_controller():
             states = moved(states, controller.act(3, states, totals=[total], **terms))
             met += areas @ states <= 0.2 * areas.sum()
     assert_near(met / 300, 0.7, 230)
+
+
+def test_the_stand_ins_rounding_is_the_knapsack_where_costs_are_even():
+    model = replace(patients(measure=[0, 1], at_most=0.2, start=2), budgets=[0.237])
+    knapsack = wcmdp.LPUpdate(rounding="knapsack", margin=1.5)
+    quick, usual = (
+        wcmdp.simulate(model, policy, 70, 20, record=True).actions[:, :-1]
+        for policy in (QuickKnapsack(margin=1.5), knapsack)
+    )
+    assert np.array_equal(quick, usual)
