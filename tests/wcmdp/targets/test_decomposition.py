@@ -11,6 +11,7 @@ from tests.models import weighted_roster
 from tests.wcmdp.solvers.test_many_types import typed
 from wcmdp.families import bridges
 from wcmdp.lp.targets import budget, decomposition, least_budget_from
+from wcmdp.model import replace_unchecked
 from wcmdp.solvers.types import many_types
 
 
@@ -76,6 +77,16 @@ def test_it_is_the_least_budget(name, epoch, balance, monkeypatch):
     assert least_budget_from(model, 0, epoch, balance, "structured") == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("name", ["carry", "no carry", "a floor", "unlike types"])
+def test_the_targets_can_be_met_from_the_least_budget_on(name, monkeypatch):
+    model = MODELS[name]()
+    least = wcmdp.least_budget(model, solver="highs")
+    monkeypatch.setattr(budget, "excess_and_prices", None)
+    for factor in (0.5, 0.9999, 1.0001, 2):
+        funded = replace_unchecked(model, budgets=np.array([factor * least]))
+        assert budget.can_be_met(funded, "structured") == (factor > 1)
+
+
 def test_no_budget_may_be_needed_or_enough():
     assert wcmdp.least_budget(roster(short_bridges(at_most=0.95))) == 0
     assert wcmdp.least_budget(roster(short_bridges(start=0, at_most=0.001))) == math.inf
@@ -89,5 +100,5 @@ def test_a_search_that_runs_out_of_work_gives_enough_and_says_so(monkeypatch):
     with pytest.warns(UserWarning, match="limit on work. Its answer is enough"):
         assert least < wcmdp.least_budget(model) < math.inf
     monkeypatch.setattr(decomposition, "MAX_ROUNDS", 0)
-    with pytest.raises(wcmdp.SolverError, match="before it found one"):
+    with pytest.raises(wcmdp.SolverError, match="meets the targets reached its limit"):
         wcmdp.least_budget(model)

@@ -7,7 +7,11 @@ import numpy as np
 from wcmdp.arm import Arm, pack
 from wcmdp.errors import ModelError, SolverError
 from wcmdp.limits import CERTIFICATE
-from wcmdp.lp.targets.decomposition import least_amount, suits_decomposition
+from wcmdp.lp.targets.decomposition import (
+    least_amount,
+    some_plan_meets_targets,
+    suits_decomposition,
+)
 from wcmdp.lp.targets.excess import NO_EXCESS, excess_and_prices, newton_trials, without_rewards
 from wcmdp.model import Model
 from wcmdp.model.budgets import beside_exact
@@ -60,6 +64,8 @@ def least_budget_from(
 def can_be_met(model: Model, solver: str, epoch: int = 0) -> bool:
     """Return whether some plan meets all targets on the model's budgets, from this epoch on."""
     arm = without_rewards(_pack_with_unit_penalties(model).between(epoch))
+    if solver == "structured" and suits_decomposition(arm):
+        return some_plan_meets_targets(arm, model.initial)
     least_excess, _ = excess_and_prices(arm, model.initial, solver)
     return least_excess <= CERTIFICATE
 

@@ -25,6 +25,7 @@ from scipy import sparse
 from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints
 from wcmdp.errors import SolverError
+from wcmdp.limits import CERTIFICATE
 from wcmdp.lp.targets.excess import NO_EXCESS, without_rewards
 from wcmdp.solvers.general import highs
 from wcmdp.solvers.general.program import MAGNIFY, Program, target_rows
@@ -74,22 +75,10 @@ def least_amount(arm: Arm, start: Floats, direction: Floats) -> float:
 
     It is infinite if none does. If the work runs out, it is one that is enough, with a warning.
     """
-    arm = without_rewards(arm)
     unit = float(direction.max())  # the tolerances suit a largest entry of 1
-    responses = _in_groups(arm, start, direction)
-    master = _Master(arm, direction / unit, responses.n_groups)
-    only_budgets_priced = np.isinf(arm.penalties).astype(float)
-    master.add(responses.use_at(only_budgets_priced), np.arange(responses.n_groups))  # all rest
-
-    excess = _close_in(master, responses, settled_from=NO_EXCESS)
-    if excess.upper > NO_EXCESS:
-        if excess.lower > NO_EXCESS or excess.upper - excess.lower <= GAP:
-            return math.inf
-        raise SolverError(
-            "the search for the least budget reached its limit on work before it found one that "
-            "is enough; shorten the horizon, or try solver=highs, which has no limit"
-        )
-
+    master, responses = _with_all_at_rest(arm, start, direction / unit)
+    if not _first_phase(master, responses, NO_EXCESS):
+        return math.inf
     master.turn_to_amount()
     lower, upper = _close_in(master, responses)
     if upper - lower > max(HARMLESS_GAP * upper, GAP):
@@ -98,6 +87,35 @@ def least_amount(arm: Arm, start: Floats, direction: Floats) -> float:
             f"up to {1 - lower / upper:.4%} less may be too; solver=highs has no limit"
         )
     return upper / unit
+
+
+def some_plan_meets_targets(arm: Arm, start: Floats) -> bool:
+    """Return whether one does on the arm's budgets as they are."""
+    master, responses = _with_all_at_rest(arm, start, np.zeros(arm.budgets.shape))
+    return _first_phase(master, responses, CERTIFICATE)
+
+
+def _with_all_at_rest(
+    arm: Arm, start: Floats, direction: Floats
+) -> tuple["_Master", GroupResponses]:
+    """Return the master problem with the columns that spend nothing, and what gives more."""
+    arm = without_rewards(arm)
+    responses = _in_groups(arm, start, direction)
+    master = _Master(arm, direction, responses.n_groups)
+    only_budgets_priced = np.isinf(arm.penalties).astype(float)
+    master.add(responses.use_at(only_budgets_priced), np.arange(responses.n_groups))
+    return master, responses
+
+
+def _first_phase(master: "_Master", responses: GroupResponses, tolerance: float) -> bool:
+    """Minimise the excess, and return whether it falls to within the tolerance."""
+    lower, upper = _close_in(master, responses, settled_from=tolerance)
+    if lower <= tolerance < upper and upper - lower > GAP:
+        raise SolverError(
+            "the search for a plan that meets the targets reached its limit on work; shorten the "
+            "horizon, or try solver=highs, which has no limit"
+        )
+    return upper <= tolerance
 
 
 def _close_in(
@@ -135,11 +153,14 @@ def _in_groups(arm: Arm, start: Floats, direction: Floats) -> GroupResponses:
     assert bounds is not None
 
     def largest_of_type(costs: Floats) -> Floats:
-        by_pair = np.abs(costs).max(axis=(0, 1))
+        by_pair = np.abs(costs).max(axis=(0, 1), initial=0.0)
         return np.maximum.reduceat(by_pair, bounds[:-1].astype(np.int64) * arm.actions)
 
     measures = largest_of_type(arm.costs[:, arm.first_target :])
-    costs = largest_of_type(arm.costs[:, direction.any(axis=0)])
+    resources = (
+        np.flatnonzero(direction.any(axis=0)) if direction.any() else slice(arm.first_target)
+    )
+    costs = largest_of_type(arm.costs[:, resources])
     ratios = np.divide(measures, costs, out=np.full(len(costs), np.inf), where=costs > 0)
     types = occupied_types(bounds, start)
     ordered = types[np.argsort(ratios[types], kind="stable")]
