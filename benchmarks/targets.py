@@ -88,7 +88,7 @@ def passes() -> None:
 
 
 def margins() -> None:
-    print("Bridges: the gap, and the share of the target's epochs that are met")
+    print("Bridges: the gap, and the chance of meeting the target in every epoch and in the worst")
     for budget, penalty, n in (
         (0.2, 20, 200),
         (0.2, 20, 2000),
@@ -99,8 +99,8 @@ def margins() -> None:
         for label, policy in (POLICIES | {"lookahead": wcmdp.Lookahead()}).items():
             result = wcmdp.simulate(model, policy, n, 4000)
             row, note = result.summary(), " (fell back)" * bool(result.fallbacks.any())
-            met = 1 - row["missed_mean"] / 7
-            texts.append(f"{label} {row['gap_mean']:.3g} ± {row['gap_se']:.1g}, {met:.0%}{note}")
+            met = f"{row['chance_always']:.0%}, {row['chance_worst_epoch']:.0%}"
+            texts.append(f"{label} {row['gap_mean']:.3g} ± {row['gap_se']:.1g}, {met}{note}")
         print(f"  budget {budget}, penalty {penalty}, N = {n:,}: {'; '.join(texts)}", flush=True)
 
 

@@ -1,5 +1,7 @@
 """`wcmdp diagnose` and `wcmdp export`: what can be had of a model without simulating it."""
 
+import warnings
+
 import wcmdp
 from pipeline.command.console import printable, say
 from pipeline.command.status_line import showing_stages
@@ -14,13 +16,19 @@ from wcmdp.support.stages import stage
 @stopping_at_once()
 @showing_stages()
 def diagnose(arguments: list[str]) -> None:
-    instances = _instances(arguments)
+    with warnings.catch_warnings(record=True) as held_back:
+        instances = _instances(arguments)
+    explained: set[str] = set()
     for number, (config, instance) in enumerate(instances, start=1):
         say(printable(instance.name))
         with stage(f"model {number:,} of {len(instances):,}"):
             diagnosis = wcmdp.diagnose(instance.model, solver=config.solver)
         for sentence in diagnosis.explain():
             say(f"  {printable(sentence)}")
+        explained.update(diagnosis.warnings)
+    for warning in held_back:  # a diagnosis has most of them already
+        if str(warning.message) not in explained:
+            warnings.warn(warning.message, stacklevel=1)
 
 
 def export(arguments: list[str]) -> None:

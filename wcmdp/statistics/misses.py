@@ -38,13 +38,12 @@ class MissCounts:
     @classmethod
     def of(cls, misses: Bools) -> MissCounts:
         """From the flags [replica, epoch, target]."""
-        ever = misses.any(axis=1)
         return cls(
             replicas=len(misses),
             by_place=misses.sum(axis=0),
-            by_target=ever.sum(axis=0),
+            by_target=misses.any(axis=1).sum(axis=0),
             by_epoch=misses.any(axis=2).sum(axis=0),
-            anywhere=int(ever.any(axis=1).sum()),
+            anywhere=int(misses.any(axis=(1, 2)).sum()),
         )
 
     def __add__(self, other: MissCounts) -> MissCounts:

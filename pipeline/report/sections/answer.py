@@ -30,12 +30,20 @@ def section(instances: list[Instance], target_rows: list[Row], charts: list[Char
 
     shown, note = truncated(groups, MAX_MODELS, "models", "the table below")
     for group in shown:
-        result.add(Lines(group.label, _on_chances(group) + _on_least_budget(group)))
+        result.add(
+            Lines(group.label, _doubts(group) + _on_chances(group) + _on_least_budget(group))
+        )
     text_rows = [row for group in groups for row in _text_rows(group, rows_by_cell)]
     table = Table(text_rows, word_columns=("Policy",), group_columns=("Model", "Target", "N"))
     result.add(note, *charts, ABOUT)
     result.add_table(table, "targets.parquet")
     return result
+
+
+def _doubts(group: InstanceGroup) -> list[str]:
+    """Repeat the diagnosis's warnings about a level, since such a target's chance says nothing."""
+    sentences = (group.instances[0].facts["diagnosis"] or "").split("\n")
+    return [sentence for sentence in sentences if sentence.startswith("Warning: the target ")]
 
 
 def _on_chances(group: InstanceGroup) -> list[str]:

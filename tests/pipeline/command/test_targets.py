@@ -71,8 +71,16 @@ def test_without_a_penalty_the_console_and_the_report_rank_by_chance(swept, tmp_
 
 def test_a_level_in_percent_is_named_once_in_a_sweep(tmp_path):
     words = ["-m", "model=bridges", "model.at_most=10", "model.budget=0.1,0.2", "policy=rest"]
-    words += ["n=5", "replicas=2", "ray.enabled=false", "report.draw=none", "out=out"]
+    words += ["n=5", "replicas=2", "ray.enabled=false", "report.draw=top", "out=out"]
     assert run(*words, cwd=tmp_path)[1].count("for 10%, write 0.1") == 1
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert page.index("write 0.1") < page.index("100% [")
+
+
+@pytest.mark.filterwarnings("always")
+def test_diagnose_names_a_level_in_percent_once(capsys, recwarn):
+    assert dispatch(["diagnose", "model=bridges", "model.at_most=10"]) == 0
+    assert capsys.readouterr().out.count("write 0.1") == 1 and not recwarn
 
 
 def decide(tmp_path, roster, *words):

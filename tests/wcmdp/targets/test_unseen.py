@@ -119,3 +119,14 @@ def test_exact_values_refuse_a_penalty_on_unseen_states(policy):
         wcmdp.exact_value(model, 2, policy)
     free = unseen([STICKY] * 2, {"at_most": 0.55, "penalty": 0}, memory=1)
     assert wcmdp.exact_value(free, 2, policy) == pytest.approx(HORIZON * 0.5)
+
+
+def test_lookahead_trains_and_gives_orders_without_enumerating():
+    moves = [[[0.8, 0.2], [0.0, 1.0]], [[1.0, 0.0], [0.8, 0.2]]]
+    model = unseen(moves, {"at_most": 0.55, "penalty": 3}, memory=2)
+    policy = wcmdp.Lookahead(effort=0.002)
+    result = wcmdp.simulate(model, policy, 5, 500)
+    assert_mean(result.gap + result.reward, result.scale.bound)
+    controller = wcmdp.Controller(model, policy)
+    orders = controller.orders(1, ["good", "bad", None], since=[1, 5, 1], totals=[1])
+    assert orders.actions.sum() == 1
