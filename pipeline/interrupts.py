@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+INTERRUPTED = 130  # the exit status after either, as a shell reports Ctrl-C
 STDERR = 2  # its file descriptor
 
 
@@ -34,24 +35,21 @@ def uninterrupted() -> Iterator[None]:
 
 
 @contextmanager
-def said_on_sigterm(line: str, said: threading.Event) -> Iterator[None]:
-    """Write a line to stderr the moment that SIGTERM comes, and set `said`.
+def heard_by(hear: Callable[[int], None]) -> Iterator[None]:
+    """Call `hear` on another thread with each handled signal's number, the moment that it comes.
 
-    A scheduler sends it to Ray's processes too. Ray may then end this one without warning, or keep
-    its main thread in a call that no signal interrupts. So another thread writes the line.
+    Python runs a handler only between two instructions of the main thread, which may be in one
+    call of a kernel, of HiGHS or of Ray for minutes.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     receiver, sender = socket.socketpair()
     sender.setblocking(False)
-    stderr = os.dup(STDERR)  # as it is muted while Ray starts and stops
 
     def listen() -> None:
         while signal_number := receiver.recv(1):
-            if signal_number[0] == signal.SIGTERM and not said.is_set():
-                os.write(stderr, f"{line}\n".encode(errors="backslashreplace"))
-                said.set()
+            hear(signal_number[0])
 
     listener = threading.Thread(target=listen, daemon=True)
     listener.start()
@@ -64,6 +62,25 @@ def said_on_sigterm(line: str, said: threading.Event) -> Iterator[None]:
         listener.join()
         sender.close()
         receiver.close()
+
+
+@contextmanager
+def said_on_sigterm(line: str, said: threading.Event) -> Iterator[None]:
+    """Write a line to stderr the moment that SIGTERM comes, and set `said`.
+
+    A scheduler sends it to Ray's processes too, and Ray may then end this one without warning.
+    """
+    stderr = os.dup(STDERR)  # as it is muted while Ray starts and stops
+
+    def say(signal_number: int) -> None:
+        if signal_number == signal.SIGTERM and not said.is_set():
+            os.write(stderr, f"{line}\n".encode(errors="backslashreplace"))
+            said.set()
+
+    try:
+        with heard_by(say):
+            yield
+    finally:
         os.close(stderr)
 
 

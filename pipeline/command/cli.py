@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 import wcmdp
 from pipeline.errors import ClusterError, UsageError, describe
-from pipeline.interrupts import said_on_sigterm, uninterrupted
+from pipeline.interrupts import INTERRUPTED, said_on_sigterm, uninterrupted
 from pipeline.setup.usage import COMMANDS, command_line, help_text
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 SUCCEEDED = 0
 FAILED = 1
 MISUSED = 2
-INTERRUPTED = 130  # as a shell reports Ctrl-C
 
 
 def main() -> NoReturn:

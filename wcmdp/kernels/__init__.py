@@ -24,6 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # without Numba's runtime, passing an array costs no atomic reference count
     "error_model": "numpy",  # a division by zero gives inf or NaN, so it needs no test
     "no_cfunc_wrapper": True,  # nothing calls them from C
+    "nogil": True,  # so that another thread can show progress during a long call
 }
 _INTERNAL_OPTIONS: dict[str, Any] = _OPTIONS | {
     "no_cpython_wrapper": True,  # nor from Python

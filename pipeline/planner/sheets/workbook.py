@@ -8,6 +8,7 @@ import traceback
 import zipfile
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 from xml.etree.ElementTree import ParseError
@@ -94,11 +95,15 @@ def write_workbook(file: IO[bytes], names: list[str], columns: list[Sequence[Any
     options = {"constant_memory": True, "remove_timezone": True, "use_zip64": True}
     packed = io.BytesIO()  # XlsxWriter cannot let go of a file that it failed to write
     try:
-        with (
-            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-            Workbook(packed, options | {"tmpdir": scratch}) as book,
-        ):
-            _write_tab(book, names, columns)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            book = Workbook(packed, options | {"tmpdir": scratch})
+            tab = book.add_worksheet()
+            try:
+                _write_tab(book, tab, names, columns)
+                book.close()  # not after Ctrl-C, as it takes seconds to pack the rows
+            finally:
+                with suppress(OSError):  # on a full disk, the first error says so
+                    tab.row_data_fh.close()
     except (FileCreateError, OSError) as error:
         cause = error if isinstance(error, OSError) else error.args[0]
         traceback.clear_frames(cause.__traceback__)  # its archive must close before `packed` does
@@ -107,8 +112,7 @@ def write_workbook(file: IO[bytes], names: list[str], columns: list[Sequence[Any
     file.write(packed.getvalue())
 
 
-def _write_tab(book: Any, names: list[str], columns: list[Sequence[Any]]) -> None:
-    tab = book.add_worksheet()
+def _write_tab(book: Any, tab: Any, names: list[str], columns: list[Sequence[Any]]) -> None:
     tab.freeze_panes(1, 0)
     formats = {
         datetime.date: book.add_format({"num_format": "yyyy-mm-dd"}),

@@ -31,12 +31,12 @@ COMMANDS = {
     "fit": "fit template=model.yaml log=log.csv out=fitted.yaml",
     "diagnose": "diagnose model=file model.path=model.yaml",
 }
-# Like a long kernel, `sum` stays in compiled code, where no handler of Python's can run.
+# Like a long kernel, the hash stays in compiled code, where no handler of Python's can run.
 STUCK = """
-import itertools, wcmdp
+import hashlib, wcmdp
 def stuck(*_, **__):
     print("busy", flush=True)
-    sum(itertools.repeat(0))
+    hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1)
 wcmdp.Controller = wcmdp.estimate = wcmdp.diagnose = stuck
 """
 SLOW_DISK = """
@@ -95,7 +95,7 @@ def interrupt(name, prelude, stop_signal, status):
     [("decide", signal.SIGINT), ("fit", signal.SIGTERM), ("diagnose", signal.SIGINT)],
 )
 def test_a_signal_ends_compiled_code(name, stop_signal):
-    interrupt(name, STUCK, stop_signal, status=-stop_signal)
+    interrupt(name, STUCK, stop_signal, status=130)
 
 
 @with_signals
@@ -146,7 +146,7 @@ wcmdp.diagnose = stage("waiting")(lambda *_, **__: time.sleep(60))
     lines = iter(process.stderr.readline, "")
     assert any(line.endswith("] model 1 of 1: waiting\n") for line in lines)
     process.terminate()
-    finish(process, -signal.SIGTERM)
+    finish(process, 130)
 
 
 def test_the_library_tells_only_a_listener(capsys):
