@@ -54,6 +54,10 @@ class IdleBudgetWarning(UserWarning):
     """A budget can never bind, as when it was typed as a count."""
 
 
+class StartWarning(UserWarning):
+    """Rounding the start to whole arms has moved the bound."""
+
+
 class LevelWarning(UserWarning):
     """No population can break a target's level, or none can meet it, as when it is in percent."""
 

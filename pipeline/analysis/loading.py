@@ -22,7 +22,7 @@ from pipeline.storage.record import (
     read_record,
 )
 
-LATER_TABLES = ("plans", "fits", "targets")  # the folders of earlier releases lack them
+LATER_TABLES = ("plans", "fits", "targets", "curves")  # the folders of earlier releases lack them
 
 
 def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
@@ -30,7 +30,7 @@ def load(path: str | os.PathLike[str], table: str = "summary") -> pa.Table:
 
     Args:
         path: a folder or a URI.
-        table: summary, comparisons, rates, instances, plans, fits, targets or replicas.
+        table: summary, comparisons, rates, instances, plans, fits, targets, curves or replicas.
 
     Returns:
         The sorted table. With several runs, the column `run` names each one's subfolder. Each

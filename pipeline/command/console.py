@@ -13,7 +13,7 @@ from pipeline.rows import Row
 from pipeline.setup.usage import command_line
 from pipeline.setup.workload import Workload
 from pipeline.storage.folder import Folder
-from pipeline.storage.record import Record
+from pipeline.storage.record import Record, cautions_of
 from pipeline.storage.reports import PAGE
 from pipeline.storage.store import BlockStore
 from pipeline.text import listed
@@ -65,6 +65,8 @@ def show_results(
         say("A target has no penalty of its own, so the rank is by its chance, and then by reward.")
     for sentence in caveats(summary):
         say(sentence)
+    for caution in cautions_of(records.values()):
+        say(printable(caution))
     if "fits" in tables:
         _show_fit_warnings(tables["fits"].to_pylist())
 

@@ -13,7 +13,7 @@ from pipeline.command.report import ReportInputs, render_report
 from pipeline.graph.driver import Driver, JobSteps
 from pipeline.graph.graph import Graph
 from pipeline.graph.progress import Progress, work_of
-from pipeline.graph.summary import target_rows
+from pipeline.graph.summary import cautions, curves_table, target_rows
 from pipeline.setup.workload import Workload
 from pipeline.storage import tables
 from pipeline.storage.folder import map_in_threads
@@ -94,6 +94,7 @@ def _final_entries(graph: Graph, seconds: float, worker_seconds: float) -> Recor
     return {
         "status": "failed" if outcome.failures else "complete",
         "failures": outcome.failures,
+        "cautions": cautions(outcome.summary, outcome.start_shifts, graph.config.long_run),
         "replicas_computed": outcome.replicas_computed,
         "replicas_reused": graph.store.reused,
         "blocks_by_node": outcome.blocks_by_node,
@@ -122,6 +123,7 @@ def _write_tables(graph: Graph, parameters: tables.Columns) -> dict[str, pa.Tabl
         "plans": tables.from_rows(outcome.plans, tables.PLANS),
         "fits": tables.from_rows(fits, tables.FITS),
         "targets": tables.from_rows(targets, tables.TARGETS),
+        "curves": curves_table([(done.cell, done.totals) for done in graph.completed_schedules()]),
     }
     results["comparisons"] = compare_run(folder, results["summary"], targets)
     files = {f"{name}.parquet": tables.to_parquet(table) for name, table in results.items()}

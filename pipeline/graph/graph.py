@@ -6,7 +6,7 @@ sure to see the output folder. It stores each and keeps running totals, so its m
 
 import math
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypedDict
@@ -46,6 +46,7 @@ class Outcome:
     summary: list[Row] = field(default_factory=list)
     rates: list[Row] = field(default_factory=list)
     plans: list[Row] = field(default_factory=list)
+    start_shifts: dict[tuple[str, int], str | None] = field(default_factory=dict)  # by instance, N
     failures: list[FailedTask] = field(default_factory=list)
     blocks_by_node: Counter[str] = field(default_factory=Counter)
     replicas_computed: int = 0
@@ -82,7 +83,9 @@ class Graph:
     def steps(self) -> JobSteps:
         """Fill in the outcome: simulate the cells, record the plans, and fit the rates."""
         yield from self._simulate()
-        if self.outcome.replicas_computed or not self.outcome.plans:
+        if self.config.long_run:  # the plans are those of the finite horizon
+            self.outcome.plans = []
+        elif self.outcome.replicas_computed or not self.outcome.plans:
             yield from self._submit_plans()
         yield from self._fit_rates()
         # Ray frees a value once nothing refers to it.
@@ -180,19 +183,24 @@ class Graph:
         return any(cell in cells for cells in self._shown_cells)
 
     def _submit_side_tasks(self) -> JobSteps:
-        """Submit each instance's diagnosis and, on request, its exact optimum at each N."""
+        """Submit each instance's diagnosis, the checks of its start, and any exact optima."""
         for instance in self.workload.instances:
             model = self._models.get(id(instance.model), instance.model)
             root = self._roots.get(instance.model.digest)
+            task: tuple[Any, ...] = tasks.describe_model, model, root, self.config.solver
+            if self.config.long_run:
+                task = tasks.describe_long_run, model
             self._start_task(
-                partial(self._submit, tasks.describe_model, model, root, self.config.solver),
+                partial(self._submit, *task),
                 on_result=partial(self.outcome.model_facts.__setitem__, instance.name),
                 what=f"the diagnosis of {instance.name!r}",
             )
             yield True
+        one_cell_each = {(cell.instance.name, cell.n): cell for cell in self.workload.cells}
+        if not self.config.long_run:
+            yield from self._submit_start_checks(one_cell_each.values())
         if not self.config.optimum:
             return
-        one_cell_each = {(cell.instance.name, cell.n): cell for cell in self.workload.cells}
         for (name, n), cell in one_cell_each.items():
             model = self._model(cell)
             self._start_task(
@@ -201,6 +209,21 @@ class Graph:
                 what=f"the optimum of {name!r} at n={n}",
             )
             yield True
+
+    def _submit_start_checks(self, cells: Iterable[Cell]) -> JobSteps:
+        """Check each instance at the N that moves most of its start, and at its largest."""
+        for name, sizes in grouped(cells, lambda cell: cell.instance.name).items():
+            most_moved = max(sizes, key=lambda cell: cell.moved_share)
+            for cell in dict.fromkeys([most_moved, sizes[-1]]):
+                if not cell.moved_share:
+                    continue
+                arguments = self._model(cell), self._root(cell), cell.n, self.config.solver
+                self._start_task(
+                    partial(self._submit, tasks.check_start, *arguments, self.config.start),
+                    on_result=partial(self.outcome.start_shifts.__setitem__, (name, cell.n)),
+                    what=f"the start of {name!r} at n={cell.n}",
+                )
+                yield True
 
     def _submit_plans(self) -> JobSteps:
         """Submit the tasks that make the rows of plans.parquet. Nothing is trained anew."""
@@ -248,8 +271,9 @@ class Graph:
         for curve, schedules in curves.items():
             first = schedules[0].cell
             facts = self.outcome.model_facts.get(first.instance.name, {})
-            # The theorems predict a policy's rate only where the model is the same at each N.
-            policy = None if first.instance.per_arm else first.policy
+            # The theorems are for one model at each N, and one start for all replicas.
+            is_predicted = not first.instance.per_arm and self.config.start == "rounded"
+            policy = first.policy if is_predicted else None
             cells = []
             for schedule in schedules:
                 optimum = self._optima.get((first.instance.name, schedule.cell.n))
@@ -271,11 +295,13 @@ class Graph:
             self._models[id(cell.model)] = self.driver.workers.put(cell.model)
         return self._models[id(cell.model)]
 
-    def _root(self, cell: Cell) -> Reference:
-        """Return a reference to the cell's root relaxation, which is solved once."""
+    def _root(self, cell: Cell) -> Reference | None:
+        """Return a reference to the cell's root relaxation, which is solved at most once."""
+        if self.config.long_run:
+            return None
         if cell.root_key not in self._roots:
             self._roots[cell.root_key] = self._submit(
-                tasks.solve_root, self._model(cell), cell.n, self.config.solver
+                tasks.solve_root, self._model(cell), cell.n, self.config.solver, self.config.start
             )
         return self._roots[cell.root_key]
 

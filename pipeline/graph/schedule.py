@@ -15,6 +15,7 @@ from wcmdp.statistics import Totals
 FIRST_BLOCK = 8  # replicas; few, as nothing is known yet of the time that one takes
 GROWTH = 16  # the most that a block grows at once, as a short block's time says little
 LARGEST_BLOCK = 50_000  # replicas; it bounds a block's memory and its file
+CURVE_EPOCHS = 10**7  # of all a block's replicas, whose curves a worker holds until it sums them
 LEAST_SECONDS_PER_REPLICA = 1e-9  # the clock may show no time at all, and we divide by it
 # A block may take one such part of the work that is left for a worker, so that all end together.
 PARTS_OF_WORK_LEFT = 4
@@ -59,6 +60,8 @@ class Schedule:
             seconds_left: the work of all cells that is left for each worker.
         """
         size = self.config.ray.block_size or self._block_size(workers, least_seconds, seconds_left)
+        if self.config.curves:
+            size = min(size, max(CURVE_EPOCHS // self.cell.model.horizon, 1))
         waiting = self.todo.popleft()
         if len(waiting) > size:
             self.todo.appendleft(waiting[size:])
@@ -73,6 +76,8 @@ class Schedule:
             solver=self.config.solver,
             seed=self.config.seed,
             world=cell.instance.world,
+            start=self.config.start,
+            measures=cell.measures,
             replicas=replicas,
             root_key=cell.root_key,
             sources=cell.sources,

@@ -1,4 +1,4 @@
-"""The rows of summary.parquet, rates.parquet and targets.parquet."""
+"""The rows of summary.parquet, rates.parquet, targets.parquet and curves.parquet."""
 
 import math
 from collections.abc import Iterator
@@ -6,10 +6,15 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 import wcmdp
 from pipeline.rows import Row
 from pipeline.setup.cell import Cell
+from pipeline.storage.tables import CURVES as CURVES_SCHEMA
+from pipeline.storage.tables import in_order
+from wcmdp.recorders.columns import CURVES
+from wcmdp.recorders.long_run import unsettled
 from wcmdp.statistics import Totals
 
 
@@ -64,3 +69,35 @@ def target_rows(cell: Cell, totals: Totals) -> Iterator[Row]:
                 **misses.chance_in(epoch, k).named("chance_met"),
                 **always,
             }
+
+
+def curves_table(cells: list[tuple[Cell, Totals]]) -> pa.Table:
+    """Each cell's reward and gap by epoch, for the cells that have those."""
+    tables = [CURVES_SCHEMA.empty_table()]
+    for cell, totals in cells:
+        if CURVES["gap"] not in totals.sums:
+            continue
+        epochs = cell.model.horizon
+        columns = {name: pa.repeat(value, epochs) for name, value in cell.label.items()}
+        columns |= {"epoch": np.arange(epochs), "replicas": np.full(epochs, totals.gap.count)}
+        for name, column in CURVES.items():
+            sums = totals.sums[column]
+            low, high = sums.interval(totals.scale.arm_loss)
+            if name == "gap":
+                low = np.clip(low, 0.0, np.maximum(sums.mean, 0.0))
+            figures = {"mean": sums.mean, "se": sums.se, "low": low, "high": high}
+            for figure, values in figures.items():
+                columns[f"{name}_{figure}"] = pa.array(values, from_pandas=True)  # NaN is null
+        tables.append(pa.table(columns, CURVES_SCHEMA))
+    return in_order(pa.concat_tables(tables))
+
+
+def cautions(
+    summary: list[Row], start_shifts: dict[tuple[str, int], str | None], long_run: bool
+) -> list[str]:
+    """What a reader of the summary should know: a start that was moved, or a long run too short."""
+    found = [f"{name}, {why}" for (name, _), why in sorted(start_shifts.items()) if why]
+    for row in summary if long_run else ():
+        if why := unsettled(row):
+            found.append(f"{row['instance']} with {row['policy']} at N = {row['n']:,}, {why}")
+    return found

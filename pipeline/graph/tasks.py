@@ -15,13 +15,17 @@ from pipeline.storage.tables import to_parquet
 from wcmdp.decisions.policy import Ready, ready
 from wcmdp.environments.world import World
 from wcmdp.estimation.describe import describe_fit
+from wcmdp.lp.start_shift import start_shift
 from wcmdp.model.transforms.seen import true_model
+from wcmdp.recorders.standard import Measures
 from wcmdp.statistics import Totals
 
 # A worker keeps its last problems, whose solvers are warm. These bound the memory that this takes.
 KEPT_PROBLEMS = 16
 KEPT_VARIABLES = 2_000_000
 STATIONARY_STATES = 2000  # a larger model's stationary LP can take longer than its simulation
+
+Root = wcmdp.Relaxation | None  # in the long run, a policy that needs it solves it itself
 
 _problems: OrderedDict[Hashable, wcmdp.Problem] = OrderedDict()
 
@@ -35,6 +39,8 @@ class BlockOrder:
     solver: str
     seed: int
     world: World
+    start: str
+    measures: Measures
     replicas: range
     root_key: str
     sources: dict[str, str]  # a hash of each module that the cell's key vouches for
@@ -47,22 +53,30 @@ class BlockResult:
     seconds: float  # of work that grows with the block
 
 
-def solve_root(model: wcmdp.Model, n: int, solver: str) -> wcmdp.Relaxation:
-    return wcmdp.Problem(model, n, solver).root
+def solve_root(model: wcmdp.Model, n: int, solver: str, start: str) -> wcmdp.Relaxation:
+    return wcmdp.Problem(model, n, solver, start=start).root
 
 
-def train(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> Ready:
+def check_start(
+    model: wcmdp.Model, root: wcmdp.Relaxation, n: int, solver: str, start: str
+) -> str | None:
+    """A clause that says so, if rounding the start has moved the bound."""
+    return start_shift(model, wcmdp.Problem(model, n, solver, root=root, start=start))
+
+
+def train(model: wcmdp.Model, root: Root, order: BlockOrder) -> Ready:
     return ready(order.policy, _problem(model, root, order))
 
 
 def simulate_block(
-    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Ready | None = None
+    model: wcmdp.Model, root: Root, order: BlockOrder, trained: Ready | None = None
 ) -> BlockResult:
     problem = _problem(model, root, order)
     began = time.monotonic()
-    replicas = _run(problem, order, trained)
-    # A replica's own time leaves out set-up, but a drawn truth needs that anew for each replica.
-    seconds = replicas.seconds.sum() if order.world.has_one_truth else time.monotonic() - began
+    replicas = _run(problem, order, trained, order.measures)
+    # A replica's own time leaves out set-up and metrics. A drawn truth is set up for each replica.
+    is_all_counted = order.world.has_one_truth and not order.measures.metrics
+    seconds = replicas.seconds.sum() if is_all_counted else time.monotonic() - began
     check_sources(order.sources)
     table = block_table(order.label, replicas)
     return BlockResult(to_parquet(table), totals_of(table), float(seconds))
@@ -76,12 +90,14 @@ def block_on_node(*arguments: Any) -> tuple[BlockResult, str]:
 
 
 def follow_plan(
-    model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder, trained: Ready | None = None
+    model: wcmdp.Model, root: Root, order: BlockOrder, trained: Ready | None = None
 ) -> list[dict[str, Any]]:
     """A cell's rows in plans.parquet. With no replicas ordered, the plan alone."""
     problem = _problem(model, root, order)
     label = order.label if order.replicas else order.label | {"policy": None}
-    actions = _run(problem, order, trained, record=True).actions if order.replicas else None
+    actions = (
+        _run(problem, order, trained, Measures(record=True)).actions if order.replicas else None
+    )
     return [label | row for row in plan_rows(problem, actions)]
 
 
@@ -97,6 +113,11 @@ def describe_model(
     facts["stationary_bound"] = _stationary_bound(model)
     facts["fits"] = describe_fit(model, root.plan) + _bound_if_seen(model, solver) if root else []
     return facts
+
+
+def describe_long_run(model: wcmdp.Model) -> dict[str, Any]:
+    """As `describe_model`, without the diagnosis, which is of the finite horizon."""
+    return {"stationary_bound": _stationary_bound(model), "fits": []}
 
 
 def _stationary_bound(model: wcmdp.Model) -> float | None:
@@ -124,7 +145,7 @@ def find_optimum(model: wcmdp.Model, world: World, n: int) -> float | None:
 
 
 def _run(
-    problem: wcmdp.Problem, order: BlockOrder, trained: Ready | None, record: bool = False
+    problem: wcmdp.Problem, order: BlockOrder, trained: Ready | None, measures: Measures
 ) -> wcmdp.Replicas:
     return wcmdp.run_replicas(
         problem,
@@ -132,17 +153,18 @@ def _run(
         first=order.replicas.start,
         count=len(order.replicas),
         seed=order.seed,
-        record=record,
         truth=order.world,
+        **vars(measures),
     )
 
 
-def _problem(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> wcmdp.Problem:
+def _problem(model: wcmdp.Model, root: Root, order: BlockOrder) -> wcmdp.Problem:
     """This worker's problem for a cell. The least recently used ones make room for it."""
     labels = (model.name, model.states, model.actions, model.resources)
-    key = (order.root_key, order.label["n"], order.solver, labels, order.world.key(model))
+    n = order.label["n"]
+    key = (order.root_key, n, order.solver, order.start, labels, order.world.key(model))
     if key not in _problems:
-        _problems[key] = wcmdp.Problem(model, order.label["n"], order.solver, root=root)
+        _problems[key] = wcmdp.Problem(model, n, order.solver, root=root, start=order.start)
     _problems.move_to_end(key)
     while len(_problems) > 1 and _keeps_too_much():
         _problems.popitem(last=False)
@@ -150,5 +172,5 @@ def _problem(model: wcmdp.Model, root: wcmdp.Relaxation, order: BlockOrder) -> w
 
 
 def _keeps_too_much() -> bool:
-    variables = sum(problem.root.plan.size for problem in _problems.values())
+    variables = sum(problem.packed.rewards.size for problem in _problems.values())
     return len(_problems) > KEPT_PROBLEMS or variables > KEPT_VARIABLES

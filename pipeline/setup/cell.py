@@ -17,6 +17,8 @@ from pipeline.rows import Row
 from pipeline.setup import plugins
 from pipeline.setup.config import Config
 from pipeline.setup.instances import Instance
+from wcmdp.lp.start_shift import moved_share
+from wcmdp.recorders.standard import Measures
 
 NUMERICAL_PACKAGES = ("numpy", "scipy", "numba", "highspy", "pulp")
 # Hexadecimal digits of a hash. Stored runs have these lengths, in file names and in run.json.
@@ -31,6 +33,8 @@ class Cell:
     policy_name: str
     policy: wcmdp.Policy
     n: int
+    measures: Measures
+    moved_share: float  # of the arms, by rounding the start
     root_key: str  # equal for cells whose root LPs are the same
     sources: dict[str, str]  # a hash of each module that the workers run
     key: str  # a hash of all that a replica's row depends on
@@ -51,11 +55,12 @@ def make_cell(
     problem: wcmdp.Problem,
     policy_name: str,
     policy: wcmdp.Policy,
+    measures: Measures,
 ) -> Cell:
     """Make a cell and its key. `model` is the instance's at this N; `problem` is made of it."""
     policy_settings = config.policy[policy_name]
     policy_plugins = plugins.plugin_modules(policy_settings)
-    sources = _digests({"wcmdp", *policy_plugins})
+    sources = _digests({"wcmdp", *policy_plugins, *plugins.plugin_modules(config.metrics)})
     # A plug-in's constructor may have read data that its settings do not show.
     policy_state = hashlib.sha256(pickle.dumps(policy)).hexdigest() if policy_plugins else None
     dependencies = [
@@ -64,6 +69,8 @@ def make_cell(
         _digests(plugins.plugin_modules(instance.settings)),
         [policy_name, policy_settings, sources, problem.n, config.seed, config.solver, versions()],
         policy_state,
+        [config.start, config.curves, config.long_run, config.burn_in, config.metrics],
+        hashlib.sha256(pickle.dumps(measures.metrics)).hexdigest(),
     ]
     text = json.dumps(dependencies, sort_keys=True, default=repr)
     return Cell(
@@ -72,6 +79,8 @@ def make_cell(
         policy_name=policy_name,
         policy=policy,
         n=problem.n,
+        measures=measures,
+        moved_share=moved_share(model, problem),
         root_key=problem.model.digest,
         sources=sources,
         key=hashlib.sha256(text.encode()).hexdigest()[:KEY_DIGITS],

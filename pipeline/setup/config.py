@@ -67,6 +67,11 @@ class Config:
     seed: int = 0
     solver: str = "structured"
     truth: Any = None  # what moves the arms: a model file, a family's settings, or "posterior"
+    start: str = "rounded"  # or "drawn": each replica draws its arms' first states
+    metrics: dict[str, Any] = field(default_factory=dict)  # by name: a function's `_target_`
+    curves: bool = False  # whether to store the reward and the gap of each epoch
+    long_run: bool = False
+    burn_in: int | None = None  # by default a tenth of the horizon
     optimum: bool = False
     inapplicable: str = "error"  # or "skip": what to do when a policy does not apply to a model
     where_applicable: list[str] = field(default_factory=list)  # policies to skip silently

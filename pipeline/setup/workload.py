@@ -11,9 +11,11 @@ from pipeline.setup import plugins
 from pipeline.setup.cell import Cell, make_cell
 from pipeline.setup.config import Config, Job
 from pipeline.setup.instances import Instance, build_instances, call, find_target
+from pipeline.setup.measures import build_measures, check_long_run
 from pipeline.setup.truth import with_truth
 from pipeline.setup.usage import FIGURES
 from wcmdp.lp.size import check_size
+from wcmdp.recorders.standard import Measures
 
 MAX_REPLICAS = 10**9  # of one cell; the ten digits in a block's file name must hold it
 MAX_CELLS = 200_000  # of one run, as the driver keeps a schedule for each
@@ -33,6 +35,7 @@ class Workload:
 
     job: Job
     instances: list[Instance]
+    measures: Measures = field(default_factory=Measures)
     cells: list[Cell] = field(default_factory=list)
     skipped: list[SkippedPolicy] = field(default_factory=list)
 
@@ -48,7 +51,10 @@ class Workload:
     def plugins(self) -> set[str]:
         """The modules that the workers need, besides this project."""
         model_settings = [instance.settings for instance in self.instances]
-        return plugins.plugin_modules([self.config.policy, self.config.truth, *model_settings])
+        config = self.config
+        return plugins.plugin_modules(
+            [config.policy, config.truth, config.metrics, *model_settings]
+        )
 
 
 def make_workload(job: Job) -> Workload:
@@ -60,7 +66,7 @@ def make_workload(job: Job) -> Workload:
     instances = with_truth(build_instances(job), config)
     wcmdp.Problem(wcmdp.families.two_state(), 1, config.solver)  # refuses an unknown solver
 
-    workload = Workload(job, instances)
+    workload = Workload(job, instances, build_measures(config))
     for instance in instances:
         if not instance.per_arm:
             _check_size(instance.model, config, f"instance {instance.name!r}")
@@ -86,6 +92,8 @@ def check_options(config: Config) -> None:
         raise UsageError(f"max_replicas is {config.max_replicas}, below replicas={config.replicas}")
     if unknown := config.n_by_instance.keys() - config.instances.keys():
         raise UsageError(f"n_by_instance has {min(unknown)!r}, which is not in instances")
+    if config.start not in ("rounded", "drawn"):
+        raise UsageError(f"start is {config.start!r}; choose from rounded, drawn")
     if config.inapplicable not in ("error", "skip"):
         raise UsageError(f"inapplicable is {config.inapplicable!r}; choose from error, skip")
     if config.report.draw not in ("all", "top", "none"):
@@ -156,22 +164,27 @@ def _add_cells(workload: Workload, instance: Instance, policies: dict[str, wcmdp
         model = instance.model_at(n)
         if instance.per_arm:
             _check_size(model, workload.config, f"instance {instance.name!r}, n={n}")
-        problem = _make_problem(instance, model, n)
+        problem = _make_problem(instance, model, n, workload.config.start)
         for name, policy in policies.items():
-            cell = make_cell(workload.config, instance, model, problem, name, policy)
+            cell = make_cell(
+                workload.config, instance, model, problem, name, policy, workload.measures
+            )
             workload.cells.append(cell)
 
 
 def _check_size(model: wcmdp.Model, config: Config, where: str) -> None:
+    if config.long_run:  # only some policies then solve a finite LP
+        check_long_run(config, model, where)
+        return
     try:
         check_size(model, config.solver)
     except wcmdp.TooLargeError as error:
         raise UsageError(f"{where}: {error}") from None
 
 
-def _make_problem(instance: Instance, model: wcmdp.Model, n: int) -> wcmdp.Problem:
+def _make_problem(instance: Instance, model: wcmdp.Model, n: int, start: str) -> wcmdp.Problem:
     try:
-        return wcmdp.Problem(model, n)
+        return wcmdp.Problem(model, n, start=start)
     except wcmdp.NotApplicableError as error:
         raise UsageError(f"instance {instance.name!r}, n={n}: {error}") from None
     except ValueError as error:

@@ -4,6 +4,7 @@ A record also marks a folder as wcmdp's. Its `kind` is its file's name, RUN or S
 """
 
 import json
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,6 +18,7 @@ RUN = "run.json"
 SWEEP = "sweep.json"
 _TABLE_FILES = [f"{table}.parquet" for table in SCHEMAS if table != "replicas"]
 RESULTS = (*_TABLE_FILES, PAGE, FIGURES_FOLDER, INDEX)  # all that is made from the blocks
+SHOWN_CAUTIONS = 3
 
 Record = dict[str, Any]  # as in the file; an earlier release's lacks some keys
 
@@ -46,6 +48,15 @@ def read_record(folder: Folder, kind: str = RUN) -> Record:
     if required_key not in record:
         raise _damaged(folder, kind)
     return record
+
+
+def cautions_of(records: Iterable[Record]) -> list[str]:
+    """Return the first few of these runs' cautions, as sentences."""
+    found = list(dict.fromkeys(text for record in records for text in record.get("cautions", ())))
+    sentences = [f"On {text}." for text in found[:SHOWN_CAUTIONS]]
+    if len(found) > SHOWN_CAUTIONS:
+        sentences.append(f"{RUN} has {len(found) - SHOWN_CAUTIONS:,} more such cautions.")
+    return sentences
 
 
 def find_runs(folder: Folder) -> dict[str, Folder]:

@@ -11,10 +11,11 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from zipfile import BadZipFile
 
 import pyarrow as pa
 
-from pipeline.storage.blocks import totals_of
+from pipeline.storage.blocks import can_be_cut, curves_of, totals_of
 from pipeline.storage.folder import Folder
 from pipeline.storage.tables import UNREADABLE, from_parquet, to_parquet
 from wcmdp.statistics import Totals
@@ -148,6 +149,8 @@ class BlockStore:
             return False
         for hole in holes:
             filled = range(max(hole.start, block.first), min(hole.stop, block.end))
+            if filled != block.replicas and not can_be_cut(table):
+                continue
             claim.totals += self._restore(block, table, filled)
             claim.missing.remove(hole)
             claim.add_missing(hole.start, filled.start)
@@ -167,9 +170,10 @@ class BlockStore:
         """Return a block's table. If it is damaged, move its file away and return None."""
         try:
             table = from_parquet(content)
+            curves_of(table)  # Parquet's checksums leave out the metadata, but these have their own
             if table["replica"].to_pylist() == list(block.replicas):
                 return table
-        except UNREADABLE:
+        except (*UNREADABLE, ValueError, BadZipFile):
             pass
         with self._counts_lock:
             self.damaged += 1

@@ -27,6 +27,7 @@ STORED_AS = {
     Kind.TIME: REAL,
     Kind.INCIDENT: WHOLE,
     Kind.MARKS: TEXT,
+    Kind.METRIC: REAL,
 }
 KEY_COLUMNS = ("instance", "policy", "other", "n", "replica")
 
@@ -111,6 +112,11 @@ TARGETS = _schema(
     (REAL, "chance_always chance_always_low chance_always_high"),
     (FLAG, "target_penalty_given"),
 )
+CURVES = _schema(
+    (TEXT, "instance policy"),
+    (WHOLE, "n epoch replicas"),
+    (REAL, "reward_mean reward_se reward_low reward_high gap_mean gap_se gap_low gap_high"),
+)
 INSTANCES = _schema(  # then a column for each parameter of the families
     (TEXT, "instance entry family model_digest"),
     (WHOLE, "states actions resources horizon"),
@@ -136,6 +142,7 @@ SCHEMAS = {
     "plans": PLANS,
     "fits": FITS,
     "targets": TARGETS,
+    "curves": CURVES,
 }
 
 

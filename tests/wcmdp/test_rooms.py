@@ -9,7 +9,7 @@ from wcmdp import families
 from wcmdp.decisions.policy import ready
 from wcmdp.environments.model import ModelEnvironment
 from wcmdp.environments.world import World
-from wcmdp.recorders.standard import STANDARD
+from wcmdp.recorders.standard import Measures
 from wcmdp.simulation import blocks
 from wcmdp.statistics.columns import Column, Kind
 
@@ -28,32 +28,20 @@ class Served:
         return {Column("served", Kind.ESTIMATE): self.served / self.n}
 
 
+class WithServed(Measures):
+    def recorders(self):
+        return [Served, *super().recorders()]
+
+
 def test_a_recorders_column_is_in_the_table_and_the_summary(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_REPLICAS", 7)
     problem, policy = wcmdp.Problem(families.two_state(0.5), 10), wcmdp.LPUpdate()
-    recorders = [Served, *STANDARD]
-    result = blocks.run_blocks(problem, ready(policy, problem), range(30), 0, World(), recorders)
+    result = blocks.run_blocks(problem, ready(policy, problem), range(30), 0, World(), WithServed())
     actions = wcmdp.run_replicas(problem, policy, 0, 30, 0, record=True).actions
     served = actions[..., 1].sum(axis=(1, 2)) / 10
     assert np.array_equal(result.columns()["served"], served)
     assert result.summary()["served_mean"] == pytest.approx(served.mean())
     assert result.summary()["served_se"] == pytest.approx(served.std(ddof=1) / np.sqrt(30))
-
-
-class DrawnStart(World):
-    def start(self, block, seed, first):
-        environment = ModelEnvironment(block, block.problem)
-        for counts, rng in zip(environment.counts, block.generators(), strict=True):
-            counts[:] = rng.multinomial(block.problem.n, block.problem.model.initial)
-        return environment
-
-
-def test_a_world_can_draw_each_replicas_start():
-    """Each of the two epochs then earns min(2, Binomial(4, 1/2)) / 4, and the bound is 1."""
-    result = wcmdp.simulate(families.two_state(0.5), wcmdp.LPUpdate(), 4, 4000, truth=DrawnStart())
-    value = 2 * (4 * 1 + 11 * 2) / 16 / 4
-    assert_mean(result.reward, value)
-    assert_mean(result.gap, 1 - value)
 
 
 class OneCoin(ModelEnvironment):

@@ -38,7 +38,6 @@ class Block:
         self.balances: Floats = np.tile(problem.balances, (size, 1))
         self.misses = np.zeros((size, 0, 0), dtype=bool)
         self.tally: dict[str, Ints] = {name: np.zeros(size, dtype=np.int64) for name in COUNTERS}
-        self.tally["handovers"] += problem.root.handed_over
 
     @property
     def world(self) -> Problem:
@@ -94,7 +93,8 @@ def solve(
     The plans and the prices may each stop short. The root's then follow.
     """
     problem = block.problem
-    if epoch == problem.epoch and (counts == problem.start).all() and not block.balances.any():
+    is_first = epoch == problem.epoch and not problem.is_drawn
+    if is_first and (counts == problem.start).all() and not block.balances.any():
         return _from_root(problem, len(counts), depth)
     firsts, places = block.distinct(counts, replicas)
     starts = counts[firsts] / problem.n

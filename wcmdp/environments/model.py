@@ -6,6 +6,7 @@ from wcmdp.arm import Arm
 from wcmdp.arrays import Floats, Ints, Streams
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import Decision
+from wcmdp.environments.first_states import first_counts
 from wcmdp.environments.interface import Step, TargetOutcome
 from wcmdp.kernels.simulation.dynamics import accumulate, move, new_move_scratch
 from wcmdp.lp.problem import Problem
@@ -17,7 +18,7 @@ class ModelEnvironment:
 
     def __init__(self, block: Block, truth: Problem) -> None:
         self.truth = truth
-        self.counts: Ints = np.tile(truth.start, (block.size, 1))  # [replica, state]
+        self.counts: Ints = first_counts(truth, block.streams)  # [replica, state]
         self.streams = block.streams
         self._counts_moves = False
 
@@ -34,7 +35,9 @@ class ModelEnvironment:
         if is_last and self.truth.model.terminal is None:
             return Step(epoch, decision, actions, targets, counts=None, moves=None)
         with_moves = self._counts_moves and not is_last
-        self.counts, moves = next_counts(self.truth.arm, epoch, self.streams, actions, with_moves)
+        self.counts, moves = next_counts(
+            self.truth.packed, epoch, self.streams, actions, with_moves
+        )
         return Step(epoch, decision, actions, targets, self.counts, moves if with_moves else None)
 
     def taken(self, decision: Decision) -> Ints:

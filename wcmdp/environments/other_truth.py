@@ -43,6 +43,8 @@ class OtherTruth(World):
         check_truth(model, truth)
         # Penalties are found before the start is rounded, so that they are the same at every N.
         model = with_penalties(replace_unchecked(model, initial=truth.initial))
+        if np.array_equal(model.type_sizes, truth.type_sizes):  # the two then round alike
+            return model
         n = checks.whole("n", n, 1, MAX_ARMS)
         return replace_unchecked(model, initial=start_counts(truth, n) / n)
 
@@ -88,7 +90,7 @@ def check_truth(model: Model, truth: Model) -> None:
 
 def under_truth(problem: Problem, truth: Model) -> Problem:
     """The problem's arms under another model. Raises ModelError unless that can serve as truth."""
-    true_problem = Problem(truth, problem.n, problem.solver_name, epoch=problem.epoch)
+    true_problem = problem.with_model(truth)
     check_truth(problem.model, true_problem.model)
     if not np.array_equal(true_problem.start, problem.start):
         raise ModelError("truth starts elsewhere than the problem; give both the same `initial`")

@@ -114,7 +114,7 @@ class UnseenStates:
 
     def _moves(self, actions: Ints, taken: Ints) -> Ints:
         """[replica, i], the arms that took the belief MDP's i-th transition."""
-        arm = self.truth.arm
+        arm = self.truth.packed
         pairs = np.repeat(np.arange(arm.states * arm.actions), np.diff(arm.starts[0]))
         belief, action = np.divmod(pairs, arm.actions)
         shown = self._beliefs.origins.state[arm.next_states % self._beliefs.size]

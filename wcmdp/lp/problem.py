@@ -22,6 +22,7 @@ from wcmdp.solvers import check_solver, make_solver
 from wcmdp.solvers.interface import Balances, Guide, Solver
 
 T = TypeVar("T")
+STARTS = ("rounded", "drawn")
 NEAR_A_LEVEL = 3  # times 1/√N of the largest measure: six standard errors of a share, at least
 
 
@@ -35,11 +36,13 @@ class Problem:
         epoch: the epoch to start from.
         root: `relax(problem.model, epoch=epoch, solver=solver)`, if that is already known. Its
             rewards, moves and `<=` budgets are taken on trust.
+        start: "rounded" starts all replicas alike. With "drawn", each draws every arm's first state
+            from `initial`, within its type; only the types' sizes are then rounded.
 
     Attributes:
         model: the given model with its start rounded to whole arms, its exact budgets floored, and
             a penalty for every target.
-        start: the arms in each state at `epoch`.
+        start: the arms in each state at `epoch`. If `is_drawn`, it is only a typical draw.
         balances: [resource], what all arms have in hand as a block begins: 0, but in `choices`.
 
     Raises:
@@ -55,11 +58,14 @@ class Problem:
         *,
         epoch: int = 0,
         root: Relaxation | None = None,
+        start: str = "rounded",
     ) -> None:
         self.n = checks.whole("n", n, 1, limits.MAX_ARMS)
         self.epoch = checks.whole("epoch", epoch, 0, model.horizon - 1)
         self.epochs = range(self.epoch, model.horizon)
-        self.model = at_size(with_penalties(model), self.n, self.epoch)
+        checks.one_of("start", start, STARTS)
+        self.is_drawn = start == "drawn"
+        self.model = at_size(with_penalties(model), self.n, self.epoch, self.is_drawn)
         self.start: Ints = start_counts(model, self.n)
         self.balances: Floats = np.zeros(model.n_resources)
         self.solver_name = check_solver(solver)
@@ -73,10 +79,16 @@ class Problem:
     def __repr__(self) -> str:
         return f"<Problem: {self.n} arms of {self.model!r}>"
 
+    def with_model(self, model: Model) -> "Problem":
+        """The same number of arms, solver, epoch and kind of start, under another model."""
+        start = "drawn" if self.is_drawn else "rounded"
+        return Problem(model, self.n, self.solver_name, epoch=self.epoch, start=start)
+
     @cached_property
     def root(self) -> Relaxation:
         """The relaxation from the start. Gaps are measured against its value."""
-        solved = solve_relaxation(self._packed, self.model.initial, self.epoch, self.solver_name)
+        arguments = self.packed, self.model.initial, self.epoch, self.solver_name
+        solved = self.once("root", lambda: solve_relaxation(*arguments))
         return labelled(solved, self.model, self.epoch)
 
     @cached_property
@@ -132,10 +144,11 @@ class Problem:
     @cached_property
     def arm(self) -> Arm:
         """The model as flat arrays, with the reward scales that suit the root's plan."""
-        return rescaled(self._packed, self.root.plan)
+        return rescaled(self.packed, self.root.plan)
 
     @cached_property
-    def _packed(self) -> Arm:
+    def packed(self) -> Arm:
+        """`arm` without those scales, and so without a solve. It is enough to move the arms."""
         return pack(self.model)
 
     @cached_property

@@ -25,12 +25,25 @@ def start_counts(model: Model, n: int) -> Ints:
     """Round N · initial by largest remainder: first among the types, then within each."""
     if not model.types:
         return _largest_remainder(n * model.initial, np.array([model.n_states]), np.array([n]))
+    type_counts, quotas = _type_counts_and_quotas(model, n)
+    return _largest_remainder(quotas, model.type_sizes, type_counts)
+
+
+def mean_start(model: Model, n: int) -> Floats:
+    """Return the expected shares of a drawn start, in which only the types' sizes are rounded."""
+    if not model.types:
+        return model.initial
+    _, quotas = _type_counts_and_quotas(model, n)
+    return quotas / n
+
+
+def _type_counts_and_quotas(model: Model, n: int) -> tuple[Ints, Floats]:
+    """Return the whole arms of each type, and their expected numbers in each state."""
     n_types = len(model.types)
     type_shares = np.add.reduceat(model.initial, model.slices.firsts)
     type_counts = _largest_remainder(n * type_shares, np.array([n_types]), np.array([n]))
     scale = np.divide(type_counts, type_shares, out=np.zeros(n_types), where=type_shares > 0)
-    quotas = model.initial * np.repeat(scale, model.type_sizes)
-    return _largest_remainder(quotas, model.type_sizes, type_counts)
+    return type_counts, model.initial * np.repeat(scale, model.type_sizes)
 
 
 def _largest_remainder(quotas: Floats, group_sizes: Ints, group_totals: Ints) -> Ints:
@@ -48,10 +61,11 @@ def _largest_remainder(quotas: Floats, group_sizes: Ints, group_totals: Ints) ->
     return counts
 
 
-def at_size(model: Model, n: int, first: int = 0) -> Model:
+def at_size(model: Model, n: int, first: int = 0, is_drawn: bool = False) -> Model:
     """Return the model that N arms really face: a whole start, and exact budgets they can spend.
 
-    Epochs before `first` are past, and may have had other arms, so they are not checked.
+    Epochs before `first` are past, and may have had other arms, so they are not checked. A start
+    that `is_drawn` is whole only in the types' sizes.
     """
     if not model.exact.any():
         budgets = model.budgets
@@ -61,7 +75,7 @@ def at_size(model: Model, n: int, first: int = 0) -> Model:
         past = [model.at(epoch).budgets for epoch in range(first)]
         future = [_spendable_budgets(model, epoch, n) for epoch in range(first, model.horizon)]
         budgets = np.array(past + future)
-    initial = start_counts(model, n) / n
+    initial = mean_start(model, n) if is_drawn else start_counts(model, n) / n
     if np.array_equal(initial, model.initial) and np.array_equal(budgets, model.budgets):
         return model
     return replace_unchecked(model, initial=initial, budgets=budgets)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
@@ -42,18 +43,22 @@ class IDPolicy:
 
 
 class _Decider:
+    arms: NDArray[np.int32]  # [replica, place]: each arm's state; once it has acted, its pair
     unmoved: Ints  # [replica, pair], the arms that have acted and are yet to move
 
     def __init__(self, block: Block) -> None:
         problem = block.problem
         self.block = block
         self.chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
-        states = np.repeat(np.arange(len(problem.start), dtype=np.int32), problem.start)
-        # [replica, place]: each arm's state; once it has acted, its pair.
-        self.arms = np.tile(states, (block.size, 1))
-        shuffle_arms(block.streams, self.arms)
+
+    def _line_up(self, counts: Ints) -> None:
+        states = np.tile(np.arange(counts.shape[1], dtype=np.int32), len(counts))
+        self.arms = np.repeat(states, counts.ravel()).reshape(len(counts), -1)
+        shuffle_arms(self.block.streams, self.arms)
 
     def act(self, epoch: int, counts: Ints) -> Ints:
+        if epoch == self.block.problem.epoch:
+            self._line_up(counts)
         rules = self.block.problem.rules(epoch)
         must_act = max_active(rules) if rules.exact.any() else ANY_NUMBER
         used = np.empty(len(rules.limits))
@@ -64,4 +69,4 @@ class _Decider:
 
     def observe(self, epoch: int, moves: Ints) -> None:
         block = self.block
-        follow_moves(block.truth.arm, block.streams, moves.copy(), self.unmoved, self.arms)
+        follow_moves(block.truth.packed, block.streams, moves.copy(), self.unmoved, self.arms)

@@ -48,7 +48,7 @@ class Margins:
             sizes = self.sizes.copy()
             sizes[epoch, has_ended] = 0.0
             model = tightened(problem.model, sizes)
-            tighter = Problem(model, problem.n, problem.solver_name, epoch=problem.epoch)
+            tighter = problem.with_model(model)
             _ = tighter.arm  # solved now, while the replicas' clock stands still
             return tighter
 

@@ -64,7 +64,7 @@ class SelectiveUpdates:
         block = self.block
         problem = block.problem
         if epoch == problem.epoch:
-            steps, self.prices = full_update(block, epoch, counts)
+            steps = self._first_steps(counts)
             balances = problem.scaled(block.balances)
             self.planned_balances = _handed_on(problem.arm, epoch, balances, steps)
             return Update(steps, self.prices)
@@ -87,6 +87,15 @@ class SelectiveUpdates:
                 problem.arm, epoch, self.planned_balances, planned_steps
             )
         return Update(steps, self.prices)
+
+    def _first_steps(self, counts: Ints) -> Floats:
+        """The root plan is for the mean start, so a drawn start needs a plan of its own."""
+        problem = self.block.problem
+        if problem.is_drawn:
+            self.prices = np.empty((len(counts), 0))
+            return self._resolve(problem.epoch, counts, np.arange(len(counts)))
+        steps, self.prices = full_update(self.block, problem.epoch, counts)
+        return steps
 
     def _followed(self, epoch: int) -> Ints:
         """[replica], which of `plans` it follows in this epoch."""

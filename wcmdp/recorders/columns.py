@@ -1,7 +1,4 @@
-"""The columns of the standard recorders. They stand apart, so that reading a table needs no kernel.
-
-A recorder that only some simulations have names its columns in its own file.
-"""
+"""The built-in recorders' columns. They stand apart, so that reading a table needs no kernel."""
 
 from wcmdp.statistics.columns import Column, Kind
 from wcmdp.statistics.totals import GAP, MISSES, SECONDS
@@ -15,5 +12,7 @@ COUNTERS = (
     *(Column(name, Kind.COUNT) for name in RESOLVES),
     *(Column(name, Kind.INCIDENT) for name in INCIDENTS),
 )
+
+CURVES = {name: Column(f"{name}_curve", Kind.CURVE) for name in ("reward", "gap")}
 
 STANDARD_COLUMNS = (REWARD, GAP, PENALTY, BOUND, *COUNTERS, MISSED, MISSES, SECONDS)

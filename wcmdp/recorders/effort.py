@@ -13,7 +13,7 @@ class Effort:
 
     def __init__(self, block: Block) -> None:
         self._block = block
-        _ = block.problem.arm, block.truth.arm  # packed before the clock starts
+        _ = block.problem.packed, block.truth.packed  # packed before the clock starts
         self._began = self._ended = block.problem.clock()
 
     def add(self, step: Step) -> None:

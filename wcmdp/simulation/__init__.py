@@ -7,12 +7,14 @@ from wcmdp import checks, limits
 from wcmdp.decisions.policy import Policy, check_policy, ready
 from wcmdp.environments import Truth, world_of
 from wcmdp.environments.world import World
-from wcmdp.errors import ModelError
+from wcmdp.errors import ModelError, StartWarning
 from wcmdp.lp.out_of_reach import out_of_reach
 from wcmdp.lp.problem import Problem
+from wcmdp.lp.start_shift import start_shift
 from wcmdp.model import Model
-from wcmdp.recorders.actions import Actions, check_record_size
-from wcmdp.recorders.standard import STANDARD
+from wcmdp.recorders.long_run import unsettled
+from wcmdp.recorders.metrics import Metric
+from wcmdp.recorders.standard import Measures
 from wcmdp.simulation.blocks import run_blocks
 from wcmdp.simulation.replicas import Replicas
 from wcmdp.statistics import compare_gaps
@@ -31,6 +33,11 @@ def simulate(
     solver: str = "structured",
     record: bool = False,
     truth: Truth = None,
+    metrics: Mapping[str, Metric] | None = None,
+    curves: bool = False,
+    start: str = "rounded",
+    long_run: bool = False,
+    burn_in: int | None = None,
 ) -> Replicas:
     """Run a policy on N arms, many times.
 
@@ -45,6 +52,13 @@ def simulate(
             `run_replicas`.
         truth: the model by which the arms really start, move and earn; the gap is then against its
             bound. "posterior" draws one for each replica, from a fitted model.
+        metrics: functions by name. Each takes the model and the actions [replica, epoch, state,
+            action], and returns a number for each replica.
+        curves: whether to keep each epoch's reward and gap.
+        start: "rounded" starts all replicas from `initial` in whole arms. With "drawn", each draws
+            every arm's first state from it, within the arm's type.
+        long_run: whether to measure per epoch, with no discount, against the stationary bound.
+        burn_in: the epochs that the long run leaves out; by default a tenth of the horizon.
 
     Returns:
         Each replica's reward, gap and counters.
@@ -63,10 +77,9 @@ def simulate(
         (1.0, 0.02)
     """
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
-    problem = _planned_problem(model, n, solver, truth)
-    result = run_replicas(problem, policy, 0, replicas, seed, record=record, truth=truth)
-    _warn_of_incidents(result)
-    return result
+    measures = Measures(record, {} if metrics is None else metrics, curves, long_run, burn_in)
+    problem = _planned_problem(model, n, solver, truth, start, measures)
+    return _run_with_warnings(problem, policy, replicas, seed, truth, measures)
 
 
 def compare(
@@ -78,6 +91,9 @@ def compare(
     *,
     solver: str = "structured",
     truth: Truth = None,
+    start: str = "rounded",
+    long_run: bool = False,
+    burn_in: int | None = None,
 ) -> dict[str, Any]:
     """Each pair of policies' difference in gap, on shared random streams.
 
@@ -89,6 +105,9 @@ def compare(
         seed: of the random streams.
         solver: "structured", "highs", "pulp" or "pulp:NAME".
         truth: as in `simulate`.
+        start: likewise.
+        long_run: likewise.
+        burn_in: likewise.
 
     Returns:
         A table with the columns of comparisons.parquet. A negative `difference` means that `policy`
@@ -114,12 +133,12 @@ def compare(
     replicas = checks.whole("replicas", replicas, 1, limits.MAX_REPLICAS)
     for policy in policies.values():
         check_policy(policy, model)
-    problem = _planned_problem(model, n, solver, truth)
+    measures = Measures(long_run=long_run, burn_in=burn_in)
+    problem = _planned_problem(model, n, solver, truth, start, measures)
     first_targets = _targets_coming_first(model, problem, world_of(truth))
     gaps, failed, unpenalised = {}, {}, {}
     for name, policy in policies.items():
-        result = run_replicas(problem, policy, 0, replicas, seed, truth=truth)
-        _warn_of_incidents(result)
+        result = _run_with_warnings(problem, policy, replicas, seed, truth, measures)
         gaps[name] = result.gap
         if first_targets and result.misses is not None:
             failed[name] = failures(result.misses, first_targets)
@@ -141,6 +160,10 @@ def run_replicas(
     *,
     record: bool = False,
     truth: Truth = None,
+    metrics: Mapping[str, Metric] | None = None,
+    curves: bool = False,
+    long_run: bool = False,
+    burn_in: int | None = None,
 ) -> Replicas:
     """A range of `simulate`'s replicas. Each one's result is the same in any such range.
 
@@ -151,7 +174,11 @@ def run_replicas(
         count: how many to run.
         seed: of the random streams.
         record: whether to keep every epoch's actions.
-        truth: as in `simulate`.
+        truth: as in `simulate`. The kind of start is the problem's.
+        metrics: as in `simulate`.
+        curves: likewise.
+        long_run: likewise.
+        burn_in: likewise.
 
     Returns:
         Those replicas' results.
@@ -161,27 +188,34 @@ def run_replicas(
         NotApplicableError: the policy does not apply to the model.
         TooLargeError: the record would pass 2 GB.
     """
-    check_policy(policy, problem.model)
-    seed = checks.whole("seed", seed)
     first = checks.whole("first", first)
     count = checks.whole("count", count, 1, limits.MAX_REPLICAS)
-    checks.one_of("record", record, (False, True))
+    measures = Measures(record, {} if metrics is None else metrics, curves, long_run, burn_in)
+    return _run(problem, policy, range(first, first + count), seed, truth, measures)
+
+
+def _run(
+    problem: Problem, policy: Policy, replicas: range, seed: int, truth: Truth, measures: Measures
+) -> Replicas:
+    check_policy(policy, problem.model)
+    seed = checks.whole("seed", seed)
     world = world_of(truth)
-    recorders = STANDARD
-    if record:
-        check_record_size(problem, count)
-        recorders = [Actions, *recorders]
-    replicas = range(first, first + count)
-    return run_blocks(problem, ready(policy, problem), replicas, seed, world, recorders)
+    measures.check_size(problem, len(replicas))
+    return run_blocks(problem, ready(policy, problem), replicas, seed, world, measures)
 
 
-def _planned_problem(model: Model, n: int, solver: str, truth: Truth) -> Problem:
-    """The problem that the policies plan on. It warns if no plan can meet the targets."""
-    problem = Problem(world_of(truth).planned_model(model, n), n, solver)
-    if problem.model.targets:
-        why = out_of_reach(problem.model, problem.root, problem.solver_name)
-        if why:
-            warn(why)
+def _planned_problem(
+    model: Model, n: int, solver: str, truth: Truth, start: str, measures: Measures
+) -> Problem:
+    """The problem that the policies plan on. It warns if its targets or its start mislead."""
+    planned = world_of(truth).planned_model(model, n)
+    problem = Problem(planned, n, solver, start=start)
+    if measures.long_run:
+        return problem
+    if problem.model.targets and (why := out_of_reach(problem.model, problem.root, solver)):
+        warn(why)
+    if why := start_shift(planned, problem):
+        warn(why, StartWarning)
     return problem
 
 
@@ -191,7 +225,13 @@ def _targets_coming_first(model: Model, problem: Problem, world: World) -> list[
     return [k for k, name in enumerate(world.paid_targets(problem)) if name not in given]
 
 
-def _warn_of_incidents(result: Replicas) -> None:
+def _run_with_warnings(
+    problem: Problem, policy: Policy, replicas: int, seed: int, truth: Truth, measures: Measures
+) -> Replicas:
+    result = _run(problem, policy, range(replicas), seed, truth, measures)
     mendable = [name for name, incident in INCIDENTS.items() if incident.mend]
     for clause in describe_incidents({name: getattr(result, name).sum() for name in mendable}):
         warn(clause)
+    if measures.long_run and (why := unsettled(result.summary())):
+        warn(why)
+    return result

@@ -3,19 +3,19 @@
 A replica's random stream comes from its number alone, so its row does not depend on its block.
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Ready
 from wcmdp.environments.world import World
+from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.recorders.columns import BOUND
-from wcmdp.recorders.interface import RecorderFactory
+from wcmdp.recorders.standard import Measures
 from wcmdp.simulation.epochs import play
 from wcmdp.simulation.replicas import Replicas, Source
-from wcmdp.statistics import Scale
 from wcmdp.statistics.columns import Column
 
 BLOCK_REPLICAS = 2048  # enough that Python's own work in an epoch is small beside the kernels'
@@ -29,7 +29,7 @@ def run_blocks(
     replicas: range,
     seed: int,
     world: World,
-    recorders: Sequence[RecorderFactory],
+    measures: Measures,
 ) -> Replicas:
     size = _block_size(problem, policy) if world.has_one_truth else 1
     recorded: dict[Column, np.ndarray] = {}
@@ -38,7 +38,11 @@ def run_blocks(
         block = Block(problem, len(numbers), seed, numbers.start)
         environment = world.start(block, seed, numbers.start)
         block.truth = environment.truth
-        started = [start(block) for start in recorders]
+        if block.truth.is_drawn != problem.is_drawn:
+            raise NotApplicableError("start=drawn cannot be joined with this truth")
+        if not measures.long_run:  # which may not need the root
+            block.tally["handovers"] += problem.root.handed_over
+        started = [start(block) for start in measures.recorders()]
         play(block, policy, environment, started)
         for recorder in started:
             for column, values in recorder.columns().items():
@@ -48,18 +52,17 @@ def run_blocks(
 
     if world.has_one_truth:  # then the bound is the cell's, and no column
         del recorded[BOUND]
-        truth = block.truth
-        scale = Scale(truth.root.value, truth.arm_loss, truth.worst_gap, policy.training_seconds)
+        scale = measures.accounts(block.truth).scale()
     else:
-        scale = Scale(arm_loss=problem.arm_loss, training_seconds=policy.training_seconds)
-    scale = scale._replace(arm_reward=float(problem.arm.reward_scale[problem.epoch]) / problem.n)
+        scale = measures.accounts(problem).scale()._replace(bound=math.nan, worst_gap=math.inf)
+    scale = scale._replace(training_seconds=policy.training_seconds)
     return Replicas.of(Source(problem.n, replicas.start, scale, recorded, problem.epoch))
 
 
 def _block_size(problem: Problem, policy: Ready) -> int:
     """For each replica, a policy may keep a plan, a table of pairs, or a number for each arm."""
     pairs = problem.model.n_states * problem.model.n_actions
-    numbers = max(problem.root.plan.size, min(pairs**2, LARGEST_TABLE))
+    numbers = max(len(problem.epochs) * pairs, min(pairs**2, LARGEST_TABLE))
     if getattr(policy.policy, "keeps_arms", False):
         numbers = max(numbers, problem.n)
     return max(1, min(BLOCK_REPLICAS, BLOCK_NUMBERS // numbers))

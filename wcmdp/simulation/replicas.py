@@ -9,9 +9,9 @@ import numpy as np
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.recorders.actions import ACTIONS
-from wcmdp.recorders.columns import BOUND, MISSES
+from wcmdp.recorders.columns import BOUND, CURVES, MISSES
 from wcmdp.statistics import Scale, Totals
-from wcmdp.statistics.columns import Column
+from wcmdp.statistics.columns import Column, Kind
 
 
 class Source(NamedTuple):
@@ -29,7 +29,7 @@ class Replicas:
     """What a simulation gives. Each array has an entry for each replica.
 
     Attributes:
-        reward: per arm, summed over the horizon.
+        reward: per arm, summed over the horizon; in the long run, per epoch after the burn-in.
         gap: its mean estimates the bound less the expected reward, with little noise.
         resolves: solves after the first. With selective updates, the sum of the next three.
         resolves_rank: those because the rank test failed.
@@ -44,6 +44,8 @@ class Replicas:
         misses: [replica, epoch, target], true where that happened.
         penalty: what those misses took from the reward, as a positive number.
         actions: with `record=True`, the arms [replica, epoch, state, action]; otherwise None.
+        metrics: each of `metrics=`, by its name.
+        curves: with `curves=True`, "reward" and "gap" as [replica, epoch]; otherwise it is empty.
     """
 
     reward: Floats
@@ -104,6 +106,16 @@ class Replicas:
     @property
     def actions(self) -> Ints | None:
         return self._source.recorded.get(ACTIONS)
+
+    @property
+    def metrics(self) -> dict[str, Floats]:
+        recorded = self._source.recorded.items()
+        return {column.name: values for column, values in recorded if column.kind is Kind.METRIC}
+
+    @property
+    def curves(self) -> dict[str, Floats]:
+        recorded = self._source.recorded
+        return {name: recorded[column] for name, column in CURVES.items() if column in recorded}
 
     def recorded(self) -> dict[Column, np.ndarray]:
         """All that the recorders gave, with any field that `dataclasses.replace` has changed."""

@@ -13,6 +13,8 @@ class Kind(StrEnum):
     TIME = "time"  # seconds, which no second run repeats; it gives NAME_mean
     INCIDENT = "incident"  # a count of something rare; it gives its sum, as NAME
     MARKS = "marks"  # flags [epoch, item]; they are counted, as `MissCounts`
+    METRIC = "metric"  # a user's real number; it gives NAME_mean, NAME_se, NAME_low and NAME_high
+    CURVE = "curve"  # real numbers [epoch]; only their `SumsByEpoch` are stored
     ARRAY = "array"  # too large for a table: a result has it, but it is not stored or summed
 
 

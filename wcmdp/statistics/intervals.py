@@ -56,6 +56,20 @@ def gap_interval(gaps: Moments, unit: float, worst: float = math.inf) -> tuple[f
     return low, high
 
 
+def mean_interval(values: Moments) -> tuple[float, float]:
+    """Return a 95% interval for the mean of any values, of which no unit is known.
+
+    Values that are all 0 or 1 are taken to count an event, and get the interval of its chance.
+    """
+    if values.min >= 0 and values.max <= 1 and values.squares == values.total:
+        return chance_interval(int(values.total), values.count)
+    if values.count < 2:
+        return math.nan, math.nan
+    below = distance_to_end(values.count, max(-values.jump, 0.0), values.se)
+    above = distance_to_end(values.count, max(values.jump, 0.0), values.se)
+    return values.mean - below, values.mean + above
+
+
 def chance_interval(successes: int, trials: int) -> tuple[float, float]:
     """Return the Clopper–Pearson interval, which covers at least 95% of the time."""
     failures = trials - successes

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from wcmdp.statistics.by_epoch import SumsByEpoch
 from wcmdp.statistics.columns import Column, Kind
-from wcmdp.statistics.intervals import Scale, gap_interval, precise_enough
+from wcmdp.statistics.intervals import Scale, gap_interval, mean_interval, precise_enough
 from wcmdp.statistics.misses import MissCounts
 from wcmdp.statistics.moments import Moments
 
@@ -18,7 +19,7 @@ GAP = Column("gap", Kind.ESTIMATE)  # the one column that every cell must have
 MISSES = Column("misses", Kind.MARKS)  # [replica, epoch, target]
 SECONDS = Column("seconds", Kind.TIME)
 
-Sum = Any  # by the column's kind: Moments, a number, or MissCounts. Each kind adds with +.
+Sum = Any  # by the column's kind: Moments, a number, MissCounts or SumsByEpoch. Each adds with +.
 
 
 @dataclass(frozen=True)
@@ -82,18 +83,22 @@ def summary_names(column: Column) -> list[str]:
     match column.kind:
         case Kind.ESTIMATE:
             return [f"{column.name}_mean", f"{column.name}_se"]
+        case Kind.METRIC:
+            return [f"{column.name}_{figure}" for figure in ("mean", "se", "low", "high")]
         case Kind.TIME | Kind.COUNT:
             return [f"{column.name}_mean"]
         case Kind.INCIDENT | Kind.BOUND:
             return [column.name]
-        case Kind.MARKS | Kind.ARRAY:
+        case Kind.MARKS | Kind.CURVE | Kind.ARRAY:
             return []
 
 
 def _sum(kind: Kind, values: np.ndarray) -> Sum:
     match kind:
-        case Kind.ESTIMATE | Kind.BOUND:
+        case Kind.ESTIMATE | Kind.BOUND | Kind.METRIC:
             return Moments.of(values)
+        case Kind.CURVE:
+            return SumsByEpoch.of(values)
         case Kind.TIME:
             return float(values.sum())
         case Kind.COUNT | Kind.INCIDENT:
@@ -107,11 +112,13 @@ def _figures(kind: Kind, total: Sum, replicas: int) -> Iterable[float]:
     match kind:
         case Kind.ESTIMATE:
             return [total.mean, total.se]
+        case Kind.METRIC:
+            return [total.mean, total.se, *mean_interval(total)]
         case Kind.TIME | Kind.COUNT:
             return [total / replicas]
         case Kind.INCIDENT:
             return [total]
         case Kind.BOUND:
             return [total.mean]
-        case Kind.MARKS | Kind.ARRAY:
+        case Kind.MARKS | Kind.CURVE | Kind.ARRAY:
             return []

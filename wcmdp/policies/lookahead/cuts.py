@@ -195,7 +195,7 @@ def stages_without_cuts(problem: Problem) -> list[StageProblem]:
     """Return the stage problem of each epoch from the problem's on, with W = 0."""
     slack_prices = worth_of_slack(problem.arm, problem.guide.prices)
     rng = np.random.default_rng(0)
-    reachable = np.flatnonzero(problem.start)
+    reachable = np.flatnonzero(problem.model.initial)
     stages = []
     for epoch, prices in enumerate(slack_prices, problem.epoch):
         stages.append(_stage_without_cuts(problem, epoch, prices, reachable, rng))
