@@ -23,8 +23,8 @@ POLICIES = [
     wcmdp.Whittle(),
     wcmdp.FTVA(),
     wcmdp.IDPolicy(),
-    wcmdp.InTurn(),
-    wcmdp.Lookahead(),
+    wcmdp.AtRandom(),
+    wcmdp.Lookahead(effort=0.1),
 ]
 
 

@@ -47,7 +47,7 @@ def test_three_state_has_its_published_figures(policy, published, se):
     assert_mean(result.gap, 0.1238002 - published, se)
 
 
-@pytest.mark.parametrize("policy", [wcmdp.LPPriority(), wcmdp.AtRandom(), wcmdp.InTurn()])
+@pytest.mark.parametrize("policy", [wcmdp.LPPriority(), wcmdp.AtRandom(), wcmdp.Rest()])
 @pytest.mark.usefixtures("_no_finite_lp")
 def test_the_gap_is_the_bound_less_the_reward_under_another_truth(policy):
     model = families.three_state(horizon=200)

@@ -75,7 +75,7 @@ def test_the_long_run_solves_no_finite_lp_and_fits_a_rate(monkeypatch):
 
 
 def test_a_run_says_where_rounding_the_start_moves_the_bound(capsys):
-    options = ["model=heterogeneous", "policy=rest", "n=5", "replicas=2", *HERE]
+    options = ["model=two_state", "model.budget=0.9", "policy=rest", "n=5", "replicas=2", *HERE]
     assert dispatch(options) == 0
     assert "to 5 whole arms moves the bound" in capsys.readouterr().out
     assert dispatch([*options, "start=drawn"]) == 0

@@ -10,6 +10,7 @@ their place if it does better.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -80,10 +81,10 @@ class Lookahead(Memoryless):
     def train(self, problem: Problem) -> "Trained":
         """Return the policy for this problem alone. It depends only on that and the settings."""
         self.check(problem.model)
-        try:
-            return Trained(optimal_actions(problem, Meter("", self.effort * ENUMERATION)))
-        except (TooLargeError, NotApplicableError):
-            pass  # too many populations to enumerate, or penalties on unseen states
+        if not problem.is_drawn:  # the enumeration is from one start
+            # There may be too many populations, or penalties on unseen states.
+            with suppress(TooLargeError, NotApplicableError):
+                return Trained(optimal_actions(problem, Meter("", self.effort * ENUMERATION)))
         source = TrainingStreams(problem, int(self.seed))
         trained = Trained(learn_cuts(source, self.effort), int(self.node_limit))
         return Trained(epochs=()) if _loses(trained, source) else trained
