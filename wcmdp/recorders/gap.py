@@ -13,15 +13,15 @@ from wcmdp.statistics.columns import Column
 class Gap:
     def __init__(self, block: Block, accounts: OpenAccounts = FiniteHorizon) -> None:
         self._accounts = accounts(block.truth)
-        self._lost = np.zeros(block.size)
+        self.lost = np.zeros(block.size)  # so far, by all arms together
 
     def add(self, step: Step) -> None:
         if step.epoch in self._accounts.counted:
-            self._accounts.add_gap(step, self._lost)
+            self._accounts.add_gap(step, self.lost)
 
     def per_arm(self) -> Floats:
         """[replica], the gap over the epochs so far."""
-        return self._lost / self._accounts.divisor
+        return self.lost / self._accounts.divisor
 
     def columns(self) -> dict[Column, Floats]:
-        return {GAP: self.per_arm(), BOUND: np.full(len(self._lost), self._accounts.bound)}
+        return {GAP: self.per_arm(), BOUND: np.full(len(self.lost), self._accounts.bound)}

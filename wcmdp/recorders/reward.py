@@ -13,16 +13,16 @@ from wcmdp.statistics.columns import Column
 class Reward:
     def __init__(self, block: Block, accounts: OpenAccounts) -> None:
         self._accounts = accounts(block.truth)
-        self._earned = np.zeros(block.size)
+        self.earned = np.zeros(block.size)  # so far, by all arms together
         self._paid = np.zeros(block.size)
 
     def add(self, step: Step) -> None:
         if step.epoch not in self._accounts.counted:
             return
-        self._accounts.add_reward(step, self._earned)
+        self._accounts.add_reward(step, self.earned)
         for target in step.targets:
             self._paid += target.penalty
 
     def columns(self) -> dict[Column, Floats]:
         divisor = self._accounts.divisor
-        return {REWARD: self._earned / divisor, PENALTY: self._paid / divisor}
+        return {REWARD: self.earned / divisor, PENALTY: self._paid / divisor}

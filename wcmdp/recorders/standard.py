@@ -46,15 +46,13 @@ class Measures:
         return LongRun(truth, self.burn_in) if self.long_run else FiniteHorizon(truth)
 
     def recorders(self) -> list[RecorderFactory]:
+        bookkeepers = [Curves] if self.curves else [Reward, Gap]
         recorders: list[RecorderFactory] = [
-            partial(Reward, accounts=self.accounts),
-            partial(Gap, accounts=self.accounts),
-            Misses,
+            partial(keeper, accounts=self.accounts) for keeper in bookkeepers
         ]
+        recorders.append(Misses)
         if self.record:
             recorders.append(Actions)
         if self.metrics:
             recorders.append(partial(Metrics, metrics=self.metrics))
-        if self.curves:
-            recorders.append(partial(Curves, accounts=self.accounts))
         return [*recorders, Effort]  # the last to start, so that its clock leaves out the set-up
