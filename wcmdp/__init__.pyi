@@ -47,6 +47,7 @@ from .policies.lp_update import LPUpdate as LPUpdate
 from .policies.milp_update import MILPUpdate as MILPUpdate
 from .policies.occupation_measure import OccupationMeasure as OccupationMeasure
 from .policies.rolling import RollingLPUpdate as RollingLPUpdate
+from .policies.set_expansion import SetExpansion as SetExpansion
 from .policies.whittle import Whittle as Whittle
 from .policies.whittle import whittle_indices as whittle_indices
 from .simulation import compare as compare

@@ -29,6 +29,7 @@ defaults:
       - in_turn
       - rest
       - id
+      - set_expansion
   - _self_
 
 # Short enough for the policies that re-solve the whole horizon; long_run has the published length.

@@ -19,6 +19,7 @@ POLICIES = [
     wcmdp.OccupationMeasure(),
     wcmdp.FTVA(),
     wcmdp.IDPolicy(),
+    wcmdp.SetExpansion(),
 ]
 
 

@@ -109,6 +109,13 @@ def test_the_id_policy(n, replicas, reward):
     assert_mean(result.reward / 1000, reward, 5e-5)
 
 
+@pytest.mark.parametrize(("n", "share"), [(100, 0.9617), (1000, 0.9877)])
+def test_set_expansion(n, share):
+    # The authors' figure is over 20,000 epochs, which are as many as 20 of these replicas have.
+    shares = long_run_rewards("three_state", wcmdp.SetExpansion(), n, 100) / 0.1238002
+    assert_mean(shares, share, expected_se=shares.std(ddof=1) / np.sqrt(20))
+
+
 def test_the_stationary_bound_of_hongs_two_hundred_arms():
     """Instance S5A3N200K3fh of YigeHong/wcmdp-fully-hetero, drawn again as its code draws it."""
     rng = np.random.RandomState(42)

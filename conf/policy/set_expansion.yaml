@@ -1,0 +1,2 @@
+set_expansion:
+  _target_: wcmdp.SetExpansion
