@@ -24,7 +24,7 @@ from pipeline.setup.arguments import key_of
 from pipeline.setup.config import Job, compose_jobs
 from pipeline.setup.instances import build_instances
 from pipeline.setup.plugins import make_importable
-from pipeline.setup.workload import build_policies
+from pipeline.setup.policies import build_policies
 from wcmdp.budgeting.search import read_chance
 from wcmdp.policies.lp_update import USUAL_MARGIN, margin_of
 from wcmdp.support.spelling import FLAGS, number
@@ -78,8 +78,10 @@ def decide(arguments: list[str]) -> None:
     budget_warnings = nullcontext() if totals is None else without_budget_warnings()
     with stage("building the model"), budget_warnings:  # totals replace the model's budgets
         instance = _only(build_instances(job), "model")
+    if instance.point.interpolates_n:
+        raise UsageError("decide has no n for ${n} to stand for; give the number itself")
     model = instance.model
-    policy_name, policy = _only(list(build_policies(job.config).items()), "policy")
+    policy_name, policy = _only(list(build_policies(instance.config).items()), "policy")
     if chance is not None:
         policy = _for_a_chance(policy, model, job)
     model_files = [value for value in instance.parameters.values() if isinstance(value, str)]

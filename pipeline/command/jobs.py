@@ -94,7 +94,10 @@ def _final_entries(graph: Graph, seconds: float, worker_seconds: float) -> Recor
     return {
         "status": "failed" if outcome.failures else "complete",
         "failures": outcome.failures,
-        "cautions": cautions(outcome.summary, outcome.start_shifts, graph.config.long_run),
+        "cautions": [
+            *sorted(outcome.doubts),
+            *cautions(outcome.summary, outcome.start_shifts, graph.config.long_run),
+        ],
         "replicas_computed": outcome.replicas_computed,
         "replicas_reused": graph.store.reused,
         "blocks_by_node": outcome.blocks_by_node,

@@ -23,6 +23,9 @@ def new_record(workload: Workload) -> Record:
     settings = asdict(config)
     if config.out:
         settings["out"] = redacted(config.out)
+    interpolations = workload.job.interpolations
+    if interpolations and interpolations.variables:  # two jobs may differ in nothing else
+        settings["variables"] = interpolations.variables
     return {
         "format_version": FORMAT_VERSION,
         "status": "running",

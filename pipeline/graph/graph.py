@@ -47,6 +47,7 @@ class Outcome:
     rates: list[Row] = field(default_factory=list)
     plans: list[Row] = field(default_factory=list)
     start_shifts: dict[tuple[str, int], str | None] = field(default_factory=dict)  # by instance, N
+    doubts: set[str] = field(default_factory=set)  # about the files that plug-ins name
     failures: list[FailedTask] = field(default_factory=list)
     blocks_by_node: Counter[str] = field(default_factory=Counter)
     replicas_computed: int = 0
@@ -156,6 +157,7 @@ class Graph:
     ) -> None:
         """Write a block that has arrived from a node. It counts only once it is stored."""
         block, node = answer
+        self.outcome.doubts.update(block.doubts)
         self.group.in_thread(
             lambda: self.store.put(schedule.cell.key, replicas.start, replicas.stop, block.parquet),
             on_result=lambda _: self._count_block(schedule, replicas, block, node),
@@ -272,7 +274,7 @@ class Graph:
             first = schedules[0].cell
             facts = self.outcome.model_facts.get(first.instance.name, {})
             # The theorems are for one model at each N, and one start for all replicas.
-            is_predicted = not first.instance.per_arm and self.config.start == "rounded"
+            is_predicted = not first.instance.depends_on_n and self.config.start == "rounded"
             policy = first.policy if is_predicted else None
             cells = []
             for schedule in schedules:

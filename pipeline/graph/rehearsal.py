@@ -55,9 +55,9 @@ def _built_in_policies(workloads: list[Workload]) -> list[wcmdp.Policy]:
     """Return one policy of each class. A user's own code runs on the user's models alone."""
     by_class = {}
     for workload in workloads:
-        for name, policy in {cell.policy_name: cell.policy for cell in workload.cells}.items():
-            if not plugins.plugin_modules(workload.config.policy[name]):
-                by_class[type(policy)] = policy
+        for name, cell in {cell.policy_name: cell for cell in workload.cells}.items():
+            if not plugins.plugin_modules(cell.instance.config.policy[name]):
+                by_class[type(cell.policy)] = cell.policy
     return list(by_class.values())
 
 

@@ -81,6 +81,7 @@ class Schedule:
             replicas=replicas,
             root_key=cell.root_key,
             sources=cell.sources,
+            files=cell.files,
         )
 
     def finish_block(self, replicas: range, totals: Totals, seconds: float) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 
 import wcmdp
 from pipeline.graph.plans import plan_rows
+from pipeline.setup.named_files import NamedFile, check_files
 from pipeline.setup.plugins import check_sources
 from pipeline.storage.blocks import block_table, totals_of
 from pipeline.storage.tables import to_parquet
@@ -44,6 +45,7 @@ class BlockOrder:
     replicas: range
     root_key: str
     sources: dict[str, str]  # a hash of each module that the cell's key vouches for
+    files: tuple[NamedFile, ...]  # and each file that a plug-in may read
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class BlockResult:
     parquet: bytes
     totals: Totals
     seconds: float  # of work that grows with the block
+    doubts: tuple[str, ...] = ()  # about the files that plug-ins name
 
 
 def solve_root(model: wcmdp.Model, n: int, solver: str, start: str) -> wcmdp.Relaxation:
@@ -78,8 +81,9 @@ def simulate_block(
     is_all_counted = order.world.has_one_truth and not order.measures.metrics
     seconds = replicas.seconds.sum() if is_all_counted else time.monotonic() - began
     check_sources(order.sources)
+    doubts = check_files(order.files)
     table = block_table(order.label, replicas)
-    return BlockResult(to_parquet(table), totals_of(table), float(seconds))
+    return BlockResult(to_parquet(table), totals_of(table), float(seconds), doubts)
 
 
 def block_on_node(*arguments: Any) -> tuple[BlockResult, str]:

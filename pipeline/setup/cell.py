@@ -17,6 +17,8 @@ from pipeline.rows import Row
 from pipeline.setup import plugins
 from pipeline.setup.config import Config
 from pipeline.setup.instances import Instance
+from pipeline.setup.named_files import NamedFile, still_named
+from pipeline.setup.policies import BuiltPolicy
 from wcmdp.lp.start_shift import moved_share
 from wcmdp.recorders.standard import Measures
 
@@ -28,8 +30,7 @@ SOURCE_DIGITS = 16
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    instance: Instance
-    model: wcmdp.Model  # the instance's, unless that is drawn for each N
+    instance: Instance  # at this N, if it depends on N
     policy_name: str
     policy: wcmdp.Policy
     n: int
@@ -37,7 +38,12 @@ class Cell:
     moved_share: float  # of the arms, by rounding the start
     root_key: str  # equal for cells whose root LPs are the same
     sources: dict[str, str]  # a hash of each module that the workers run
+    files: tuple[NamedFile, ...]  # that the workers may read
     key: str  # a hash of all that a replica's row depends on
+
+    @property
+    def model(self) -> wcmdp.Model:
+        return self.instance.model
 
     @property
     def label(self) -> Row:
@@ -51,38 +57,45 @@ class Cell:
 def make_cell(
     config: Config,
     instance: Instance,
-    model: wcmdp.Model,
     problem: wcmdp.Problem,
-    policy_name: str,
-    policy: wcmdp.Policy,
+    built: BuiltPolicy,
     measures: Measures,
+    other_files: list[NamedFile],
 ) -> Cell:
-    """Make a cell and its key. `model` is the instance's at this N; `problem` is made of it."""
-    policy_settings = config.policy[policy_name]
+    """Make a cell and its key. `problem` is made of the instance's model.
+
+    `other_files` are named by the plug-ins that workers run besides the policy.
+    """
+    model = instance.model
+    metrics = instance.config.metrics
+    policy_name = built.name
+    policy_settings = built.settings
     policy_plugins = plugins.plugin_modules(policy_settings)
-    sources = _digests({"wcmdp", *policy_plugins, *plugins.plugin_modules(config.metrics)})
+    sources = _digests({"wcmdp", *policy_plugins, *plugins.plugin_modules(metrics)})
     # A plug-in's constructor may have read data that its settings do not show.
-    policy_state = hashlib.sha256(pickle.dumps(policy)).hexdigest() if policy_plugins else None
+    pickled = pickle.dumps(built.policy) if policy_plugins else b""
+    policy_state = hashlib.sha256(pickled).hexdigest() if policy_plugins else None
     dependencies = [
         [instance.name, model.digest, model.states, model.actions, model.resources],
         instance.world.key(model),
         _digests(plugins.plugin_modules(instance.settings)),
         [policy_name, policy_settings, sources, problem.n, config.seed, config.solver, versions()],
         policy_state,
-        [config.start, config.curves, config.long_run, config.burn_in, config.metrics],
+        [config.start, config.curves, config.long_run, config.burn_in, metrics],
         hashlib.sha256(pickle.dumps(measures.metrics)).hexdigest(),
+        {file.path: file.digest for file in [*built.files, *other_files]},
     ]
     text = json.dumps(dependencies, sort_keys=True, default=repr)
     return Cell(
         instance=instance,
-        model=model,
         policy_name=policy_name,
-        policy=policy,
+        policy=built.policy,
         n=problem.n,
         measures=measures,
         moved_share=moved_share(model, problem),
         root_key=problem.model.digest,
         sources=sources,
+        files=(*still_named(built.files, pickled), *other_files),
         key=hashlib.sha256(text.encode()).hexdigest()[:KEY_DIGITS],
     )
 

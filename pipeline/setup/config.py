@@ -4,8 +4,10 @@ import os
 import sys
 import tempfile
 import warnings
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, cast
 from unittest import mock
 
 import hydra
@@ -23,6 +25,7 @@ from pipeline.setup.arguments import for_hydra, key_of
 from pipeline.setup.hints import correction, reword
 from pipeline.setup.hydra_patch import patched_loading, requested_folder
 from pipeline.setup.hydra_sweeps import patched_sweeps
+from pipeline.setup.interpolations import Interpolations
 from pipeline.setup.usage import CONFIGS
 from pipeline.setup.varied import Source, varied_parameters
 
@@ -82,7 +85,11 @@ class Config:
 
 @dataclass(frozen=True)
 class Job:
-    """One composed config: a whole run, or one job of a sweep."""
+    """One composed config: a whole run, or one job of a sweep.
+
+    An interpolation of a gridded parameter, or of one N out of several, is still text in `config`.
+    Each instance has a config with its own values.
+    """
 
     config: Config
     overrides: tuple[str, ...]
@@ -91,6 +98,7 @@ class Job:
     config_name: str = "config"
     hydra_dir: str | None = None  # the user's hydra.run.dir, or hydra.sweep.dir in a sweep
     varied: dict[Source, list[str]] = field(default_factory=dict)  # what the sweep varies
+    interpolations: Interpolations | None = None
 
     @property
     def out(self) -> str | None:
@@ -141,11 +149,13 @@ def compose_jobs(arguments: list[str]) -> list[Job]:
 
 def _make_job(composed: DictConfig) -> Job:
     """Make a job of the config that Hydra has just composed."""
+    if OmegaConf.get_type(composed) is not Config:
+        raise UsageError("a primary config must list `config` among its defaults")
+    interpolations = Interpolations(composed, options=[option.name for option in fields(Config)])
+    interpolations.leave_as_text(composed)
     if missing := OmegaConf.missing_keys(composed):
         raise UsageError(f"{min(missing)} must be given")
-    config = OmegaConf.to_object(composed)
-    if not isinstance(config, Config):
-        raise UsageError("a primary config must list `config` among its defaults")
+    config = cast(Config, OmegaConf.to_object(composed))
 
     hydra_config = HydraConfig.get()
     swept = hydra_config.mode == RunMode.MULTIRUN
@@ -155,7 +165,7 @@ def _make_job(composed: DictConfig) -> Job:
         below_scratch = config.out.removeprefix(scratch)
         config.out = hydra_dir + below_scratch if hydra_dir else hydra_dir
 
-    overrides = tuple(hydra_config.overrides.task)
+    overrides = tuple(_overrides(hydra_config, interpolations))
     for override in overrides:
         if override.startswith("+"):
             _check_addition(override, composed, config)
@@ -166,7 +176,18 @@ def _make_job(composed: DictConfig) -> Job:
         swept=swept,
         config_name=hydra_config.job.config_name or "config",
         hydra_dir=hydra_dir,
+        interpolations=interpolations,
     )
+
+
+def _overrides(hydra_config: HydraConf, interpolations: Interpolations) -> Iterator[str]:
+    """Yield the job's overrides. Each is resolved if it has one value, and else as it was typed."""
+    overrides = hydra_config.overrides.task
+    for place, override in enumerate(cast(list[str], OmegaConf.to_container(overrides))):
+        if not interpolations.are_in(tuple(key_of(override).split("."))):
+            with suppress(OmegaConfBaseException):  # a relative one means nothing in this list
+                override = overrides[place]
+        yield override
 
 
 def _user_config_dirs(hydra_config: HydraConf) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hydra.errors import InstantiationException
@@ -13,39 +13,42 @@ from hydra.utils import instantiate
 
 import wcmdp
 from pipeline.errors import UsageError, describe
-from pipeline.setup.config import MAX_INSTANCES, Job
+from pipeline.setup.config import MAX_INSTANCES, Config, Job
+from pipeline.setup.points import Point, at_size
 from pipeline.setup.varied import Name, Settings, entries_of, source_of
 from wcmdp.environments.world import World
 
-# Where every arm is its own type, the model depends on N. That of so many arms is diagnosed.
-DIAGNOSED_ARMS = 100
+_Targets = dict[str, Callable[..., Any]]  # the families found so far, as Hydra is slow to find one
 
 
 @dataclass(frozen=True)
 class Instance:
-    """A model with all its parameters set."""
+    """A model with all its parameters set.
+
+    One that depends on N has the model, settings and config of a single N. `at` gives the others.
+    """
 
     name: str
     naming: Name
     family: str
     settings: dict[str, Any]  # `_target_` and the parameters
-    model: wcmdp.Model  # if every arm is its own type, of the first DIAGNOSED_ARMS
+    model: wcmdp.Model
+    point: Point
+    config: Config  # the job's, with the truth and the policies' settings that hold here
     world: World = field(default_factory=World)
 
     @property
-    def per_arm(self) -> bool:
-        """Whether every arm is its own type."""
-        return _is_per_arm(self.settings)
+    def depends_on_n(self) -> bool:
+        return self.point.depends_on_n
 
     @property
     def parameters(self) -> dict[str, Any]:
         return _without_target(self.settings)
 
-    def model_at(self, n: int) -> wcmdp.Model:
-        """Return the model for a population of n arms."""
-        if not self.per_arm:
-            return self.model
-        return call(f"n={n}", wcmdp.families.heterogeneous, self.settings | {"types": n})
+    def at(self, n: int) -> "Instance":
+        """Return the instance for a population of n arms, as yet without its truth."""
+        sized = _instance_at(self.point, n, f"instance {self.name!r}, n={n}", targets={})
+        return replace(sized, name=self.name, naming=self.naming)
 
 
 def build_instances(job: Job) -> list[Instance]:
@@ -55,8 +58,8 @@ def build_instances(job: Job) -> list[Instance]:
         raise UsageError("there is nothing to run: give model= or experiment=")
     _check_grid(job, len(entries))
     by_name = {}
-    for entry, settings in entries.items():
-        for instance in _instances_of(entry, settings, job):
+    for entry in entries:
+        for instance in _instances_of(entry, job):
             by_name[instance.name] = instance
     return list(by_name.values())
 
@@ -100,25 +103,38 @@ def _check_grid(job: Job, n_models: int) -> None:
         raise UsageError(f"grid makes {count:,} instances; the limit is {MAX_INSTANCES:,}")
 
 
-def _instances_of(entry: str | None, settings: dict[str, Any], job: Job) -> Iterator[Instance]:
+def _instances_of(entry: str | None, job: Job) -> Iterator[Instance]:
     """Yield one model at each point of the grid. `entry` is its key in `instances`, if any."""
-    where = "model" if entry is None else f"instances.{entry}"
-    target = find_target(where, settings)
-    family = settings["_target_"].rpartition(".")[2]
-    defaults = _defaults_of(target)
-    keys_in_name = _keys_in_name(entry, settings, defaults, job)
     grid = job.config.grid
+    where = "model" if entry is None else f"instances.{entry}"
+    targets: _Targets = {}
     for values in itertools.product(*grid.values()):
-        arguments = settings | dict(zip(grid, values, strict=True))
-        full_settings = defaults | arguments
-        if _is_per_arm(full_settings):
-            arguments["types"] = DIAGNOSED_ARMS
-        model = call(where, target, arguments)
-        if not isinstance(model, wcmdp.Model):
-            raise UsageError(f"{where}: {family} returned {type(model).__name__}, not a Model")
-        title = entry or model.name or family
-        naming = Name(entry, title, {key: full_settings.get(key) for key in keys_in_name})
-        yield Instance(naming.text(), naming, family, full_settings, model)
+        point = Point(job, entry, dict(zip(grid, values, strict=True)))
+        yield _instance_at(point, point.described_n, where, targets)
+
+
+def _instance_at(point: Point, n: int | None, where: str, targets: _Targets) -> Instance:
+    config = point.config_at(n)
+    settings = point.settings_in(config)
+    name = str(settings.get("_target_")) if isinstance(settings, dict) else ""
+    if name not in targets:
+        targets[name] = find_target(where, settings)
+    target = targets[name]
+    family = name.rpartition(".")[2]
+    model = call(where, target, at_size(settings, n))
+    if not isinstance(model, wcmdp.Model):
+        raise UsageError(f"{where}: {family} returned {type(model).__name__}, not a Model")
+    defaults = _defaults_of(target)
+    naming = _name(point, point.entry or model.name or family, defaults)
+    return Instance(naming.text(), naming, family, defaults | settings, model, point, config)
+
+
+def _name(point: Point, title: str, defaults: Settings) -> Name:
+    """A parameter that follows the grid or N stands as it was written, as in `types=${n}`."""
+    written = entries_of(vars(point.job.config))[point.entry]
+    values = {**defaults, **written, **point.values}
+    keys = _keys_in_name(point.entry, written, defaults, point.job)
+    return Name(point.entry, title, {key: values.get(key) for key in keys})
 
 
 def _keys_in_name(entry: str | None, settings: Settings, defaults: Settings, job: Job) -> list[str]:
@@ -149,10 +165,6 @@ def _as_in_config(value: object) -> object:
     if isinstance(value, tuple | list):
         return [_as_in_config(item) for item in value]
     return value
-
-
-def _is_per_arm(settings: Settings) -> bool:
-    return settings["_target_"] == "wcmdp.families.heterogeneous" and settings["types"] is None
 
 
 def _without_target(settings: Settings) -> dict[str, Any]:

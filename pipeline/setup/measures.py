@@ -13,9 +13,9 @@ from wcmdp.recorders.long_run import burn_in_of
 from wcmdp.recorders.standard import Measures
 
 
-def build_measures(config: Config) -> Measures:
-    """Return the config's measures, with its metrics sorted by name."""
-    if "_target_" in config.metrics:
+def build_measures(config: Config, settings: dict[str, Any]) -> Measures:
+    """Return the config's measures, with the metrics of these `settings` sorted by name."""
+    if "_target_" in settings:
         raise UsageError("a metric's settings go under its name: +metrics.gini._target_=mine.gini")
     for asked, option in (
         (config.long_run, "long_run=true"),
@@ -23,7 +23,7 @@ def build_measures(config: Config) -> Measures:
     ):
         if asked and config.optimum:
             raise UsageError(f"optimum=true is over a finite horizon from one start, not {option}")
-    metrics = {name: _metric(name, settings) for name, settings in sorted(config.metrics.items())}
+    metrics = {name: _metric(name, settings[name]) for name in sorted(settings)}
     try:
         return Measures(False, metrics, config.curves, config.long_run, config.burn_in)
     except wcmdp.ModelError as error:

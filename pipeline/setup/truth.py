@@ -20,8 +20,6 @@ def with_truth(instances: list[Instance], config: Config) -> list[Instance]:
     result = []
     for instance in instances:
         try:
-            if instance.per_arm:
-                raise ValueError("it is drawn for each N; give types=")
             model, fitted_world = world.fitted_to(instance.model)
             result.append(replace(instance, model=model, world=fitted_world))
         except ValueError as error:

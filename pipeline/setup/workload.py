@@ -1,21 +1,23 @@
 """From a config to the cells to simulate. Everything that can be refused early is refused here."""
 
 import math
-import pickle
 from dataclasses import dataclass, field
 from typing import TypedDict
 
 import wcmdp
 from pipeline.errors import UsageError, describe
+from pipeline.rows import grouped
 from pipeline.setup import plugins
 from pipeline.setup.cell import Cell, make_cell
 from pipeline.setup.config import Config, Job
-from pipeline.setup.instances import Instance, build_instances, call, find_target
+from pipeline.setup.instances import Instance, build_instances
 from pipeline.setup.measures import build_measures, check_long_run
+from pipeline.setup.named_files import named_files
+from pipeline.setup.policies import BuiltPolicy, PolicyBuilder
 from pipeline.setup.truth import with_truth
 from pipeline.setup.usage import FIGURES
+from pipeline.setup.varied import identity
 from wcmdp.lp.size import check_size
-from wcmdp.recorders.standard import Measures
 
 MAX_REPLICAS = 10**9  # of one cell; the ten digits in a block's file name must hold it
 MAX_CELLS = 200_000  # of one run, as the driver keeps a schedule for each
@@ -35,7 +37,6 @@ class Workload:
 
     job: Job
     instances: list[Instance]
-    measures: Measures = field(default_factory=Measures)
     cells: list[Cell] = field(default_factory=list)
     skipped: list[SkippedPolicy] = field(default_factory=list)
 
@@ -50,11 +51,16 @@ class Workload:
     @property
     def plugins(self) -> set[str]:
         """The modules that the workers need, besides this project."""
-        model_settings = [instance.settings for instance in self.instances]
-        config = self.config
-        return plugins.plugin_modules(
-            [config.policy, config.truth, config.metrics, *model_settings]
-        )
+        settings = {}
+        for instance in [*self.instances, *(cell.instance for cell in self.cells)]:
+            config = instance.config
+            settings[id(instance)] = [
+                config.policy,
+                config.truth,
+                config.metrics,
+                instance.settings,
+            ]
+        return plugins.plugin_modules(list(settings.values()))
 
 
 def make_workload(job: Job) -> Workload:
@@ -62,17 +68,19 @@ def make_workload(job: Job) -> Workload:
     config = job.config
     check_options(config)
     plugins.make_importable(job.config_dirs)
-    policies = build_policies(config)
-    instances = with_truth(build_instances(job), config)
+    instances = _with_truths(build_instances(job))
     wcmdp.Problem(wcmdp.families.two_state(), 1, config.solver)  # refuses an unknown solver
 
-    workload = Workload(job, instances, build_measures(config))
+    workload = Workload(job, instances)
+    builder = PolicyBuilder(job.out)
     for instance in instances:
-        if not instance.per_arm:
-            _check_size(instance.model, config, f"instance {instance.name!r}")
-        if applicable := _applicable_policies(workload, instance, policies):
-            _add_cells(workload, instance, applicable)
-    if policies and not workload.cells:
+        if instance.depends_on_n and config.policy:
+            for n in instance.point.sizes:
+                (sized,) = _with_truths([instance.at(n)])
+                _add_cells(workload, sized, builder, only_n=n)
+        else:
+            _add_cells(workload, instance, builder)
+    if config.policy and not workload.cells:
         raise UsageError(f"no policy applies: {workload.skipped[0]['reason']}")
     return workload
 
@@ -104,24 +112,6 @@ def check_options(config: Config) -> None:
         )
 
 
-def build_policies(config: Config) -> dict[str, wcmdp.Policy]:
-    """Return the config's policies, sorted by name."""
-    if "_target_" in config.policy:
-        raise UsageError(
-            "a policy's YAML must put its settings under its name: `name: {_target_: …}`"
-        )
-    policies = {}
-    for name, settings in sorted(config.policy.items()):
-        where = f"policy.{name}"
-        policy = call(where, find_target(where, settings), settings)
-        try:
-            pickle.dumps(policy)
-        except Exception as error:
-            raise UsageError(f"{where} cannot be sent to a worker: {describe(error)}") from None
-        policies[name] = policy
-    return policies
-
-
 def _check_range(name: str, value: float | None, low: float, high: float) -> None:
     if value is None or low <= value <= high:
         return
@@ -130,18 +120,19 @@ def _check_range(name: str, value: float | None, low: float, high: float) -> Non
 
 
 def _applicable_policies(
-    workload: Workload, instance: Instance, policies: dict[str, wcmdp.Policy]
-) -> dict[str, wcmdp.Policy]:
+    workload: Workload, instance: Instance, policies: list[BuiltPolicy]
+) -> list[BuiltPolicy]:
     """Return the policies that apply to an instance.
 
     The config says what becomes of any other: it is left out silently, listed in the workload's
     `skipped`, or an error.
     """
     config = workload.config
-    applicable = {}
-    for name, policy in policies.items():
+    applicable = []
+    for built in policies:
+        name = built.name
         try:
-            wcmdp.check_policy(policy, instance.model)
+            wcmdp.check_policy(built.policy, instance.model)
         except Exception as error:
             may_skip = isinstance(error, wcmdp.NotApplicableError)
             if may_skip and name in config.where_applicable and len(policies) > 1:
@@ -149,26 +140,41 @@ def _applicable_policies(
             if not may_skip or config.inapplicable == "error":
                 raise UsageError(f"policy {name} on {instance.name!r}: {describe(error)}") from None
             skipped = SkippedPolicy(instance=instance.name, policy=name, reason=str(error))
-            workload.skipped.append(skipped)
+            if not (instance.depends_on_n and skipped in workload.skipped):
+                workload.skipped.append(skipped)
         else:
-            applicable[name] = policy
+            applicable.append(built)
     return applicable
 
 
-def _add_cells(workload: Workload, instance: Instance, policies: dict[str, wcmdp.Policy]) -> None:
-    """Add a cell for each of the instance's sizes and each of these policies."""
-    sizes = _sizes(workload.config, instance)
+def _with_truths(instances: list[Instance]) -> list[Instance]:
+    """Give each instance the truth of its own config. Those that have the same one share it."""
+    by_name = {}
+    for alike in grouped(instances, lambda instance: identity(instance.config.truth)).values():
+        by_name |= {instance.name: instance for instance in with_truth(alike, alike[0].config)}
+    return [by_name[instance.name] for instance in instances]
+
+
+def _add_cells(
+    workload: Workload, instance: Instance, builder: PolicyBuilder, only_n: int | None = None
+) -> None:
+    """Add a cell for each policy that applies, at each of the instance's sizes or at `only_n`."""
+    where = f"instance {instance.name!r}" + ("" if only_n is None else f", n={only_n}")
+    _check_size(instance.model, workload.config, where)
+    policies = _applicable_policies(workload, instance, builder.policies_of(instance.config))
+    if not policies:
+        return
+    sizes = instance.point.sizes if only_n is None else [only_n]
     if len(workload.cells) + len(sizes) * len(policies) > MAX_CELLS:
         raise UsageError(f"the run has more than {MAX_CELLS:,} cells; split it")
+    # A family that runs on the driver leaves all that it has read in its model's digest.
+    drawn_truth = None if instance.world.has_one_truth else instance.config.truth
+    files = named_files([drawn_truth, instance.config.metrics], workload.job.out)
+    measures = build_measures(workload.config, instance.config.metrics)
     for n in sizes:
-        model = instance.model_at(n)
-        if instance.per_arm:
-            _check_size(model, workload.config, f"instance {instance.name!r}, n={n}")
-        problem = _make_problem(instance, model, n, workload.config.start)
-        for name, policy in policies.items():
-            cell = make_cell(
-                workload.config, instance, model, problem, name, policy, workload.measures
-            )
+        problem = _make_problem(instance, n, workload.config.start)
+        for policy in policies:
+            cell = make_cell(workload.config, instance, problem, policy, measures, files)
             workload.cells.append(cell)
 
 
@@ -182,44 +188,10 @@ def _check_size(model: wcmdp.Model, config: Config, where: str) -> None:
         raise UsageError(f"{where}: {error}") from None
 
 
-def _make_problem(instance: Instance, model: wcmdp.Model, n: int, start: str) -> wcmdp.Problem:
+def _make_problem(instance: Instance, n: int, start: str) -> wcmdp.Problem:
     try:
-        return wcmdp.Problem(model, n, start=start)
+        return wcmdp.Problem(instance.model, n, start=start)
     except wcmdp.NotApplicableError as error:
         raise UsageError(f"instance {instance.name!r}, n={n}: {error}") from None
     except ValueError as error:
         raise UsageError(describe(error)) from None
-
-
-def _sizes(config: Config, instance: Instance) -> list[int]:
-    """Return the distinct N at which an instance runs, in rising order."""
-    sizes = _as_list(_sizes_setting(config, instance))
-    if not sizes:
-        raise _not_a_size(sizes)
-    distinct = set()
-    for n in sizes:
-        if isinstance(n, bool) or not isinstance(n, int | float) or n % 1:
-            raise _not_a_size(n)
-        distinct.add(int(n))
-    return sorted(distinct)
-
-
-def _sizes_setting(config: Config, instance: Instance) -> object:
-    """Return `n` or, if that is null, the instance's entry in `n_by_instance`.
-
-    An instance without an entry gets the sizes of all that have one.
-    """
-    if config.n is not None:
-        return config.n
-    all_sizes = []
-    for sizes in config.n_by_instance.values():
-        all_sizes += _as_list(sizes)
-    return config.n_by_instance.get(instance.naming.entry or "", all_sizes)
-
-
-def _not_a_size(value: object) -> UsageError:
-    return UsageError(f"n has {value!r}; expected whole numbers, as in 'n=[20,100]'")
-
-
-def _as_list(value: object) -> list[object]:
-    return value if isinstance(value, list) else [value]
