@@ -211,7 +211,8 @@ def _check_addition(override: str, composed: DictConfig, config: Config) -> None
         is_an_option = group in options
     if is_an_option or group not in composed:
         return
-    is_interpolated = "${" + group in OmegaConf.to_yaml(composed)
+    text = OmegaConf.to_yaml(composed)
+    is_interpolated = any(opening + group in text for opening in ("${", "${oc.select:"))
     if not is_interpolated:
         warnings.warn(f"{override} has no effect; {correction(override, options)}", stacklevel=1)
 

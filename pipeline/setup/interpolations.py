@@ -6,7 +6,7 @@ are found by what they read, so chains, resolvers and nested keys need no rules 
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 from unittest import mock
 
 from hydra.core.hydra_config import HydraConfig
@@ -33,7 +33,7 @@ class Interpolations:
     """
 
     def __init__(self, composed: DictConfig, options: Collection[str]) -> None:
-        self._written: Any = OmegaConf.to_container(composed)
+        self._written = cast(dict[str, Any], OmegaConf.to_container(composed))
         self._hydra_config = HydraConfig.instance().cfg  # for ${hydra:…}, after Hydra has ended
         self._options = options
         self._followers: list[Keys] = []

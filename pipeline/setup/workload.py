@@ -149,7 +149,7 @@ def _applicable_policies(
 
 def _with_truths(instances: list[Instance]) -> list[Instance]:
     """Give each instance the truth of its own config. Those that have the same one share it."""
-    by_name = {}
+    by_name: dict[str, Instance] = {}
     for alike in grouped(instances, lambda instance: identity(instance.config.truth)).values():
         by_name |= {instance.name: instance for instance in with_truth(alike, alike[0].config)}
     return [by_name[instance.name] for instance in instances]

@@ -122,11 +122,11 @@ class FocusRule:
         size = np.minimum(by_shortage, by_surplus).clip(fewest.sum(axis=1), most.sum(axis=1))
         return np.asarray(size[:, None])
 
-    def _prefix_sums(self, arms: Ints, sign: int) -> tuple[Ints, Floats]:
+    def _prefix_sums(self, arms: Ints, sign: int) -> tuple[Floats, Floats]:
         """The running sums of the arms and of μ, in the rising order of sign · arms / μ."""
         order = np.argsort(sign * arms / np.maximum(self.shares, MASS), axis=1, kind="stable")
         ordered_arms = np.take_along_axis(arms, order, axis=1)
-        return ordered_arms.cumsum(axis=1), self.shares[order].cumsum(axis=1)
+        return ordered_arms.cumsum(axis=1, dtype=np.float64), self.shares[order].cumsum(axis=1)
 
     def _nearest_set(self, size: Floats, fewest: Ints, most: Ints) -> Floats:
         """A set of this size between these counts, as near as can be to the stationary shares.
