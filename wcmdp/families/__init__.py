@@ -9,6 +9,7 @@ from wcmdp.families.heterogeneous import heterogeneous
 from wcmdp.families.random import random
 from wcmdp.families.screening import screening
 from wcmdp.families.two_state import two_state
+from wcmdp.families.uniform_rows import uniform_rows
 
 __all__ = [
     "bernoulli_bandit",
@@ -22,4 +23,5 @@ __all__ = [
     "screening",
     "three_state",
     "two_state",
+    "uniform_rows",
 ]

@@ -108,6 +108,7 @@ def _model_arguments(
         "terminal": parse_numbers(fields.get("terminal")),
         "carry": short_forms.read_carry(fields.get("carry", False)),
         "targets": short_forms.read_targets(fields.get("targets")),
+        "episodes": parse_scalar(fields.get("episodes", 1)),
         "axes": axes,
         "rescale": short_forms.read_flag("rescale", fields.get("rescale", False)),
         "states": labels.get("states"),

@@ -23,6 +23,7 @@ SINCE_FORMAT = {
     "seen": 3,
     "carry": 3,
     "targets": 3,
+    "episodes": 4,
 }
 # The keys that `from_log` has in format 3. Any other came with format 4.
 FROM_LOG_OF_FORMAT_3 = frozenset(

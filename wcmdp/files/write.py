@@ -62,6 +62,8 @@ def _model_fields(model: Model) -> Fields:
     """Return the fields to write, in the file's order. Those at their default are left out."""
     fields = _names_and_labels(model)
     fields["horizon"] = model.horizon
+    if model.episodes != 1:
+        fields["episodes"] = model.episodes
     if model.discount != 1:
         fields["discount"] = model.discount
     fields["initial"] = model.initial

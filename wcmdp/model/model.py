@@ -21,6 +21,7 @@ from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.model import doubts
 from wcmdp.model.beliefs import Beliefs
+from wcmdp.model.episodes import check_episodes
 from wcmdp.model.epoch import Epoch
 from wcmdp.model.evidence import Evidence, read_evidence
 from wcmdp.model.input import fields, layouts
@@ -38,7 +39,7 @@ from wcmdp.support.frozen import FrozenDict
 from wcmdp.support.warning import warn
 
 # The arrays that may lead with an epoch axis, and how many axes each has without it.
-_RANKS = {"rewards": 2, "costs": 3, "budgets": 1, "allowed": 2}
+RANKS = {"rewards": 2, "costs": 3, "budgets": 1, "allowed": 2}
 
 
 def _argument_from(field_name: str, part: str) -> Any:
@@ -75,6 +76,7 @@ class Model:
         carry: [resource], whether what is left unspent is added to the next epoch's budget.
         targets: by name, each a dict of `measure` [state] or [state, action], `at_most` or
             `at_least` (a level, or one for each epoch), and maybe `start` and `penalty`.
+        episodes: how many equally long episodes the horizon has, as `repeated` sets it.
         axes: the order of the transitions' axes, as in "state,action,next".
         rescale: accept rows and shares that sum to within 0.02 of 1.
         name: for tables and reports.
@@ -113,6 +115,7 @@ class Model:
     terminal: Floats | None
     carry: tuple[bool, ...]
     targets: Mapping[str, Target]
+    episodes: int
     name: str
     description: str
     states: tuple[str, ...]
@@ -145,6 +148,7 @@ class Model:
         terminal: ArrayLike | None = None,
         carry: Sequence[bool] | bool | None = None,
         targets: Mapping[str, Mapping[str, Any]] | None = None,
+        episodes: int = 1,
         axes: str | Sequence[str] | None = None,
         rescale: bool = False,
         name: str = "",
@@ -191,6 +195,7 @@ class Model:
         checked |= {
             "horizon": horizon,
             "discount": discount,
+            "episodes": checks.whole("episodes", episodes, 1),
             "name": str(name),
             "description": str(description),
             "carry": fields.read_carry(arrays["carry"], checked["senses"]),
@@ -200,6 +205,7 @@ class Model:
             ),
         }
         self._freeze(checked)
+        check_episodes(self)
         self._freeze({"beliefs": read_underlying(self, underlying)})
         for doubt in doubts.about(self):
             warn(doubt)
@@ -221,6 +227,7 @@ class Model:
         terminal: ArrayLike | None = None,
         carry: Sequence[bool] | bool | None = None,
         targets: Mapping[str, Mapping[str, Any]] | None = None,
+        episodes: int = 1,
         axes: str | Sequence[str] | None = None,
         rescale: bool = False,
         name: str = "",
@@ -299,7 +306,7 @@ class Model:
         """Whether every epoch has the same data, but for discount, terminal reward and targets."""
         if self.transitions_vary:
             return False
-        for name, rank in _RANKS.items():
+        for name, rank in RANKS.items():
             values = getattr(self, name)
             if values.ndim > rank and (values != values[0]).any():
                 return False
@@ -318,6 +325,8 @@ class Model:
         digest.update(self.type_sizes.tobytes())
         if not self.plain:
             digest.update(repr(self.carry).encode() + b"".join(x.tobytes() for x in self.caps))
+        if self.episodes > 1:
+            digest.update(repr(self.episodes).encode())
         return digest.hexdigest()
 
     def at(self, epoch: int) -> Epoch:
@@ -340,7 +349,7 @@ class Model:
 
     def _in_epoch(self, name: str, epoch: int) -> np.ndarray:
         values: np.ndarray = getattr(self, name)
-        return values if values.ndim == _RANKS[name] else values[epoch]
+        return values if values.ndim == RANKS[name] else values[epoch]
 
     def __repr__(self) -> str:
         types = f"{len(self.types)} types, " if self.types else ""

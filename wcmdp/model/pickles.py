@@ -15,6 +15,7 @@ def in_todays_form(state: dict[str, Any]) -> dict[str, Any]:
         "type_sizes": np.zeros(0, dtype=np.int64),
         "carry": (False,) * len(state["senses"]),
         "targets": {},
+        "episodes": 1,
     }
     state = defaults | state
     if "evidence" not in state:
