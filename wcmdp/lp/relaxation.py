@@ -31,7 +31,7 @@ from wcmdp.model import Model
 from wcmdp.model.input.fields import read_shares
 from wcmdp.model.input.labelled import aligned
 from wcmdp.solvers import make_solver
-from wcmdp.solvers.interface import duals
+from wcmdp.solvers.interface import Answers, duals
 from wcmdp.support.stages import stage
 
 ROOT_TOLERANCE = 2 * CERTIFICATE  # what a certified plan may be off by, and room for round-off
@@ -139,8 +139,13 @@ def labelled(relaxation: Relaxation, model: Model, epoch: int) -> Relaxation:
 def solve_relaxation(whole_arm: Arm, start: Floats, epoch: int, solver: str) -> Relaxation:
     """Solve from the shares `start` [state] at `epoch`; the result is in the model's units."""
     arm = whole_arm.between(epoch)
+    answers = make_solver(solver, whole_arm).solve(epoch, np.array([start]), len(arm.rewards))
+    return read_relaxation(arm, answers)
+
+
+def read_relaxation(arm: Arm, answers: Answers) -> Relaxation:
+    """Return the first of a solver's answers in the model's units. `arm` has just its epochs."""
     epochs = len(arm.rewards)
-    answers = make_solver(solver, whole_arm).solve(epoch, np.array([start]), epochs)
     plan = answers.plans[0]
     values, reduced_costs = duals(arm, answers.prices[0])
     reduced_costs = reduced_costs.reshape(epochs, arm.states, arm.actions)

@@ -37,6 +37,11 @@ def make_solver(name: str, arm: Arm, guide: Guide | None = None) -> Solver:
     return _pulp().PulpSolver(arm, _backend_name(name))
 
 
+def starts_from_prices(name: str, arm: Arm) -> bool:
+    """Return whether the plain simplex serves this arm, so that `solve_near` may be used."""
+    return name == "structured" and not is_long(arm.budgets.size) and find_types(arm) is None
+
+
 @stage("solving an integer program")
 def solve_integer(name: str, program: Program, incumbent: Floats, node_limit: int) -> SearchResult:
     """Solve an integer program by PuLP's solver if one is named, and otherwise by HiGHS.

@@ -12,7 +12,7 @@ import numpy as np
 from wcmdp.arm import Arm
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.kernels.certificate import certified
-from wcmdp.kernels.passes import best_response, everywhere
+from wcmdp.kernels.passes import Reach, best_response, everywhere
 from wcmdp.solvers.prices import feasible
 
 Balances = Floats | None  # [start, resource], added to the first budgets; None if nothing carries
@@ -123,16 +123,18 @@ def continued(heads: Floats, guide: Floats, length: int) -> Floats:
     return np.concatenate([heads, rest_by_start], axis=1)
 
 
-def duals(arm: Arm, prices: Floats, rewards: Floats | None = None) -> BestResponse:
+def duals(
+    arm: Arm, prices: Floats, rewards: Floats | None = None, reach: Reach | None = None
+) -> BestResponse:
     """Return the best response to `prices[budget row]` at every state.
 
-    `rewards[epoch, pair]` stand in for the arm's.
+    `rewards[epoch, pair]` stand in for the arm's. `reach` is `everywhere(arm)`, if that is known.
     """
     if rewards is None:
         rewards = arm.rewards
     values = np.zeros((len(arm.rewards), arm.states))
     reduced = np.empty(arm.rewards.shape)
-    best_response(arm, rewards, prices, everywhere(arm), values, reduced)
+    best_response(arm, rewards, prices, reach or everywhere(arm), values, reduced)
     return BestResponse(values, reduced)
 
 

@@ -18,7 +18,9 @@ import numpy as np
 from wcmdp.arm import Arm
 from wcmdp.arrays import Floats
 from wcmdp.errors import TooLargeError
-from wcmdp.kernels.simplex.basis import Basis, basis_at, new_work, working_copy
+from wcmdp.kernels import passes
+from wcmdp.kernels.passes import Reach
+from wcmdp.kernels.simplex.basis import Basis, Work, basis_at, new_work, working_copy
 from wcmdp.kernels.simplex.pivots import Solutions, solve_all
 from wcmdp.kernels.simplex.solution import WarmStart
 from wcmdp.kernels.simplex.tiles import TiledArm, tile
@@ -98,6 +100,15 @@ class StructuredSolver:
             answers.plans[failed] = by_highs.plans
             answers.prices[failed] = by_highs.prices
         return answers
+
+    def solve_near(
+        self, epoch: int, prices: Floats, start: Floats, balance: Floats | None, depth: int
+    ) -> Answers:
+        """`solve` for one start, from the prices [budget row] of a similar arm."""
+        outcome = self._solve_from(epoch, prices, start, balance, depth)
+        if outcome.is_proven:
+            return outcome.answers
+        return self.solve(epoch, start[None], depth, None if balance is None else balance[None])
 
     def attempt(self, epoch: int, starts: Floats, depth: int, balances: Balances = None) -> Answers:
         """`solve` without HiGHS: the starts that are marked as handed over have no answer."""
@@ -188,12 +199,12 @@ class StructuredSolver:
         The true rewards are tried after the perturbed ones. If some differ by less than the
         perturbation, only they can pass.
         """
-        arm = self.arm.between(epoch).with_balance(balance)
+        arm = self._arm_from(epoch).with_balance(balance)
         balances = None if balance is None else balance[None]
         for rewards in (self._perturbed_rewards[epoch:], arm.rewards):
             best_bound = np.inf
             for _ in range(RESTARTS):
-                finite_prices = np.nan_to_num(prices, posinf=0.0, neginf=0.0)
+                finite_prices = np.where(np.isfinite(prices), prices, 0.0)
                 warm = self._start_at(epoch, finite_prices, rewards)
                 outcome = self._run(epoch, warm, start[None], balances, depth, everywhere)
                 if outcome.is_proven:
@@ -215,7 +226,7 @@ class StructuredSolver:
         everywhere: bool = False,
     ) -> _Outcome:
         """Allocate what the kernel `solve_all` needs, and call it."""
-        arm = self.arm.between(epoch)
+        arm = self._arm_from(epoch)
         tiled, tiles = self._tiled(epoch)
         first_budgets = arm.budgets[:0] if balances is None else arm.budgets[0] + balances
         if len(first_budgets):  # the kernel writes them into the budgets, which must be a copy
@@ -240,7 +251,7 @@ class StructuredSolver:
             max_pivots=steps_worth_taking(PIVOTS_A_ROW * (arm.budgets.size + 1), pivot_work),
             everywhere=everywhere,
             basis=basis,
-            work=new_work(tiled),
+            work=self._scratch(tiled),
             plan=np.empty((epochs, pairs)),
             scratch=np.empty((epochs, arm.states)),
             solutions=solutions,
@@ -255,16 +266,26 @@ class StructuredSolver:
 
     def _start_at(self, epoch: int, prices: Floats, rewards: Floats) -> WarmStart:
         """Return the basis of the best response to the prices, under these rewards."""
-        arm = self.arm.between(epoch)
+        arm = self._arm_from(epoch)
         if not arm.plain:
             prices = feasible(arm, prices)
         tiled, tiles = self._tiled(epoch)
-        basis = basis_at(tiled, tiles, prices, duals(arm, prices, rewards).reduced)
-        true_values = duals(arm, prices).values
+        reach = self._reach(arm)
+        basis = basis_at(tiled, tiles, prices, duals(arm, prices, rewards, reach).reduced)
+        true_values = duals(arm, prices, reach=reach).values
         return WarmStart(basis, prices, true_values)
 
     def _first_prices(self, epoch: int, start: Floats) -> Floats:
         return first_prices(self.arm.between(epoch), self._tiled(epoch), start)
+
+    def _arm_from(self, epoch: int) -> Arm:
+        return self.arm.between(epoch)
+
+    def _reach(self, arm: Arm) -> Reach:
+        return passes.everywhere(arm)
+
+    def _scratch(self, tiled: Arm) -> Work:
+        return new_work(tiled)
 
     def _tiled(self, epoch: int) -> TiledArm:
         """Return the arm from `epoch` on, as the simplex takes it. Later epochs share the tiles."""
