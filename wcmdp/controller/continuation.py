@@ -7,8 +7,10 @@ import numpy as np
 from wcmdp.arrays import Floats, Ints
 from wcmdp.controller.request import Request
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.policy import Decider, Observer
+from wcmdp.decisions.moves import Moves
+from wcmdp.decisions.policy import Decider, Observer, SeeingOneByOne
 from wcmdp.limits import SPENT
+from wcmdp.model.transforms.repeated import is_restart
 from wcmdp.support.warning import warn
 
 
@@ -23,15 +25,20 @@ class LastCall:
 def continue_from(last: LastCall, request: Request) -> bool:
     """Whether the last call's decider can go on. One that follows single arms is told their moves.
 
-    It cannot be told of a move that the model rules out. It then starts afresh, with a warning.
+    `observe` cannot be told of a move that the model rules out. It then starts afresh, and warns.
     """
     if not _follows(last, request):
         return False
     if not isinstance(last.decider, Observer):
         return True
+    model = last.block.problem.model
+    if isinstance(last.decider, SeeingOneByOne):
+        if not is_restart(model, last.request.epoch):
+            seen = Moves.of_arms(last.request.states, last.actions, request.states)
+            last.decider.tell(0, last.request.epoch, seen)
+        return True
 
     # A move is numbered by its place in the flattened transitions [state · action, next].
-    model = last.block.problem.model
     transitions = model.at(last.request.epoch).transitions
     rows = np.repeat(np.arange(transitions.shape[0]), np.diff(transitions.indptr))
     possible_moves = rows * model.n_states + transitions.indices

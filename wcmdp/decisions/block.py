@@ -1,5 +1,7 @@
 """A block of replicas that run side by side: what a policy gets when it starts."""
 
+import copy
+
 import numpy as np
 
 from wcmdp import checks
@@ -27,6 +29,7 @@ class Block:
         streams: the state of each replica's random stream, for the kernels.
         balances: [replica, resource], what all arms carry into the present epoch.
         misses: [replica, epoch, target], filled in as the epochs pass.
+        singles: after `split`, a block for each replica, which has that replica's own truth.
         tally: for each counter of `Replicas`, a count a replica, for the policy to add to.
     """
 
@@ -39,6 +42,7 @@ class Block:
         self.misses = np.zeros((size, 0, 0), dtype=bool)
         self.tally: dict[str, Ints] = {name: np.zeros(size, dtype=np.int64) for name in COUNTERS}
         self.tally["handovers"] += problem.root.handed_over
+        self.singles: list[Block] = []
 
     @property
     def world(self) -> Problem:
@@ -52,6 +56,18 @@ class Block:
     def rules(self, epoch: int) -> Rules:
         """What each replica's actions must respect in this epoch, with its balances."""
         return self.problem.rules(epoch).with_balances(self.balances)
+
+    def split(self) -> list["Block"]:
+        """Make `singles`. They share this block's streams and tally."""
+        singles = [copy.copy(self) for _ in range(self.size)]
+        for replica, single in enumerate(singles):
+            row = slice(replica, replica + 1)
+            single.size = 1
+            single.streams = self.streams[row]
+            single.balances = self.balances[row]
+            single.tally = {name: counts[row] for name, counts in self.tally.items()}
+        self.singles = singles
+        return singles
 
     def spare(self, replicas: Ints | Bools) -> "Block":
         """A block with these replicas' balances, for work that is not to draw or to count."""

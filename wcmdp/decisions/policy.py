@@ -6,6 +6,11 @@ Any policy may also have these, which docs/plugins.md describes:
     train(problem)    gives the policy to run in its place
     choices(…)        the law of a decision, which `exact_value` needs if it is random or remembers
     keeps_arms        True if it keeps a number for each arm; it then gets smaller blocks
+    most_replicas(…)  how many a block of this problem may have
+    see_moves(…)      beside `decide`: it is told each epoch's `Moves`
+
+A built-in one with `ignores_truth = True` reads neither `block.truth` nor `block.misses`, and the
+moves only through `moves_seen`. Its replicas may share a block even if each has its own truth.
 """
 
 import inspect
@@ -15,17 +20,22 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
-from typing import NamedTuple, Protocol, TypeGuard, cast, runtime_checkable
+from typing import ClassVar, NamedTuple, Protocol, TypeGuard, cast, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.copies import Copier
+from wcmdp.decisions.moves import Moves, moves_seen
 from wcmdp.errors import InfeasibleActionError
+from wcmdp.limits import MAX_REPLICAS
 from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.model.budgets import with_balances
+
+COPIED_BYTES = 2**27  # in all of a block's copies of a `decide` policy
 
 
 class Decider(Protocol):
@@ -56,6 +66,14 @@ class PopulationPolicy(Protocol):
         """From arms [state] to arms [state, action]. The epoch's budgets include any balance."""
 
 
+@runtime_checkable
+class SeesMoves(Protocol):
+    """A `PopulationPolicy` that learns."""
+
+    def see_moves(self, epoch: int, moves: Moves) -> None:
+        """Take note of what the arms did after this epoch's decision."""
+
+
 class Trainable(Protocol):
     def train(self, problem: Problem) -> BlockPolicy | PopulationPolicy: ...
 
@@ -81,6 +99,8 @@ class Choice(NamedTuple):
 class Memoryless(ABC):
     """A base for a `BlockPolicy` that carries nothing from one epoch to the next."""
 
+    ignores_truth: ClassVar[bool] = True
+
     @abstractmethod
     def act(self, block: Block, epoch: int, counts: Ints) -> Ints: ...
 
@@ -104,7 +124,30 @@ class Ready:
     def start(self, block: Block) -> Decider:
         if isinstance(self.policy, BlockPolicy):
             return self.policy.start(block)
-        return SimpleNamespace(act=partial(_one_by_one, self.policy, block, block.generators()))
+        copier = Copier(self.policy)
+        generators = block.generators()
+        return _decider_of([copier.copy(rng) for rng in generators], block, generators, copier)
+
+    def start_itself(self, block: Block) -> Decider:
+        """As `start`, for one real population: a `decide` policy is not copied."""
+        if isinstance(self.policy, BlockPolicy):
+            return self.policy.start(block)
+        return _decider_of([self.policy], block, block.generators(), None)
+
+    @property
+    def ignores_truth(self) -> bool:
+        if not isinstance(self.policy, BlockPolicy):
+            return True  # it is shown no block
+        is_built_in = type(self.policy).__module__.startswith("wcmdp.")  # a subclass may look
+        return is_built_in and getattr(self.policy, "ignores_truth", False)
+
+    def most_replicas(self, problem: Problem) -> int:
+        """How many a block may have, as far as the policy itself tells."""
+        if not isinstance(self.policy, BlockPolicy):
+            return max(1, COPIED_BYTES // (1 + Copier(self.policy).size))
+        if hasattr(self.policy, "most_replicas"):
+            return int(self.policy.most_replicas(problem))
+        return MAX_REPLICAS
 
 
 def ready(policy: Policy, problem: Problem) -> Ready:
@@ -152,10 +195,14 @@ def check_policy(policy: Policy, model: Model) -> None:
         TypeError: this is no policy.
         NotApplicableError: the policy does not apply to the model.
     """
-    if isinstance(policy, type) or not (_decides(policy) or trains(policy)):
-        raise TypeError(f"{policy!r} is not a policy: an object with a method `decide` or `start`")
+    check_is_policy(policy)
     if hasattr(policy, "check"):
         policy.check(model)
+
+
+def check_is_policy(policy: object) -> None:
+    if isinstance(policy, type) or not (_decides(policy) or trains(policy)):
+        raise TypeError(f"{policy!r} is not a policy: an object with a method `decide` or `start`")
 
 
 def whole_actions(value: ArrayLike, shape: tuple[int, ...], epoch: int) -> Ints:
@@ -175,18 +222,44 @@ def whole_actions(value: ArrayLike, shape: tuple[int, ...], epoch: int) -> Ints:
     return np.require(actions, np.int64, ["C", "W"])
 
 
-def _one_by_one(
-    policy: PopulationPolicy,
+@dataclass(frozen=True)
+class OneByOne:
+    """A block's decider, from a policy that decides for one population at a time."""
+
+    policies: list[PopulationPolicy]  # by replica
+    block: Block
+    generators: list[np.random.Generator]
+    copier: Copier[PopulationPolicy] | None  # which made the policies, if they are copies
+
+    def act(self, epoch: int, counts: Ints) -> Ints:
+        problem = self.block.problem
+        balances = self.block.balances / problem.n
+        actions = np.empty((*counts.shape, problem.model.n_actions), dtype=np.int64)
+        for replica, (policy, rng) in enumerate(zip(self.policies, self.generators, strict=True)):
+            funded_model = with_balances(problem.model, epoch, balances[replica])
+            decision = policy.decide(funded_model, epoch, counts[replica], rng)
+            actions[replica] = whole_actions(decision, actions.shape[1:], epoch)
+        if self.copier and epoch in (problem.epoch, problem.model.horizon - 1):
+            self.copier.check_weights()
+        return actions
+
+
+class SeeingOneByOne(OneByOne):
+    """For a policy with `see_moves`. It sees what its arms did, and nothing of the truth."""
+
+    def observe(self, epoch: int, moves: Ints) -> None:
+        for replica, seen in moves_seen(self.block, epoch, moves):
+            self.tell(replica, epoch, seen)
+
+    def tell(self, replica: int, epoch: int, moves: Moves) -> None:
+        cast(SeesMoves, self.policies[replica]).see_moves(epoch, moves)
+
+
+def _decider_of(
+    policies: list[PopulationPolicy],
     block: Block,
     generators: list[np.random.Generator],
-    epoch: int,
-    counts: Ints,
-) -> Ints:
-    """A block's actions, from a policy that decides for one population at a time."""
-    problem = block.problem
-    actions = np.empty((*counts.shape, problem.model.n_actions), dtype=np.int64)
-    for replica, rng in enumerate(generators):
-        funded_model = with_balances(problem.model, epoch, block.balances[replica] / problem.n)
-        decision = policy.decide(funded_model, epoch, counts[replica], rng)
-        actions[replica] = whole_actions(decision, actions.shape[1:], epoch)
-    return actions
+    copier: Copier[PopulationPolicy] | None,
+) -> Decider:
+    kind = SeeingOneByOne if isinstance(policies[0], SeesMoves) else OneByOne
+    return kind(policies, block, generators, copier)

@@ -14,6 +14,7 @@ from wcmdp.decisions.policy import (
     Choice,
     Policy,
     PopulationPolicy,
+    SeesMoves,
     check_policy,
     ready,
     trains,
@@ -69,6 +70,8 @@ def _chooser(policy: Policy) -> Chooser:
         return policy.choices
     if hasattr(policy, "start"):
         raise _unknown_law(policy, "does not list its decisions")
+    if isinstance(policy, SeesMoves):
+        raise _unknown_law(policy, "remembers the moves that it sees")
     return partial(_sure_choice, cast(PopulationPolicy, policy))
 
 
