@@ -61,6 +61,7 @@ Options of a simulation:
   replicas=400      replicas a cell            out=FOLDER|URI    the same one resumes
   precision=0.05    add replicas until each gap is known this well, up to max_replicas=
   truth=FILE        the model that moves the arms; truth=posterior draws it from a fit's counts
+  +model@truth=FAMILY truth.seed=null          each replica meets its own model of a family
   optimum=true      add the exact optimum to small cells
   solver=NAME       structured, highs, pulp or pulp:NAME
   ray.num_cpus=2    workers                    ray.address=HOST:PORT   join a cluster

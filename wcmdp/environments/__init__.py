@@ -4,14 +4,17 @@ An `Environment` holds a block's arms for one pass through the epochs. A `World`
 the argument `truth=`: it holds settings only, and starts an environment for each block.
 """
 
+from collections.abc import Callable
+
 from wcmdp import checks
+from wcmdp.environments.drawn_truth import DrawnTruth
 from wcmdp.environments.other_truth import OtherTruth
 from wcmdp.environments.posterior_truth import PosteriorTruth
 from wcmdp.environments.world import World
 from wcmdp.errors import ModelError
 from wcmdp.model import Model
 
-Truth = Model | str | World | None
+Truth = Model | Callable[[int], Model] | str | World | None
 
 
 def world_of(truth: Truth) -> World:
@@ -25,4 +28,8 @@ def world_of(truth: Truth) -> World:
     if isinstance(truth, str):
         checks.one_of("truth", truth, ("posterior",))
         return PosteriorTruth()
-    raise ModelError(f"truth is {truth!r:.60}; expected a Model, or 'posterior'")
+    if callable(truth):
+        return DrawnTruth(truth)
+    raise ModelError(
+        f"truth is {truth!r:.60}; expected a Model, a function of a seed, or 'posterior'"
+    )

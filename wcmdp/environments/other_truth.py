@@ -31,10 +31,9 @@ class OtherTruth(World):
 
     def fitted_to(self, model: Model) -> tuple[Model, World]:
         """The truth takes the model's budgets and time, so that a run can sweep those."""
-        chosen = {name: getattr(model, name) for name in PLANNERS_CHOICE}
+        truth = with_choices_of(model, self.truth)
+        check_truth(model, truth)
         with without_repeated_warnings():
-            truth = replace(_on_beliefs_of(self.truth, model), **chosen)
-            check_truth(model, truth)
             return replace(model, initial=truth.initial), OtherTruth(truth)
 
     def planned_model(self, model: Model, n: int) -> Model:
@@ -51,8 +50,7 @@ class OtherTruth(World):
 
     def true_problem(self, problem: Problem, seed: int, replica: int) -> Problem:
         def build() -> Problem:
-            truth = _on_beliefs_of(self.truth, problem.model)
-            return under_truth(problem, _held_to_targets(truth, problem.model))
+            return under_truth(problem, as_truth_of(problem.model, self.truth))
 
         return problem.once(("truth", self.truth.digest, true_states_key(self.truth)), build)
 
@@ -74,8 +72,11 @@ def check_truth(model: Model, truth: Model) -> None:
         planned_value = getattr(model, name)
         if true_value != planned_value:
             raise ModelError(f"truth has {name} {true_value}, but the model has {planned_value}")
-    if model.stationary and not truth.stationary:
-        raise ModelError("truth varies in time, but the model does not")
+    if truth.episodes != model.episodes:
+        raise ModelError(
+            f"truth has {truth.episodes} episodes, but the model has {model.episodes}; "
+            "give both to repeated"
+        )
     for name in ("states", "actions"):
         true_labels = getattr(truth, name)
         planned_labels = getattr(model, name)
@@ -93,6 +94,21 @@ def under_truth(problem: Problem, truth: Model) -> Problem:
     if not np.array_equal(true_problem.start, problem.start):
         raise ModelError("truth starts elsewhere than the problem; give both the same `initial`")
     return true_problem
+
+
+def with_choices_of(model: Model, truth: Model) -> Model:
+    """The truth with the model's budgets, carry, horizon and discount."""
+    truth = _on_beliefs_of(truth, model)
+    chosen = {name: getattr(model, name) for name in PLANNERS_CHOICE}
+    if all(np.array_equal(value, getattr(truth, name)) for name, value in chosen.items()):
+        return truth
+    with without_repeated_warnings():
+        return replace(truth, **chosen)
+
+
+def as_truth_of(model: Model, truth: Model) -> Model:
+    """The truth on the model's states, and held to its targets."""
+    return _held_to_targets(_on_beliefs_of(truth, model), model)
 
 
 def _on_beliefs_of(truth: Model, model: Model) -> Model:

@@ -17,7 +17,7 @@ class World:
     given a finished problem, and calls neither. So a world that changes the model needs both.
     """
 
-    has_one_truth = True  # for all replicas; if not, a block has one replica
+    has_one_truth = True  # for all replicas; if not, `start` is given blocks of one replica
 
     def key(self, model: Model) -> str:
         """What this model's replicas depend on besides its digest, for the key of their rows."""

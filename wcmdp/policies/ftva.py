@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.moves import true_arm_in
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.twins import draw_advice, move_twins
@@ -53,9 +54,8 @@ class FTVA:
     def start(self, block: Block) -> Decider:
         problem = block.problem
         start_law = problem.once(self, lambda: self._start_law(problem.model))
-        twins = np.array([rng.multinomial(problem.start, start_law) for rng in block.generators()])
         chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
-        return _Decider(block, chances[:, 1].copy(), twins)
+        return _Decider(block, chances[:, 1].copy(), start_law)
 
     def _start_law(self, model: Model) -> Floats:
         """[state, twin's state]: the chance that a twin starts there. It has its arm's type."""
@@ -73,14 +73,19 @@ class FTVA:
 
 
 class _Decider:
+    twins: Ints  # [replica, state, twin's state], once the arms have been seen
     groups: Ints  # [replica, state, action, twin's state, twin's action], once the arms have acted
 
-    def __init__(self, block: Block, activation_chances: Floats, twins: Ints) -> None:
+    def __init__(self, block: Block, activation_chances: Floats, start_law: Floats) -> None:
         self.block = block
         self.activation_chances = activation_chances  # [twin's state]
-        self.twins = twins  # [replica, state, twin's state]
+        self.start_law = start_law
+        self.generators = block.generators()
 
     def act(self, epoch: int, counts: Ints) -> Ints:
+        if epoch == self.block.problem.epoch:
+            starts = zip(self.generators, counts, strict=True)
+            self.twins = np.array([rng.multinomial(arms, self.start_law) for rng, arms in starts])
         rules = self.block.problem.rules(epoch)
         streams = self.block.streams
         asking = np.empty_like(self.twins)
@@ -110,7 +115,7 @@ class _Decider:
         scratch = np.empty((2, n_states), dtype=np.int64)
         self.twins = np.zeros_like(self.twins)
         move_twins(
-            true_arm=block.truth.arm,
+            true_arm=true_arm_in(block, epoch),
             model_arm=block.problem.arm,
             streams=block.streams,
             groups=by_pairs,

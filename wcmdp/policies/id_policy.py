@@ -12,6 +12,7 @@ import numpy as np
 
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.moves import true_arm_in
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError, TooLargeError
 from wcmdp.kernels.simulation.identities import ANY_NUMBER, follow_moves, serve_prefix, shuffle_arms
@@ -48,12 +49,16 @@ class _Decider:
         problem = block.problem
         self.block = block
         self.chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
-        states = np.repeat(np.arange(len(problem.start), dtype=np.int32), problem.start)
+
+    def _line_up(self, counts: Ints) -> None:
+        states = np.arange(counts.shape[1], dtype=np.int32)
         # [replica, place]: each arm's state; once it has acted, its pair.
-        self.arms = np.tile(states, (block.size, 1))
-        shuffle_arms(block.streams, self.arms)
+        self.arms = np.tile(states, len(counts)).repeat(counts.ravel()).reshape(len(counts), -1)
+        shuffle_arms(self.block.streams, self.arms)
 
     def act(self, epoch: int, counts: Ints) -> Ints:
+        if epoch == self.block.problem.epoch:
+            self._line_up(counts)
         rules = self.block.problem.rules(epoch)
         must_act = max_active(rules) if rules.exact.any() else ANY_NUMBER
         used = np.empty(len(rules.limits))
@@ -64,4 +69,6 @@ class _Decider:
 
     def observe(self, epoch: int, moves: Ints) -> None:
         block = self.block
-        follow_moves(block.truth.arm, block.streams, moves.copy(), self.unmoved, self.arms)
+        follow_moves(
+            true_arm_in(block, epoch), block.streams, moves.copy(), self.unmoved, self.arms
+        )

@@ -13,6 +13,7 @@ levels for the targets.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 from wcmdp import checks
 from wcmdp.arrays import Ints
@@ -46,6 +47,8 @@ class LPUpdate:
     rounding: str = "floor"
     node_limit: int = NODE_LIMIT
     margin: float = 0.0
+
+    ignores_truth: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         checks.one_of("selective", self.selective, (False, True))

@@ -4,7 +4,14 @@
 whole models of its draws.
 """
 
-from wcmdp.estimation.posterior.kinds import Posterior, blended, posterior_of, stand_ins_of
+from wcmdp.estimation.posterior.kinds import (
+    Posterior,
+    blended,
+    counts_posterior,
+    fitted_transitions,
+    posterior_of,
+    stand_ins_of,
+)
 from wcmdp.estimation.posterior.true_models import (
     draw_finer,
     draw_model,
@@ -16,9 +23,11 @@ from wcmdp.estimation.posterior.true_models import (
 __all__ = [
     "Posterior",
     "blended",
+    "counts_posterior",
     "draw_finer",
     "draw_model",
     "evidence_of",
+    "fitted_transitions",
     "has_hidden_types",
     "posterior_of",
     "stand_ins_of",

@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from wcmdp.arrays import Bools, Floats, Ints
-from wcmdp.estimation.counts.shrinkage import DirichletRows, rows_by_action
+from wcmdp.estimation.counts.shrinkage import DirichletRows, fit_counts, rows_by_action
 from wcmdp.estimation.transitions import normalized, with_absorbing
 from wcmdp.estimation.unseen import stand_ins, with_stand_ins, with_untried_drawn
 from wcmdp.model.evidence import Evidence, Mixture
@@ -29,13 +29,23 @@ class Posterior(Protocol):
 
 @lru_cache(maxsize=8)  # each replica asks, and the posterior of a prior's weight is slow to find
 def posterior_of(evidence: Evidence) -> Posterior:
-    stand_in = stand_ins_of(evidence)
     if evidence.mixture is not None:
-        return MixturePosterior(evidence.mixture, stand_in)
+        return MixturePosterior(evidence.mixture, stand_ins_of(evidence))
     if evidence.refits is not None:
-        return RefitsPosterior(evidence.refits, stand_in)
+        return RefitsPosterior(evidence.refits, stand_ins_of(evidence))
+    return counts_posterior(evidence)
+
+
+def counts_posterior(evidence: Evidence) -> Posterior:
+    """Return the posterior of a log without gaps or hidden types. It is not cached."""
     rows = rows_by_action(evidence.counts, evidence.prior_transitions)
-    return CountsPosterior(rows, evidence.prior, evidence.absorbing, stand_in)
+    return CountsPosterior(rows, evidence.prior, evidence.absorbing, stand_ins_of(evidence))
+
+
+def fitted_transitions(evidence: Evidence) -> Floats:
+    """Return what a fit of such a log gives, [type, action, state, next]."""
+    transitions, _ = fit_counts(evidence.counts, evidence.prior_transitions, evidence.prior)
+    return with_absorbing(transitions, evidence.absorbing)
 
 
 def stand_ins_of(evidence: Evidence) -> Ints:

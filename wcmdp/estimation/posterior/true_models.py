@@ -9,12 +9,14 @@ from wcmdp import checks
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import ModelError
 from wcmdp.estimation.posterior.kinds import MixturePosterior, posterior_of
-from wcmdp.limits import MASS
-from wcmdp.model import Model, replace_unchecked
+from wcmdp.limits import MASS, ROUND_OFF
+from wcmdp.model import Model
 from wcmdp.model.beliefs import Beliefs
 from wcmdp.model.evidence import Evidence
 from wcmdp.model.input.layouts import AXES
+from wcmdp.model.matrices import stacked_blocks
 from wcmdp.model.transforms.expand import retyped
+from wcmdp.model.transforms.repeated import with_rows
 from wcmdp.model.transforms.seen import true_model
 from wcmdp.model.transforms.types import block_diagonal
 from wcmdp.support.warning import without_repeated_warnings
@@ -37,12 +39,10 @@ def draw_model(model: Model, seed: int = 0) -> Model:
     """
     evidence = evidence_of(model)
     rng = np.random.default_rng(checks.whole("seed", seed))
-    # The evidence is taken off and put back, so that each draw does not check and copy it again.
-    fitted = replace_unchecked(true_model(model, PURPOSE), evidence=None)
+    fitted = true_model(model, PURPOSE)
     transitions = _without_tiny_chances(posterior_of(evidence).draw_transitions(rng))
-    with without_repeated_warnings():  # the model has warned already
-        drawn = with_transitions(fitted, transitions)
-    return _seen_like(model, replace_unchecked(drawn, evidence=evidence), model.initial)
+    drawn = with_rows(fitted, stacked_blocks(_summing_to_one(transitions)))
+    return _seen_like(model, drawn, model.initial)
 
 
 def has_hidden_types(model: Model) -> bool:
@@ -62,6 +62,8 @@ def draw_finer(model: Model, seed: int, start: Ints) -> tuple[Model, Ints]:
     """
     posterior = posterior_of(evidence_of(model))
     assert isinstance(posterior, MixturePosterior)
+    if model.episodes > 1:
+        raise ModelError("truth=posterior cannot draw the hidden types of a repeated model")
     mixture = posterior.mixture
     fitted = true_model(model, PURPOSE)
     rng = np.random.default_rng(seed)
@@ -100,6 +102,13 @@ def _finer_states(has_class: Bools, type_size: int) -> Ints:
 def _without_tiny_chances(transitions: Floats) -> Floats:
     """Drop the chances that are too small to change a value, and only trouble the solvers."""
     return np.where(transitions < MASS, 0.0, transitions)
+
+
+def _summing_to_one(transitions: Floats) -> Floats:
+    """Scale the rows as a `Model` does: not within round-off, and an empty one stays in place."""
+    sums = transitions.sum(axis=-1, keepdims=True)
+    scaled = transitions / np.where((np.abs(sums - 1) <= ROUND_OFF) | (sums == 0), 1.0, sums)
+    return np.where(sums == 0, np.eye(transitions.shape[-1]), scaled)
 
 
 def _seen_like(model: Model, truth: Model, initial: Floats) -> Model:

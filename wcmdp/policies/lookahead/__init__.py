@@ -109,6 +109,9 @@ class Trained(Memoryless):
         learned = self.epochs[epoch - block.problem.epoch]
         actions = np.empty((*counts.shape, block.problem.model.n_actions), dtype=np.int64)
         covered = learned.covers(counts, block.balances)
+        if isinstance(learned, BestActions) and len(learned.actions) == 1:
+            # It has the one population that was foreseen, but a drawn truth may start elsewhere.
+            covered &= (counts == block.problem.start).all(axis=1) | (epoch > block.problem.epoch)
         if not covered.all():  # real arms did what the model rules out
             fallback = _FALLBACK.start(block.spare(~covered))
             actions[~covered] = fallback.act(epoch, counts[~covered])
