@@ -44,7 +44,8 @@ def simulate(
         record: whether to keep every epoch's actions. Take a record of over 2 GB in parts, with
             `run_replicas`.
         truth: the model by which the arms really start, move and earn; the gap is then against its
-            bound. "posterior" draws one for each replica, from a fitted model.
+            bound. A function of a seed gives each replica its own, and "posterior" draws one for
+            each from a fitted model.
 
     Returns:
         Each replica's reward, gap and counters.

@@ -15,6 +15,7 @@ from wcmdp.recorders.columns import BOUND
 from wcmdp.recorders.interface import RecorderFactory
 from wcmdp.simulation.epochs import play
 from wcmdp.simulation.replicas import Replicas, Source
+from wcmdp.simulation.side_by_side import columns_of, most_side_by_side, run_side_by_side
 from wcmdp.statistics import Scale
 from wcmdp.statistics.columns import Column
 
@@ -31,20 +32,18 @@ def run_blocks(
     world: World,
     recorders: Sequence[RecorderFactory],
 ) -> Replicas:
-    size = _block_size(problem, policy) if world.has_one_truth else 1
+    size = min(_block_size(problem, policy), policy.most_replicas(problem))
+    if not world.has_one_truth:
+        size = min(size, most_side_by_side(problem, policy))
+    run = _run_block if world.has_one_truth or size == 1 else run_side_by_side
     recorded: dict[Column, np.ndarray] = {}
     for done in range(0, len(replicas), size):
         numbers = replicas[done : done + size]
         block = Block(problem, len(numbers), seed, numbers.start)
-        environment = world.start(block, seed, numbers.start)
-        block.truth = environment.truth
-        started = [start(block) for start in recorders]
-        play(block, policy, environment, started)
-        for recorder in started:
-            for column, values in recorder.columns().items():
-                if column not in recorded:
-                    recorded[column] = np.empty((len(replicas), *values.shape[1:]), values.dtype)
-                recorded[column][done : done + size] = values
+        for column, values in run(block, policy, numbers, seed, world, recorders).items():
+            if column not in recorded:
+                recorded[column] = np.empty((len(replicas), *values.shape[1:]), values.dtype)
+            recorded[column][done : done + size] = values
 
     if world.has_one_truth:  # then the bound is the cell's, and no column
         del recorded[BOUND]
@@ -54,6 +53,21 @@ def run_blocks(
         scale = Scale(arm_loss=problem.arm_loss, training_seconds=policy.training_seconds)
     scale = scale._replace(arm_reward=float(problem.arm.reward_scale[problem.epoch]) / problem.n)
     return Replicas.of(Source(problem.n, replicas.start, scale, recorded, problem.epoch))
+
+
+def _run_block(
+    block: Block,
+    policy: Ready,
+    replicas: range,
+    seed: int,
+    world: World,
+    recorders: Sequence[RecorderFactory],
+) -> dict[Column, np.ndarray]:
+    environment = world.start(block, seed, replicas.start)
+    block.truth = environment.truth
+    started = [start(block) for start in recorders]
+    play(block, policy, environment, started)
+    return columns_of(started)
 
 
 def _block_size(problem: Problem, policy: Ready) -> int:
