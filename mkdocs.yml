@@ -54,6 +54,7 @@ nav:
       - exact-values.md
       - library.md
       - plugins.md
+      - learning.md
       - Other tools: other-tools.md
       - upgrading.md
   - Reference:

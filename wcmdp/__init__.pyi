@@ -6,6 +6,7 @@ from .budgeting import least_budget as least_budget
 from .controller import Controller as Controller
 from .controller.orders import Orders as Orders
 from .decisions.block import Block as Block
+from .decisions.moves import Moves as Moves
 from .decisions.policy import Choice as Choice
 from .decisions.policy import Policy as Policy
 from .decisions.policy import check_policy as check_policy
@@ -33,6 +34,7 @@ from .lp.stationary import relax_stationary as relax_stationary
 from .model import Model as Model
 from .model.budgets import perfect_rounding as perfect_rounding
 from .model.transforms.combine import combine as combine
+from .model.transforms.repeated import repeated as repeated
 from .model.transforms.seen import seen_when_acted as seen_when_acted
 from .policies.baselines.blind import AtRandom as AtRandom
 from .policies.baselines.blind import InTurn as InTurn
@@ -40,6 +42,8 @@ from .policies.baselines.blind import Rest as Rest
 from .policies.baselines.myopic import Myopic as Myopic
 from .policies.ftva import FTVA as FTVA
 from .policies.id_policy import IDPolicy as IDPolicy
+from .policies.informed import Informed as Informed
+from .policies.learner import Learner as Learner
 from .policies.lookahead import Lookahead as Lookahead
 from .policies.lp_index import LPIndex as LPIndex
 from .policies.lp_priority import LPPriority as LPPriority

@@ -70,7 +70,7 @@ def render(
         sections = [
             answer.section(results, target_rows, chance_charts),
             on_target.section(results, target_rows, is_swept),
-            posterior.section(all_series, fit_warnings),
+            posterior.section(all_series, fit_warnings, records),
             seeing_section,
             findings.section(results, trusted_series),
             *experiments.sections(results, records),

@@ -35,11 +35,14 @@ BUILT_IN = {
     "at_random": ("#888888", "+"),
     "in_turn": ("#6699CC", "2"),
     "myopic": ("#225555", "1"),
+    "learner": ("#EE7733", "H"),
+    "learner_mean": ("#EE3377", "3"),
+    "informed": ("#009988", "4"),
 }
 # For users' own policies.
 SPARE_COLOURS = ("#663333", "#666633", "#222255", "#994455", "#997700")
 SPARE_MARKERS = ("H", "o", "s", "^", "P", "X", "*")
-THIN_MARKERS = ("*", "+", "1", "2")  # these look smaller than the others, so they are drawn larger
+THIN_MARKERS = ("*", "+", "1", "2", "3", "4")  # these look smaller, so they are drawn larger
 MARKER_SIZE = 4.5  # in points
 THIN_MARKER_SIZE = 6.5
 

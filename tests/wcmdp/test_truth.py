@@ -57,6 +57,69 @@ def test_the_model_as_its_own_truth_changes_nothing_and_blocks_never_matter(poli
     assert np.array_equal(whole.gap[7:9], part.gap)
 
 
+def drawn(seed):
+    """Its rewards, its start and the moves that it allows all differ from seed to seed."""
+    structure = ("dense", "tridiagonal")[seed % 2]
+    return families.random(3, horizon=4, structure=structure, seed=seed)
+
+
+@pytest.mark.parametrize(
+    "policy", [*POLICIES, wcmdp.AtRandom(), wcmdp.Learner(), wcmdp.Informed()], ids=repr
+)
+@pytest.mark.parametrize("n", [2, 50])  # of 2 arms, some replicas start as the plan does
+def test_a_drawn_truths_rows_do_not_depend_on_the_blocks(policy, n):
+    problem = wcmdp.Problem(MODEL, n)
+    whole = wcmdp.run_replicas(problem, policy, 0, 6, 0, truth=drawn).columns()
+    del whole["seconds"]
+    for replica in range(6):
+        alone = wcmdp.run_replicas(problem, policy, replica, 1, 0, truth=drawn).columns()
+        assert {k: alone[k][0] for k in whole} == {k: v[replica] for k, v in whole.items()}
+
+
+def test_a_replica_meets_the_same_model_under_every_policy_and_n():
+    met = []
+    for policy, n in [(wcmdp.Rest(), 10), (wcmdp.FTVA(), 1000)]:
+        met.append([])
+        result = wcmdp.simulate(
+            MODEL, policy, n, 5, truth=lambda seed: met[-1].append(seed) or drawn(seed), record=True
+        )
+    assert met[0] == met[1] and len(set(met[0])) == 5
+    truths = [wcmdp.Problem(drawn(seed), 1000, "highs") for seed in met[0]]
+    assert result.bounds == pytest.approx([truth.root.value for truth in truths])
+    assert np.array_equal(result.actions[:, 0].sum(axis=-1), [truth.start for truth in truths])
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {},
+        {"terminal": [0, 1, 3]},
+        {"senses": ["=="]},
+        {"carry": True, "targets": {"few": {"measure": [1, 0, 0], "at_most": 0.7, "penalty": 2}}},
+    ],
+)
+def test_a_function_that_gives_one_model_is_that_truth(terms):
+    truth = replace(TRUTH, **terms)
+    model = replace(truth, transitions=MODEL.transitions)
+    fixed, by_function = (
+        wcmdp.simulate(model, wcmdp.LPUpdate(), 9, 5, truth=t) for t in (truth, lambda seed: truth)
+    )
+    assert np.array_equal(fixed.reward, by_function.reward)
+    assert by_function.gap == pytest.approx(fixed.gap)
+    assert by_function.bounds == pytest.approx(fixed.summary()["bound"])
+
+
+@pytest.mark.parametrize("policy", [*POLICIES, wcmdp.Whittle(), wcmdp.LPPriority()], ids=repr)
+def test_a_stationary_plan_runs_on_a_truth_that_drifts(policy):
+    """All arms move on by 1, 2 and then 1 states, which the plan rules out in part."""
+    shifts = [[np.roll(np.eye(3), step, axis=1)] * 2 for step in (1, 2, 1, 0)]
+    model = replace(MODEL, initial=[0.5, 0.3, 0.2])
+    truth = replace(model, transitions=shifts)
+    result = wcmdp.simulate(model, policy, 10, 5, truth=truth, record=True)
+    assert (result.actions.sum(axis=-1) == [[5, 3, 2], [2, 5, 3], [5, 3, 2], [2, 5, 3]]).all()
+    assert result.reward + result.gap == pytest.approx(wcmdp.relax(truth).value)
+
+
 @pytest.mark.parametrize(
     ("truth", "message"),
     [
@@ -65,6 +128,13 @@ def test_the_model_as_its_own_truth_changes_nothing_and_blocks_never_matter(poli
         (replace(TRUTH, states=["2", "1", "0"]), "in another order"),
         ("file.yaml", "choose from posterior"),
         (3, "expected a Model"),
+        (lambda seed: None, r"truth\(\d+\) is None; expected a Model"),
+        (lambda seed: replace(TRUTH, budgets=[0.1]), "other budgets"),
+        (
+            lambda seed: replace(TRUTH, targets={"few": {"measure": [1, 0, 0], "at_most": 0.3}}),
+            "other targets",
+        ),
+        (wcmdp.repeated(replace(TRUTH, horizon=2), 2), "2 episodes, but the model has 1"),
     ],
 )
 def test_a_truth_that_does_not_fit_is_refused(truth, message):

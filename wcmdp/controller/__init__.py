@@ -28,6 +28,8 @@ from wcmdp.errors import NotApplicableError
 from wcmdp.lp.problem import Problem
 from wcmdp.lp.relaxation import Relaxation
 from wcmdp.model import Model
+from wcmdp.policies.informed import Informed
+from wcmdp.policies.learner import Learner
 from wcmdp.solvers import check_solver
 from wcmdp.support.warning import warn
 
@@ -71,6 +73,7 @@ class Controller:
     def __init__(
         self, model: Model, policy: Policy, seed: int = 0, *, solver: str = "structured"
     ) -> None:
+        _check_for_real_arms(policy)
         check_policy(policy, model)
         self.model = model
         self.policy = policy
@@ -227,7 +230,7 @@ class Controller:
     def _start_policy(self, problem: Problem, rng: np.random.Generator) -> tuple[Block, Decider]:
         policy = ready(without_margin(self.policy), problem)
         block = Block(problem, seed=int(rng.integers(2**62)))
-        return block, policy.start(block)
+        return block, policy.start_itself(block)
 
     def _carry_over(self, request: Request, problem: Problem, actions: Ints) -> None:
         """Keep the next epoch's balances. An epoch that is decided again voids those after it."""
@@ -255,6 +258,18 @@ def _decide_afresh(policy: Policy, seed: int, solver: str, request: Request) -> 
     """The actions of a new controller, so that a trial leaves no balance or memory behind."""
     controller = Controller(request.placement.model, policy, seed, solver=solver)
     return controller._allocate(with_margins(request, policy, solver)).actions
+
+
+def _check_for_real_arms(policy: Policy) -> None:
+    if isinstance(policy, Informed):
+        raise NotApplicableError(
+            "an informed policy plans on the truth, which only a simulation has"
+        )
+    if isinstance(policy, Learner):
+        raise NotApplicableError(
+            "a learner would forget all that it saw whenever the arms or the totals change; "
+            "for real arms, fit the log again, and plan on the fitted model, or on draw_model of it"
+        )
 
 
 def _takes_added_states(policy: Policy, model: Model) -> bool:

@@ -4,14 +4,18 @@ Under truth=posterior each replica has a true model of its own. A comparison the
 middle 95% of the replicas' own differences.
 """
 
+from collections.abc import Mapping
 from itertools import product
 
 from pipeline.analysis.rankings import Ranking, Series, thinned
 from pipeline.report.parts import MAX_ROWS, Section, Table, TextRow, truncated
 from pipeline.report.sections.fit_warnings import FitWarnings
 from pipeline.report.sections.ranking import BASELINES, SOURCE, label_columns, penalties_note
+from pipeline.rows import Row, run_of
 from pipeline.text import interval, number
 
+LEARNERS = ("learner", "learner_mean", "informed")
+WITHOUT_LEARNING = "lp_update"  # what those are built on, so their gain over it is from learning
 ABOUT = (
     "Each replica planned on the fitted model, while its arms followed another model that the log "
     "also allows. A gain is the reward of all N arms over the whole horizon, less a baseline's. "
@@ -27,12 +31,14 @@ def has_spread(ranking: Ranking) -> bool:
     return any(row.get("spread_low") is not None for row in ranking.pairs.values())
 
 
-def section(all_series: list[Series], fit_warnings: FitWarnings) -> Section:
+def section(
+    all_series: list[Series], fit_warnings: FitWarnings, records: Mapping[str, Row]
+) -> Section:
     """List each policy's gain over each baseline, with its spread."""
     text_rows = []
     for series in all_series:
         for ranking in thinned(series):
-            if has_spread(ranking):
+            if has_spread(ranking) and not _drew_from_a_family(ranking, records):
                 text_rows += _gain_rows(ranking, fit_warnings)
 
     result = Section("What will we gain?")
@@ -43,12 +49,21 @@ def section(all_series: list[Series], fit_warnings: FitWarnings) -> Section:
     return result
 
 
+def _drew_from_a_family(ranking: Ranking, records: Mapping[str, Row]) -> bool:
+    """Tell whether its spread comes from `truth.seed=null`, and so says nothing of a log."""
+    record = records.get(run_of(ranking.cells[ranking.lowest]), {})
+    return isinstance(record.get("config", {}).get("truth"), dict)
+
+
 def _gain_rows(ranking: Ranking, fit_warnings: FitWarnings) -> list[TextRow]:
     policies = [policy for policy in ranking.cells if policy not in BASELINES]
     baselines = [baseline for baseline in BASELINES if baseline in ranking.cells]
     instance_warnings = fit_warnings.on_instance(ranking.instance)
+    pairs = list(product(policies, baselines))
+    if WITHOUT_LEARNING in policies:
+        pairs = [(policy, WITHOUT_LEARNING) for policy in policies if policy in LEARNERS] + pairs
     text_rows = []
-    for policy, baseline in product(policies, baselines):
+    for policy, baseline in pairs:
         if instance_warnings.gain_is_unknown(baseline):
             gain, spread = "unknown", ""
         else:

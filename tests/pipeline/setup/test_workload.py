@@ -27,6 +27,8 @@ def test_every_experiment_plans_and_takes_the_users_model(path):
     whole = workload(f"experiment={path.stem}", "replicas=2", *FEWER_ARMS.get(path.stem, []))
     assert {instance.naming.entry for instance in whole.instances} == set(whole.config.instances)
     assert bool(whole.cells) == (path.stem != "degeneracy")
+    if path.stem == "learning":  # its truth must fit the user's model
+        return
     with_model = workload(
         f"experiment={path.stem}", "replicas=2", "model=random", "model.budget=0.2"
     )
@@ -42,8 +44,10 @@ def test_the_screening_experiment_is_the_papers():
 
 def test_the_benchmark_has_every_policy_and_family():
     benchmark = workload("experiment=benchmark")
-    assert {c.policy_name for c in benchmark.cells} == {p.stem for p in CONFIGS.glob("policy/*")}
-    families = {path.stem for path in CONFIGS.glob("model/*")} - {"file"}
+    for_learning = {"learner", "learner_mean", "informed"}  # without a truth they have no point
+    policies = {path.stem for path in CONFIGS.glob("policy/*")} - for_learning
+    assert {c.policy_name for c in benchmark.cells} == policies
+    families = {path.stem for path in CONFIGS.glob("model/*")} - {"file", "uniform_rows"}
     assert {instance.family for instance in benchmark.instances} == families
 
 

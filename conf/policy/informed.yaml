@@ -1,0 +1,3 @@
+informed:
+  _target_: wcmdp.Informed
+  policy: {_target_: wcmdp.LPUpdate, rounding: floor}
