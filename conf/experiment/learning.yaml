@@ -9,6 +9,7 @@ defaults:
 truth: {seed: null}
 n: 40
 replicas: 200
+curves: true
 report:
   title: Learning while acting
   description: >-

@@ -162,3 +162,18 @@ def test_the_posteriors_spread_is_that_of_the_beta_law():
     part = wcmdp.run_replicas(wcmdp.Problem(model, 100), policies["b"], 3, 2, 0, truth="posterior")
     assert np.array_equal(whole.bounds[3:], part.bounds) and np.array_equal(whole.gap[3:], part.gap)
     assert whole.summary()["bound"] == pytest.approx(whole.bounds.mean())
+
+
+@pytest.mark.parametrize("options", [{"curves": True}, {"long_run": True}], ids=str)
+@pytest.mark.parametrize(
+    "policy", [wcmdp.LPUpdate(), wcmdp.Learner(), wcmdp.Learner(wcmdp.LPIndex())], ids=repr
+)
+def test_drawn_truths_take_a_drawn_start_curves_and_the_long_run(policy, options):
+    problem = wcmdp.Problem(families.uniform_rows(horizon=4), 8, start="drawn")
+    options = options | {"truth": lambda seed: families.uniform_rows(horizon=4, seed=seed)}
+    whole = wcmdp.run_replicas(problem, policy, 0, 5, 0, record=True, **options)
+    part = wcmdp.run_replicas(problem, policy, 3, 1, 0, **options)
+    assert whole.gap[3] == part.gap[0] and whole.bounds[3] == part.bounds[0]
+    assert len(np.unique(whole.actions[:, 0].sum(axis=-1), axis=0)) > 1
+    if "curves" in options:
+        assert whole.curves["gap"].sum(axis=1) == pytest.approx(whole.gap)

@@ -38,7 +38,7 @@ def moves_seen(block: Block, epoch: int, moves: Ints) -> Iterator[tuple[int, Mov
     if is_restart(block.problem.model, epoch):
         return
     for replica, by_entry in enumerate(moves):
-        arm = (block.singles[replica] if block.singles else block).truth.arm
+        arm = (block.singles[replica] if block.singles else block).truth.packed
         starts = arm.starts[arm.layer[epoch]]
         (made,) = by_entry.nonzero()
         entries = made + starts[0]
@@ -49,7 +49,7 @@ def moves_seen(block: Block, epoch: int, moves: Ints) -> Iterator[tuple[int, Mov
 
 def true_arm_in(block: Block, epoch: int) -> Arm:
     """The truth with one epoch's transitions as its first layer, numbered as `observe` has them."""
-    arm = block.truth.arm
+    arm = block.truth.packed
     starts = arm.starts[arm.layer[epoch]]
     first = starts[0]
     return arm._replace(

@@ -44,7 +44,7 @@ class DrawnTruth(World):
     def true_problem(self, problem: Problem, seed: int, replica: int) -> Problem:
         own_seed = truth_seed(seed, replica, bits=32)  # which every library takes
         truth = self._truth_of(problem.model, own_seed, problem.n)
-        return NearbyProblem(truth, problem, problem.epoch)
+        return NearbyProblem(truth, problem)
 
     def _truth_of(self, model: Model, seed: int, n: int | None = None) -> Model:
         """With `n`, `model` is that of a problem, whose exact budgets are floored."""

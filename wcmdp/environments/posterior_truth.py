@@ -61,7 +61,7 @@ def _draw_for(problem: Problem, seed: int, replica: int) -> Draw:
 
 def _draw(problem: Problem, seed: int) -> Draw:
     if not has_hidden_types(problem.model):
-        return Draw(NearbyProblem(draw_model(problem.model, seed), problem, problem.epoch), None)
+        return Draw(NearbyProblem(draw_model(problem.model, seed), problem), None)
     finer_model, finer_states = draw_finer(problem.model, seed, problem.start)
     truth = Problem(finer_model, problem.n, problem.solver_name, epoch=problem.epoch)
     return Draw(truth, finer_states)

@@ -20,13 +20,16 @@ class NearbyProblem(Problem):
     The two models may differ as a truth may from the planned model. Their targets are as many.
     """
 
-    def __init__(self, model: Model, near: Problem, epoch: int) -> None:
-        super().__init__(model, near.n, near.solver_name, epoch=epoch)
+    def __init__(self, model: Model, near: Problem, epoch: int | None = None) -> None:
+        """It starts as the other does; or, with an `epoch`, there from the model's `initial`."""
+        start = "drawn" if near.is_drawn and epoch is None else "rounded"
+        epoch = near.epoch if epoch is None else epoch
+        super().__init__(model, near.n, near.solver_name, epoch=epoch, start=start)
         self._near = near
 
     @cached_property
     def root(self) -> Relaxation:
-        whole_arm = self._packed
+        whole_arm = self.packed
         if not starts_from_prices(self.solver_name, whole_arm):
             return super().root
         prices = self._near.guide.tail(self.epoch).prices
@@ -37,10 +40,10 @@ class NearbyProblem(Problem):
         return labelled(solved, self.model, self.epoch)
 
     @cached_property
-    def _packed(self) -> Arm:
+    def packed(self) -> Arm:
         if not _differ_in_one_matrix(self.model, self._near.model):
             return pack(self.model)
-        arm = self._near._packed
+        arm = self._near.packed
         matrix = self.model.at(0).transitions
         dense = matrix.toarray()[None] if len(arm.dense) else arm.dense
         return arm._replace(

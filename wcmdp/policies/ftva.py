@@ -73,18 +73,17 @@ class FTVA:
 
 
 class _Decider:
-    twins: Ints  # [replica, state, twin's state], once the arms have been seen
+    twins: Ints  # [replica, state, twin's state]
     groups: Ints  # [replica, state, action, twin's state, twin's action], once the arms have acted
 
     def __init__(self, block: Block, activation_chances: Floats, start_law: Floats) -> None:
         self.block = block
         self.activation_chances = activation_chances  # [twin's state]
         self.start_law = start_law
-        self.generators = block.generators()
 
     def act(self, epoch: int, counts: Ints) -> Ints:
         if epoch == self.block.problem.epoch:
-            starts = zip(self.generators, counts, strict=True)
+            starts = zip(self.block.generators(), counts, strict=True)
             self.twins = np.array([rng.multinomial(arms, self.start_law) for rng, arms in starts])
         rules = self.block.problem.rules(epoch)
         streams = self.block.streams
@@ -116,7 +115,7 @@ class _Decider:
         self.twins = np.zeros_like(self.twins)
         move_twins(
             true_arm=true_arm_in(block, epoch),
-            model_arm=block.problem.arm,
+            model_arm=block.problem.packed,
             streams=block.streams,
             groups=by_pairs,
             moves=moves,

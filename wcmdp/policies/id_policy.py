@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
@@ -43,6 +44,7 @@ class IDPolicy:
 
 
 class _Decider:
+    arms: NDArray[np.int32]  # [replica, place]: each arm's state; once it has acted, its pair
     unmoved: Ints  # [replica, pair], the arms that have acted and are yet to move
 
     def __init__(self, block: Block) -> None:
@@ -51,9 +53,8 @@ class _Decider:
         self.chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
 
     def _line_up(self, counts: Ints) -> None:
-        states = np.arange(counts.shape[1], dtype=np.int32)
-        # [replica, place]: each arm's state; once it has acted, its pair.
-        self.arms = np.tile(states, len(counts)).repeat(counts.ravel()).reshape(len(counts), -1)
+        states = np.tile(np.arange(counts.shape[1], dtype=np.int32), len(counts))
+        self.arms = np.repeat(states, counts.ravel()).reshape(len(counts), -1)
         shuffle_arms(self.block.streams, self.arms)
 
     def act(self, epoch: int, counts: Ints) -> Ints:

@@ -4,7 +4,7 @@ A policy's work is far cheaper for many replicas at once, and most policies neve
 So each replica has its own environment and recorders, as if alone, but they decide together.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
@@ -14,12 +14,14 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.feasibility import Decision
 from wcmdp.decisions.policy import Ready
 from wcmdp.environments.interface import Environment, Step
-from wcmdp.environments.world import World
 from wcmdp.lp.problem import Problem
 from wcmdp.recorders.columns import SECONDS
-from wcmdp.recorders.interface import Recorder, RecorderFactory
+from wcmdp.recorders.interface import Recorder
 from wcmdp.simulation.epochs import play
 from wcmdp.statistics.columns import Column
+
+# It starts the environment and the recorders of a block, whose first replica has this number.
+SetUp = Callable[[Block, int], tuple[Environment, list[Recorder]]]
 
 MOST_REPLICAS = 64  # the decider's own work is then small beside that of the environments
 MOST_NUMBERS = 2_000_000  # in the plans and the transitions of a block's truths
@@ -29,32 +31,25 @@ def most_side_by_side(problem: Problem, policy: Ready) -> int:
     """How many replicas a block may have. A policy that might read `block.truth` gets one."""
     if not policy.ignores_truth:
         return 1
-    numbers = problem.root.plan.size + problem.arm.chances.size + problem.arm.dense.size
+    arm = problem.packed
+    numbers = arm.rewards.size + arm.chances.size + arm.dense.size
     return max(1, min(MOST_REPLICAS, MOST_NUMBERS // numbers))
 
 
 def run_side_by_side(
-    block: Block,
-    policy: Ready,
-    replicas: range,
-    seed: int,
-    world: World,
-    recorders: Sequence[RecorderFactory],
+    block: Block, policy: Ready, first: int, set_up: SetUp
 ) -> dict[Column, np.ndarray]:
     """The recorders' columns, with just the rows that each replica gives alone."""
     singles = block.split()
-    environments = []
-    for single, replica in zip(singles, replicas, strict=True):
-        environments.append(world.start(single, seed, replica))
-        single.truth = environments[-1].truth
-        _ = single.truth.arm  # solved before any replica's clock starts
-    started = [[start(single) for start in recorders] for single in singles]
+    ready = [set_up(single, replica) for replica, single in enumerate(singles, start=first)]
+    environments = [environment for environment, _ in ready]
+    started = [recorders for _, recorders in ready]
     together = SideBySide(block.problem, environments, started)
 
     # A block takes the root's plan only if all its replicas are at the root's start.
     is_at_start = (together.observed() == block.problem.start).all(axis=1)
     began = block.problem.clock()
-    if is_at_start.all() or not is_at_start.any():
+    if block.problem.is_drawn or is_at_start.all() or not is_at_start.any():
         play(block, policy, together, [])
     else:
         for single, environment, its_recorders in zip(singles, environments, started, strict=True):
