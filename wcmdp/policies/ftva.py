@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 from wcmdp import checks
 from wcmdp.arrays import Floats, Ints
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.moves import true_arm_in
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.simulation.twins import draw_advice, move_twins
@@ -113,7 +114,7 @@ class _Decider:
         scratch = np.empty((2, n_states), dtype=np.int64)
         self.twins = np.zeros_like(self.twins)
         move_twins(
-            true_arm=block.truth.packed,
+            true_arm=true_arm_in(block, epoch),
             model_arm=block.problem.packed,
             streams=block.streams,
             groups=by_pairs,

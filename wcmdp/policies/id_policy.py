@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
+from wcmdp.decisions.moves import true_arm_in
 from wcmdp.decisions.policy import Decider
 from wcmdp.errors import NotApplicableError, TooLargeError
 from wcmdp.kernels.simulation.identities import ANY_NUMBER, follow_moves, serve_prefix, shuffle_arms
@@ -69,4 +70,6 @@ class _Decider:
 
     def observe(self, epoch: int, moves: Ints) -> None:
         block = self.block
-        follow_moves(block.truth.packed, block.streams, moves.copy(), self.unmoved, self.arms)
+        follow_moves(
+            true_arm_in(block, epoch), block.streams, moves.copy(), self.unmoved, self.arms
+        )
