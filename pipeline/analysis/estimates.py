@@ -1,10 +1,15 @@
 """A mean with its 95% interval, and the columns of the tables that hold one."""
 
+import math
 from collections.abc import Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 from pipeline.rows import Row
+from pipeline.text import exact_number, interval
+
+FEWEST_DIGITS = 3
+MOST_DIGITS = 8
 
 
 class Estimate(NamedTuple):
@@ -25,6 +30,16 @@ class Estimate(NamedTuple):
     def subtracted_from(self, constant: float) -> "Estimate":
         """Return the estimate of a constant less the quantity. The ends change places."""
         return Estimate(constant - self.mean, constant - self.high, constant - self.low)
+
+    def text(self) -> str:
+        """Write it at any scale, with digits enough to tell the interval's ends apart."""
+        width = self.high - self.low
+        if not math.isfinite(width):
+            return exact_number(self.mean, FEWEST_DIGITS)
+        digits = FEWEST_DIGITS if width else MOST_DIGITS
+        while digits < MOST_DIGITS and width * 10 ** (digits - 2) < abs(self.mean):
+            digits += 1
+        return f"{exact_number(self.mean, digits)} {interval(self.low, self.high, digits)}"
 
 
 def gap_of(cell: Row) -> Estimate:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from pipeline.analysis.by_epoch import in_periods
 from pipeline.analysis.comparisons import compare_jobs, compare_run
 from pipeline.analysis.earlier_chances import lacks_chances, with_chances
 from pipeline.analysis.joining import curves_of, joined_rates
@@ -80,7 +81,14 @@ def report_inputs(folder: Folder) -> dict[str, Any]:
     runs = find_runs(folder)
     records = {name: read_record(run) for name, run in runs.items()}
     command = read_record(folder, SWEEP)["command"] if folder.exists(SWEEP) else None
-    inputs = {name: load_from(runs, name) for name in tables.SCHEMAS if name != "replicas"}
+    small_tables = [name for name in tables.SCHEMAS if name not in ("replicas", "curves")]
+    inputs: dict[str, Any] = {name: load_from(runs, name) for name in small_tables}
+
+    # The curves may have many millions of rows, so each run's are cut down as they are read.
+    inputs["curves"] = {}
+    for name, run in runs.items():
+        if records[name].get("config", {}).get("curves") and run.exists("curves.parquet"):
+            inputs["curves"] |= in_periods(name, _read_file(run, "curves.parquet"))
 
     # Only the worth of a swept budget under truth=posterior needs the replicas, which are many.
     posterior_runs = {

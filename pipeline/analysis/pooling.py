@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.analysis.estimates import Estimate, average
+from pipeline.analysis.metrics import metric_names
 from pipeline.analysis.on_target import OnTarget, cell_key
 from pipeline.analysis.swept import Parameter
 from pipeline.rows import Row, grouped
@@ -71,6 +72,7 @@ class Point:
     # By model seed and seed. Only runs with truth=posterior have them.
     replica_rewards: dict[tuple[str, int], np.ndarray]
     met: dict[str, OnTarget]  # by target; the worst epoch is each cell's own, and is not named
+    metrics: dict[str, Estimate]
 
     @property
     def reward(self) -> Estimate:
@@ -94,6 +96,7 @@ def points_along(cells: list[SweptCell], parameter: Parameter) -> dict[str, Poin
 
 def pool(cells: list[SweptCell]) -> Point:
     """Pool cells of one policy at one N that differ in their seeds alone."""
+    metrics = _pooled_metrics(cells)
     cells = _without_repeats(cells)
     instances = {}
     for model_seed, members in grouped(cells, lambda swept: swept.model_seed).items():
@@ -110,9 +113,8 @@ def pool(cells: list[SweptCell]) -> Point:
         for swept in cells
         if "replica_rewards" in swept.cell
     }
-    return Point(
-        bound, Estimate(gap, gap_low, gap_high), instances, replica_rewards, _pooled_chances(cells)
-    )
+    estimate = Estimate(gap, gap_low, gap_high)
+    return Point(bound, estimate, instances, replica_rewards, _pooled_chances(cells), metrics)
 
 
 def _without_repeats(cells: list[SweptCell]) -> list[SweptCell]:
@@ -158,6 +160,18 @@ def _pooled_chances(cells: list[SweptCell]) -> dict[str, OnTarget]:
     return pooled
 
 
+def _pooled_metrics(cells: list[SweptCell]) -> dict[str, Estimate]:
+    """Average each metric that was measured with all the seeds, in whichever of the jobs."""
+    pooled = {}
+    for name in metric_names(swept.cell for swept in cells):
+        measured = _without_repeats([s for s in cells if name in s.cell.get("metrics", {})])
+        if len(measured) == len(_without_repeats(cells)):
+            by_instance = grouped(measured, lambda swept: swept.model_seed).values()
+            estimates = [[s.cell["metrics"][name] for s in members] for members in by_instance]
+            pooled[name] = average([average(by_seed) for by_seed in estimates])
+    return pooled
+
+
 def reward_slope(start: Point, end: Point, step: float) -> Estimate:
     """Return the slope of the reward between two points whose parameter differs by `step`."""
     if start.replica_rewards or end.replica_rewards:
@@ -188,13 +202,14 @@ def _spread_of_differences(start: Point, end: Point) -> tuple[float, float]:
 def with_replica_rewards(summary: list[Row], replicas: pa.Table) -> list[Row]:
     """Give each cell that has rows in `replicas` its `replica_rewards`: the bound less each gap."""
     keys = [key for key in ("run", "instance", "policy", "n") if key in replicas.column_names]
-    replicas = replicas.append_column("estimate", pc.subtract(replicas["bound"], replicas["gap"]))
+    rewards = pc.subtract(replicas["bound"], replicas["gap"])
+    replicas = replicas.select(keys).append_column("estimate", rewards)
     # Threads would not keep the replicas in order.
     lists = replicas.group_by(keys, use_threads=False).aggregate([("estimate", "list")])
     by_cell = {cell_key(row): row["estimate_list"] for row in lists.to_pylist()}
     cells = []
     for cell in summary:
-        if rewards := by_cell.get(cell_key(cell)):
-            cell = cell | {"replica_rewards": np.array(rewards[: cell["replicas"]])}
+        if cell_rewards := by_cell.get(cell_key(cell)):
+            cell = cell | {"replica_rewards": np.array(cell_rewards[: cell["replicas"]])}
         cells.append(cell)
     return cells

@@ -1,7 +1,7 @@
 """The tables' rows, gathered into instances and curves. Nothing is averaged or fitted here.
 
-Jobs share an instance if its name and model are the same. They share a curve if they also ran the
-same policy and no N twice; otherwise each gets a tag that says how it differs.
+Jobs share an instance if its name, its model and their `Basis` are the same. They share a curve if
+they also ran the same policy and no N twice; otherwise each gets a tag that says how it differs.
 """
 
 import json
@@ -10,7 +10,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from pipeline.analysis.basis import Basis
 from pipeline.analysis.joining import FEWEST_SIZES
+from pipeline.analysis.metrics import metric_settings
 from pipeline.analysis.swept import RUN_OPTIONS, SIZE_COLUMNS, Place, Sweep
 from pipeline.rows import Row, by_column, distinct, grouped, instance_of, run_of
 from pipeline.setup.varied import differing
@@ -31,7 +33,8 @@ class Curve:
 
     policy: str
     tag: str  # empty unless other jobs ran this policy differently
-    settings: Row  # the policy's, and the run's solver and truth
+    settings: Row  # the policy's, and the run's solver, truth and metrics
+    basis: Basis
     cells: list[Row]  # by rising N
     rates: list[Row]  # one, unless its runs differ in more than N
 
@@ -58,6 +61,8 @@ class Instance:
     runs: list[str]
     curves: list[Curve]
     tags: tuple[str, ...]  # what sets it apart from others of its name
+    basis: Basis
+    basis_tag: str  # one of its tags; it is empty if all runs have one basis
 
     @property
     def name(self) -> str:
@@ -76,6 +81,14 @@ class Instance:
     def cells(self) -> list[Row]:
         """The cells of all its curves."""
         return [cell for curve in self.curves for cell in curve.cells]
+
+    def with_cells_having(self, entry: str) -> "Instance":
+        """Return a copy with only the cells that have this entry, and no curve without any."""
+        curves = []
+        for curve in self.curves:
+            if cells := [cell for cell in curve.cells if entry in cell]:
+                curves.append(replace(curve, cells=cells))
+        return replace(self, curves=curves)
 
     def label_without(self, *parameters: str) -> str:
         """Return the label without what it says of these parameters."""
@@ -129,11 +142,13 @@ def gather(
     rates_by_instance = grouped(rates, instance_of)
     setups = _Setups(records)
     sweep = Sweep(records, instances)
-    models = grouped(instances, lambda row: (row["instance"], row["model_digest"]))
-    models_by_name = Counter(name for name, _ in models)
+    models = grouped(
+        instances, lambda row: (row["instance"], setups.basis(run_of(row)), row["model_digest"])
+    )
+    model_counts = Counter((name, basis) for name, basis, _ in models)
 
     gathered = []
-    for (name, _), rows in models.items():
+    for (name, basis, _), rows in models.items():
         runs = [run_of(row) for row in rows]
         cells = [cell for run in runs for cell in cells_by_instance.get((run, name), [])]
         fitted_rates = [rate for run in runs for rate in rates_by_instance.get((run, name), [])]
@@ -141,10 +156,12 @@ def gather(
         for policy, policy_cells in by_column(cells, "policy").items():
             curves += _curves(policy, policy_cells, fitted_rates, setups)
         curves.sort(key=lambda curve: (natural_order(curve.policy), natural_order(curve.tag)))
-        tag = listed(runs) if models_by_name[name] > 1 else ""
+        tag = listed(runs) if model_counts[name, basis] > 1 else ""
+        basis_tag = setups.basis_tag(runs[0])
         # The diagnosis may have finished in only some of the runs.
         facts = next((row for row in rows if row["diagnosis"]), rows[0])
-        gathered.append(Instance(facts, sweep.place(facts), runs, curves, (tag,)))
+        place = sweep.place(facts)
+        gathered.append(Instance(facts, place, runs, curves, (basis_tag, tag), basis, basis_tag))
     return sorted(gathered, key=_instance_order)
 
 
@@ -210,13 +227,22 @@ class _Setups:
         self._settings: dict[str, dict[str, Row]] = defaultdict(dict)  # by policy, then by run
         for run, config in self._configs.items():
             options = {key: config.get(key) for key in RUN_OPTIONS if key not in SAMPLING_OPTIONS}
+            options |= metric_settings(config)
             for policy, settings in config.get("policy", {}).items():
                 self._settings[policy][run] = settings | options
         # Tags come from all runs, so that a label means the same in every figure.
         self._tags = {policy: _differences(by_run) for policy, by_run in self._settings.items()}
+        self._basis_tags = _differences({run: self.basis(run)._asdict() for run in self._configs})
+
+    def basis(self, run: str) -> Basis:
+        return Basis.of(self._configs.get(run, {}))
+
+    def basis_tag(self, run: str) -> str:
+        """Say how a run's basis differs from other runs'."""
+        return self._basis_tags.get(run, "")
 
     def settings(self, policy: str, run: str) -> Row:
-        """Return a policy's settings in a run, with the run's solver and truth."""
+        """Return a policy's settings in a run, with the run's solver, truth and metrics."""
         return self._settings[policy].get(run, {})
 
     def setting_tags(self, policy: str, runs: Iterable[str]) -> dict[str, str]:
@@ -242,7 +268,8 @@ def _curves(policy: str, cells: list[Row], rates: list[Row], setups: _Setups) ->
         curve_cells.sort(key=lambda cell: cell["n"])
         curve_rates = [rate for rate in rates if rate["policy"] == policy and run_of(rate) in runs]
         settings = setups.settings(policy, runs[0])
-        curves.append(Curve(policy, tag, settings, curve_cells, curve_rates))
+        basis = setups.basis(runs[0])
+        curves.append(Curve(policy, tag, settings, basis, curve_cells, curve_rates))
     return curves
 
 

@@ -2,12 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipeline.analysis.basis import Basis
+from pipeline.analysis.metrics import metric_columns, metric_key, metric_settings
 from pipeline.analysis.values import SortKey, numbers_if_possible, value_order
 from pipeline.rows import Row, instance_of
 from pipeline.setup.varied import (
@@ -21,7 +24,7 @@ from pipeline.setup.varied import (
 )
 from pipeline.storage.tables import INSTANCES, SCHEMAS, TEXT, WHOLE, plain_column
 
-# The options of a run that move its numbers, besides its models and policies.
+# The options of a run that move its numbers, besides its models, policies and `Basis`.
 RUN_OPTIONS = ("solver", "truth", "seed", "replicas", "precision")
 # The columns of instances.parquet that a family may also have as parameters.
 SIZE_COLUMNS = ("states", "actions", "resources", "horizon", "discount")
@@ -84,6 +87,7 @@ class Sweep:
         self._grids = {
             run: _by_text(config.get("grid", {})) for run, config in self._configs.items()
         }
+        self._options = {run: _run_options(config) for run, config in self._configs.items()}
         configs = [config for config in self._configs.values() if config]  # some may be lost
         self._swept_keys = _swept_model_keys(configs)
         self.parameters = _swept_parameters(configs, self._swept_keys, rows)
@@ -109,7 +113,10 @@ class Sweep:
                 table = table.append_column(parameter.column, column.take(place_of_row))
 
         sort_keys = {"rank": pa.array(_ranks(places), WHOLE).take(place_of_row)}
-        leading = [name for name in stored_columns if name in ("instance", "policy", "other", "n")]
+        # Only the leading ones are keys, as a metric may be named `other`.
+        leading = takewhile(
+            lambda name: name in ("instance", "policy", "other", "n"), stored_columns
+        )
         for name in (*leading, "run", "replica"):
             if name in stored_columns:
                 sort_keys[name] = table[name]
@@ -149,8 +156,14 @@ class Sweep:
             elif parameter.owner == "policy" and parameter.policy in config.get("policy", {}):
                 values[parameter] = config["policy"][parameter.policy].get(parameter.key)
             elif parameter.owner == "run" and config:
-                values[parameter] = config.get(parameter.key)
+                values[parameter] = self._options[run].get(parameter.key)
         return Place(source, name, name.text(*swept_keys), values)
+
+
+def _run_options(config: Row) -> Row:
+    """Return a run's values of all that can be a parameter of its own."""
+    options = {key: config.get(key) for key in RUN_OPTIONS}
+    return options | Basis.of(config)._asdict() | metric_settings(config)
 
 
 def _ranks(places: list[Place]) -> list[int]:
@@ -184,12 +197,23 @@ def _swept_parameters(
     for config in configs:
         for settings in entries_of(config).values():
             family_names.update(settings)
-    taken_names = family_names | model_keys | _DECLARED_COLUMNS
-    return [
+    of_metrics = metric_columns(configs)
+    taken_names = family_names | model_keys | _DECLARED_COLUMNS | of_metrics
+    run_parameters = _run_parameters(configs, taken_names)
+    run_columns = {parameter.column for parameter in run_parameters}
+    parameters = [
         *_model_parameters(model_keys, family_names),
-        *_policy_parameters(configs, taken_names),
-        *_run_parameters(configs, taken_names),
+        *_policy_parameters(configs, taken_names | run_columns),
+        *run_parameters,
     ]
+    return [_clear_of(of_metrics, parameter) for parameter in parameters]
+
+
+def _clear_of(columns: set[str], parameter: Parameter) -> Parameter:
+    """Return the parameter, with a column that is none of these."""
+    while parameter.column in columns:
+        parameter = replace(parameter, column=f"parameter_{parameter.column}")
+    return parameter
 
 
 def _model_parameters(keys: set[str], family_names: set[str]) -> list[Parameter]:
@@ -225,13 +249,18 @@ def _policy_parameters(configs: list[Row], taken_names: set[str]) -> list[Parame
 
 
 def _run_parameters(configs: list[Row], taken_names: set[str]) -> list[Parameter]:
-    """Return the runs' own options that differ between jobs."""
-    parameters = []
-    for key in RUN_OPTIONS:
-        if differing([{key: config.get(key)} for config in configs]):
-            column = f"run_{key}" if key in taken_names else key
-            parameters.append(Parameter("run", key, column))
-    return parameters
+    """Return the runs' own options that differ between jobs, and then the metrics' settings."""
+    differing_keys = differing([_run_options(config) for config in configs])
+    columns = {key: key for key in (*RUN_OPTIONS, *Basis._fields) if key in differing_keys}
+    metrics = [config.get("metrics", {}) for config in configs]
+    for name in sorted(set().union(*metrics)):
+        # A job that lacks a metric does not vary its settings.
+        for setting in differing([by_name[name] for by_name in metrics if name in by_name]):
+            columns[metric_key(name, setting)] = f"{name}_{setting}"
+    return [
+        Parameter("run", key, f"run_{column}" if column in taken_names else column)
+        for key, column in columns.items()
+    ]
 
 
 def _by_text(values_by_key: Mapping[str, Sequence[object]]) -> _Choices:

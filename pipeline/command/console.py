@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
+from pipeline.analysis.basis import Basis
+from pipeline.analysis.metrics import with_metrics
 from pipeline.analysis.on_target import with_targets
 from pipeline.analysis.results import caveats
 from pipeline.command.results_table import result_columns, with_ranks
@@ -50,7 +52,7 @@ def show_results(
 
     A sweep must give its `seconds`, as its jobs overlap.
     """
-    summary = tables["summary"].to_pylist()
+    summary = with_metrics(tables["summary"].to_pylist(), records)
     if "targets" in tables:
         summary = with_targets(summary, tables["targets"].to_pylist())
     if summary:
@@ -59,6 +61,8 @@ def show_results(
         if "comparisons" in tables and any(cell.get("first") for cell in summary):
             summary = with_ranks(records, instances, summary, tables["comparisons"].to_pylist())
         say("\n" + side_by_side(result_columns(records, instances, summary, rates)))
+    if any(Basis.of(record.get("config", {})).long_run for record in records.values()):
+        say("A long run is per arm and epoch after the burn-in, against the stationary bound.")
     if any("met" in cell for cell in summary):
         say("On target is the chance of meeting the targets in every epoch.")
     if any("rank" in cell for cell in summary):

@@ -21,7 +21,7 @@ from wcmdp.statistics import exponent_interval
 
 Texts = dict[str, str]  # a line of the table, by heading
 
-# In their order. The instance and the swept parameters come before them.
+# In their order. The instance and the swept parameters come before them, and metrics after.
 RESULT_HEADINGS = (
     "policy",
     "rate",
@@ -41,6 +41,7 @@ RESULT_HEADINGS = (
 )
 # Beside lines for single cells, a rate's last cell shares their columns.
 SHARED_HEADINGS = {"largest N": "N", "gap there": "gap"}
+METRIC_HEADING = "mean "  # and then its name, which may be that of any other column
 
 
 class _Result(NamedTuple):
@@ -139,8 +140,10 @@ def _labels(row: Row, sweep: Sweep) -> Texts:
 
 
 def _extras(row: Row) -> Texts:
-    """Return how any targets fared, and the time of any training."""
+    """Return how any targets fared, any metrics, and the time of any training."""
     texts = _target_texts(row) if "met" in row else {}
+    for name, estimate in row.get("metrics", {}).items():
+        texts[METRIC_HEADING + name] = estimate.text()
     if seconds := row.get("training_seconds"):
         texts["training"] = f"{seconds:.3g} s"
     return texts
@@ -162,12 +165,17 @@ def _with_shared_headings(line: Texts) -> Texts:
     return {SHARED_HEADINGS.get(heading, heading): text for heading, text in line.items()}
 
 
+def _is_of_metric(heading: str) -> bool:
+    return heading.startswith(METRIC_HEADING) and not heading.endswith(" ")
+
+
 def _columns(lines: list[Texts]) -> list[list[str]]:
     used: dict[str, None] = {}  # a set that keeps its order
     for line in lines:
         used |= dict.fromkeys(heading for heading, text in line.items() if text)
-    headings = [heading for heading in used if heading not in RESULT_HEADINGS]
-    headings += [heading for heading in RESULT_HEADINGS if heading in used]
+    metrics = sorted(heading for heading in used if _is_of_metric(heading))
+    results = [*(heading for heading in RESULT_HEADINGS if heading in used), *metrics]
+    headings = [*(heading for heading in used if heading not in results), *results]
     columns = []
     for heading in headings:
         texts = [line.get(heading, "") for line in lines]

@@ -8,7 +8,9 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
-from pipeline.analysis.on_target import with_targets
+from pipeline.analysis.by_epoch import ByEpoch, with_curves
+from pipeline.analysis.metrics import with_metrics
+from pipeline.analysis.on_target import CellKey, with_targets
 from pipeline.analysis.pooling import with_replica_rewards
 from pipeline.analysis.rankings import Series, rankings_of
 from pipeline.analysis.results import Instance, gather
@@ -17,11 +19,13 @@ from pipeline.report.canvas import paper_style
 from pipeline.report.parts import Lines, Section, file_paths
 from pipeline.report.sections import (
     answer,
+    by_epoch,
     experiments,
     findings,
     fit,
     gaps,
     listings,
+    metrics,
     on_target,
     plan,
     posterior,
@@ -45,6 +49,7 @@ def render(
     fits: pa.Table | None = None,
     replicas: pa.Table | None = None,
     targets: pa.Table | None = None,
+    curves: Mapping[CellKey, ByEpoch] | None = None,
 ) -> dict[str, bytes]:
     """Return the report's files by name. The same arguments give the same bytes.
 
@@ -54,7 +59,9 @@ def render(
     """
     fit_rows = _rows(fits)
     target_rows = _rows(targets)
-    cells = with_targets(_rows(summary), target_rows)
+    cells = with_metrics(with_targets(_rows(summary), target_rows), records)
+    if curves:
+        cells = with_curves(cells, curves)
     if replicas:
         cells = with_replica_rewards(cells, replicas)
     results = gather(_rows(instances), cells, _rows(rates), records)
@@ -62,6 +69,7 @@ def render(
     fit_warnings = FitWarnings.of(fit_rows, records)
     # Where the gain itself is in doubt, only its own section, which says so, may give one.
     trusted_series = [series for series in all_series if not _is_in_doubt(series, fit_warnings)]
+    runs_with_regret = {run for run in records if runs.figure_of(records[run]) == "regret"}
 
     with paper_style():
         seeing_section = seeing.section(results, fit_rows)
@@ -76,6 +84,8 @@ def render(
             *experiments.sections(results, records),
             sweep_section,
             *_gaps_and_rankings(remaining, trusted_series, records),
+            metrics.section(results, is_swept),
+            by_epoch.section(results, runs_with_regret),
             plan.section(results, _rows(plans), is_swept),
             fit.section(fit_rows),
             listings.rates(results),

@@ -12,7 +12,6 @@ from matplotlib.transforms import ScaledTranslation, Transform
 from pipeline.analysis.estimates import Estimate
 from pipeline.report.styles import Style
 
-GAP_LABEL = "Gap per arm"
 SHIFT_NOTE = " Points are moved a little sideways so that none hides another."
 BAR_WIDTH = 0.8  # in points, of the line that shows an interval
 POINTS_PER_INCH = 72
@@ -104,6 +103,12 @@ def draw_intervals(
     finite = np.isfinite(high - low)
     positions = np.array(x)[finite]
     axes.vlines(positions, low[finite], high[finite], colour, linewidth=BAR_WIDTH, **properties)
+
+
+def keep_in_view(axes: Axes, x: float, value_lists: Sequence[Sequence[float]]) -> None:
+    """Count these values in the limits of y, since matplotlib leaves shifted marks out of them."""
+    finite = [y for values in value_lists for y in values if math.isfinite(y)]
+    axes.update_datalim([(x, y) for y in finite])
 
 
 def centred_shifts(count: int, step: float) -> list[float]:

@@ -17,7 +17,6 @@ from matplotlib.transforms import Transform
 from pipeline.analysis.results import Curve, is_above_zero
 from pipeline.report.axes import (
     BAR_WIDTH,
-    GAP_LABEL,
     SHIFT_NOTE,
     centred_shifts,
     set_log_scale,
@@ -27,6 +26,7 @@ from pipeline.report.axes import (
 )
 from pipeline.report.canvas import Canvas
 from pipeline.report.styles import GREY, MARKER_SIZE, Style, styles_of
+from pipeline.report.terms import terms_of
 from pipeline.rows import Row
 from wcmdp.statistics import ZERO_GAP
 
@@ -64,6 +64,7 @@ class GapPanel:
     def __init__(self, canvas: Canvas, axes: Axes, title: str, curves: Sequence[Curve]) -> None:
         canvas.set_title(axes, title)
         self.axes = axes
+        self._terms = terms_of(curves[0].basis)
         self.cells = [cell for curve in curves for cell in curve.cells]
         shifts = centred_shifts(len(curves), _shift_step(self.cells, len(curves)))
         self.largest_shift = max(shifts)
@@ -86,7 +87,7 @@ class GapPanel:
         else:
             self.set_size_axis(self.axes)
         set_log_scale(self.axes, "y", self.gaps_in_view)
-        self.axes.set_ylabel(GAP_LABEL)
+        self.axes.set_ylabel(self._terms.gap_label)
         shift_note = SHIFT_NOTE if self.largest_shift else ""
         return shift_note + zero_note(self.cells)
 

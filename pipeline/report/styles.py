@@ -1,7 +1,7 @@
 """One colour and one marker for each policy.
 
-The colours are Okabe and Ito's, then Paul Tol's muted ones, both made for colour-blind readers.
-So many colours are hard to tell apart, so no two built-in policies share a marker either.
+The colours are Okabe and Ito's, then Paul Tol's, all made for colour-blind readers. So many
+colours are hard to tell apart, so no two built-in policies share a marker either.
 """
 
 import zlib
@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 from pipeline.analysis.results import Curve
 
 Properties = dict[str, Any]  # of a matplotlib artist, as keyword arguments
+Marker = str | tuple[int, int, int]  # matplotlib's; (k, 1, 0) is a star with k points
 
 INK = "#222222"
 GREY = "#777777"
-BUILT_IN = {
+BOUND_LINE: Properties = {"color": GREY, "linewidth": 1.8, "alpha": 0.7, "zorder": 1}
+BUILT_IN: dict[str, tuple[str, Marker]] = {
     "lp_update": ("#0072B2", "o"),
     "occupation_measure": ("#D55E00", "s"),
     "lp_update_selective": ("#009E73", "^"),
@@ -31,6 +33,10 @@ BUILT_IN = {
     "whittle": ("#000000", "*"),
     "ftva": ("#44AA99", "h"),
     "id": ("#CC6677", "8"),
+    "set_expansion": ("#33BBEE", (4, 1, 0)),
+    "learner": ("#CC3311", "H"),
+    "learner_mean": ("#EE7733", (6, 1, 0)),
+    "informed": ("#009988", "3"),
     "rest": ("#555555", "x"),
     "at_random": ("#888888", "+"),
     "in_turn": ("#6699CC", "2"),
@@ -39,7 +45,8 @@ BUILT_IN = {
 # For users' own policies.
 SPARE_COLOURS = ("#663333", "#666633", "#222255", "#994455", "#997700")
 SPARE_MARKERS = ("H", "o", "s", "^", "P", "X", "*")
-THIN_MARKERS = ("*", "+", "1", "2")  # these look smaller than the others, so they are drawn larger
+# These look smaller than the others, so they are drawn larger.
+THIN_MARKERS = ("*", "+", "1", "2", "3", (4, 1, 0), (6, 1, 0))
 MARKER_SIZE = 4.5  # in points
 THIN_MARKER_SIZE = 6.5
 
@@ -64,7 +71,7 @@ class Style:
     """How one curve is drawn."""
 
     colour: str
-    marker: str
+    marker: Marker
     variant: int = 0  # an index into VARIANTS
 
     def with_variant(self, variant: int) -> "Style":

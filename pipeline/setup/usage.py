@@ -25,8 +25,10 @@ FIGURES = (
     "optimum",
     "quality",
     "ranking",
+    "regret",
     "resolves",
     "rounding",
+    "share",
 )
 
 _HELP_WIDTH = 96  # about that of the longest lines below
@@ -62,11 +64,14 @@ Options of a simulation:
   precision=0.05    add replicas until each gap is known this well, up to max_replicas=
   truth=FILE        the model that moves the arms; truth=posterior draws it from a fit's counts
   optimum=true      add the exact optimum to small cells
+  curves=true       keep each epoch's means    start=drawn       draw each arm's first state
+  long_run=true     per epoch, against the stationary bound, after burn_in= epochs
   solver=NAME       structured, highs, pulp or pulp:NAME
   ray.num_cpus=2    workers                    ray.address=HOST:PORT   join a cluster
   ray.enabled=false run in this process        ray.address=slurm make one of a Slurm job
   report.draw=top   a sweep draws its own report alone; or all, or none
   +grid.budget=[0.2,0.4]                       run each model with each of these values
+  +metrics.gini._target_=mine.gini             measure your own function of the actions
   +replicas_by_policy.milp_update=20           at most so many replicas of a slow policy
 
 --cfg job prints the whole config, --config-dir DIR adds your own, and --hydra-help lists

@@ -7,6 +7,7 @@ from pipeline.report.parts import Lines, Section
 from pipeline.report.sections import chance_ranking
 from pipeline.report.sections.posterior import has_spread
 from pipeline.report.sections.ranking import BASELINES, share_of_gain
+from pipeline.report.terms import terms_of, worded
 from pipeline.rows import Row
 from pipeline.text import listed, slope, slope_interval, with_interval
 
@@ -14,8 +15,8 @@ MAX_INSTANCES = 8  # of more, the tables give a better view
 MAX_INSTANCES_IN_FULL = 4  # of more, it is enough to say which policy is best
 MAX_CURVES = 4  # that get a sentence, of one instance
 ABOUT = (
-    "A gap is how far a policy's expected reward per arm falls short of the LP bound, which no "
-    "policy can pass. Brackets hold 95% intervals."
+    "A gap is how far a policy's expected reward {per_arm} falls short of the {bound}, which no "
+    "policy can pass{for_long}. Brackets hold 95% intervals."
 )
 DEGENERACY = (
     " A model is degenerate if its plan has no room to absorb small random deviations; theory "
@@ -29,26 +30,27 @@ def section(instances: list[Instance], all_series: list[Series]) -> Section:
     simulated = [instance for instance in instances if instance.curves]
     if not 0 < len(simulated) <= MAX_INSTANCES:
         return result
-    has_theory = any(_theory_applies(instance.facts) for instance in simulated)
-    result.add(ABOUT + DEGENERACY if has_theory else ABOUT)
+    has_theory = any(_theory_applies(instance) for instance in simulated)
+    result.add(worded(ABOUT, simulated) + (DEGENERACY if has_theory else ""))
     for instance in simulated:
         lines = _ranking_sentences(instance, all_series)
         # Where a target comes first, a gap mostly counts misses.
         gaps_tell = not any(cell.get("first") for cell in instance.cells)
         if not lines or (gaps_tell and len(simulated) <= MAX_INSTANCES_IN_FULL):
             lines += _curve_sentences(instance.curves)
-        result.add(Lines(instance.label + _degeneracy_clause(instance.facts), lines))
+        result.add(Lines(instance.label + _degeneracy_clause(instance), lines))
     return result
 
 
-def _theory_applies(facts: Row) -> bool:
+def _theory_applies(instance: Instance) -> bool:
     """Tell whether the paper's theorems cover a model, as they do unless its row says not."""
-    return facts.get("theory_applies") is not False
+    return instance.basis.has_theory and instance.facts.get("theory_applies") is not False
 
 
-def _degeneracy_clause(facts: Row) -> str:
+def _degeneracy_clause(instance: Instance) -> str:
     """Return what follows an instance's label in its heading."""
-    if not _theory_applies(facts):
+    facts = instance.facts
+    if not _theory_applies(instance):
         return ""
     if facts["non_degenerate"] and facts["plan_full_rank"] is False:
         return ": the model is non-degenerate, but the solver's plan is not"
@@ -83,7 +85,8 @@ def _best_policy(ranking: Ranking) -> str:
     if isinstance(ranking, ChanceRanking):
         return f"{best} is best: {chance_ranking.lead(ranking, best, second)}"
     lead = with_interval(*ranking.gap_difference(second, best))
-    return f"{best} is best: it earns {lead} per arm more than {second}"
+    per_arm = terms_of(ranking.instance.basis).per_arm
+    return f"{best} is best: it earns {lead} {per_arm} more than {second}"
 
 
 def _gain_over_baseline(ranking: Ranking) -> str:
@@ -100,9 +103,10 @@ def _gain_over_baseline(ranking: Ranking) -> str:
     if not share:
         return ""
     gain = ranking.gap_difference(baseline, ranking.lowest).times(ranking.n)
+    per_epoch = " per epoch" if ranking.instance.basis.long_run else ""
     return (
-        f"Over the baseline {baseline}, {ranking.lowest} gains {with_interval(*gain)} on all "
-        f"{ranking.n:,} arms, which is {share} of what the bound leaves room for."
+        f"Over the baseline {baseline}, {ranking.lowest} gains {with_interval(*gain)}{per_epoch} "
+        f"on all {ranking.n:,} arms, which is {share} of what the bound leaves room for."
     )
 
 

@@ -13,6 +13,7 @@ from pipeline.report.canvas import Canvas
 from pipeline.report.gap_panel import GapPanel, drawn_gap
 from pipeline.report.parts import MAX_CHARTS, Chart, Section, truncated
 from pipeline.report.styles import GREY, VARIANTS
+from pipeline.report.terms import worded
 from pipeline.rows import Row, run_of
 from pipeline.text import listed, number, slope, slope_interval
 
@@ -25,7 +26,7 @@ LABEL_DEPTH = 1.4  # the factor by which the axis reaches below its end, for the
 # By exponent, a guide's label and its dashes.
 GUIDES = {-0.5: ("1/√N", (0, (1, 1.5))), -1.0: ("1/N", (0, (4, 1.5)))}
 INTRODUCTION = (
-    "The gap is the LP bound minus a policy's expected reward per arm, summed over the horizon. "
+    "The gap is the {bound} minus a policy's expected reward per arm, {span}. "
     "Points are estimates, and bars are 95% intervals. A fitted line spans the N that were fitted; "
     "a power law is the asymptote, so small N may lie off it."
 )
@@ -45,11 +46,11 @@ class GapLine(NamedTuple):
 def section(instances: list[Instance]) -> Section:
     """Draw the gap against N for each instance."""
     result = Section("Gap against N")
-    shown, note = _charted_instances(instances)
+    shown, note = charted_instances(instances)
     if shown:
         curves = [curve for instance in instances for curve in instance.curves]
         has_theory = any(rate["predicted_exponent"] for curve in curves for rate in curve.rates)
-        result.add(INTRODUCTION + THEORY if has_theory else INTRODUCTION, note)
+        result.add(worded(INTRODUCTION + THEORY if has_theory else INTRODUCTION, shown), note)
         result.add(*map(_chart, shown))
     return result
 
@@ -59,7 +60,7 @@ def section_of_charts(
 ) -> Section:
     """Return an experiment's section, which has a chart of each instance's curves."""
     result = Section(title)
-    shown, note = _charted_instances(instances)
+    shown, note = charted_instances(instances)
     if shown:
         result.add(note, *map(draw, shown))
     else:
@@ -67,7 +68,9 @@ def section_of_charts(
     return result
 
 
-def _charted_instances(instances: list[Instance]) -> tuple[list[Instance], str]:
+def charted_instances(
+    instances: list[Instance], limit: int = MAX_CHARTS, source: str = "summary.parquet"
+) -> tuple[list[Instance], str]:
     """Return the first instances that have cells, and a note on any others.
 
     An instance with too many curves to tell apart is split by their tags.
@@ -81,7 +84,7 @@ def _charted_instances(instances: list[Instance]) -> tuple[list[Instance], str]:
             charted += instance.split_by_tag().values()
         else:
             charted.append(instance)
-    return truncated(charted, MAX_CHARTS, "instances", "summary.parquet")
+    return truncated(charted, limit, "instances", source)
 
 
 def fitted_line(curve: Curve, rate: Row) -> GapLine | None:

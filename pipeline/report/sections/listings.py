@@ -12,6 +12,7 @@ from pipeline.report.parts import (
     table_section,
     truncated,
 )
+from pipeline.report.terms import worded
 from pipeline.rows import Row, run_of
 from pipeline.text import interval, number, slope, slope_interval
 from wcmdp.support.counters import INCIDENTS
@@ -19,6 +20,8 @@ from wcmdp.support.counters import INCIDENTS
 MAX_DIAGNOSES = MAX_CHARTS
 MAX_DIAGNOSES_IN_SURVEY = 4  # of a run that diagnoses many models, and simulates none
 REWARD_DIGITS = 6  # a reward needs more than its gap does, for the gap to show in it
+SETTLED = " In a long run the two agree once the population has settled."
+DRAWN_START = "What theory says of the gap is for a rounded start, and not for start=drawn."
 
 
 def rates(instances: list[Instance]) -> Section:
@@ -30,18 +33,21 @@ def rates(instances: list[Instance]) -> Section:
                 entries += [Entry(instance, curve, rate) for rate in curve.rates]
     about = (
         "Each rate is fitted to the cells whose gap is clearly above 0. The interval is for the "
-        "exponent as N → ∞. Theory's exponent is a bound: the gap may fall faster."
+        "exponent as N → ∞."
     )
+    if any(instance.basis.has_theory for instance in instances):
+        about += " Theory's exponent is a bound: the gap may fall faster."
     return table_section("Rates", about, entry_table(entries, _rate_columns), "rates.parquet")
 
 
 def cells(instances: list[Instance]) -> Section:
     """List every cell."""
-    about = (
-        "The reward is the bound minus the gap. That estimates the expected reward per arm, and "
-        "usually with far less noise than the plain mean, reward_mean in summary.parquet. Time and "
-        "re-solves are per replica, and leave out the first solve."
+    on_rewards = (
+        "The reward is the bound minus the gap. That estimates the expected reward {per_arm}, and "
+        "usually with far less noise than the plain mean, reward_mean in summary.parquet."
     )
+    on_costs = " Time and re-solves are per replica, and leave out the first solve."
+    about = worded(on_rewards, instances, SETTLED) + on_costs
     return table_section("Cells", about, entry_table(cell_entries(instances), _cell_columns))
 
 
@@ -69,7 +75,8 @@ def alerts(instances: list[Instance]) -> list[Lines]:
 
 
 def diagnoses(instances: list[Instance]) -> Section:
-    """Give the first instances' diagnoses in full."""
+    """Give the first instances' diagnoses in full. A long run has none."""
+    instances = [instance for instance in instances if not instance.basis.long_run]
     is_simulated = any(instance.curves for instance in instances)
     is_survey = len(instances) > MAX_DIAGNOSES and not is_simulated
     limit = MAX_DIAGNOSES_IN_SURVEY if is_survey else MAX_DIAGNOSES
@@ -78,7 +85,10 @@ def diagnoses(instances: list[Instance]) -> Section:
     result.add(note)
     for instance in shown:
         diagnosis = instance.facts["diagnosis"] or "The diagnosis of this model did not finish."
-        result.add(Lines(instance.label, diagnosis.split("\n")))
+        lines = diagnosis.split("\n")
+        if not instance.basis.has_theory:
+            lines.append(DRAWN_START)
+        result.add(Lines(instance.label, lines))
     return result
 
 

@@ -10,16 +10,18 @@ from pipeline.analysis.rankings import Ranking, Series, thinned
 from pipeline.report.parts import MAX_ROWS, Section, Table, TextRow, truncated
 from pipeline.report.sections.fit_warnings import FitWarnings
 from pipeline.report.sections.ranking import BASELINES, SOURCE, label_columns, penalties_note
+from pipeline.report.terms import worded
 from pipeline.text import interval, number
 
 ABOUT = (
     "Each replica planned on the fitted model, while its arms followed another model that the log "
-    "also allows. A gain is the reward of all N arms over the whole horizon, less a baseline's. "
+    "also allows. A gain is the reward of all N arms {whole_span}, less a baseline's. "
     "Its interval holds what the log leaves unknown, and a part of one programme's luck. It "
     "does not hold a bias in the log: an action's effect is right only if who got it depended on "
     "nothing but the recorded type and state. The other intervals on this page are only for the "
     "mean over those models, and so are narrower."
 )
+IN_LONG_RUN = " A long run does not show the fit's warnings; wcmdp fit prints them."
 
 
 def has_spread(ranking: Ranking) -> bool:
@@ -39,7 +41,8 @@ def section(all_series: list[Series], fit_warnings: FitWarnings) -> Section:
     if text_rows:
         shown, note = truncated(text_rows, MAX_ROWS, "rows", SOURCE)
         table = Table(shown, word_columns=("Policy", "Over"), group_columns=("Instance", "N"))
-        result.add(table, note, ABOUT + penalties_note(all_series))
+        instances = [series[-1].instance for series in all_series]
+        result.add(table, note, worded(ABOUT, instances, IN_LONG_RUN) + penalties_note(all_series))
     return result
 
 

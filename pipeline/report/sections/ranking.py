@@ -5,7 +5,7 @@ from matplotlib.patches import Patch
 
 from pipeline.analysis.rankings import MAX_SIZES, ChanceRanking, Ranking, Series, thinned
 from pipeline.analysis.results import is_above_zero
-from pipeline.report.axes import GAP_LABEL, set_log_scale
+from pipeline.report.axes import set_log_scale
 from pipeline.report.canvas import LINE_HEIGHT, Canvas, wrapped
 from pipeline.report.gap_panel import draw_gaps, zero_note
 from pipeline.report.parts import (
@@ -20,6 +20,7 @@ from pipeline.report.parts import (
 from pipeline.report.sections import chance_ranking
 from pipeline.report.sections.chance_ranking import MAX_NAMED
 from pipeline.report.styles import style_of
+from pipeline.report.terms import terms_of, worded
 from pipeline.text import interval, listed, number, with_interval, with_minus_signs
 
 MAX_POLICIES = 24  # in a chart
@@ -35,8 +36,8 @@ ABOUT = (
     "replicas can tell."
 )
 ABOUT_GAINS = (
-    "A gain is the expected reward less the baseline's, summed over the horizon, with its 95% "
-    "interval. The share is of the gain that the LP bound leaves room for. No policy need reach "
+    "A gain is the expected reward less the baseline's, {span}, with its 95% "
+    "interval. The share is of the gain that the {bound} leaves room for. No policy need reach "
     "the bound, so the share of what can really be gained may be larger."
 )
 PENALTIES = (
@@ -86,7 +87,8 @@ def gains(all_series: list[Series]) -> Section:
         for ranking in thinned(series):
             text_rows += _gain_rows(ranking)
     table = Table(text_rows, word_columns=("Policy",), group_columns=("Instance", "N", "Over"))
-    about = ABOUT_GAINS + penalties_note(all_series)
+    instances = [series[-1].instance for series in all_series]
+    about = worded(ABOUT_GAINS, instances) + penalties_note(all_series)
     return table_section("Gain over the baselines", about, table, SOURCE)
 
 
@@ -197,5 +199,6 @@ def _draw_ranking(canvas: Canvas, axes: Axes, ranking: Ranking) -> None:
             axes.axhspan(y - 0.5, y + 0.5, color=LEADER_COLOUR, linewidth=0, zorder=0)
     set_log_scale(axes, "x", gaps_in_view)
     axes.set_yticks(range(len(policies)), _tick_labels(ranking))
-    axes.set(xlabel=GAP_LABEL, ylim=(len(policies) - 0.4, -0.6))  # the lowest gap on top
+    axes.set_xlabel(terms_of(ranking.instance.basis).gap_label)
+    axes.set(ylim=(len(policies) - 0.4, -0.6))  # the lowest gap on top
     axes.tick_params(axis="y", length=0, pad=5)

@@ -1,10 +1,12 @@
 """What the runs' records say: the title, what went wrong, and how to run them again."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 from pipeline.analysis.results import tagged
 from pipeline.report.parts import Command, Lines, Section, truncated, truncated_list
 from pipeline.rows import Row, distinct, grouped
+from pipeline.storage.record import cautions_of
 from pipeline.text import count, listed, shortened
 
 DEFAULT_TITLE = "wcmdp run"
@@ -40,7 +42,7 @@ def _replaces_models(record: Row) -> bool:
 
 
 def alerts(records: Mapping[str, Row]) -> list[Lines]:
-    """List what failed and what was skipped, for the top of the page."""
+    """List what failed, the runs' cautions and what was skipped, for the top of the page."""
     failures = []
     skips = []
     for run, record in records.items():
@@ -50,12 +52,25 @@ def alerts(records: Mapping[str, Row]) -> list[Lines]:
             skips.append(f"{skip['policy']} on {skip['instance']}: {reason}")
     lines_by_title = {
         "Failures: these results are incomplete": failures,
+        "Cautions": _caution_lines(records),
         "Skipped policies": distinct(skips),
     }
     return [
         truncated_list(title, lines, MAX_LINES, "entries", "run.json")
         for title, lines in lines_by_title.items()
         if lines
+    ]
+
+
+def _caution_lines(records: Mapping[str, Row]) -> list[str]:
+    """Write each caution once, and name its runs unless all have it."""
+    runs_by_caution = defaultdict(list)
+    for run, record in records.items():
+        for caution in cautions_of([record]):
+            runs_by_caution[caution].append(run)
+    return [
+        tagged(caution, listed(runs) if len(runs) < len(records) else "")
+        for caution, runs in runs_by_caution.items()
     ]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import pipeline
 import wcmdp
-from pipeline.analysis.loading import report_inputs
+from pipeline.analysis.loading import LATER_TABLES, report_inputs
 from pipeline.analysis.swept import Sweep
 from pipeline.storage.tables import SCHEMAS
 from tests.pipeline.commands import REPOSITORY
@@ -32,9 +32,7 @@ def test_a_default_is_named_and_rows_sort_by_value(sweep, tmp_path):
     assert pipeline.load(tmp_path, "comparisons")["horizon"].type == pa.int64()
 
 
-@pytest.mark.parametrize(
-    "table", [name for name in SCHEMAS if name not in ("plans", "fits", "targets")]
-)
+@pytest.mark.parametrize("table", [name for name in SCHEMAS if name not in LATER_TABLES])
 def test_a_released_folder_has_the_columns_in_every_table(table):
     budgets = pipeline.load(RELEASE / "sweep", table)
     assert budgets["budget"].type == pa.float64()

@@ -142,7 +142,7 @@ def test_every_figure_copes_with_empty_tables_and_a_users_model(figure):
     assert "The figure is left out" in drawn(run(figure=figure)).words
     lone = [cell(10, gap, p, gap_low=0.0, gap_high=math.inf) for p, gap in [("a", 0.0), ("b", 0.1)]]
     said = drawn(run([model(diagnosis=None)], lone, figure=figure)).words
-    assert ("The figure is left out" in said) == (figure not in ("optimum", "rounding"))
+    assert ("The figure is left out" in said) == (figure not in ("optimum", "rounding", "share"))
     assert "[0, ∞)" in said and "on the axis is an estimate of 0" in said
 
 

@@ -13,8 +13,10 @@ from pipeline.report.sections.experiments import (
     horizon,
     optimum,
     quality,
+    regret,
     resolves,
     rounding,
+    share,
 )
 from pipeline.report.sections.runs import figure_of
 from pipeline.rows import Row, grouped
@@ -26,8 +28,10 @@ SECTION_OF_FIGURE = {
     "horizon": horizon.section,
     "optimum": optimum.section,
     "quality": quality.section,
+    "regret": regret.section,
     "resolves": resolves.section,
     "rounding": rounding.section,
+    "share": share.section,
 }
 
 

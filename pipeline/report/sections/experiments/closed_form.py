@@ -27,6 +27,7 @@ TAIL_WIDTH = 20  # times √N: counts further below m have no chance that a floa
 AXIS_DEPTH = 1e-4  # the axis follows the exact gap down to this share of the least simulated one
 RING: Properties = {"marker": "o", "markersize": 8, "fillstyle": "none", "markeredgewidth": 0.5}
 SCOPE = "two_state with horizon 2 and a budget of at most 0.5, under LP-update with the floor"
+NARROW_SCOPE = f"{SCOPE}, and neither for a drawn start nor for the long run"
 
 
 def section(instances: list[Instance]) -> Section:
@@ -36,19 +37,20 @@ def section(instances: list[Instance]) -> Section:
     left_out = []
     for instance in instances:
         for curve in instance.curves:
-            if _is_covered_model(instance.facts) and _is_covered_policy(curve.settings):
+            if _is_covered_model(instance.facts) and _is_covered_policy(curve):
                 covered.append(_with_exact_gaps(instance, curve))
             else:
                 left_out.append(f"{curve.label} on {instance.label}")
+    scope = SCOPE if all(instance.basis.has_theory for instance in instances) else NARROW_SCOPE
     if not covered:
-        result.add(f"The figure is left out: the closed form is for {SCOPE}.")
+        result.add(f"The figure is left out: the closed form is for {scope}.")
         return result
 
     shown, note = truncated(covered, MAX_PANELS, "curves", "summary.parquet")
     result.add(note, _chart(shown))
     result.add_table(entry_table(cell_entries(shown), _columns))
     if left_out:
-        result.add(f"Left out, as the closed form is for {SCOPE}: {listed(left_out)}.")
+        result.add(f"Left out, as the closed form is for {scope}: {listed(left_out)}.")
     return result
 
 
@@ -79,9 +81,11 @@ def _is_covered_model(facts: Row) -> bool:
     )
 
 
-def _is_covered_policy(settings: Row) -> bool:
+def _is_covered_policy(curve: Curve) -> bool:
+    settings = curve.settings
     return (
-        settings.get("_target_") == "wcmdp.LPUpdate"
+        curve.basis.has_theory
+        and settings.get("_target_") == "wcmdp.LPUpdate"
         and settings.get("rounding", "floor") == "floor"
         and not settings.get("selective")
         and not settings.get("truth")

@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from pipeline.analysis.estimates import Estimate, gap_of
 from pipeline.analysis.results import Instance, cell_entries, groups_varying, tagged
-from pipeline.report.axes import GAP_LABEL, draw_estimates, set_whole_ticks
+from pipeline.report.axes import draw_estimates, set_whole_ticks
 from pipeline.report.canvas import Canvas
 from pipeline.report.parts import MAX_CHARTS, Chart, Section, truncated
 from pipeline.report.styles import VARIANTS, style_of
+from pipeline.report.terms import terms_of
 from pipeline.text import listed
 
 HORIZON_PARAMETERS = ("horizon", "parameter_horizon", "rounds")  # any of these sets the horizon
@@ -76,11 +77,13 @@ def _chart(name: str, instances: list[Instance]) -> Chart:
     if 0 < len(lp_update_lines) < len(lines):
         lines_by_title[f"{name}: zoom on LP-update"] = lp_update_lines
 
+    terms = terms_of(instances[0].basis)
     canvas = Canvas(len(lines_by_title))
     for axes, title in zip(canvas.panels, lines_by_title, strict=True):
         canvas.set_title(axes, title)
         _draw_lines(canvas, axes, lines_by_title[title], sizes)
-    caption = f"{name}: the gap, summed over the horizon, with 95% intervals."
+        axes.set_ylabel(terms.gap_label)
+    caption = f"{name}: the gap, {terms.span}, with 95% intervals."
     if len(sizes) < len(all_sizes):
         caption += f" Only the {len(sizes)} largest N are drawn; all are in summary.parquet."
     return canvas.finish(f"horizon-{name}", caption)
@@ -91,5 +94,5 @@ def _draw_lines(canvas: Canvas, axes: Axes, lines: list[_Line], sizes: list[int]
         style = style_of(line.policy).with_variant(sizes.index(line.n))
         draw_estimates(axes, line.horizons, line.gaps, style, clip_on=False)
         canvas.add_to_legend(f"{tagged(line.policy, line.tag)}, N = {line.n:,}", style)
-    axes.set(xlabel="Horizon T", ylabel=GAP_LABEL, xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel="Horizon T", xlim=(0, None), ylim=(0, None))
     set_whole_ticks(axes)

@@ -37,6 +37,9 @@ class _Panel(NamedTuple):
 def section(instances: list[Instance]) -> Section:
     """Draw the screening models, and name the others."""
     result = Section("Quality admitted")
+    if any(instance.basis.long_run for instance in instances):
+        result.add("Long runs are left out, as a reward per epoch does not tell the quality.")
+        instances = [instance for instance in instances if not instance.basis.long_run]
     usable = [instance for instance in instances if _is_screening(instance) and instance.curves]
     if not usable:
         result.add("The figure is left out: it needs results on the screening model, with β > 0.")

@@ -1,7 +1,8 @@
-"""The reward, the gap and the targets' chances along one swept parameter."""
+"""The reward, the gap, the metrics and the targets' chances along one swept parameter."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -14,20 +15,21 @@ from matplotlib.transforms import Transform
 from pipeline.analysis.estimates import Estimate
 from pipeline.analysis.pooling import Point
 from pipeline.report.axes import (
-    GAP_LABEL,
     SHIFT_NOTE,
     centred_shifts,
     draw_intervals,
+    keep_in_view,
     set_chance_axis,
     set_log_scale,
     shifted,
 )
-from pipeline.report.canvas import Canvas
+from pipeline.report.canvas import Canvas, wrapped
 from pipeline.report.gap_panel import ROUND_OFF
 from pipeline.report.parts import Chart
+from pipeline.report.sections.metrics import MAX_METRICS, NAME_LETTERS
 from pipeline.report.sections.on_target import MAX_TARGETS
 from pipeline.report.sections.sweeps.views import Line, View
-from pipeline.report.styles import GREY, Style
+from pipeline.report.styles import BOUND_LINE, GREY, Style
 from pipeline.rows import distinct, grouped
 from pipeline.text import count, joined
 
@@ -43,13 +45,13 @@ BAND_HANDLE = Patch(color=GREY, alpha=2 * BAND_OPACITY, linewidth=0)
 
 
 def reward_chart(view: View) -> Chart:
-    """Draw each policy's reward, below the LP bound."""
+    """Draw each policy's reward, below the bound."""
     canvas, axes = _titled_canvas(view.title)
     _draw_lines(canvas, axes, view, lambda point: point.reward, with_gap_bands=False)
     for bound_line in _bound_lines(view):
         _draw_bound(canvas, axes, view, bound_line)
     view.axis.draw(axes)
-    axes.set_ylabel("Reward per arm")
+    axes.set_ylabel(view.terms.reward_label)
     return _finish(canvas, view, "Reward")
 
 
@@ -65,8 +67,31 @@ def gap_chart(view: View) -> Chart:
         set_log_scale(axes, "y", gaps)
     else:
         axes.set_ylim(bottom=0)
-    axes.set_ylabel(GAP_LABEL)
+    axes.set_ylabel(view.terms.gap_label)
     return _finish(canvas, view, "Gap")
+
+
+def metric_charts(view: View) -> list[Chart]:
+    """Draw the first metrics, if there are any, as the panels of one chart."""
+    names = distinct(name for point in view.points for name in point.metrics)[:MAX_METRICS]
+    if not names:
+        return []
+    canvas = Canvas(len(names))
+    for axes, name in zip(canvas.panels, names, strict=True):
+        canvas.set_title(axes, view.title)
+        _draw_metric(canvas, axes, view, name)
+    return [_finish(canvas, view, "Metrics")]
+
+
+def _draw_metric(canvas: Canvas, axes: Axes, view: View, name: str) -> None:
+    lines = []
+    for line in view.lines:
+        if points := {key: point for key, point in line.points.items() if name in point.metrics}:
+            lines.append(replace(line, points=points))
+    measured = replace(view, lines=lines)
+    _draw_lines(canvas, axes, measured, lambda point: point.metrics[name], with_gap_bands=False)
+    view.axis.draw(axes)
+    axes.set_ylabel(wrapped(name, NAME_LETTERS))
 
 
 def chance_charts(view: View) -> list[Chart]:
@@ -128,21 +153,15 @@ def _draw_lines(
             points = [line.points[key] for key in keys]
             estimates = [estimate_of(point) for point in points]
             _draw_points(axes, x, estimates, line.style, transform)
-            _keep_in_view(axes, x[0], estimates)
+            keep_in_view(axes, x[0], estimates)
             if with_gap_bands and line.n == largest_n:
                 gaps = [point.instance_gaps for point in points]
-                _keep_in_view(axes, x[0], gaps)
+                keep_in_view(axes, x[0], gaps)
                 if _have_several_instances(points):
                     _draw_band(axes, x, gaps, line.style.colour, transform=transform)
                     canvas.add_to_legend(band_label, BAND_HANDLE, last=True)
         canvas.add_to_legend(line.label, line.style)
     axes.autoscale_view()
-
-
-def _keep_in_view(axes: Axes, x: float, value_lists: Sequence[Sequence[float]]) -> None:
-    """Count these values in the limits of y, since matplotlib leaves shifted marks out of them."""
-    finite = [y for values in value_lists for y in values if math.isfinite(y)]
-    axes.update_datalim([(x, y) for y in finite])
 
 
 def _draw_points(
@@ -223,8 +242,7 @@ def _first_points(lines: list[Line]) -> dict[str, Point]:
 
 
 def _draw_bound(canvas: Canvas, axes: Axes, view: View, bound: _BoundLine) -> None:
-    properties = Style(GREY, "", bound.variant).line
-    properties.update(linewidth=1.8, alpha=0.7, zorder=1)
+    properties = Style(GREY, "", bound.variant).line | BOUND_LINE
     for keys in view.axis.stretches(bound.points):
         x = [view.axis.positions[key] for key in keys]
         points = [bound.points[key] for key in keys]
@@ -236,7 +254,7 @@ def _draw_bound(canvas: Canvas, axes: Axes, view: View, bound: _BoundLine) -> No
         if bound.variant == 0 and _have_several_instances(points):
             _draw_band(axes, x, [point.instance_bounds for point in points], GREY)
             canvas.add_to_legend(joined(f"bound: {BAND_LABEL}", bound.case), BAND_HANDLE, last=True)
-    canvas.add_to_legend(joined("LP bound", bound.case), Line2D([], [], **properties))
+    canvas.add_to_legend(joined(view.terms.bound, bound.case), Line2D([], [], **properties))
 
 
 def _finish(canvas: Canvas, view: View, quantity: str) -> Chart:

@@ -12,6 +12,7 @@ from pipeline.analysis.swept import Parameter
 from pipeline.analysis.values import SortKey, value_order
 from pipeline.report.sections.sweeps.axis import Axis, name_of
 from pipeline.report.styles import VARIANTS, Style, style_of
+from pipeline.report.terms import FINITE, Terms
 from pipeline.rows import distinct, grouped
 from pipeline.setup.varied import value_text
 from pipeline.text import joined, natural_order
@@ -50,6 +51,7 @@ class View:
     instance_names: set[str]
     seed_count: int  # how many values of `seed` a point pools
     incomplete_points: int  # left out, as they lack one of the instances
+    terms: Terms = FINITE
 
     @property
     def points(self) -> list[Point]:

@@ -19,6 +19,7 @@ ABOUT = (
     "truth=posterior it is the spread of the replicas' own slopes, and so holds what the log "
     "leaves unknown."
 )
+IN_LONG_RUN = " In a long run, the reward and its worth are per epoch."
 
 
 def is_budget(parameter: Parameter, target: str) -> bool:
