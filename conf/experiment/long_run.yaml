@@ -2,13 +2,14 @@
 defaults:
   - /model@instances.eight_state: eight_state
   - /model@instances.three_state: three_state
-  - override /policy: [lp_update_rolling, occupation_measure, lp_index, lp_priority, whittle, ftva]
+  - override /policy: [lp_update_rolling, lp_priority, whittle, ftva, id]
   - _self_
 
-n: [100, 1000]
-replicas: 50
+long_run: true
+n: [100, 200, 500, 1000, 2000, 5000, 10000]
+replicas: 20
 inapplicable: skip
 report:
-  title: Long horizons
-  description: Which policy does best on the published counter-examples, over many epochs?
-  figure: ranking
+  title: The long run
+  description: What share of the stationary bound do policies earn on the published counter-examples?
+  figure: share
