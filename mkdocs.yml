@@ -43,6 +43,7 @@ nav:
       - running.md
       - cluster.md
       - policies.md
+      - measures.md
       - gain.md
       - types.md
       - targets.md
