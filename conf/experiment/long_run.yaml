@@ -2,7 +2,7 @@
 defaults:
   - /model@instances.eight_state: eight_state
   - /model@instances.three_state: three_state
-  - override /policy: [lp_update_rolling, lp_priority, whittle, ftva, id]
+  - override /policy: [lp_update_rolling, lp_priority, whittle, ftva, id, set_expansion]
   - _self_
 
 long_run: true
