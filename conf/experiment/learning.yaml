@@ -15,3 +15,4 @@ report:
   description: >-
     Each replica meets its own true model. The learners plan on a draw from their posterior, or on
     its mean. The informed policy plans on the truth, and lp_update on the given model throughout.
+  figure: regret
