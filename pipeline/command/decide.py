@@ -82,6 +82,7 @@ def decide(arguments: list[str]) -> None:
     policy_name, policy = _only(list(build_policies(job.config).items()), "policy")
     if chance is not None:
         policy = _for_a_chance(policy, model, job)
+    margin = margin_of(policy)
     model_files = [value for value in instance.parameters.values() if isinstance(value, str)]
     earlier_files = [options["keep"]] if "keep" in options else []
     outputs = _checked_outputs(options, inputs + model_files + earlier_files)
@@ -111,7 +112,7 @@ def decide(arguments: list[str]) -> None:
         orders_text.table_of_states(model, roster, orders),
         orders_text.table_of_budgets(model, orders),
         *orders_text.on_the_plan(roster, orders),
-        *orders_text.on_the_margin(model, margin_of(policy)),
+        *orders_text.on_the_margin(model, margin),
         *(orders_text.on_target(name, miss) for name, miss in misses.items()),
         *today_text.on_uncertain_orders(model, orders, epoch or 0),
         *today_text.on_unseen_rows(roster, unseen),
@@ -128,7 +129,8 @@ def decide(arguments: list[str]) -> None:
     if model.targets and wants_least_totals:  # last, as it can be slow
         if roster.factors or chance is not None:
             console.note("Finding the least totals; least_totals=false leaves them out.")
-        for text in orders_text.least_totals(model, orders, roster.n_present, is_missed, totals):
+        n_present = roster.n_present
+        for text in orders_text.least_totals(model, orders, n_present, is_missed, totals, margin):
             console.say(console.printable(text))
         if chance is not None:
             for text in chance_text.least_totals(model, orders, chance):

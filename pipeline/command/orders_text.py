@@ -22,6 +22,7 @@ ENOUGH = (
     "So there is enough. The plan misses because arms are whole, because it would rather pay the "
     "penalty, or because the present states miss already."
 )
+FOR_THE_MARGIN = "It may also give up one epoch's level to keep its margin in the others."
 
 Totals = list[float] | list[list[float]] | None  # by resource, or by epoch and resource
 
@@ -182,6 +183,7 @@ def least_totals(
     n_present: int,
     is_missed: bool,
     totals: Totals,
+    margin: float,
 ) -> Iterator[str]:
     """Say for each resource how much would meet the targets."""
     for resource, name in enumerate(model.resources):
@@ -194,4 +196,4 @@ def least_totals(
         amounts = np.array(totals) if totals else n_present * model.budgets
         available = amounts[..., resource].min()
         if is_missed and least <= available:
-            yield ENOUGH
+            yield f"{ENOUGH} {FOR_THE_MARGIN}" if margin else ENOUGH

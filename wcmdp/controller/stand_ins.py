@@ -16,6 +16,7 @@ from scipy import sparse
 from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.limits import ceiling
 from wcmdp.model import Model, replace_unchecked
+from wcmdp.model.slices import pair_labels
 from wcmdp.model.transforms.weighted import weighted
 
 MOST_SPLITS = 5  # each adds a type to every solve
@@ -58,12 +59,14 @@ def stand_ins_for(model: Model, types: Ints, weights: Floats, sizes: Floats) -> 
     def spread_over_stand_ins(values: Floats) -> Floats:
         return np.asarray((np.bincount(classes, values) / numbers).repeat(numbers))
 
-    first_states = (model.slices.firsts if model.types else np.array([0]))[types[members]]
-    arms = (first_states.repeat(numbers), *map(spread_over_stand_ins, (weights, sizes)))
-    cheap = weighted(model, *arms)
-    shifts = cheap.states[numbers.cumsum() - 1] - first_states
+    their_weights = spread_over_stand_ins(weights)
+    their_sizes = spread_over_stand_ins(sizes)
+    their_types = types[members].repeat(numbers)
+    first_states = (model.slices.firsts if model.types else np.array([0]))[their_types]
+    cheap = weighted(model, first_states, their_weights, their_sizes)
+    shifts = (cheap.states - first_states)[numbers.cumsum() - 1]  # [class]
     return StandIns(
-        model=_with_beliefs(cheap.model, model, types[members].repeat(numbers), *arms[1:]),
+        model=_with_beliefs(cheap.model, model, their_types, their_weights, their_sizes),
         n=int(numbers.sum()),
         shifts=shifts[classes],
         parts=masses * (numbers / class_masses)[classes],
@@ -77,8 +80,9 @@ def _with_beliefs(cheap: Model, model: Model, types: Ints, weights: Floats, size
     true_model = model.beliefs.model
     true = weighted(true_model, types * len(model.beliefs.states), weights, sizes)
     initial = true_model.initial[true.origin]  # which gives the beliefs about arms never seen
-    beliefs = replace(model.beliefs, model=replace_unchecked(true.model, initial=initial))
-    return replace_unchecked(cheap, beliefs=beliefs)
+    states = pair_labels(true.model.types, model.beliefs.states)
+    true_model = replace_unchecked(true.model, initial=initial, states=states)
+    return replace_unchecked(cheap, beliefs=replace(model.beliefs, model=true_model))
 
 
 def as_own_states(model: Model, wider: Model, laws: sparse.csr_array) -> sparse.csr_array:

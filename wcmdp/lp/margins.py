@@ -127,7 +127,8 @@ def _by_type(model: Model, name: str) -> tuple[Floats, Floats, Bools, Floats]:
 
     types = _types_of_states(model)
     scaled = (measure - lows[types, None]) / np.where(ranges > 0, ranges, 1.0)[types, None]
-    return lows, ranges, (most > least).any(axis=1), scaled * (1 - scaled) * allowed
+    is_noisy = np.asarray((most > least).any(axis=1))
+    return lows, ranges, is_noisy, scaled * (1 - scaled) * allowed
 
 
 def _types_of_states(model: Model) -> Ints:

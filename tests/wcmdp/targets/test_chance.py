@@ -1,6 +1,7 @@
 """The budget for a chance, against closed forms, fresh replicas, and a loop over real arms."""
 
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -161,3 +162,22 @@ def test_the_stand_ins_rounding_is_the_knapsack_where_costs_are_even():
         for policy in (QuickKnapsack(margin=1.5), knapsack)
     )
     assert np.array_equal(quick, usual)
+
+
+@pytest.mark.parametrize("unseen", [False, True])
+def test_a_roster_of_types_with_every_option(unseen):
+    ill = patients(measure=[0, 1], at_most=0.3, start=2)
+    model = replace(wcmdp.combine({"a": ill, "b": ill}, [0.5, 0.5], [0.5]), carry=True)
+    model = wcmdp.seen_when_acted(model, memory=3) if unseen else model
+    rng = np.random.default_rng(0)
+    terms = {"types": ["a", "b"] * 40, "since": rng.integers(1, 4, 80), "last_actions": [0, 1] * 40}
+    terms |= {"weights": rng.integers(0, 9, 80), "sizes": rng.integers(1, 4, 80)}
+    terms |= {"committed": [1] + [None] * 79, "eligible": np.arange(80) != 5, "keep": [0] * 80}
+
+    def orders(totals):
+        controller = wcmdp.Controller(model, FLOOR)
+        return controller.orders(1, [0, 0, 0, 1] * 20, totals=totals, balances=[7], **terms)
+
+    poor = pickle.loads(pickle.dumps(orders([[5], [3]])))
+    assert poor.chance_always(100) < 0.3
+    assert_near(orders([poor.least_total(chance=0.7)]).chance_always(), 0.7, 500)
