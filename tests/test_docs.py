@@ -26,10 +26,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def commands(page):
+def shell_lines(page):
     text = "".join(blocks(page, "sh")).replace("\\\n", " ")
-    lines = [shlex.split(line, comments=True) for line in text.splitlines()]
-    return [words[1:] for words in lines if words[:1] == ["wcmdp"]]
+    return [shlex.split(line, comments=True) for line in text.splitlines()]
+
+
+def commands(page):
+    return [words[1:] for words in shell_lines(page) if words[:1] == ["wcmdp"]]
 
 
 @pytest.mark.parametrize(
@@ -43,10 +46,12 @@ def test_examples_run(page, tmp_path, request, monkeypatch, capsys):
             (tmp_path / block.split()[2]).write_text(block)
     if page.stem == "outputs":
         shutil.copytree(request.getfixturevalue("quick_start")[0], tmp_path / "outputs/quick")
-    for script in re.findall(r"^python (examples/\S+)$", "".join(blocks(page, "sh")), re.MULTILINE):
-        runpy.run_path(script, run_name="__main__")
 
-    for words in commands(page):
+    for program, *words in filter(None, shell_lines(page)):
+        if program == "python" and len(words) == 1 and words[0].startswith("examples/"):
+            runpy.run_path(words[0], run_name="__main__")
+        if program != "wcmdp":
+            continue
         if words[:1] == ["diagnose"]:
             assert "LP bound" in run(*words, cwd=tmp_path)[0]
         elif words == ["--help"]:

@@ -30,7 +30,10 @@ def main() -> None:
     areas = np.rint(rng.lognormal(5.5, 0.8, BRIDGES)).astype(int)
     conditions = np.take(TRUTH.states, states)
     write("inspections.csv", "bridge year condition work", log)
-    write("stock.csv", "bridge condition area", list(zip(names, conditions, areas, strict=True)))
+    contracts = np.full(BRIDGES, "", dtype=object)
+    contracts[np.flatnonzero(conditions == "poor")[:2]] = "replace"
+    stock = list(zip(names, conditions, areas, contracts, strict=True))
+    write("stock.csv", "bridge condition area contract", stock)
 
 
 if __name__ == "__main__":
