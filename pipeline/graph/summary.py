@@ -14,7 +14,7 @@ from pipeline.setup.cell import Cell
 from pipeline.storage.tables import CURVES as CURVES_SCHEMA
 from pipeline.storage.tables import in_order
 from wcmdp.recorders.columns import CURVES
-from wcmdp.recorders.long_run import unsettled
+from wcmdp.recorders.long_run import burn_in_of, unsettled
 from wcmdp.statistics import Totals
 
 
@@ -80,9 +80,12 @@ def curves_table(cells: list[tuple[Cell, Totals]]) -> pa.Table:
         epochs = cell.model.horizon
         columns = {name: pa.repeat(value, epochs) for name, value in cell.label.items()}
         columns |= {"epoch": np.arange(epochs), "replicas": np.full(epochs, totals.gap.count)}
+        unit = totals.scale.arm_loss
+        if cell.measures.long_run:  # there it is spread over the epochs that count
+            unit *= epochs - burn_in_of(cell.model, cell.measures.burn_in)
         for name, column in CURVES.items():
             sums = totals.sums[column]
-            low, high = sums.interval(totals.scale.arm_loss)
+            low, high = sums.interval(unit)
             if name == "gap":
                 low = np.clip(low, 0.0, np.maximum(sums.mean, 0.0))
             figures = {"mean": sums.mean, "se": sums.se, "low": low, "high": high}

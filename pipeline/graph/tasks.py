@@ -7,6 +7,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 import wcmdp
 from pipeline.graph.plans import plan_rows
 from pipeline.setup.named_files import NamedFile, check_files
@@ -121,7 +123,11 @@ def describe_model(
 
 def describe_long_run(model: wcmdp.Model) -> dict[str, Any]:
     """As `describe_model`, without the diagnosis, which is of the finite horizon."""
-    return {"stationary_bound": _stationary_bound(model), "fits": []}
+    fits = []
+    if model.evidence or model.beliefs:
+        step = wcmdp.relax_stationary(model).plan
+        fits = describe_fit(model, np.broadcast_to(step, (model.horizon, *step.shape)))
+    return {"stationary_bound": _stationary_bound(model), "fits": fits}
 
 
 def _stationary_bound(model: wcmdp.Model) -> float | None:

@@ -41,9 +41,6 @@ BUILT_IN: dict[str, tuple[str, Marker]] = {
     "at_random": ("#888888", "+"),
     "in_turn": ("#6699CC", "2"),
     "myopic": ("#225555", "1"),
-    "learner": ("#EE7733", "H"),
-    "learner_mean": ("#EE3377", "3"),
-    "informed": ("#009988", "4"),
 }
 # For users' own policies.
 SPARE_COLOURS = ("#663333", "#666633", "#222255", "#994455", "#997700")

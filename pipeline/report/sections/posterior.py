@@ -25,7 +25,6 @@ ABOUT = (
     "nothing but the recorded type and state. The other intervals on this page are only for the "
     "mean over those models, and so are narrower."
 )
-IN_LONG_RUN = " A long run does not show the fit's warnings; wcmdp fit prints them."
 
 
 def has_spread(ranking: Ranking) -> bool:
@@ -48,7 +47,7 @@ def section(
         shown, note = truncated(text_rows, MAX_ROWS, "rows", SOURCE)
         table = Table(shown, word_columns=("Policy", "Over"), group_columns=("Instance", "N"))
         instances = [series[-1].instance for series in all_series]
-        result.add(table, note, worded(ABOUT, instances, IN_LONG_RUN) + penalties_note(all_series))
+        result.add(table, note, worded(ABOUT, instances) + penalties_note(all_series))
     return result
 
 
