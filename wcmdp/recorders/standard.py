@@ -46,10 +46,12 @@ class Measures:
         return LongRun(truth, self.burn_in) if self.long_run else FiniteHorizon(truth)
 
     def recorders(self) -> list[RecorderFactory]:
-        bookkeepers = [Curves] if self.curves else [Reward, Gap]
-        recorders: list[RecorderFactory] = [
-            partial(keeper, accounts=self.accounts) for keeper in bookkeepers
-        ]
+        recorders: list[RecorderFactory] = []
+        if self.curves:
+            recorders.append(partial(Curves, accounts=self.accounts))
+        else:
+            recorders.append(partial(Reward, accounts=self.accounts))
+            recorders.append(partial(Gap, accounts=self.accounts))
         recorders.append(Misses)
         if self.record:
             recorders.append(Actions)
