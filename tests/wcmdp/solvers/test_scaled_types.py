@@ -1,4 +1,4 @@
-"""Types whose weights are their sizes are solved as one."""
+"""Types with sizes are solved in units of those, and as one if their weights are their sizes."""
 
 from dataclasses import replace
 
@@ -34,12 +34,30 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_solve_and_a_re_solve_are_optimal(merged_only, name):
-    model = weighted_roster(MODELS[name], 3 * SIZES, SIZES)
+def test_merged_solves_are_optimal(merged_only, name):
+    assert_optimal_solves(name, 3 * SIZES)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_solves_in_units_are_optimal(monkeypatch, name):
+    search = many_types.ManyTypesSolver._search
+
+    def only_in_units(solver, *arguments):
+        assert np.ptp(solver.arm.costs[0, 0].reshape(len(SIZES), -1).max(axis=1)) < 1e-12
+        return search(solver, *arguments)
+
+    monkeypatch.setattr(many_types.ManyTypesSolver, "_search", only_in_units)
+    monkeypatch.setattr(many_types.ManyTypesSolver, "_fallback", None)
+    monkeypatch.setattr(many_types, "SIMPLEX_WORK", 0)
+    assert_optimal_solves(name, SIZES[::-1])
+
+
+def assert_optimal_solves(name, weights):
+    model = weighted_roster(MODELS[name], weights, SIZES)
     problem = wcmdp.Problem(model, len(SIZES))
     assert problem.root.value == pytest.approx(reference_value(model))
 
-    start = weighted_roster(MODELS[name], 3 * SIZES, SIZES, seed=1).initial.copy()
+    start = weighted_roster(MODELS[name], weights, SIZES, seed=1).initial.copy()
     balances = problem.scaled(np.zeros((1, 1)))
     (plan,) = problem.solver.solve(2, start[None], 3, balances).plans
     excess = -problem.arm.between(2).unused(plan)[:, 1:]

@@ -33,6 +33,7 @@ from wcmdp.solvers.prices import feasible
 from wcmdp.solvers.types.groups import GroupResponses
 from wcmdp.solvers.types.many_types import are_many, find_types
 from wcmdp.solvers.types.price_search import occupied_types
+from wcmdp.solvers.types.units import largest_of_type
 from wcmdp.support.stages import stage
 from wcmdp.support.warning import warn
 
@@ -151,16 +152,11 @@ def _in_groups(arm: Arm, start: Floats, direction: Floats) -> GroupResponses:
     """Group the types by their measure for a unit of cost, so that a group's act much alike."""
     bounds = find_types(arm)
     assert bounds is not None
-
-    def largest_of_type(costs: Floats) -> Floats:
-        by_pair = np.abs(costs).max(axis=(0, 1), initial=0.0)
-        return np.maximum.reduceat(by_pair, bounds[:-1].astype(np.int64) * arm.actions)
-
-    measures = largest_of_type(arm.costs[:, arm.first_target :])
+    measures = largest_of_type(arm, bounds, arm.costs[:, arm.first_target :])
     resources = (
         np.flatnonzero(direction.any(axis=0)) if direction.any() else slice(arm.first_target)
     )
-    costs = largest_of_type(arm.costs[:, resources])
+    costs = largest_of_type(arm, bounds, arm.costs[:, resources])
     ratios = np.divide(measures, costs, out=np.full(len(costs), np.inf), where=costs > 0)
     types = occupied_types(bounds, start)
     ordered = types[np.argsort(ratios[types], kind="stable")]

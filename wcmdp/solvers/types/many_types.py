@@ -7,6 +7,7 @@ the optimal prices, all but a few types have just one best response. So a solve 
 2. **Search** for better ones by Newton's method on the dual (`price_search`).
 3. **Sift**: the simplex gets only the types that are nearest to a tie (`sifting`).
 
+Where the types' sizes are uneven, all that is done in units of those sizes (`units`).
 The plan is a vertex, as the simplex's is. A start that fails goes to the solver for any model.
 """
 
@@ -23,6 +24,7 @@ from wcmdp.solvers.interface import (
     Balances,
     Guide,
     Maker,
+    Solution,
     Solver,
     among,
     empty_answers,
@@ -35,6 +37,7 @@ from wcmdp.solvers.types.plain_search import PlainSearch
 from wcmdp.solvers.types.price_search import PriceSearch, Types, occupied_types
 from wcmdp.solvers.types.scaled_types import find_scaled
 from wcmdp.solvers.types.sifting import sift
+from wcmdp.solvers.types.units import find_uneven
 from wcmdp.solvers.work import charge, work_of_pass
 
 # Where the search pays
@@ -85,16 +88,27 @@ class ManyTypesSolver:
     """A `Solver` for an arm whose types, which begin at `bounds`, are many.
 
     `fallback` makes the solver for any model, which gets the starts that this one does not solve.
-    `make` makes the solver for a smaller arm, in which nearly equal types are merged.
+    `make` makes the solver for a smaller arm, in which nearly equal types are merged. An arm that
+    is `in_units` of its types' sizes is not rescaled again.
     """
 
     def __init__(
-        self, arm: Arm, guide: Guide | None, bounds: Indices, fallback: Maker, make: Maker
+        self,
+        arm: Arm,
+        guide: Guide | None,
+        bounds: Indices,
+        fallback: Maker,
+        make: Maker,
+        in_units: bool = False,
     ) -> None:
         self.arm = arm if guide else _with_typical_reward_scale(arm)
         self.guide = guide
         self._make_fallback = partial(fallback, arm, guide)
-        self._scaled_solver = find_scaled(arm, bounds, make)
+        self._make_like = partial(
+            ManyTypesSolver, bounds=bounds, fallback=fallback, make=make, in_units=True
+        )
+        self._scaled_solver = None if in_units else find_scaled(arm, bounds, make)
+        self._units = None if in_units or self._scaled_solver else find_uneven(arm, bounds)
 
         self._merged_solver = None
         spread = np.inf
@@ -155,17 +169,30 @@ class ManyTypesSolver:
         self, epoch: int, start: Floats, balance: Balances, plan: Floats
     ) -> Floats | None:
         """Fill `plan` [epoch, pair] with a certified optimum and return its prices; or None."""
-        if merged_answer := self._solve_by_merging(epoch, start, balance):
-            plan[:], prices = merged_answer
+        answer = self._solve_by_merging(epoch, start, balance)
+        if answer := answer or self._solve_in_units(epoch, start, balance):
+            plan[:], prices = answer
             return prices
         search = self._search(epoch, start, balance)
         # A coupled search ends with more nodes near a tie, so the simplex gets more types.
         first_quota = self._quota() if self.arm.plain else 2 * self._quota()
         return sift(search, plan, first_quota)
 
-    def _solve_by_merging(
-        self, epoch: int, start: Floats, balance: Balances
-    ) -> tuple[Floats, Floats] | None:
+    def _solve_in_units(self, epoch: int, start: Floats, balance: Balances) -> Solution | None:
+        """Search and sift in units of the types' sizes, if those are uneven."""
+        if self._units is None:
+            return None
+        problem = self._units.problem(epoch, start, balance)
+        guide = self._units.guide(self.guide, epoch) if self.guide else None
+        solver = self._make_like(_with_typical_reward_scale(problem.arm), guide)
+        plan = np.empty(problem.arm.rewards.shape)
+        prices = solver._solve_one(0, problem.start, None, plan)
+        if prices is None:
+            return None
+        arm = self.arm.between(epoch).with_balance(balance)
+        return proven(arm, start, *self._units.restored(problem, plan, prices))
+
+    def _solve_by_merging(self, epoch: int, start: Floats, balance: Balances) -> Solution | None:
         """Return the plan and prices of merged types, if those pass the true types' certificate."""
         arm = self.arm.between(epoch).with_balance(balance)
         if self._scaled_solver:
