@@ -5,6 +5,7 @@ The copies are deep, but for these parts:
 - What cannot change, or cannot be copied, is shared: models, read-only arrays, locks.
 - A random generator is replaced by one of the replica's own. Copies would all draw alike.
 - A large attribute is taken for weights, and is shared. A policy that changes one is refused.
+  So it is with an attribute, or a whole policy, whose copy fails only when it is tried.
 
 A class with `__deepcopy__` decides all that for itself.
 """
@@ -41,18 +42,26 @@ class Copier(Generic[P]):
         self._policy = policy
         self._shared: dict[int, object] = {}  # by id, as `deepcopy` takes them
         self._generators: dict[int, object] = {}
-        self._weights: dict[str, tuple[object, int]] = {}  # by name, each with its checksum
+        self._watched: dict[str, tuple[object, int]] = {}  # by name, each with its checksum
         self.size = 0
-        if hasattr(policy, "__deepcopy__"):
+        self._whole: dict[str, int] | None = None  # the attributes' checksums, if all is shared
+        if hasattr(type(policy), "__deepcopy__"):
             return
-        if _reduced(policy) is None:
+        if isinstance(policy, FIXED):
             self._shared[id(policy)] = policy
             return
-        for name, value in _attributes(policy).items():
+        attributes = _attributes(policy)
+        if not _can_copy(policy, {id(value): value for value in attributes.values()}):
+            self._shared[id(policy)] = policy
+            self._whole = self._checksums()
+            return
+        for name, value in attributes.items():
             survey = _Survey(value, policy)
-            if survey.size > LARGEST_COPY:
+            if survey.size > LARGEST_COPY or not _can_copy(
+                value, survey.fixed | survey.generators | {id(policy): policy}
+            ):
                 self._shared[id(value)] = value
-                self._weights[name] = (value, survey.checksum)
+                self._watched[name] = (value, survey.checksum)
             else:
                 self._shared |= survey.fixed
                 self._generators |= survey.generators
@@ -66,13 +75,32 @@ class Copier(Generic[P]):
         return copy.deepcopy(self._policy, stand_ins)
 
     def check_weights(self) -> None:
-        for name, (value, checksum) in self._weights.items():
+        kind = type(self._policy).__name__
+        for name, (value, checksum) in self._watched.items():
             if _Survey(value, self._policy).checksum != checksum:
                 raise NotApplicableError(
-                    f"{type(self._policy).__name__} changed self.{name}, which is too large to "
+                    f"{kind} changed self.{name}, which is too large or impossible to "
                     "copy for each replica, so all replicas share it; make it in the first call "
                     "of `decide`, or keep it in what `start(block)` returns"
                 )
+        if self._whole is not None and self._checksums() != self._whole:
+            raise NotApplicableError(
+                f"{kind} keeps a memory on self, but copy.deepcopy fails on it, so all replicas "
+                "share that; give it `__deepcopy__`, or keep it in what `start(block)` returns"
+            )
+
+    def _checksums(self) -> dict[str, int]:
+        attributes = _attributes(self._policy).items()
+        return {name: _Survey(value, self._policy).checksum for name, value in attributes}
+
+
+def _can_copy(part: object, shared: dict[int, object]) -> bool:
+    """A part may come apart, and yet not be built again: one with its own `__getattr__`, say."""
+    try:
+        copy.deepcopy(part, shared)
+    except Exception:
+        return False
+    return True
 
 
 def _attributes(policy: object) -> dict[str, object]:

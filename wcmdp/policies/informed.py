@@ -6,8 +6,18 @@ from types import SimpleNamespace
 
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
-from wcmdp.decisions.policy import Decider, Observer, Policy, check_is_policy, check_policy, ready
+from wcmdp.decisions.policy import (
+    Decider,
+    Observer,
+    Policy,
+    check_is_policy,
+    check_policy,
+    ready,
+    trains,
+)
 from wcmdp.errors import NotApplicableError
+from wcmdp.limits import MAX_REPLICAS
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Model
 from wcmdp.policies.lp_update import LPUpdate
 
@@ -28,6 +38,11 @@ class Informed:
     @property
     def keeps_arms(self) -> bool:
         return getattr(self.policy, "keeps_arms", False)
+
+    def most_replicas(self, problem: Problem) -> int:
+        if trains(self.policy):  # on the truth, so what it becomes is not known yet
+            return MAX_REPLICAS
+        return ready(self.policy, problem).most_replicas(problem)
 
     def check(self, model: Model) -> None:
         check_policy(self.policy, model)

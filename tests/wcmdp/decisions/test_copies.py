@@ -68,6 +68,43 @@ def test_a_generator_on_self_draws_differently_in_each_replica_whatever_the_bloc
     assert np.array_equal(whole[2:], active_arms(policy, 2, 2))
 
 
+class Wrapper:
+    """`deepcopy` never ends on it, as a copy that has no `inner` yet asks `inner` for that."""
+
+    def __init__(self, inner):
+        self.inner = inner
+
+    def __getattr__(self, name):
+        return getattr(self.inner, name)
+
+    def decide(self, *arguments):
+        return self.inner.decide(*arguments)
+
+
+class Options(dict):
+    __getattr__ = dict.__getitem__
+
+
+class Steady(Tiring):
+    def decide(self, model, epoch, counts, rng):
+        return activate(counts, 2)
+
+
+def test_what_fails_to_be_copied_is_shared_and_must_not_change():
+    policy = Tiring(options=Options(a=1), helper=Wrapper(3))
+    assert (active_arms(policy) == [4, 3, 2, 1, 0]).all()
+    assert (active_arms(Wrapper(Steady())) == 2).all()
+    with pytest.raises(wcmdp.NotApplicableError, match="Wrapper keeps a memory on self"):
+        active_arms(Wrapper(Tiring()))
+    with pytest.raises(wcmdp.NotApplicableError, match=r"changed self\.calls"):
+        active_arms(Tiring(calls=Wrapper([1])))
+
+
+def test_an_informed_policy_has_blocks_as_small_as_its_own():
+    problem = wcmdp.Problem(MODEL, 100)
+    assert wcmdp.Informed(Tiring(table=np.ones(10**5))).most_replicas(problem) < 200
+
+
 class Watcher(Tiring):
     def see_moves(self, epoch, moves):
         self.report(epoch, moves)
