@@ -19,7 +19,6 @@ from pipeline.report.axes import (
 from pipeline.report.canvas import Canvas
 from pipeline.report.parts import Chart, Section
 from pipeline.report.sections.gaps import charted_instances
-from pipeline.report.sections.ranking import BASELINES
 from pipeline.report.styles import BOUND_LINE, Properties, Style, styles_of
 from pipeline.report.terms import LONG_RUN
 from pipeline.rows import Row
@@ -28,6 +27,7 @@ MAX_INSTANCES = 4  # that get charts
 SOURCE = "curves.parquet"
 BAND_OPACITY = 0.15
 BURN_IN_COLOUR = "#eeeeee"
+ZOOM = 4  # lines that end so many times lower than the highest get a second panel
 MARKERS = 6  # along a line, to tell it by
 SHIFT_STEP = 1.5  # in points, from one policy's bar to the next's
 ABOUT = (
@@ -71,13 +71,14 @@ def instances_with_curves(instances: list[Instance]) -> tuple[list[Instance], st
 
 
 def summed_gap_chart(instance: Instance, n: int) -> Chart:
-    """Draw the gap so far against the epochs. Baselines dwarf the rest, which also get a zoom."""
+    """Draw the gap so far against the epochs. Lines that the highest dwarfs also get a zoom."""
     lines = _lines(instance, n)
     title = f"{instance.label}, N = {n:,}"
     lines_by_title = {title: lines}
-    planners = [line for line in lines if line.cell["policy"] not in BASELINES]
-    if 1 < len(planners) < len(lines):
-        lines_by_title[f"{title}: without the baselines"] = planners
+    highest = max(line.by_epoch.summed_gap[-1] for line in lines)
+    dwarfed = [line for line in lines if ZOOM * line.by_epoch.summed_gap[-1] < highest]
+    if 1 < len(dwarfed) < len(lines):
+        lines_by_title[f"{title}: the smallest gaps"] = dwarfed
 
     horizon = lines[0].by_epoch.horizon
     burn_in = instance.basis.burn_in_epochs(horizon)

@@ -114,6 +114,14 @@ def test_the_regret_leads_and_ends_in_the_gap_with_its_own_interval(tmp_path):
     assert bars(regret)[0] == pytest.approx([row["gap_low"], row["gap_high"]])
 
 
+def test_the_regrets_zoom_leaves_out_a_planner_on_the_wrong_model(tmp_path):
+    line = "experiment=learning instances.uniform_rows.horizon=30 replicas=3"
+    panels = drawn(simulated(tmp_path, f"{line} policy=[informed,learner,lp_update]")).panels
+    whole, zoom = panels["regret-uniform_rows, N = 40"]
+    assert (len(lines(whole)), len(lines(zoom))) == (3, 2)
+    assert max(y[-1] for _, y in lines(zoom)) < max(y[-1] for _, y in lines(whole)) / 4
+
+
 @pytest.mark.parametrize(("burn_in", "shaded"), [(None, 2000), (50, 50), (0, 0)])
 def test_many_epochs_become_few_periods_and_the_burn_in_is_marked(burn_in, shaded):
     epochs = np.arange(20_001)
