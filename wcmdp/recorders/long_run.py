@@ -77,7 +77,7 @@ def burn_in_of(model: Model, burn_in: int | None, first_epoch: int = 0) -> int:
         (any(model.carry), "carries a budget over"),
     ):
         if lacks_long_run:
-            raise NotApplicableError(f"long_run takes no model that {what}")
+            raise NotApplicableError(f"long_run takes no model or truth that {what}")
     epochs = model.horizon - first_epoch
     if burn_in is None:
         return epochs // BURN_IN_PART
