@@ -27,7 +27,7 @@ class OtherTruth(World):
     truth: Model
 
     def key(self, model: Model) -> str:
-        return self.truth.digest + true_states_key(self.truth) + true_states_key(model)
+        return self.truth.digest + super().key(self.truth) + super().key(model)
 
     def fitted_to(self, model: Model) -> tuple[Model, World]:
         """The truth takes the model's budgets and time, so that a run can sweep those."""

@@ -21,7 +21,8 @@ class World:
 
     def key(self, model: Model) -> str:
         """What this model's replicas depend on besides its digest, for the key of their rows."""
-        return true_states_key(model)
+        learners_prior = model.evidence.digest if model.evidence else ""
+        return learners_prior + true_states_key(model)
 
     def fitted_to(self, model: Model) -> tuple[Model, "World"]:
         """For a run: its model and its world, made to fit each other, or else a ModelError."""
