@@ -12,6 +12,7 @@ from pipeline.analysis.earlier_chances import lacks_chances, with_chances
 from pipeline.analysis.joining import curves_of, joined_rates
 from pipeline.analysis.swept import Sweep
 from pipeline.rows import Row
+from pipeline.setup.varied import is_drawn
 from pipeline.storage import tables
 from pipeline.storage.folder import Folder
 from pipeline.storage.record import (
@@ -90,14 +91,14 @@ def report_inputs(folder: Folder) -> dict[str, Any]:
         if records[name].get("config", {}).get("curves") and run.exists("curves.parquet"):
             inputs["curves"] |= in_periods(name, _read_file(run, "curves.parquet"))
 
-    # Only the worth of a swept budget under truth=posterior needs the replicas, which are many.
-    posterior_runs = {
+    # Only the rewards of a sweep under drawn truths need the replicas, which are many.
+    drawn_runs = {
         name: run
         for name, run in runs.items()
-        if records[name].get("config", {}).get("truth") == "posterior"
+        if is_drawn(records[name].get("config", {}).get("truth"))
     }
-    if posterior_runs and len(inputs["instances"]) > 1:
-        inputs["replicas"] = load_from(posterior_runs, "replicas")
+    if drawn_runs and len(inputs["instances"]) > 1:
+        inputs["replicas"] = load_from(drawn_runs, "replicas")
     return inputs | {"records": records, "command": command}
 
 

@@ -23,6 +23,8 @@ from pipeline.analysis.swept import Parameter
 from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
 from wcmdp.statistics import spread
+from wcmdp.statistics.intervals import mean_interval
+from wcmdp.statistics.moments import Moments
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Point:
     bound: float
     gap: Estimate
     instances: dict[str, InstanceMeans]  # by `SweptCell.model_seed`
-    # By model seed and seed. Only runs with truth=posterior have them.
+    # By model seed and seed. Only runs that draw a truth for each replica have them.
     replica_rewards: dict[tuple[str, int], np.ndarray]
     met: dict[str, OnTarget]  # by target; the worst epoch is each cell's own, and is not named
     metrics: dict[str, Estimate]
@@ -77,7 +79,12 @@ class Point:
     @property
     def reward(self) -> Estimate:
         """The bound less the gap, which has the mean of the raw reward and less noise."""
-        return self.gap.subtracted_from(self.bound)
+        reward = self.gap.subtracted_from(self.bound)
+        if not self.replica_rewards:
+            return reward
+        # The bound is then a mean over the drawn truths, with an error of its own.
+        mean, low, high = average([_mean_of(rewards) for rewards in self.replica_rewards.values()])
+        return Estimate(reward.mean, reward.mean + low - mean, reward.mean + high - mean)
 
     @property
     def instance_bounds(self) -> list[float]:
@@ -86,6 +93,13 @@ class Point:
     @property
     def instance_gaps(self) -> list[float]:
         return [means.gap for means in self.instances.values()]
+
+
+def _mean_of(values: np.ndarray) -> Estimate:
+    moments = Moments.of(values)
+    if moments.count < 2:
+        return Estimate(moments.mean, -math.inf, math.inf)
+    return Estimate(moments.mean, *mean_interval(moments))
 
 
 def points_along(cells: list[SweptCell], parameter: Parameter) -> dict[str, Point]:

@@ -55,7 +55,7 @@ def render(
 
     `records` maps each run's name to its run.json. A lone run has the name ""; otherwise the tables
     have a column `run`. `command` is a sweep's command line, shown in place of each run's own.
-    `replicas` are those of the runs with truth=posterior.
+    `replicas` are those of the runs that draw a truth for each replica.
     """
     fit_rows = _rows(fits)
     target_rows = _rows(targets)

@@ -13,6 +13,7 @@ from pipeline.errors import UsageError, describe
 from pipeline.setup import plugins
 from pipeline.setup.config import Config
 from pipeline.setup.instances import Instance, call, find_target
+from pipeline.setup.varied import is_drawn
 from wcmdp.environments import world_of
 from wcmdp.environments.drawn_truth import DrawnTruth
 from wcmdp.environments.world import World
@@ -60,7 +61,7 @@ def with_truth(instances: list[Instance], config: Config) -> list[Instance]:
 def _world(truth: str | dict[str, Any]) -> World:
     if truth == "posterior":
         return world_of("posterior")
-    if isinstance(truth, dict) and _is_drawn(truth):
+    if isinstance(truth, dict) and is_drawn(truth):
         return _drawn_world(truth)
     return world_of(_model(truth))
 
@@ -79,13 +80,6 @@ def _checked(model: object) -> wcmdp.Model:
     return model
 
 
-def _is_drawn(settings: object) -> bool:
-    """Whether a family has `seed: null`, or takes the model of one that has."""
-    if not isinstance(settings, dict) or "_target_" not in settings:
-        return False
-    return settings.get("seed", 0) is None or any(map(_is_drawn, settings.values()))
-
-
 def _drawn_world(settings: dict[str, Any]) -> World:
     sources = {module: plugins.source_digest(module) for module in plugins.plugin_modules(settings)}
     family = call("truth", lambda: _family(settings, sources), {})
@@ -100,7 +94,7 @@ def _drawn_world(settings: dict[str, Any]) -> World:
 def _family(settings: dict[str, Any], sources: dict[str, str]) -> Family:
     arguments = {name: value for name, value in settings.items() if name != "_target_"}
     for name, value in arguments.items():
-        if _is_drawn(value):
+        if isinstance(value, dict) and is_drawn(value):
             arguments[name] = _family(value, {})
         elif isinstance(value, dict) and "_target_" in value:
             arguments[name] = instantiate(value, _convert_="all")

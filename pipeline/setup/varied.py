@@ -35,6 +35,18 @@ def entries_of(config: Settings) -> dict[str | None, Any]:
     return dict(config.get("instances") or {})
 
 
+def is_drawn(truth: object) -> bool:
+    """Say whether each replica has its own: from a posterior, or a family with `seed: null`."""
+    return truth == "posterior" or _lacks_seed(truth)
+
+
+def _lacks_seed(settings: object) -> bool:
+    """Say whether a family has `seed: null`, or takes the model of one that has."""
+    if not isinstance(settings, dict) or "_target_" not in settings:
+        return False
+    return settings.get("seed", 0) is None or any(map(_lacks_seed, settings.values()))
+
+
 def source_of(entry: str | None, settings: Settings) -> Source:
     """Return what tells a model of one job from the others, whatever its parameters."""
     return entry, str(settings.get("_target_"))

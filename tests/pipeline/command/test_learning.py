@@ -2,6 +2,7 @@
 
 import html
 import re
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import pipeline
 import wcmdp
 from pipeline.command.cli import dispatch
+from pipeline.report.sections.sweeps import worth
 from tests.pipeline.commands import UNDRAWN, run
 from tests.wcmdp.estimation.logs import STICKY, as_log, panel
 from tests.wcmdp.estimation.test_shapes import PAYOFFS
@@ -87,6 +89,32 @@ def test_a_planner_is_told_what_refitting_is_worth(tmp_path):
     )
     shown = re.search(r"learner_mean lp_update (\S+)", report_text(tmp_path / "run"))
     assert gain > 0 and float(shown[1]) == pytest.approx(gain, rel=0.01)
+
+
+def test_a_learner_runs_again_when_only_the_counts_change(tmp_path):
+    log = as_log(*panel(np.random.default_rng(0), STICKY, 10, 4))
+    fitted = wcmdp.estimate(log, states=[0, 1, 2], actions=[0, 1]).model(**PAYOFFS)
+    words = ["model=file", f"model.path={tmp_path}/m.yaml", "policy=learner", "n=20", "replicas=4"]
+    words += ["ray.enabled=false", "report.draw=none", f"out={tmp_path}/run"]
+    expected = []
+    for model in (fitted, replace(fitted, counts=None)):
+        wcmdp.save_model(model, tmp_path / "m.yaml")
+        assert dispatch(words) == 0
+        expected.append(wcmdp.simulate(model, wcmdp.Learner(), 20, 4).gap)
+        assert gaps(tmp_path / "run", "learner") == pytest.approx(expected[-1])
+    assert not np.allclose(*expected)
+
+
+def test_a_swept_reward_and_its_slope_allow_for_the_draws_of_the_truth(tmp_path):
+    words = [*SHORT, "policy=informed", "+grid.budget=[0.1,0.3]", "replicas=40"]
+    with mock.patch.object(worth, "reward_slope", wraps=worth.reward_slope) as slope:
+        assert dispatch([*words, "curves=false", "ray.enabled=false", f"out={tmp_path}"]) == 0
+    start, end, step = slope.call_args.args
+    bounds = pipeline.load(tmp_path, "replicas")["bound"].to_numpy().reshape(2, 40)
+    error = bounds[0].std() / np.sqrt(40)
+    assert start.reward.high - start.reward.low == pytest.approx(4 * error, rel=0.3)
+    _, low, high = worth.reward_slope(start, end, step)
+    assert low < np.quantile(np.diff(bounds, axis=0) / step, 0.2) < high
 
 
 @pytest.mark.parametrize(

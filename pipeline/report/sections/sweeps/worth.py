@@ -15,9 +15,9 @@ SCREENING_BUDGETS = ("alpha", "beta", "gamma")
 ABOUT = (
     "The worth of a budget is the reward gained for each unit added to it, in every epoch that it "
     "holds for: the slope between neighbouring values, at the largest N. It is the same per arm "
-    "and in total. Its interval allows for any correlation between the two ends. With "
-    "truth=posterior it is the spread of the replicas' own slopes, and so holds what the log "
-    "leaves unknown."
+    "and in total. Its interval allows for any correlation between the two ends. Where "
+    "each replica has its own truth, it is the spread of the replicas' own slopes. With "
+    "truth=posterior it so holds what the log leaves unknown."
 )
 IN_LONG_RUN = " In a long run, the reward and its worth are per epoch."
 
