@@ -77,6 +77,9 @@ class Wrapper:
     def __getattr__(self, name):
         return getattr(self.inner, name)
 
+    def __len__(self):
+        return len(self.inner)
+
     def decide(self, *arguments):
         return self.inner.decide(*arguments)
 
