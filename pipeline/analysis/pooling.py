@@ -22,9 +22,7 @@ from pipeline.analysis.on_target import OnTarget, cell_key
 from pipeline.analysis.swept import Parameter
 from pipeline.rows import Row, grouped
 from pipeline.setup.varied import identity
-from wcmdp.statistics import spread
-from wcmdp.statistics.intervals import mean_interval
-from wcmdp.statistics.moments import Moments
+from wcmdp.statistics import Moments, mean_interval, spread
 
 
 @dataclass(frozen=True)
