@@ -1,4 +1,4 @@
-"""Time the five cases of `replicas.py` and the paper's case study, here and in another checkout.
+"""Time the five cases of `five_cases.py` and the paper's case study, here and in another checkout.
 
 Each checkout has a process of its own, and the two take turns, so that they meet the same machine.
 Times are CPU seconds, with each root solve, and without Ray or the report.
@@ -45,13 +45,13 @@ def timed(model, policy: str, n: int, replicas: int, seed: int) -> Timed:
 
 
 def case_names() -> list[str]:
-    from replicas import cases
+    from five_cases import cases
 
     return list(cases(0))
 
 
 def run_case(name: str, replicas: int, seed: int) -> Timed:
-    from replicas import cases
+    from five_cases import cases
 
     model, n = cases(seed)[name]
     return timed(model, "LPUpdate", n, replicas, seed)

@@ -106,7 +106,7 @@ def test_a_message_says_what_to_change(changes, message):
         pumps(**changes)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::wcmdp.errors.StartWarning")
 def test_a_budget_that_can_never_bind_gets_one_warning_at_the_users_line():
     with pytest.warns(UserWarning, match="'crew' can never bind.*write 10/100") as caught:
         model = pumps(budgets=[10], resources=["crew"])

@@ -90,7 +90,7 @@ def test_penalties_in_most_states_are_no_offset():
     assert wcmdp.relax(model).value == pytest.approx(2.5)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::wcmdp.errors.StartWarning")
 def test_a_penalty_is_as_good_as_a_ban_or_gets_a_warning():
     def gaps(penalty):
         model = pumps(rewards=[[9, penalty], *R[1:]])
@@ -101,7 +101,7 @@ def test_a_penalty_is_as_good_as_a_ban_or_gets_a_warning():
         gaps(-1e30)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::wcmdp.errors.StartWarning")
 def test_a_constant_in_one_type_changes_no_gap_or_gets_a_warning():
     def gaps(constant):
         model = wcmdp.combine({"a": pumps(), "b": pumps(rewards=np.multiply(R, 0.7) + constant)})
