@@ -159,7 +159,7 @@ def rosters() -> None:
     print("Lognormal areas: the least total for 90%, and the chance when every arm is followed")
     roster(600, 0.8, ("weights", "sizes"), carry=True)
     roster(200, 1.4, ("weights", "sizes"), carry=True)
-    roster(200, 0.8, ("weights", "sizes"), carry=False)
+    roster(200, 0.8, ("weights", "sizes"), carry=False, count=100)
     roster(200, 0.8, ("weights",), carry=True)
 
 

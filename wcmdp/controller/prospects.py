@@ -38,6 +38,7 @@ from wcmdp.policies.lp_update import LPUpdate
 
 # Each replica has a generator for each of these, apart from its stream in the simulation.
 PRESENT_STATES, LANDINGS = range(2)
+NODES_WITH_GIANTS = 20  # of a search among stand-ins; more take longer, and hardly move a chance
 
 
 @dataclass(frozen=True)
@@ -81,16 +82,23 @@ class Prospects:
         types = model.slices.owners[states] if model.types else np.zeros_like(states)
         return stand_ins_for(model, types, request.weights, request.sizes)
 
-    @cached_property
-    def later_policy(self) -> Policy:
-        """The policy for the stand-ins."""
+    def policy_for(self, problem: Problem) -> Policy:
+        """Return the policy for this problem of the stand-ins."""
         policy = self.policy
         if not isinstance(policy, LPUpdate):
             return policy
-        has_classes = self.stand_ins.model.types != self.request.placement.model.types
-        if has_classes and policy.rounding == "knapsack":
-            return QuickKnapsack(node_limit=policy.node_limit, margin=policy.margin)
-        return replace(policy, selective=False)  # no one plan fits all starts, to be adapted
+        policy = replace(policy, selective=False)  # no one plan fits all starts, to be adapted
+        model = problem.model
+        has_classes = model.types != self.request.placement.model.types
+        if not has_classes or policy.rounding != "knapsack" or model.exact.any():
+            return policy
+        # A plan may pay for part of an arm that no epoch can afford. Unless that money is kept,
+        # it takes the deep search to find other work for it.
+        rules = problem.rules(problem.epochs[-1])
+        has_giants = rules.costs.max(axis=(1, 2)) > rules.limits
+        if (has_giants & np.logical_not(model.carry)).any():
+            return replace(policy, node_limit=min(policy.node_limit, NODES_WITH_GIANTS))
+        return QuickKnapsack(node_limit=policy.node_limit, margin=policy.margin)
 
     @cached_property
     def own_states(self) -> sparse.csr_array:
@@ -197,7 +205,9 @@ class _AfterOrders:
         model = replace_unchecked(stand_ins.model, initial=initial, budgets=budgets)
         model = with_balances(model, epoch + 1, self._balances() / stand_ins.n)
         problem = Problem(model, stand_ins.n, prospects.solver, epoch=epoch + 1)
-        return Simulated(problem, prospects.later_policy, prospects.seed, _Landed(stand_ins, moves))
+        return Simulated(
+            problem, prospects.policy_for(problem), prospects.seed, _Landed(stand_ins, moves)
+        )
 
     def _moves(self) -> sparse.csr_array:
         """Return the chances [arm, next state], over the states of the controller's model."""

@@ -2,7 +2,8 @@
 
 A class has arms of one type whose weights, and whose weights for a unit of size, are alike. Its
 stand-ins have the same total weight and the same total size as those. They are (Σw)² / Σw² in
-number, rounded down, so that their weighted mean has at least the same variance.
+number, rounded down, so that their weighted mean has at least the same variance. That also
+makes the largest of them larger than the real ones. Both are on the safe side.
 
 A roster with few distinct weights and sizes is its own stand-in.
 """

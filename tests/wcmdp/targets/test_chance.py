@@ -181,3 +181,14 @@ def test_a_roster_of_types_with_every_option(unseen):
     poor = pickle.loads(pickle.dumps(orders([[5], [3]])))
     assert poor.chance_always(100) < 0.3
     assert_near(orders([poor.least_total(chance=0.7)]).chance_always(), 0.7, 500)
+
+
+def test_an_arm_too_large_to_mend_does_not_hold_up_the_others():
+    model = bridges(penalty=1000, carry=False, start=4, horizon=7)
+    rng = np.random.default_rng(0)
+    states = rng.choice(4, 200, p=[0.45, 0.3, 0.15, 0.1])
+    areas = np.ceil(rng.lognormal(5.5, 0.8, 200))
+    controller = wcmdp.Controller(model, wcmdp.LPUpdate(rounding="knapsack", margin=1.5))
+    orders = controller.orders(0, states, weights=areas, sizes=areas, totals=[22_640])
+    assert 8 * areas.max() > 22_640
+    assert orders.chance_always(100) > 0.85  # following every arm gives over 0.95
