@@ -10,7 +10,7 @@ from types import SimpleNamespace
 from wcmdp.arrays import Ints
 from wcmdp.decisions.block import Block
 from wcmdp.decisions.duals import Duals
-from wcmdp.decisions.knapsack import _search_nearby
+from wcmdp.decisions.knapsack import search_nearby
 from wcmdp.decisions.losses import losses_of
 from wcmdp.decisions.policy import Decider
 from wcmdp.decisions.rounding import round_steps
@@ -31,5 +31,5 @@ class QuickKnapsack(LPUpdate):
         first = duals.first_epoch()
         losses = losses_of(block.rules(epoch), problem.model.caps, epoch, duals, first, counts)
         tie = CERTIFICATE * problem.arm.reward_scale[epoch]
-        _search_nearby(losses, first.rows, counts, problem.n * steps, tie, self.node_limit, actions)
+        search_nearby(losses, first.rows, counts, problem.n * steps, tie, self.node_limit, actions)
         return actions

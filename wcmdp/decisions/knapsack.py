@@ -51,7 +51,7 @@ def improve_floor(
     rules = block.rules(epoch).among(replicas)
     losses = losses_of(rules, problem.model.caps, epoch, duals, first, counts)
     tie = CERTIFICATE * duals.arm.reward_scale[duals.epoch]
-    cut_short = _search_nearby(losses, dual_rows, counts, fractional, tie, node_limit, actions)
+    cut_short = search_nearby(losses, dual_rows, counts, fractional, tie, node_limit, actions)
     block.tally["node_limit_hits"] += cut_short[case_of_replica]
 
     is_last = epoch == problem.model.horizon - 1
@@ -76,7 +76,7 @@ def improve_floor(
     return actions[case_of_replica]
 
 
-def _search_nearby(
+def search_nearby(
     losses: Losses,
     dual_rows: Ints,
     counts: Ints,
