@@ -95,7 +95,8 @@ def test_at_the_time_limit_the_run_says_how_to_resume_and_a_requeued_job_does(fo
     script = f"""
         sbatch -t9 -N2 -o job.out --open-mode=append --wrap "{ON_SLURM}"
         at_gate h1 h2; while_job_runs compgen -G 'outputs/*/replicas/*.parquet'
-        scontrol update JobId=1 EndTime=now; await no_jobs; nothing_left
+        # Slurm refuses a `now` that is in the past by the time that it arrives.
+        await scontrol update JobId=1 EndTime=now; await no_jobs; nothing_left
         cp job.out stopped.log; touch go
         scontrol requeue 1; scontrol update JobId=1 TimeLimit=9; await no_jobs"""
     on_hosts(folder, 2, script)
