@@ -24,6 +24,7 @@ from wcmdp.arrays import Bools, Floats, Ints
 from wcmdp.errors import NotApplicableError
 from wcmdp.kernels.earnings import LEAST_SCALE, MISFIT
 from wcmdp.limits import CERTIFICATE, MASS, ROUND_OFF
+from wcmdp.lp.problem import Problem
 from wcmdp.model import Epoch, Model, replace_unchecked
 from wcmdp.model.graph import closed_sets
 from wcmdp.model.offsets import without_offsets
@@ -84,15 +85,20 @@ def relax_stationary(model: Model) -> StationaryRelaxation:
     return replace(solved, value=solved.value + float(offsets[0]))
 
 
-def stationary_policy(model: Model) -> Floats:
+def stationary_of(problem: Problem) -> StationaryRelaxation:
+    """Return the problem's stationary relaxation, which is solved once for all that need it."""
+    return problem.once("stationary", lambda: relax_stationary(problem.model))
+
+
+def stationary_policy(problem: Problem) -> Floats:
     """Return the stationary LP's policy, as the chance [state, action] of each action.
 
     In a state without mass, all allowed actions are equally likely.
     """
-    plan = relax_stationary(model).plan
+    plan = stationary_of(problem).plan
     plan = np.where(plan > MASS, plan, 0.0)
     has_mass = plan.any(axis=1, keepdims=True)
-    weights = np.where(has_mass, plan, model.at(0).allowed)
+    weights = np.where(has_mass, plan, problem.model.at(0).allowed)
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 

@@ -54,7 +54,7 @@ class FTVA:
     def start(self, block: Block) -> Decider:
         problem = block.problem
         start_law = problem.once(self, lambda: self._start_law(problem.model))
-        chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
+        chances = stationary_policy(problem)
         return _Decider(block, chances[:, 1].copy(), start_law)
 
     def _start_law(self, model: Model) -> Floats:

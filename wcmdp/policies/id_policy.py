@@ -50,7 +50,7 @@ class _Decider:
     def __init__(self, block: Block) -> None:
         problem = block.problem
         self.block = block
-        self.chances = problem.once("stationary policy", lambda: stationary_policy(problem.model))
+        self.chances = stationary_policy(problem)
 
     def _line_up(self, counts: Ints) -> None:
         states = np.tile(np.arange(counts.shape[1], dtype=np.int32), len(counts))

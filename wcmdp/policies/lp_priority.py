@@ -10,7 +10,7 @@ from wcmdp.arrays import Ints
 from wcmdp.decisions.greedy import Turns, in_order
 from wcmdp.errors import ModelError, NotApplicableError
 from wcmdp.lp.problem import Problem
-from wcmdp.lp.stationary import relax_stationary
+from wcmdp.lp.stationary import stationary_of
 from wcmdp.model import Model
 from wcmdp.model.states import READINGS, positions
 from wcmdp.policies.bandit import require_bandit, require_plain
@@ -50,7 +50,7 @@ class LPPriority(PriorityPolicy):
     def _turns(self, problem: Problem) -> Turns:
         if self.order is not None:
             return in_order(self._listed_states(problem.model))
-        stationary = relax_stationary(problem.model)
+        stationary = stationary_of(problem)
         price = stationary.prices[0]
         return water_filling(problem, 0, stationary.plan, stationary.reduced_costs, price)
 

@@ -19,7 +19,7 @@ from wcmdp.decisions.block import Block
 from wcmdp.decisions.policy import Decider
 from wcmdp.kernels.simulation.twins import draw_advice
 from wcmdp.limits import MASS
-from wcmdp.lp.stationary import relax_stationary, stationary_policy
+from wcmdp.lp.stationary import stationary_of, stationary_policy
 from wcmdp.model import Model
 from wcmdp.policies.bandit import max_active, require_bandit, require_plain, sample_arms
 
@@ -45,9 +45,9 @@ class _Decider:
         problem = block.problem
         model = problem.model
         self.block = block
-        chances = problem.once("stationary policy", lambda: stationary_policy(model))
+        chances = stationary_policy(problem)
         self.activation_chances = chances[:, 1].copy()  # [state]
-        shares = problem.once("stationary shares", lambda: relax_stationary(model).plan.sum(axis=1))
+        shares = stationary_of(problem).plan.sum(axis=1)
         budget = min(model.at(0).budgets[0] / model.at(0).costs[0, 0, 1], 1.0)
         self.rule = FocusRule(shares, min(budget, 1 - budget), problem.n, problem.rules(0).snap)
         self.focus = np.zeros((block.size, model.n_states), dtype=np.int64)  # [replica, state]

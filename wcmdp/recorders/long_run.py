@@ -19,7 +19,7 @@ from wcmdp.errors import ModelError, NotApplicableError
 from wcmdp.kernels.simulation.dynamics import accumulate
 from wcmdp.limits import CERTIFICATE, MASS
 from wcmdp.lp.problem import Problem
-from wcmdp.lp.stationary import relax_stationary
+from wcmdp.lp.stationary import stationary_of
 from wcmdp.model import Model
 from wcmdp.recorders.accounts import add_losses
 from wcmdp.statistics import Scale
@@ -35,7 +35,7 @@ class LongRun:
     def __init__(self, truth: Problem, burn_in: int | None) -> None:
         first = truth.epoch + burn_in_of(truth.model, burn_in, truth.epoch)
         self._truth = truth
-        self._stationary = truth.once("stationary", lambda: relax_stationary(truth.model))
+        self._stationary = stationary_of(truth)
         self._data = truth.model.at(0)
         self._rewards = truth.model.running_rewards(0)
         self.counted = range(first, truth.model.horizon)
