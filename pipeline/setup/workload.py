@@ -69,7 +69,8 @@ def make_workload(job: Job) -> Workload:
     check_options(config)
     plugins.make_importable(job.config_dirs)
     instances = _with_truths(build_instances(job))
-    wcmdp.Problem(wcmdp.families.two_state(), 1, config.solver)  # refuses an unknown solver
+    # This refuses an unknown solver or start.
+    wcmdp.Problem(wcmdp.families.two_state(), 1, config.solver, start=config.start)
 
     workload = Workload(job, instances)
     builder = PolicyBuilder(job.out)
@@ -100,8 +101,6 @@ def check_options(config: Config) -> None:
         raise UsageError(f"max_replicas is {config.max_replicas}, below replicas={config.replicas}")
     if unknown := config.n_by_instance.keys() - config.instances.keys():
         raise UsageError(f"n_by_instance has {min(unknown)!r}, which is not in instances")
-    if config.start not in ("rounded", "drawn"):
-        raise UsageError(f"start is {config.start!r}; choose from rounded, drawn")
     if config.inapplicable not in ("error", "skip"):
         raise UsageError(f"inapplicable is {config.inapplicable!r}; choose from error, skip")
     if config.report.draw not in ("all", "top", "none"):
